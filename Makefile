@@ -1,0 +1,58 @@
+# Every target sets up what it needs in .venv and build/.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(CURDIR)/$(VENV)/bin
+export PATH := $(BIN):$(PATH)
+
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+C_FILES = $(shell find csrc tests examples bench -name '*.[ch]')
+
+.PHONY: build demo test lint format bench clean
+
+# An editable install: importing pylsq rebuilds whatever has changed.
+build: $(VENV)/.installed
+	ninja --quiet -C build/python
+
+demo: build
+	$(BIN)/python examples/thermometer.py
+
+test: build build/c/build.ninja
+	meson test -C build/c --print-errorlogs
+	pytest
+
+lint: build/c/build.ninja
+	ruff check .
+	ruff format --check .
+	mypy
+	clang-format --dry-run --Werror $(C_FILES)
+	ninja --quiet -C build/c
+
+format: $(VENV)/.tools
+	ruff format .
+	ruff check --fix .
+	clang-format -i $(C_FILES)
+
+# Timed on an ordinary install; -S keeps out the editable one, which checks the build on import.
+bench: $(VENV)/.tools
+	$(PIP) install --no-build-isolation --no-deps --upgrade --target build/site \
+		--config-settings=build-dir=build/wheel .
+	PYTHONPATH=$(CURDIR)/build/site:$$(echo $(BIN)/../lib/python*/site-packages) \
+		$(BIN)/python -S bench/run.py $(ROWS)
+
+clean:
+	rm -rf $(VENV) build
+
+$(VENV)/.tools: requirements-dev.txt
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) install --requirement requirements-dev.txt
+	touch $@
+
+$(VENV)/.installed: $(VENV)/.tools pyproject.toml build/python/build.ninja
+	$(PIP) install --no-build-isolation --config-settings=build-dir=build/python --editable .
+	touch $@
+
+build/python/build.ninja:
+
+# The C library without the Python package, its tests, and warnings as errors.
+build/c/build.ninja: | $(VENV)/.tools
+	meson setup build/c --werror -Dtests=true -Dlapack=scipy-openblas32

@@ -1,0 +1,80 @@
+"""Print each speed as the peer's time over ours. Arguments select rows by a part of their name."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import footprint
+import rows_fit
+import rows_lstsq
+from timing import Row, after_numpy_product, alternate, check_agreement, sample, show_time
+
+import pylsq
+from pylsq._ext import core
+
+LAYOUT = "{:33}{:21}{:>9}{:>9}{:>7}{:>6}{:>6}{:>6}{:>7}{:>9}{:>7}{}"
+HEADER = ("work", "peer", "peer", "pylsq", "ratio", "need", "goal", "busy", "avx2", "portable")
+LEGEND = """\
+busy: the ratio straight after a NumPy product.  avx2, portable: the ratio on those kernels.
+reads: our time over that of one single-threaded read of X."""
+
+
+def on_kernel(name: str, call: Callable[[], Any]) -> float:
+    usual = core.kernel()
+    core.select_kernel(name)
+    try:
+        return sample(call)
+    finally:
+        core.select_kernel(usual)
+
+
+def measure(row: Row) -> str:
+    contest = row.prepare()
+    check_agreement(contest)
+    samplers: dict[str, Callable[[], float]] = {
+        "peer": partial(sample, contest.peer),
+        "ours": partial(sample, contest.ours),
+        "busy": partial(after_numpy_product, contest.ours),
+    }
+    for name in {"avx2", "portable"} & set(core.available_kernels()):
+        samplers[name] = partial(on_kernel, name, contest.ours)
+    if contest.design is not None:
+        samplers["read"] = partial(sample, contest.design.max)
+    times = alternate(samplers)
+
+    def ratio(name: str) -> str:
+        return f"{times['peer'] / times[name]:.3g}" if name in times else "-"
+
+    return LAYOUT.format(
+        row.work,
+        row.peer,
+        show_time(times["peer"] / contest.steps),
+        show_time(times["ours"] / contest.steps),
+        ratio("ours"),
+        row.required,
+        row.goal,
+        *map(ratio, ("busy", "avx2", "portable")),
+        f"{times['ours'] / times['read']:.2g}" if "read" in times else "-",
+        "  SHORT" * (times["peer"] / times["ours"] < row.required),
+    )
+
+
+def main(filters: list[str]) -> None:
+    def wanted(name: str) -> bool:
+        return not filters or any(part in name for part in filters)
+
+    pylsq.show_config()
+    rows = [row for row in (*rows_fit.ROWS, *rows_lstsq.ROWS) if wanted(row.work)]
+    if rows:
+        print(f"\n{LEGEND}\n\n{LAYOUT.format(*HEADER, 'reads', '')}")
+    for row in rows:
+        print(measure(row), flush=True)
+    for name, report in footprint.REPORTS.items():
+        if wanted(name):
+            print()
+            report()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,81 @@
+"""The method: check that both sides agree, alternate them with a rest between, take medians."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+REST = 0.3  # seconds, for one side's spinning BLAS threads to stop before the other starts
+BATCH = 0.05  # seconds of calls per sample
+ROUNDS = 5
+
+
+@dataclass
+class Contest:
+    """Two calls that each return an array, the same to within `tolerance` of its norm."""
+
+    ours: Callable[[], Any]
+    peer: Callable[[], Any]
+    tolerance: float = 1e-9
+    design: Any = None  # a tall X, to compare our time with one read of it
+    steps: int = 1  # per call, if times are to be shown per step
+
+
+@dataclass
+class Row:
+    work: str
+    peer: str
+    required: float
+    goal: float
+    prepare: Callable[[], Contest]
+
+
+def check_agreement(contest: Contest) -> None:
+    ours, theirs = np.asarray(contest.ours()), np.asarray(contest.peer())
+    difference = np.linalg.norm(ours - theirs)
+    if ours.shape != theirs.shape or not difference <= contest.tolerance * np.linalg.norm(theirs):
+        raise AssertionError(f"the two sides differ by {difference:.1e}")
+
+
+def sample(call: Callable[[], Any]) -> float:
+    """The median time of one call, over a batch that follows a rest."""
+    time.sleep(REST)
+    start = time.perf_counter()
+    call()
+    group = max(1, int(2e-4 / (time.perf_counter() - start)))  # long enough for the clock
+    times: list[float] = []
+    deadline = time.perf_counter() + BATCH
+    while not times or time.perf_counter() < deadline:
+        start = time.perf_counter()
+        for _ in range(group):
+            call()
+        times.append((time.perf_counter() - start) / group)
+    return statistics.median(times)
+
+
+def alternate(samplers: dict[str, Callable[[], float]]) -> dict[str, float]:
+    rounds = [{name: take() for name, take in samplers.items()} for _ in range(ROUNDS)]
+    return {name: statistics.median(times[name] for times in rounds) for name in samplers}
+
+
+def after_numpy_product(call: Callable[[], Any]) -> float:
+    """The time of a call while NumPy's BLAS threads still spin."""
+    square = np.ones((300, 300))
+    times: list[float] = []
+    deadline = time.perf_counter() + BATCH
+    while not times or time.perf_counter() < deadline:
+        square @ square
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def show_time(seconds: float) -> str:
+    unit, size = next(
+        (u, s) for u, s in (("s", 1), ("ms", 1e-3), ("us", 1e-6), ("ns", 0)) if seconds >= s
+    )
+    return f"{seconds / (size or 1e-9):.3g} {unit}"

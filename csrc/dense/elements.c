@@ -1,0 +1,42 @@
+#include <math.h>
+#include <string.h>
+
+#include "dense/dense.h"
+
+void pylsq_dense_copy(pylsq_dense from, pylsq_dense to) {
+    for (size_t j = 0; j < from.cols; j++)
+        memcpy(dense_at(to, 0, j), dense_at(from, 0, j), from.rows * from.field * sizeof(double));
+}
+
+void pylsq_dense_copy_adjoint(pylsq_dense from, pylsq_dense to) {
+    for (size_t j = 0; j < from.cols; j++)
+        for (size_t i = 0; i < from.rows; i++) {
+            dense_at(to, j, i)[0] = dense_at(from, i, j)[0];
+            if (from.field == PYLSQ_COMPLEX)
+                dense_at(to, j, i)[1] = -dense_at(from, i, j)[1];
+        }
+}
+
+void pylsq_dense_zero(pylsq_dense a) {
+    for (size_t j = 0; j < a.cols; j++)
+        memset(dense_at(a, 0, j), 0, a.rows * a.field * sizeof(double));
+}
+
+void pylsq_dense_zero_below_diagonal(pylsq_dense a) {
+    for (size_t j = 0; j < a.cols && j + 1 < a.rows; j++)
+        memset(dense_at(a, j + 1, j), 0, (a.rows - j - 1) * a.field * sizeof(double));
+}
+
+double pylsq_norm(const double *values, size_t count) {
+    double sum = pylsq_dot(values, values, count), largest = 0;
+    if ((sum > 0x1p-900 && sum < 0x1p900) || isnan(sum))
+        return sqrt(sum);
+    for (size_t i = 0; i < count; i++)
+        largest = fmax(largest, fabs(values[i]));
+    if (largest == 0 || isinf(largest))
+        return largest;
+    sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += (values[i] / largest) * (values[i] / largest);
+    return sqrt(sum) * largest;
+}

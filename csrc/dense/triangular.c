@@ -1,0 +1,120 @@
+/* Cholesky factors, and solving with triangles. */
+#include <math.h>
+
+#include "dense/dense.h"
+
+enum {
+    SMALL = 32, /* up to here plain loops beat the cost of entering LAPACK */
+    TILE = 96
+};
+
+static pylsq_status small_cholesky(pylsq_dense a, size_t *pivot) {
+    double reciprocals[SMALL];
+    for (size_t k = 0; k < a.cols; k++) {
+        const double *column_k = dense_at(a, 0, k);
+        for (size_t j = k; j < a.cols; j++) {
+            double *column = dense_at(a, 0, j), entry = column[k];
+            for (size_t i = 0; i < k; i++)
+                entry -= column_k[i] * column[i];
+            if (j > k) {
+                column[k] = entry * reciprocals[k];
+            } else if (entry > 0) {
+                column[k] = sqrt(entry);
+                reciprocals[k] = 1 / column[k];
+            } else {
+                *pivot = k;
+                return PYLSQ_ERR_INDEFINITE;
+            }
+        }
+    }
+    return PYLSQ_OK;
+}
+
+typedef struct {
+    pylsq_dense a;
+    size_t *pivot;
+} cholesky_task;
+
+static pylsq_status cholesky_step(void *context, const pylsq_worker *worker, size_t j, size_t k) {
+    (void)worker;
+    const cholesky_task *task = context;
+    const pylsq_dense a = task->a;
+    const size_t top = k * TILE, left = j * TILE;
+    const size_t height = size_min(TILE, a.cols - top), width = size_min(TILE, a.cols - left);
+    const pylsq_dense tile = dense_part(a, top, left, height, width);
+    const pylsq_dense above = dense_part(a, 0, left, top, width);
+    if (k < j) {
+        PYLSQ_TRY(pylsq_gemm(-1, PYLSQ_ADJOINT, dense_part(a, 0, top, top, height), PYLSQ_PLAIN,
+                             above, 1, tile));
+        return pylsq_trsm(PYLSQ_LEFT, PYLSQ_ADJOINT, dense_part(a, top, top, height, height), tile);
+    }
+    PYLSQ_TRY(pylsq_syrk(-1, above, tile));
+    const pylsq_status status = pylsq_potrf(tile, task->pivot);
+    if (status == PYLSQ_ERR_INDEFINITE)
+        *task->pivot += top;
+    return status;
+}
+
+pylsq_status pylsq_cholesky(pylsq_job *job, pylsq_dense a, size_t *pivot) {
+    if (a.cols <= SMALL)
+        return small_cholesky(a, pivot);
+    cholesky_task task = {a, pivot};
+    const pylsq_tasks tasks = {ceil_div(a.cols, TILE), pow((double)a.cols, 3) / 3, 0, &task};
+    return pylsq_parallel_pipeline(job, tasks, cholesky_step);
+}
+
+static void small_inverse(pylsq_dense r, pylsq_dense inverse) {
+    for (size_t k = r.cols; k-- > 0;) {
+        const double reciprocal = 1 / *dense_at(r, k, k);
+        for (size_t j = 0; j < k; j++)
+            *dense_at(inverse, k, j) = 0;
+        for (size_t j = k; j < r.cols; j++) {
+            double *column = dense_at(inverse, 0, j), entry = j == k;
+            for (size_t i = k + 1; i <= j; i++)
+                entry -= *dense_at(r, k, i) * column[i];
+            column[k] = entry * reciprocal;
+        }
+    }
+}
+
+typedef struct {
+    pylsq_op op;
+    pylsq_dense r, b;
+} solve_task;
+
+static pylsq_status invert_columns(void *context, const pylsq_worker *worker, size_t index) {
+    (void)worker;
+    const solve_task *task = context;
+    const size_t n = task->r.cols;
+    const size_t end = n - index * TILE, width = size_min(TILE, end); /* longest first */
+    pylsq_dense_zero(dense_part(task->b, 0, end - width, n, width));
+    for (size_t j = end - width; j < end; j++)
+        *dense_at(task->b, j, j) = 1;
+    return pylsq_trsm(PYLSQ_LEFT, PYLSQ_PLAIN, dense_part(task->r, 0, 0, end, end),
+                      dense_part(task->b, 0, end - width, end, width));
+}
+
+pylsq_status pylsq_invert_triangle(pylsq_job *job, pylsq_dense r, pylsq_dense inverse) {
+    if (r.cols <= SMALL) {
+        small_inverse(r, inverse);
+        return PYLSQ_OK;
+    }
+    solve_task task = {PYLSQ_PLAIN, r, inverse};
+    const pylsq_tasks tasks = {ceil_div(r.cols, TILE), pow((double)r.cols, 3) / 3, 0, &task};
+    return pylsq_parallel_for(job, tasks, invert_columns);
+}
+
+static pylsq_status solve_columns(void *context, const pylsq_worker *worker, size_t index) {
+    (void)worker;
+    const solve_task *task = context;
+    const size_t left = index * TILE, width = size_min(TILE, task->b.cols - left);
+    return pylsq_trsm(PYLSQ_LEFT, task->op, task->r,
+                      dense_part(task->b, 0, left, task->b.rows, width));
+}
+
+pylsq_status pylsq_solve_triangle(pylsq_job *job, pylsq_op op, pylsq_dense r, pylsq_dense b) {
+    solve_task task = {op, r, b};
+    const double flops = (double)r.cols * (double)r.cols * (double)b.cols;
+    return pylsq_parallel_for(job, (pylsq_tasks){ceil_div(b.cols, TILE), flops, 0, &task},
+                              solve_columns);
+}

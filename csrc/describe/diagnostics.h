@@ -1,0 +1,55 @@
+/* Statistics that go back to the rows of a fit. Each takes those rows with the fit's residuals in
+ * the place of y, and, for a dense covariance, its factor in the place of its values. */
+#ifndef PYLSQ_DESCRIBE_DIAGNOSTICS_H
+#define PYLSQ_DESCRIBE_DIAGNOSTICS_H
+
+#include "describe/result.h"
+
+/* Replaces the classical errors with those of options->cov_type. */
+pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const double *root,
+                                 const pylsq_fit_options *options, pylsq_result *result);
+
+/* m values each: NaN in skipped rows, and no leverage or distance in those of zero weight. */
+typedef struct {
+    double *leverage, *studentized, *cooks_distance;
+} pylsq_influence;
+
+pylsq_status pylsq_find_influence(const pylsq_result *result, const pylsq_rows *rows,
+                                  const double *root, pylsq_influence influence,
+                                  pylsq_monitor *monitor);
+
+/* The first row in use that does not give its fitted value, or m: whether x is what was fitted. */
+pylsq_status pylsq_find_foreign_row(const pylsq_result *result, const pylsq_rows *rows,
+                                    const double *fitted, size_t *row);
+
+typedef struct {
+    double y_norm;      /* sqrt(y'Wy) */
+    double spread_norm; /* sqrt(chi2 of the best constant) */
+    double pearson;     /* of y and the fitted values, unweighted */
+} pylsq_agreement;
+
+/* Here rows->x is one column: the fitted values. */
+pylsq_status pylsq_find_agreement(const pylsq_rows *rows, const double *root,
+                                  pylsq_agreement *agreement, pylsq_monitor *monitor);
+
+/* Whitened rows in coordinates that make the design orthonormal. */
+typedef struct {
+    pylsq_block q;          /* x F */
+    const double *leverage; /* |x F|^2 */
+    const double *residual;
+    const double *noise; /* NULL, or zero where a row is left out */
+} pylsq_orthonormal_rows;
+
+/* span.scratch holds a block of pylsq_orthonormal_columns() columns. */
+pylsq_status pylsq_load_orthonormal(const pylsq_result *result, const pylsq_design *design,
+                                    const pylsq_kernels *kernels, pylsq_span span,
+                                    pylsq_orthonormal_rows *rows);
+
+static inline size_t pylsq_orthonormal_columns(const pylsq_result *result) {
+    return result->fit.n + result->fit.rank + 3;
+}
+
+/* Closer to 1 than this, a leverage is 1: the row fixes its own fitted value. */
+#define PYLSQ_FULL_LEVERAGE (1 - 1e-12)
+
+#endif

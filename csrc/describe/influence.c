@@ -1,0 +1,112 @@
+/* With leverage h and whitened residual e:
+ *     studentized = e / (s_i sqrt(1 - h)),  s_i^2 = (chi2 - e^2 / (1 - h)) / (dof - 1)
+ *     Cook's distance = e^2 h / (rank scale^2 (1 - h)^2) */
+#include <math.h>
+
+#include "describe/diagnostics.h"
+#include "reduce/covariance.h"
+
+pylsq_status pylsq_load_orthonormal(const pylsq_result *result, const pylsq_design *design,
+                                    const pylsq_kernels *kernels, pylsq_span span,
+                                    pylsq_orthonormal_rows *rows) {
+    const size_t n = result->fit.n, rank = result->fit.rank;
+    const pylsq_block block = pylsq_block_at(span.scratch, span.count, n + 1);
+    double *residual = block.data + n * block.ld, *leverage = residual + block.ld;
+    const pylsq_block q = {leverage + 2 * block.ld, block.rows, rank, block.ld};
+    pylsq_design_load_raw(design, kernels, span, block);
+    double *noise = pylsq_design_load_noise(design, kernels, span, leverage + block.ld);
+    if (noise)
+        kernels->whiten(block, noise, design->varying == PYLSQ_NOISE_SIGMA);
+    if (!pylsq_block_is_finite(kernels, block))
+        return PYLSQ_ERR_RANGE;
+    PYLSQ_TRY(pylsq_gemm(design->unit, PYLSQ_PLAIN, dense_real(block.data, block.rows, n, block.ld),
+                         PYLSQ_PLAIN, dense_real(result->inverse_root, n, rank, n), 0,
+                         dense_real(q.data, q.rows, rank, q.ld)));
+    kernels->row_norms(q, leverage);
+    for (size_t i = 0; i < block.rows; i++) {
+        leverage[i] *= leverage[i];
+        residual[i] *= design->unit;
+    }
+    *rows = (pylsq_orthonormal_rows){q, leverage, residual, noise};
+    return PYLSQ_OK;
+}
+
+typedef struct {
+    const pylsq_result *result;
+    pylsq_design design;
+    pylsq_influence out;
+} influence_pass;
+
+static pylsq_status add_block(const void *context, const pylsq_kernels *kernels, pylsq_span span) {
+    const influence_pass *pass = context;
+    const pylsq_fit *fit = &pass->result->fit;
+    const unsigned char *skip = pass->design.rows.skip;
+    pylsq_orthonormal_rows rows;
+    PYLSQ_TRY(pylsq_load_orthonormal(pass->result, &pass->design, kernels, span, &rows));
+    for (size_t i = 0; i < span.count; i++) {
+        const size_t row = span.first + i;
+        const bool full = rows.leverage[i] > PYLSQ_FULL_LEVERAGE;
+        const double h = skip && skip[row] ? (double)NAN : full ? 1 : rows.leverage[i];
+        const double free_share = full ? (double)NAN : 1 - h;
+        const double internal = rows.residual[i] / (fit->scale * sqrt(free_share));
+        double studentized = internal;
+        if (!fit->known_scale)
+            studentized *= fit->dof > 1
+                               ? sqrt((fit->dof - 1) / fmax(fit->dof - internal * internal, 0))
+                               : (double)NAN;
+        pass->out.leverage[row] = h;
+        pass->out.studentized[row] = rows.noise && rows.noise[i] == 0 ? (double)NAN : studentized;
+        pass->out.cooks_distance[row] = internal * internal * h / (free_share * (double)fit->rank);
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status run_pass(pylsq_job *job, const pylsq_rows *rows, const double *root,
+                             influence_pass *pass) {
+    PYLSQ_TRY(pylsq_whitened_design(job, rows, &root, &pass->design));
+    if (pass->design.n != pass->result->fit.n)
+        return PYLSQ_ERR_ARGUMENT;
+    const size_t columns = pylsq_orthonormal_columns(pass->result);
+    const size_t block_rows = pylsq_block_rows(pass->design.m, columns);
+    const pylsq_fold fold = {.rows = pass->design.m,
+                             .block_rows = block_rows,
+                             .row_flops = (double)columns * ((double)columns + PYLSQ_READ_FLOPS),
+                             .scratch = pylsq_block_size(block_rows, columns),
+                             .context = pass,
+                             .add = add_block};
+    return pylsq_fold_rows(job, &fold, NULL);
+}
+
+pylsq_status pylsq_find_influence(const pylsq_result *result, const pylsq_rows *rows,
+                                  const double *root, pylsq_influence influence,
+                                  pylsq_monitor *monitor) {
+    influence_pass pass = {.result = result, .out = influence};
+    pylsq_job job;
+    pylsq_job_begin(&job, monitor);
+    return pylsq_job_end(&job, run_pass(&job, rows, root, &pass));
+}
+
+pylsq_status pylsq_find_foreign_row(const pylsq_result *result, const pylsq_rows *rows,
+                                    const double *fitted, size_t *row) {
+    PYLSQ_TRY(pylsq_check_shapes(rows));
+    const pylsq_fit *fit = &result->fit;
+    if (rows->x.cols + rows->intercept != fit->n)
+        return PYLSQ_ERR_ARGUMENT;
+    /* A coefficient that should be zero has the rounding error of the largest fitted value. */
+    double largest = 0;
+    for (size_t i = 0; i < rows->x.rows; i++)
+        largest = fabs(fitted[i]) > largest && pylsq_row_is_used(rows, i) ? fabs(fitted[i]) : largest;
+    for (*row = 0; *row < rows->x.rows; ++*row) {
+        if (!pylsq_row_is_used(rows, *row))
+            continue;
+        double sum = rows->intercept ? fit->coef[0] : 0, size = fabs(sum);
+        for (size_t j = 0; j < rows->x.cols; j++) {
+            const double term = pylsq_element(&rows->x, *row, j) * fit->coef[j + rows->intercept];
+            sum += term;
+            size += fabs(term);
+        }
+        if (!(fabs(sum - fitted[*row]) <= 1e-9 * (size + largest)) || isinf(size))
+            break;
+    }
+    return PYLSQ_OK;
+}

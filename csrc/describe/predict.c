@@ -1,0 +1,135 @@
+/* The fitted model at new rows, with its standard error. */
+#include <math.h>
+#include <string.h>
+
+#include "describe/result.h"
+
+/* A row is determined if the sine of its angle to the row space is below this. */
+static const double MIN_SPAN_TOLERANCE = 1e-6;
+
+typedef struct {
+    const pylsq_result *result;
+    pylsq_design design;
+    double *value, *std_error;
+} prediction;
+
+/* norms[i] = |x_i root| for the rows of x. `space` holds a block of root.cols columns. */
+static pylsq_status image_norms(const pylsq_kernels *kernels, pylsq_block x, const double *root,
+                                size_t rank, double *space, double *norms) {
+    PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, dense_real(x.data, x.rows, x.cols, x.ld), PYLSQ_PLAIN,
+                         dense_real(root, x.cols, rank, x.cols), 0,
+                         dense_real(space, x.rows, rank, x.ld)));
+    kernels->row_norms((pylsq_block){space, x.rows, rank, x.ld}, norms);
+    return PYLSQ_OK;
+}
+
+/* Sets errors[i] to NaN where row i leaves the row space. x is destroyed. */
+static pylsq_status mark_undetermined(const pylsq_result *result, const pylsq_kernels *kernels,
+                                      pylsq_block x, double *space, double *errors) {
+    double *whole = space, *inside = space + x.ld;
+    for (size_t j = 0; j < x.cols; j++)
+        for (size_t i = 0; i < x.rows; i++) {
+            double *entry = x.data + j * x.ld + i;
+            *entry = *entry == 0 ? 0 : *entry / result->column_norms[j];
+            if (!isfinite(*entry)) {
+                *entry = 0;
+                errors[i] = NAN;
+            }
+        }
+    kernels->row_norms(x, whole);
+    PYLSQ_TRY(image_norms(kernels, x, result->row_space, result->fit.rank, space + 2 * x.ld, inside));
+    /* The design's own rows stray by up to what rcond dropped. */
+    const double sine =
+        fmax(MIN_SPAN_TOLERANCE, 10 * sqrt((double)result->fit.nobs) * result->largest_dropped);
+    for (size_t i = 0; i < x.rows; i++)
+        if (inside[i] < whole[i] * (1 - sine * sine / 2))
+            errors[i] = NAN;
+    return PYLSQ_OK;
+}
+
+/* Replaces each NaN with zero and flags its row. */
+static pylsq_status set_aside_nan(const pylsq_kernels *kernels, pylsq_block x, double *flags) {
+    memset(flags, 0, x.rows * sizeof(double));
+    for (size_t j = 0; j < x.cols; j++) {
+        double *column = x.data + j * x.ld;
+        if (!isnan(kernels->magnitude(column, x.rows)))
+            continue;
+        for (size_t i = 0; i < x.rows; i++) {
+            if (isinf(column[i]))
+                return PYLSQ_ERR_INFINITY;
+            if (isnan(column[i])) {
+                column[i] = 0;
+                flags[i] = NAN;
+            }
+        }
+    }
+    return PYLSQ_OK;
+}
+
+enum {
+    SPAN_VECTORS = 6
+};
+
+static pylsq_status predict_block(const void *context, const pylsq_kernels *kernels,
+                                  pylsq_span span) {
+    const prediction *p = context;
+    const pylsq_result *result = p->result;
+    const size_t n = result->fit.n;
+    const pylsq_block x = pylsq_block_at(span.scratch, span.count, n);
+    double *zeros = memset(x.data + n * x.ld, 0, x.rows * sizeof(double));
+    double *flags = zeros + x.ld, *values = flags + x.ld, *space = values + x.ld;
+    pylsq_design_load_raw(&p->design, kernels, span, x);
+    PYLSQ_TRY(set_aside_nan(kernels, x, flags));
+
+    /* In double-double, because the terms of an ill-conditioned fit cancel. */
+    kernels->residual((pylsq_block){x.data, x.rows, n + 1, x.ld},
+                      (pylsq_extended){(double *)result->fit.coef, result->coef_low}, values,
+                      (pylsq_extended){space, space + x.ld},
+                      pylsq_rows_after(&p->design.rows.x, span));
+    if (isnan(kernels->magnitude(values, x.rows)))
+        return PYLSQ_ERR_RANGE;
+    for (size_t i = 0; i < span.count; i++)
+        p->value[span.first + i] = values[i] + flags[i];
+    if (!p->std_error)
+        return PYLSQ_OK;
+
+    PYLSQ_TRY(image_norms(kernels, x, result->cov_root, result->fit.rank, space, values));
+    if (result->row_space)
+        PYLSQ_TRY(mark_undetermined(result, kernels, x, space, values));
+    for (size_t i = 0; i < span.count; i++)
+        p->std_error[span.first + i] = values[i] * result->cov_scale + flags[i];
+    return PYLSQ_OK;
+}
+
+static pylsq_status report_infinity(pylsq_job *job, const pylsq_matrix *x) {
+    for (size_t i = 0; i < x->rows; i++)
+        for (size_t j = 0; j < x->cols; j++)
+            if (isinf(pylsq_element(x, i, j)))
+                return pylsq_job_fault(job, PYLSQ_ERR_INFINITY,
+                                       (pylsq_fault){PYLSQ_INPUT_X, i, j, pylsq_element(x, i, j)});
+    return PYLSQ_ERR_ARGUMENT; /* the caller changed the values meanwhile */
+}
+
+pylsq_status pylsq_fit_predict(const pylsq_fit *fit, const pylsq_matrix *x, double *value,
+                               double *std_error, pylsq_monitor *monitor) {
+    if (!fit || !x || !pylsq_view_has_shape(x, x->rows, fit->n - pylsq_result_of(fit)->intercept) ||
+        (!value && x->rows))
+        return PYLSQ_ERR_ARGUMENT;
+    const pylsq_result *result = pylsq_result_of(fit);
+    const prediction p = {result,
+                          {.rows = {.x = *x, .intercept = result->intercept}, .n = fit->n},
+                          value,
+                          std_error};
+    const size_t block_rows = pylsq_block_rows(x->rows, fit->n);
+    const pylsq_fold fold = {
+        .rows = x->rows,
+        .block_rows = block_rows,
+        .row_flops = (double)fit->n * (2 * PYLSQ_READ_FLOPS + (std_error ? 2 * (double)fit->rank : 0)),
+        .scratch = pylsq_block_size(block_rows, fit->n + fit->rank + SPAN_VECTORS),
+        .context = &p,
+        .add = predict_block};
+    pylsq_job job;
+    pylsq_job_begin(&job, monitor);
+    const pylsq_status status = pylsq_fold_rows(&job, &fold, NULL);
+    return pylsq_job_end(&job, status == PYLSQ_ERR_INFINITY ? report_infinity(&job, x) : status);
+}

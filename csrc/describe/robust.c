@@ -1,0 +1,119 @@
+/* Sandwich errors: cov = F M F', where M sums the outer products of the scores e_i x_i F.
+ *
+ * M is never formed. The scores are rows like any others, and their triangle T has T'T = M, so
+ * G = F T'. Bartlett's weights with L lags are those of moving sums over L + 1 scores, divided by
+ * L + 1, so HAC reduces those sums and costs the same at any lag. */
+#include <math.h>
+#include <string.h>
+
+#include "describe/diagnostics.h"
+#include "reduce/covariance.h"
+
+typedef struct {
+    const pylsq_result *result;
+    pylsq_design design;
+    pylsq_cov_type type;
+    size_t lags;
+} scores;
+
+/* The start of a HAC source's scratch. Then come the moving sums, and the last lags + 1 scores. */
+static size_t window_size(const scores *s) {
+    return s->type == PYLSQ_COV_HAC ? size_add(1, size_mul(s->lags + 2, s->result->fit.rank)) : 0;
+}
+
+/* Rows that are left out take no place in time; rows past the last let the window run empty. */
+static void to_moving_sums(const scores *s, pylsq_span span, const double *noise, size_t real_rows,
+                           pylsq_block block) {
+    double *position = span.scratch, *sums = position + 1;
+    if (span.first == 0)
+        memset(span.scratch, 0, window_size(s) * sizeof(double));
+    size_t slot = (size_t)*position;
+    for (size_t i = 0; i < span.count; i++) {
+        if (i < real_rows && noise && noise[i] == 0)
+            continue;
+        double *oldest = sums + (1 + slot) * block.cols;
+        for (size_t k = 0; k < block.cols; k++) {
+            double *entry = block.data + k * block.ld + i;
+            sums[k] += *entry - oldest[k];
+            oldest[k] = *entry;
+            *entry = sums[k];
+        }
+        if (slot++ < s->lags)
+            continue;
+        /* Once per turn, start afresh, so that a huge score leaves no rounding error behind. */
+        slot = 0;
+        memset(sums, 0, block.cols * sizeof(double));
+        for (size_t lag = 0; lag <= s->lags; lag++)
+            for (size_t k = 0; k < block.cols; k++)
+                sums[k] += sums[(1 + lag) * block.cols + k];
+    }
+    *position = (double)slot;
+}
+
+static pylsq_status load_scores(const void *context, const pylsq_kernels *kernels, pylsq_span span,
+                                pylsq_block block) {
+    const scores *s = context;
+    const size_t m = s->design.m, count = span.first < m ? size_min(span.count, m - span.first) : 0;
+    pylsq_orthonormal_rows rows = {0};
+    pylsq_dense_zero(dense_real(block.data + count, block.rows - count, block.cols, block.ld));
+    if (count) {
+        const pylsq_span real = {span.first, count, NULL, span.scratch + padded(window_size(s))};
+        PYLSQ_TRY(pylsq_load_orthonormal(s->result, &s->design, kernels, real, &rows));
+    }
+    double *factors = (double *)rows.residual;
+    for (size_t i = 0; (s->type == PYLSQ_COV_HC2 || s->type == PYLSQ_COV_HC3) && i < count; i++) {
+        if (rows.leverage[i] > PYLSQ_FULL_LEVERAGE)
+            return PYLSQ_ERR_INDEFINITE; /* its score is 0 / 0 */
+        factors[i] /= s->type == PYLSQ_COV_HC2 ? sqrt(1 - rows.leverage[i]) : 1 - rows.leverage[i];
+    }
+    for (size_t k = 0; k < block.cols; k++)
+        for (size_t i = 0; i < count; i++)
+            block.data[k * block.ld + i] = rows.q.data[k * rows.q.ld + i] * factors[i];
+    if (s->type == PYLSQ_COV_HAC)
+        to_moving_sums(s, span, rows.noise, count, block);
+    return PYLSQ_OK;
+}
+
+static pylsq_status find_cov_root(pylsq_job *job, const scores *s, pylsq_result *result) {
+    const size_t n = result->fit.n, rank = result->fit.rank;
+    const pylsq_source source = {.rows = s->design.m + s->lags,
+                                 .cols = rank,
+                                 .context = s,
+                                 .load = load_scores,
+                                 .scratch_per_row = pylsq_orthonormal_columns(result),
+                                 .scratch = window_size(s),
+                                 .sequential = s->type == PYLSQ_COV_HAC};
+    pylsq_factor meat;
+    PYLSQ_TRY(pylsq_reduce_householder(job, &source, &meat));
+    return pylsq_gemm(1, PYLSQ_PLAIN, dense_real(result->inverse_root, n, rank, n), PYLSQ_ADJOINT,
+                      meat.r, 0, dense_real(result->cov_root, n, rank, n));
+}
+
+pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const double *root,
+                                 const pylsq_fit_options *options, pylsq_result *result) {
+    const pylsq_fit *fit = &result->fit;
+    const size_t n = fit->n;
+    const double nobs = (double)fit->nobs;
+    scores s = {.result = result, .type = options->cov_type};
+    PYLSQ_TRY(pylsq_whitened_design(job, rows, &root, &s.design));
+    if (s.type == PYLSQ_COV_HAC) {
+        const size_t usual = size_min((size_t)(4 * pow(nobs / 100, 2.0 / 9)), fit->nobs - 1);
+        result->hac_lags = s.lags = options->fixed_lags ? options->hac_lags : usual;
+    }
+    result->cov_scale =
+        s.type == PYLSQ_COV_HC1 ? sqrt(nobs / fit->dof) : 1 / sqrt((double)s.lags + 1);
+
+    const pylsq_status status =
+        fit->dof > 0 && fit->rank ? find_cov_root(job, &s, result) : PYLSQ_ERR_INDEFINITE;
+    if (status == PYLSQ_ERR_INDEFINITE) {
+        memset(result->cov_root, 0, n * fit->rank * sizeof(double));
+        result->cov_scale = NAN;
+    } else if (status != PYLSQ_OK) {
+        return status;
+    }
+    double *std_error = (double *)fit->std_error;
+    pylsq_root_row_norms(result->cov_root, n, fit->rank, std_error);
+    for (size_t j = 0; j < n; j++)
+        std_error[j] *= fit->estimable[j] ? result->cov_scale : (double)NAN;
+    return PYLSQ_OK;
+}

@@ -1,0 +1,51 @@
+/* Singular values of the unscaled design. Its columns may differ in size by any factor, and an
+ * ordinary SVD is then right only about the largest values. */
+#include <float.h>
+#include <math.h>
+
+#include "describe/result.h"
+
+enum {
+    JACOBI_UP_TO = 200 /* columns */
+};
+
+static pylsq_status by_jacobi(pylsq_job *job, pylsq_dense r, double *values) {
+    const pylsq_dense copy = pylsq_take_dense(job, r.rows, r.cols, PYLSQ_REAL);
+    if (!copy.data)
+        return PYLSQ_ERR_MEMORY;
+    pylsq_dense_copy(r, copy);
+    return pylsq_gesvj(job, copy, values);
+}
+
+/* The smallest values are the reciprocals of the inverse's largest. */
+static pylsq_status mend_small_values(pylsq_job *job, const pylsq_result *result, double *values) {
+    const size_t n = result->fit.n;
+    double *inverse = pylsq_take(job, n);
+    if (!inverse)
+        return PYLSQ_ERR_MEMORY;
+    PYLSQ_TRY(pylsq_singular_values(job, dense_real(result->inverse_root, n, n, n), inverse));
+    for (size_t i = 1; i < n; i++)
+        if (inverse[n - 1 - i] / inverse[0] > values[i] / values[0])
+            values[i] = fmin(values[i - 1], 1 / inverse[n - 1 - i]);
+    return PYLSQ_OK;
+}
+
+static pylsq_status find_values(pylsq_job *job, const pylsq_result *result, double *values) {
+    const size_t n = result->fit.n, rank = result->fit.rank, count = result->height;
+    const pylsq_dense r = dense_real(result->design_root, count, n, count);
+    if (rank == n && n <= JACOBI_UP_TO)
+        return by_jacobi(job, r, values);
+    PYLSQ_TRY(pylsq_singular_values(job, r, values));
+    if (rank == n && values[n - 1] < 1e-3 * values[0])
+        return mend_small_values(job, result, values);
+    const bool dropped_is_noise = result->largest_dropped < 64 * DBL_EPSILON;
+    for (size_t i = rank; dropped_is_noise && i < count; i++)
+        values[i] = 0;
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_result_singular_values(const pylsq_result *result, double *values) {
+    pylsq_job job;
+    pylsq_job_begin(&job, NULL);
+    return pylsq_job_end(&job, find_values(&job, result, values));
+}

@@ -1,0 +1,82 @@
+/* A fit of rows held in memory: reduce, solve, refine, describe. */
+#include "fit/rows.h"
+
+#include "describe/diagnostics.h"
+#include "reduce/covariance.h"
+#include "solve/refine.h"
+
+/* Matrices of the triangle's size that are alive at once, at worst. */
+static const size_t TRIANGLES_HELD = 6;
+
+static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_options options,
+                        double *root, pylsq_result **result) {
+    PYLSQ_TRY(pylsq_check_shapes(rows));
+    const size_t m = rows->x.rows, n = rows->x.cols + rows->intercept;
+    const bool robust = options.cov_type != PYLSQ_COV_CLASSICAL;
+    const bool correlated = rows->noise == PYLSQ_NOISE_COVARIANCE;
+    if (n == 0 || options.cov_type > PYLSQ_COV_HAC || !pylsq_resolve_rcond(&options.rcond))
+        return PYLSQ_ERR_ARGUMENT;
+    if (!pylsq_can_hold(size_mul(size_mul(padded(size_min(m, n)), n), TRIANGLES_HELD)))
+        return PYLSQ_ERR_MEMORY;
+
+    pylsq_design design, whitened;
+    PYLSQ_TRY(pylsq_design_prepare(job, rows, &design));
+    if (design.nobs == 0)
+        return PYLSQ_ERR_NO_ROWS;
+    if (options.cov_type == PYLSQ_COV_HAC && options.fixed_lags && options.hac_lags >= design.nobs)
+        return PYLSQ_ERR_ARGUMENT;
+    if (robust && !options.residuals && !(options.residuals = pylsq_take(job, m)))
+        return PYLSQ_ERR_MEMORY;
+    if (correlated) {
+        if (!root && !(root = pylsq_take(job, size_mul(m, m))))
+            return PYLSQ_ERR_MEMORY;
+        PYLSQ_TRY(pylsq_covariance_factor(job, &design, root));
+        PYLSQ_TRY(pylsq_covariance_whiten(job, &design, root, &whitened));
+    }
+    pylsq_design *reduced = correlated ? &whitened : &design;
+
+    pylsq_factor factor;
+    pylsq_estimate estimate;
+    PYLSQ_TRY(pylsq_reduce_and_solve(job, reduced, &factor, &estimate));
+    design.column_scale = reduced->column_scale;
+    PYLSQ_TRY(pylsq_settle_rank(job, &factor, options.rcond, design.nobs, design.column_scale,
+                                &estimate));
+    const pylsq_residual_pass pass = {&design, correlated ? root : NULL, options.fitted,
+                                      options.residuals};
+    PYLSQ_TRY(pylsq_refine(job, &pass, &factor, &estimate));
+
+    const pylsq_provenance provenance = {design.nobs,     reduced->log_det,
+                                         pylsq_rows_know_scale(rows), rows->intercept,
+                                         design.unit,     design.column_scale};
+    PYLSQ_TRY(pylsq_describe(&provenance, &factor, &estimate, robust, result));
+    if (!robust)
+        return PYLSQ_OK;
+    pylsq_rows with_residuals = *rows;
+    with_residuals.y = pylsq_column_major(options.residuals, m, 1);
+    return pylsq_robust_errors(job, &with_residuals, root, &options, *result);
+}
+
+pylsq_status pylsq_fit_keeping_root(const pylsq_rows *rows, const pylsq_fit_options *options,
+                                    double *covariance_root, pylsq_monitor *monitor,
+                                    pylsq_result **result) {
+    pylsq_job job;
+    pylsq_job_begin(&job, monitor);
+    *result = NULL;
+    const pylsq_status status =
+        run(&job, rows, options ? *options : (pylsq_fit_options){0}, covariance_root, result);
+    if (status != PYLSQ_OK) {
+        pylsq_release(*result);
+        *result = NULL;
+    }
+    return pylsq_job_end(&job, status);
+}
+
+pylsq_status pylsq_fit_rows(const pylsq_rows *rows, const pylsq_fit_options *options,
+                            pylsq_monitor *monitor, pylsq_fit **fit) {
+    if (!fit)
+        return PYLSQ_ERR_ARGUMENT;
+    pylsq_result *result;
+    const pylsq_status status = pylsq_fit_keeping_root(rows, options, NULL, monitor, &result);
+    *fit = result ? &result->fit : NULL;
+    return status;
+}

@@ -1,0 +1,170 @@
+/* A fit of rows seen once: the same reduce, solve and describe, with nothing to refine from. */
+#include "pylsq/triangle.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "fit/rows.h"
+#include "reduce/covariance.h"
+#include "reduce/scan.h"
+
+enum {
+    BASELINE_SIZE = 2 * 8 /* two padded columns */
+};
+
+struct pylsq_triangle {
+    size_t n, nobs;
+    bool intercept, known_scale;
+    double log_det;
+    double *r;                      /* of the whitened [X y], with ld = padded(n + 1) */
+    double baseline[BASELINE_SIZE]; /* of the whitened [1 y], for r2 */
+};
+
+static size_t triangle_size(size_t n) {
+    return size_mul(padded(n + 1), n + 1);
+}
+
+pylsq_status pylsq_triangle_create(size_t columns, bool intercept, pylsq_triangle **triangle) {
+    if (!triangle || (columns == 0 && !intercept))
+        return PYLSQ_ERR_ARGUMENT;
+    *triangle = NULL;
+    if (!pylsq_can_hold(columns))
+        return PYLSQ_ERR_MEMORY;
+    const size_t n = columns + intercept;
+    const size_t header = padded(ceil_div(sizeof(pylsq_triangle), sizeof(double)));
+    double *space = pylsq_allocate(size_add(header, triangle_size(n)));
+    if (!space)
+        return PYLSQ_ERR_MEMORY;
+    *triangle = (pylsq_triangle *)(void *)space;
+    **triangle = (pylsq_triangle){.n = n, .intercept = intercept, .r = space + header};
+    memset(space + header, 0, triangle_size(n) * sizeof(double));
+    return PYLSQ_OK;
+}
+
+void pylsq_triangle_free(pylsq_triangle *triangle) {
+    pylsq_release(triangle);
+}
+
+/* *merged is the triangle of both, which stay as they are. */
+static pylsq_status merge_copies(pylsq_job *job, size_t n, const double *a, const double *b,
+                                 double **merged) {
+    const size_t size = triangle_size(n);
+    double *left = pylsq_take(job, size), *right = pylsq_take(job, size);
+    double *scratch = pylsq_take(job, pylsq_merge_scratch(n + 1));
+    if (!left || !right || !scratch)
+        return PYLSQ_ERR_MEMORY;
+    *merged = memcpy(left, a, size * sizeof(double));
+    memcpy(right, b, size * sizeof(double));
+    PYLSQ_TRY(pylsq_merge_triangles(job->kernels, n + 1, left, right, scratch));
+    return isnan(job->kernels->magnitude(left, size)) ? PYLSQ_ERR_RANGE : PYLSQ_OK;
+}
+
+static pylsq_status merge(pylsq_job *job, pylsq_triangle *into, const pylsq_triangle *other) {
+    if (other->nobs == 0)
+        return PYLSQ_OK;
+    if (into->nobs && into->known_scale != other->known_scale)
+        return PYLSQ_ERR_MIXED_NOISE;
+    double *r, *baseline;
+    PYLSQ_TRY(merge_copies(job, into->n, into->r, other->r, &r));
+    PYLSQ_TRY(merge_copies(job, 1, into->baseline, other->baseline, &baseline));
+    memcpy(into->r, r, triangle_size(into->n) * sizeof(double));
+    memcpy(into->baseline, baseline, sizeof into->baseline);
+    into->nobs += other->nobs;
+    into->log_det += other->log_det;
+    into->known_scale = other->known_scale;
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_triangle_merge(pylsq_triangle *triangle, const pylsq_triangle *other) {
+    if (!triangle || !other || triangle->n != other->n || triangle->intercept != other->intercept)
+        return PYLSQ_ERR_ARGUMENT;
+    pylsq_job job;
+    pylsq_job_begin(&job, NULL);
+    return pylsq_job_end(&job, merge(&job, triangle, other));
+}
+
+static pylsq_status reduce_whitened(pylsq_job *job, const pylsq_rows *rows, const double **root,
+                                    pylsq_design *design, double **r) {
+    PYLSQ_TRY(pylsq_whitened_design(job, rows, root, design));
+    const pylsq_source source = pylsq_design_source(design);
+    pylsq_factor factor;
+    const pylsq_status status = pylsq_reduce_householder(job, &source, &factor);
+    if (status == PYLSQ_ERR_RANGE)
+        PYLSQ_TRY(pylsq_design_scan(job, design));
+    PYLSQ_TRY(status);
+    *r = factor.r.data;
+    for (size_t i = 0; i < triangle_size(design->n); i++)
+        (*r)[i] *= design->unit;
+    return PYLSQ_OK;
+}
+
+static pylsq_status add(pylsq_job *job, pylsq_triangle *triangle, const pylsq_rows *rows) {
+    pylsq_triangle chunk = {.n = triangle->n, .known_scale = pylsq_rows_know_scale(rows)};
+    pylsq_rows constant = *rows;
+    constant.intercept = true;
+    constant.x.cols = 0;
+    const double *root = NULL;
+    pylsq_design design;
+    double *baseline;
+    PYLSQ_TRY(reduce_whitened(job, rows, &root, &design, &chunk.r));
+    PYLSQ_TRY(reduce_whitened(job, &constant, &root, &design, &baseline));
+    memcpy(chunk.baseline, baseline, sizeof chunk.baseline);
+    chunk.nobs = design.nobs;
+    chunk.log_det = design.log_det;
+    return merge(job, triangle, &chunk);
+}
+
+pylsq_status pylsq_triangle_add(pylsq_triangle *triangle, const pylsq_rows *rows,
+                                pylsq_monitor *monitor) {
+    PYLSQ_TRY(pylsq_check_shapes(rows));
+    if (!triangle || rows->intercept != triangle->intercept ||
+        rows->x.cols + rows->intercept != triangle->n)
+        return PYLSQ_ERR_ARGUMENT;
+    if (rows->x.rows == 0)
+        return PYLSQ_OK;
+    pylsq_job job;
+    pylsq_job_begin(&job, monitor);
+    return pylsq_job_end(&job, add(&job, triangle, rows));
+}
+
+static pylsq_status solve(pylsq_job *job, const pylsq_triangle *triangle, double rcond,
+                          pylsq_result **result) {
+    const size_t p = triangle->n + 1, ld = padded(p);
+    const pylsq_factor factor = {.r = dense_real(pylsq_take(job, ld * p), p, p, ld)};
+    double *scales = pylsq_take(job, p);
+    if (!factor.r.data || !scales)
+        return PYLSQ_ERR_MEMORY;
+    for (size_t j = 0; j < p; j++) {
+        const double *column = triangle->r + j * ld;
+        scales[j] = pylsq_balancing_scale(job->kernels->magnitude(column, ld));
+        for (size_t i = 0; i < ld; i++)
+            *dense_at(factor.r, i, j) = column[i] * scales[j];
+    }
+    pylsq_estimate estimate;
+    PYLSQ_TRY(pylsq_solve_plain(job, &factor, &estimate));
+    PYLSQ_TRY(pylsq_settle_rank(job, &factor, rcond, triangle->nobs, scales, &estimate));
+    const pylsq_provenance provenance = {
+        triangle->nobs, triangle->log_det, triangle->known_scale, triangle->intercept, 1, scales};
+    return pylsq_describe(&provenance, &factor, &estimate, false, result);
+}
+
+pylsq_status pylsq_triangle_fit(const pylsq_triangle *triangle, double rcond, pylsq_fit **fit) {
+    if (!fit)
+        return PYLSQ_ERR_ARGUMENT;
+    *fit = NULL;
+    if (!triangle || !pylsq_resolve_rcond(&rcond))
+        return PYLSQ_ERR_ARGUMENT;
+    if (triangle->nobs == 0)
+        return PYLSQ_ERR_NO_ROWS;
+    pylsq_job job;
+    pylsq_result *result = NULL;
+    pylsq_job_begin(&job, NULL);
+    const pylsq_status status = solve(&job, triangle, rcond, &result);
+    *fit = result ? &result->fit : NULL;
+    return pylsq_job_end(&job, status);
+}
+
+double pylsq_triangle_constant_chi2(const pylsq_triangle *triangle) {
+    const double spread = *dense_at(dense_real(triangle->baseline, 2, 2, padded(2)), 1, 1);
+    return spread * spread;
+}

@@ -1,0 +1,79 @@
+/* The inner loops. table.c compiles them once for each instruction set.
+ *
+ * They work on blocks: column-major, with `rows` and `ld` multiples of 8 and zeros in the padding,
+ * so that no loop has a remainder. "Extended" means double-double: a value is high + low. */
+#ifndef PYLSQ_KERNELS_KERNELS_H
+#define PYLSQ_KERNELS_KERNELS_H
+
+#include "pylsq/rows.h"
+
+typedef struct {
+    double *data;
+    size_t rows, cols, ld;
+} pylsq_block;
+
+/* low is NULL where plain double precision will do. */
+typedef struct {
+    double *high, *low;
+} pylsq_extended;
+
+/* Memory that will be read next, for an arithmetic-bound loop to fetch meanwhile. */
+typedef struct {
+    const char *start;
+    size_t bytes;
+} pylsq_upcoming;
+
+typedef struct {
+    double least, greatest; /* of the positive values */
+    double log_sum;         /* likewise */
+    double positive, zero;  /* counts; any other value is negative or not finite */
+} pylsq_noise_summary;
+
+enum {
+    PYLSQ_SUM_LANES = 8,       /* partial sums per column in a gradient */
+    PYLSQ_MAX_BLOCK_ROWS = 512 /* for summarize_noise */
+};
+
+typedef struct {
+    const char *name;
+
+    /* Rows first .. first + count of a view, as a block at `data`. */
+    void (*pack)(const pylsq_matrix *view, size_t first, size_t count, double *data, size_t ld);
+    /* The greatest magnitude in one column, or NaN if any value is not finite. */
+    double (*magnitude)(const double *column, size_t rows);
+
+    pylsq_noise_summary (*summarize_noise)(const double *values, size_t rows);
+    /* Row i times sqrt(noise[i]) or 1 / noise[i], and zero where noise[i] is. Overwrites noise. */
+    void (*whiten)(pylsq_block block, double *noise, bool is_sigma);
+
+    /* upper(gram) += B'B, with scribbles just below the diagonal. ld is a multiple of 8. The
+     * extended form needs block.cols + 8 doubles of work. */
+    void (*gram)(pylsq_block block, double *gram, size_t ld, pylsq_upcoming next);
+    void (*gram_extended)(pylsq_block block, pylsq_extended gram, size_t ld, double *work,
+                          pylsq_upcoming next);
+    /* r becomes the triangle of [r; B], and B is destroyed. */
+    void (*householder)(pylsq_block block, double *r, size_t ld);
+
+    /* The Gram matrix of [X y], (n + 1) square, becomes its triangle, or else false if X's part is
+     * not positive definite. work holds 2 ld doubles. */
+    bool (*cholesky_extended)(pylsq_extended gram, size_t n, size_t ld, double *work);
+    /* Back-substitution: x = R^-1 x with the leading `size` rows of a triangle, given the
+     * reciprocals of its diagonal. x is padded, with zeros. */
+    void (*solve_extended)(pylsq_extended r, size_t ld, pylsq_extended reciprocal, size_t size,
+                           pylsq_extended x);
+    void (*reciprocals_extended)(pylsq_extended r, size_t ld, size_t n, pylsq_extended reciprocal);
+
+    /* fitted = X coef and residual = y - fitted for the block [X y]; extended if coef is. */
+    void (*residual)(pylsq_block block, pylsq_extended coef, double *fitted,
+                     pylsq_extended residual, pylsq_upcoming next);
+    /* r = W r in place, returning r'Wr. noise is NULL for W = I. */
+    double (*weigh)(pylsq_extended r, size_t rows, const double *noise, bool is_sigma);
+    /* sums += B'u, as PYLSQ_SUM_LANES partial sums per column; extended if u is. */
+    void (*gradient)(pylsq_block block, pylsq_extended u, pylsq_extended sums, pylsq_upcoming next);
+    /* norms[i] = the Euclidean norm of row i, safe from overflow. */
+    void (*row_norms)(pylsq_block block, double *norms);
+} pylsq_kernels;
+
+extern const pylsq_kernels pylsq_kernels_portable, pylsq_kernels_avx2, pylsq_kernels_avx512;
+
+#endif

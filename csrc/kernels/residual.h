@@ -1,0 +1,95 @@
+/* The two products of a refinement step, y - X a and X'u, in double or double-double. */
+#ifndef PYLSQ_KERNELS_RESIDUAL_H
+#define PYLSQ_KERNELS_RESIDUAL_H
+
+#include "kernels/double_double.h"
+
+/* `height` vectors of rows at once hide the latency of each one's sum. */
+INLINE void residual_rows(pylsq_block block, size_t top, size_t height, pylsq_extended coef,
+                          bool extended, double *fitted, pylsq_extended r, pylsq_upcoming *next) {
+    const size_t n = block.cols - 1;
+    wide sums[4] = {0};
+    for (size_t j = 0; j < n; j++) {
+        fetch_line(next);
+        if (LANES == 8)
+            fetch_line(next);
+        UNROLL for (size_t h = 0; h < height; h++) {
+            const vec x = load(block.data + j * block.ld + top + h * LANES);
+            if (extended)
+                sums[h] = wide_add(sums[h], wide_times(splat_wide(coef, j), x));
+            else
+                sums[h].high = madd(x, splat(coef.high[j]), sums[h].high);
+        }
+    }
+    UNROLL for (size_t h = 0; h < height; h++) {
+        const size_t i = top + h * LANES;
+        const vec y = load(block.data + n * block.ld + i);
+        if (extended) {
+            store(fitted + i, sums[h].high + sums[h].low);
+            store_wide(r, i, normalized(wide_add((wide){y, {0}}, negated(sums[h]))));
+        } else {
+            store(fitted + i, sums[h].high);
+            store(r.high + i, y - sums[h].high);
+        }
+    }
+}
+
+INLINE void residual_as(pylsq_block block, pylsq_extended coef, bool extended, double *fitted,
+                        pylsq_extended r, pylsq_upcoming next) {
+    const size_t height = extended ? 2 : 4;
+    size_t top = 0;
+    for (; top + height * LANES <= block.rows; top += height * LANES)
+        residual_rows(block, top, height, coef, extended, fitted, r, &next);
+    for (; top < block.rows; top += LANES)
+        residual_rows(block, top, 1, coef, extended, fitted, r, &next);
+}
+
+static void residual(pylsq_block block, pylsq_extended coef, double *fitted, pylsq_extended r,
+                     pylsq_upcoming next) {
+    if (coef.low)
+        residual_as(block, coef, true, fitted, r, next);
+    else
+        residual_as(block, coef, false, fitted, r, next);
+}
+
+INLINE void gradient_columns(pylsq_block block, size_t left, size_t width, pylsq_extended u,
+                             bool extended, pylsq_extended totals, pylsq_upcoming *next) {
+    wide sums[4] = {0};
+    for (size_t i = 0; i < block.rows; i += LANES) {
+        fetch_line(next);
+        if (LANES == 8)
+            fetch_line(next);
+        UNROLL for (size_t q = 0; q < width; q++) {
+            const vec x = load(block.data + (left + q) * block.ld + i);
+            if (extended)
+                sums[q] = wide_add(sums[q], wide_times(load_wide(u, i), x));
+            else
+                sums[q].high = madd(x, load(u.high + i), sums[q].high);
+        }
+    }
+    UNROLL for (size_t q = 0; q < width; q++) {
+        const size_t at = (left + q) * PYLSQ_SUM_LANES;
+        const wide total = wide_add(load_wide(totals, at), sums[q]);
+        store_wide(totals, at, extended ? normalized(total) : total);
+    }
+}
+
+INLINE void gradient_as(pylsq_block block, pylsq_extended u, bool extended, pylsq_extended totals,
+                        pylsq_upcoming next) {
+    const size_t width = extended ? 2 : 4;
+    size_t left = 0;
+    for (; left + width <= block.cols; left += width)
+        gradient_columns(block, left, width, u, extended, totals, &next);
+    UNROLL for (size_t rest = 1; rest < width; rest++) if (left + rest == block.cols)
+        gradient_columns(block, left, rest, u, extended, totals, &next);
+}
+
+static void gradient(pylsq_block block, pylsq_extended u, pylsq_extended totals,
+                     pylsq_upcoming next) {
+    if (u.low)
+        gradient_as(block, u, true, totals, next);
+    else
+        gradient_as(block, u, false, totals, next);
+}
+
+#endif

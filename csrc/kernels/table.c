@@ -1,0 +1,30 @@
+/* Compiled once per instruction set; the build defines PYLSQ_ISA as its name. */
+#include "kernels/gram.h"
+#include "kernels/householder.h"
+#include "kernels/noise.h"
+#include "kernels/pack.h"
+#include "kernels/residual.h"
+#include "kernels/triangular.h"
+
+#define JOIN(a, b) a##b
+#define TABLE(isa) JOIN(pylsq_kernels_, isa)
+#define QUOTE(text) #text
+#define NAME(isa) QUOTE(isa)
+
+const pylsq_kernels TABLE(PYLSQ_ISA) = {
+    .name = NAME(PYLSQ_ISA),
+    .pack = pack,
+    .magnitude = magnitude,
+    .summarize_noise = summarize_noise,
+    .whiten = whiten,
+    .gram = gram,
+    .gram_extended = gram_extended,
+    .householder = householder,
+    .cholesky_extended = cholesky_extended,
+    .solve_extended = solve_extended,
+    .reciprocals_extended = reciprocals_extended,
+    .residual = residual,
+    .weigh = weigh,
+    .gradient = gradient,
+    .row_norms = row_norms,
+};

@@ -1,0 +1,114 @@
+public_include = include_directories('include')
+core_include = [public_include, include_directories('.')]
+
+# Double-double arithmetic needs every rounding where the source puts it.
+core_args = [
+  '-D_GNU_SOURCE',
+  '-DPYLSQ_VERSION="@0@"'.format(meson.project_version()),
+  '-ffp-contract=off',
+  '-fno-math-errno',
+] + cc.get_supported_arguments(
+  '-Wconversion',
+  '-Wdouble-promotion',
+  '-Wmissing-prototypes',
+  '-Wshadow',
+  '-Wvla',
+)
+if bundle_openblas
+  core_args += '-DPYLSQ_BUNDLED_OPENBLAS'
+endif
+if not for_python
+  core_args += '-DPYLSQ_BUILD_SHARED'
+endif
+
+instruction_sets = {'portable': []}
+if host_machine.cpu_family() == 'x86_64'
+  core_args += '-DPYLSQ_X86_KERNELS'
+  instruction_sets += {
+    'avx2': ['-DPYLSQ_ISA_AVX2', '-mavx2', '-mfma'],
+    'avx512': ['-DPYLSQ_ISA_AVX512', '-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma'],
+  }
+endif
+
+kernels = []
+foreach name, flags : instruction_sets
+  kernels += static_library(
+    'kernels_' + name,
+    'kernels/table.c',
+    c_args: core_args + flags + ['-DPYLSQ_ISA=' + name],
+    include_directories: core_include,
+    gnu_symbol_visibility: 'hidden',
+    pic: true,
+  )
+endforeach
+
+core_needs = [lapack, dependency('threads'), cc.find_library('m', required: false)]
+core = static_library(
+  'core',
+  'dense/elements.c',
+  'dense/qr.c',
+  'dense/singular_values.c',
+  'dense/triangular.c',
+  'describe/agreement.c',
+  'describe/covariance.c',
+  'describe/influence.c',
+  'describe/predict.c',
+  'describe/result.c',
+  'describe/robust.c',
+  'describe/spectrum.c',
+  'fit/rows.c',
+  'fit/triangle.c',
+  'platform/job.c',
+  'platform/lapack.c',
+  'platform/machine.c',
+  'platform/memory.c',
+  'platform/status.c',
+  'reduce/covariance.c',
+  'reduce/design.c',
+  'reduce/fold.c',
+  'reduce/gram.c',
+  'reduce/householder.c',
+  'reduce/scan.c',
+  'solve/deficient.c',
+  'solve/lstsq.c',
+  'solve/lstsq_dense.c',
+  'solve/plain.c',
+  'solve/refine.c',
+  'solve/residuals.c',
+  'solve/strategy.c',
+  c_args: core_args,
+  include_directories: core_include,
+  dependencies: core_needs,
+  link_whole: kernels,
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+core_dep = declare_dependency(
+  link_with: core,
+  include_directories: core_include,
+  dependencies: core_needs,
+)
+
+if not for_python
+  c_library = library(
+    'pylsq',
+    link_whole: core,
+    dependencies: core_needs,
+    version: meson.project_version(),
+    install: true,
+    install_rpath: bundle_openblas ? '$ORIGIN' : '',
+  )
+  install_subdir('include/pylsq', install_dir: get_option('includedir'))
+  import('pkgconfig').generate(
+    c_library,
+    description: 'Linear least squares with complete error analysis',
+  )
+  if bundle_openblas
+    install_data(openblas_files[0], install_dir: get_option('libdir'))
+    install_data(
+      openblas_files[1],
+      install_dir: get_option('datadir') / 'licenses' / 'pylsq',
+      rename: 'OPENBLAS_LICENSE.txt',
+    )
+  endif
+endif

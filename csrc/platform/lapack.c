@@ -1,0 +1,256 @@
+#include "platform/lapack.h"
+
+#include <limits.h>
+
+#ifdef PYLSQ_BUNDLED_OPENBLAS
+#define F77(name) scipy_##name##_
+#else
+#define F77(name) name##_
+#endif
+
+/* Fortran takes everything by reference, then the length of each character argument. */
+typedef const char *flag;
+typedef const int *num;
+typedef const double *in;
+typedef double *out;
+
+void F77(dgemm)(flag, flag, num, num, num, in, in, num, in, num, in, out, num, size_t, size_t);
+void F77(dsyrk)(flag, flag, num, num, in, in, num, in, out, num, size_t, size_t);
+void F77(dtrsv)(flag, flag, flag, num, in, num, out, num, size_t, size_t, size_t);
+void F77(dpotrf)(flag, num, out, num, int *, size_t);
+void F77(dtpqrt)(num, num, num, num, out, num, out, num, out, num, out, int *);
+void F77(dgesvj)(flag, flag, flag, num, num, out, num, out, num, out, num, out, num, int *, size_t,
+                 size_t, size_t);
+void F77(dlasq1)(num, out, out, out, int *);
+typedef void trsm_routine(flag, flag, flag, flag, num, num, in, in, num, out, num, size_t, size_t,
+                          size_t, size_t);
+trsm_routine F77(dtrsm), F77(ztrsm);
+typedef void geqrt3_routine(num, num, out, num, out, num, int *);
+geqrt3_routine F77(dgeqrt3), F77(zgeqrt3);
+typedef void larfb_routine(flag, flag, flag, flag, num, num, num, in, num, in, num, out, num, out,
+                           num, size_t, size_t, size_t, size_t);
+larfb_routine F77(dlarfb), F77(zlarfb);
+void F77(dgesvd)(flag, flag, num, num, out, num, out, out, num, out, num, out, num, int *, size_t,
+                 size_t);
+void F77(zgesvd)(flag, flag, num, num, out, num, out, out, num, out, num, out, num, out, int *,
+                 size_t, size_t);
+void F77(dgbbrd)(flag, num, num, num, num, num, out, num, out, out, out, num, out, num, out, num,
+                 out, int *, size_t);
+void F77(zgbbrd)(flag, num, num, num, num, num, out, num, out, out, out, num, out, num, out, num,
+                 out, out, int *, size_t);
+void F77(dgelsd)(num, num, num, out, num, out, num, out, in, int *, out, num, int *, int *);
+void F77(zgelsd)(num, num, num, out, num, out, num, out, in, int *, out, num, out, int *, int *);
+
+#ifdef PYLSQ_BUNDLED_OPENBLAS
+int scipy_openblas_get_num_threads(void);
+void scipy_openblas_set_num_threads(int);
+char *scipy_openblas_get_config(void);
+#endif
+
+static const int ZERO = 0, ONE = 1, QUERY = -1;
+static const double UNIT[2] = {1, 0};
+
+const char *pylsq_lapack_description(void) {
+#ifdef PYLSQ_BUNDLED_OPENBLAS
+    return scipy_openblas_get_config();
+#else
+    return "system LAPACK";
+#endif
+}
+
+typedef struct {
+    int rows, cols, ld;
+} shape;
+
+/* Every routine starts here, so this also keeps the bundled OpenBLAS on one thread: its pool
+ * would fight NumPy's, and its rounding depends on its thread count. */
+static pylsq_status enter(pylsq_dense a, shape *as_int) {
+#ifdef PYLSQ_BUNDLED_OPENBLAS
+    if (scipy_openblas_get_num_threads() != 1)
+        scipy_openblas_set_num_threads(1);
+#endif
+    /* LAPACK's offsets into a matrix may be 32-bit too. */
+    if (a.rows > INT_MAX || size_mul(size_max(a.ld, 1), size_max(a.cols, 1)) > INT_MAX)
+        return PYLSQ_ERR_MEMORY;
+    *as_int = (shape){(int)a.rows, (int)a.cols, a.ld ? (int)a.ld : 1};
+    return PYLSQ_OK;
+}
+
+static flag op_flag(pylsq_op op, pylsq_field field) {
+    return op == PYLSQ_PLAIN ? "N" : field == PYLSQ_REAL ? "T" : "C";
+}
+
+static flag side_flag(pylsq_side side) {
+    return side == PYLSQ_LEFT ? "L" : "R";
+}
+
+static pylsq_status from_info(int info) {
+    return info == 0 ? PYLSQ_OK : info > 0 ? PYLSQ_ERR_CONVERGENCE : PYLSQ_ERR_ARGUMENT;
+}
+
+/* The workspace that a query asked for, or NULL. */
+static double *take_queried(pylsq_job *job, double wanted, pylsq_field field, int *length) {
+    if (!(wanted >= 1 && wanted <= INT_MAX))
+        return NULL;
+    *length = (int)wanted;
+    return pylsq_take(job, (size_t)*length * field);
+}
+
+pylsq_status pylsq_gemm(double alpha, pylsq_op op_a, pylsq_dense a, pylsq_op op_b, pylsq_dense b,
+                        double beta, pylsq_dense c) {
+    shape sa, sb, sc;
+    PYLSQ_TRY(enter(a, &sa));
+    PYLSQ_TRY(enter(b, &sb));
+    PYLSQ_TRY(enter(c, &sc));
+    F77(dgemm)(op_flag(op_a, PYLSQ_REAL), op_flag(op_b, PYLSQ_REAL), &sc.rows, &sc.cols,
+               op_a == PYLSQ_PLAIN ? &sa.cols : &sa.rows, &alpha, a.data, &sa.ld, b.data, &sb.ld,
+               &beta, c.data, &sc.ld, 1, 1);
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_syrk(double alpha, pylsq_dense a, pylsq_dense c) {
+    shape sa, sc;
+    PYLSQ_TRY(enter(a, &sa));
+    PYLSQ_TRY(enter(c, &sc));
+    F77(dsyrk)("U", "T", &sa.cols, &sa.rows, &alpha, a.data, &sa.ld, UNIT, c.data, &sc.ld, 1, 1);
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_trsm(pylsq_side side, pylsq_op op, pylsq_dense r, pylsq_dense b) {
+    shape sr, sb;
+    PYLSQ_TRY(enter(r, &sr));
+    PYLSQ_TRY(enter(b, &sb));
+    const flag transpose = op_flag(op, r.field);
+    if (r.field == PYLSQ_REAL && side == PYLSQ_LEFT && b.cols == 1) {
+        F77(dtrsv)("U", transpose, "N", &sb.rows, r.data, &sr.ld, b.data, &ONE, 1, 1, 1);
+        return PYLSQ_OK;
+    }
+    trsm_routine *routine = r.field == PYLSQ_REAL ? F77(dtrsm) : F77(ztrsm);
+    routine(side_flag(side), "U", transpose, "N", &sb.rows, &sb.cols, UNIT, r.data, &sr.ld, b.data,
+            &sb.ld, 1, 1, 1, 1);
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_potrf(pylsq_dense a, size_t *pivot) {
+    shape sa;
+    int info;
+    PYLSQ_TRY(enter(a, &sa));
+    F77(dpotrf)("U", &sa.cols, a.data, &sa.ld, &info, 1);
+    if (info <= 0)
+        return from_info(info);
+    *pivot = (size_t)info - 1;
+    return PYLSQ_ERR_INDEFINITE;
+}
+
+pylsq_status pylsq_tpqrt(pylsq_dense r, pylsq_dense b, size_t trapezoid, double *work) {
+    shape sr, sb;
+    PYLSQ_TRY(enter(r, &sr));
+    PYLSQ_TRY(enter(b, &sb));
+    const int panel = (int)size_min(PYLSQ_TPQRT_PANEL, r.cols), upper_rows = (int)trapezoid;
+    int info;
+    F77(dtpqrt)(&sb.rows, &sr.cols, &upper_rows, &panel, r.data, &sr.ld, b.data, &sb.ld, work,
+                &panel, work + PYLSQ_TPQRT_PANEL * r.cols, &info);
+    return from_info(info);
+}
+
+pylsq_status pylsq_geqrt(pylsq_dense a, pylsq_dense t) {
+    shape sa, st;
+    int info;
+    PYLSQ_TRY(enter(a, &sa));
+    PYLSQ_TRY(enter(t, &st));
+    geqrt3_routine *routine = a.field == PYLSQ_REAL ? F77(dgeqrt3) : F77(zgeqrt3);
+    routine(&sa.rows, &sa.cols, a.data, &sa.ld, t.data, &st.ld, &info);
+    return from_info(info);
+}
+
+pylsq_status pylsq_larfb(pylsq_side side, pylsq_op op, pylsq_dense v, pylsq_dense t, pylsq_dense c,
+                         double *work) {
+    shape sv, st, sc;
+    PYLSQ_TRY(enter(v, &sv));
+    PYLSQ_TRY(enter(t, &st));
+    PYLSQ_TRY(enter(c, &sc));
+    larfb_routine *routine = v.field == PYLSQ_REAL ? F77(dlarfb) : F77(zlarfb);
+    routine(side_flag(side), op_flag(op, v.field), "F", "C", &sc.rows, &sc.cols, &sv.cols, v.data,
+            &sv.ld, t.data, &st.ld, c.data, &sc.ld, work, side == PYLSQ_LEFT ? &sc.cols : &sc.rows,
+            1, 1, 1, 1);
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_gesvd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense vt) {
+    shape sa, sv;
+    PYLSQ_TRY(enter(a, &sa));
+    PYLSQ_TRY(enter(vt, &sv));
+    double wanted[2], *work = wanted, *real_work = pylsq_take(job, 5 * size_min(a.rows, a.cols));
+    const flag vectors = vt.data ? "S" : "N";
+    for (int length = QUERY, info; work && real_work;) {
+        if (a.field == PYLSQ_REAL)
+            F77(dgesvd)("N", vectors, &sa.rows, &sa.cols, a.data, &sa.ld, values, NULL, &ONE,
+                        vt.data, &sv.ld, work, &length, &info, 1, 1);
+        else
+            F77(zgesvd)("N", vectors, &sa.rows, &sa.cols, a.data, &sa.ld, values, NULL, &ONE,
+                        vt.data, &sv.ld, work, &length, real_work, &info, 1, 1);
+        if (info || length != QUERY)
+            return from_info(info);
+        work = take_queried(job, wanted[0], a.field, &length);
+    }
+    return PYLSQ_ERR_MEMORY;
+}
+
+pylsq_status pylsq_gesvj(pylsq_job *job, pylsq_dense a, double *values) {
+    shape sa;
+    int length, info;
+    PYLSQ_TRY(enter(a, &sa));
+    double *work = take_queried(job, (double)(a.rows + a.cols + 6), PYLSQ_REAL, &length);
+    if (!work)
+        return PYLSQ_ERR_MEMORY;
+    F77(dgesvj)("G", "N", "N", &sa.rows, &sa.cols, a.data, &sa.ld, values, &ZERO, NULL, &ONE, work,
+                &length, &info, 1, 1, 1);
+    for (size_t j = 0; info == 0 && j < a.cols; j++)
+        values[j] *= work[0]; /* the scale that kept them in range */
+    return from_info(info);
+}
+
+pylsq_status pylsq_band_singular_values(pylsq_job *job, pylsq_dense band, double *values) {
+    shape sb;
+    int info;
+    PYLSQ_TRY(enter(band, &sb));
+    const int above = sb.rows - 1;
+    double *off_diagonal = pylsq_take(job, 5 * band.cols);
+    if (!off_diagonal)
+        return PYLSQ_ERR_MEMORY;
+    double *work = off_diagonal + band.cols;
+    if (band.field == PYLSQ_REAL)
+        F77(dgbbrd)("N", &sb.cols, &sb.cols, &ZERO, &ZERO, &above, band.data, &sb.ld, values,
+                    off_diagonal, NULL, &ONE, NULL, &ONE, NULL, &ONE, work, &info, 1);
+    else
+        F77(zgbbrd)("N", &sb.cols, &sb.cols, &ZERO, &ZERO, &above, band.data, &sb.ld, values,
+                    off_diagonal, NULL, &ONE, NULL, &ONE, NULL, &ONE, work, work + 2 * band.cols,
+                    &info, 1);
+    if (info == 0)
+        F77(dlasq1)(&sb.cols, values, off_diagonal, work, &info);
+    return from_info(info);
+}
+
+pylsq_status pylsq_gelsd(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rcond, double *values,
+                         size_t *rank) {
+    shape sa, sb;
+    PYLSQ_TRY(enter(a, &sa));
+    PYLSQ_TRY(enter(b, &sb));
+    double wanted[2], real_wanted = 1, *work = wanted, *real_work = &real_wanted;
+    int int_wanted = 1, *int_work = &int_wanted, found = 0, unused;
+    for (int length = QUERY, info; work && real_work && int_work;) {
+        if (a.field == PYLSQ_REAL)
+            F77(dgelsd)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, values,
+                        &rcond, &found, work, &length, int_work, &info);
+        else
+            F77(zgelsd)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, values,
+                        &rcond, &found, work, &length, real_work, int_work, &info);
+        *rank = (size_t)found;
+        if (info || length != QUERY)
+            return from_info(info);
+        work = take_queried(job, wanted[0], a.field, &length);
+        real_work = take_queried(job, real_wanted, PYLSQ_REAL, &unused);
+        int_work = (int *)take_queried(job, int_wanted, PYLSQ_REAL, &unused);
+    }
+    return PYLSQ_ERR_MEMORY;
+}

@@ -1,0 +1,234 @@
+#include "reduce/covariance.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "reduce/scan.h"
+#include "reduce/sums.h"
+
+enum {
+    TILE = 32,
+    STRIP = 4 /* columns of V per task in a product */
+};
+
+/* Of V_ij - V_ji beside sqrt(V_ii V_jj): generous to rounding, far below any real mistake. */
+static double asymmetry_allowed(pylsq_dtype dtype) {
+    return dtype == PYLSQ_FLOAT32 ? 1e-5 : 1e-9;
+}
+
+static bool is_skipped(const pylsq_design *design, size_t row) {
+    return design->rows.skip && design->rows.skip[row];
+}
+
+static pylsq_status report_bad_entry(pylsq_job *job, const pylsq_design *design,
+                                     const double *deviations) {
+    const pylsq_matrix *v = &design->rows.noise_values;
+    for (int finite_only = 1; finite_only >= 0; finite_only--)
+        for (size_t i = 0; i < design->m; i++)
+            for (size_t j = 0; j < design->m && !is_skipped(design, i); j++) {
+                const pylsq_fault fault = {PYLSQ_INPUT_NOISE, i, j, pylsq_element(v, i, j)};
+                if (is_skipped(design, j))
+                    continue;
+                if (!isfinite(fault.value))
+                    return pylsq_job_fault(
+                        job, isnan(fault.value) ? PYLSQ_ERR_NAN : PYLSQ_ERR_INFINITY, fault);
+                if (i == j && fault.value <= 0)
+                    return pylsq_job_fault(job, PYLSQ_ERR_INDEFINITE, fault);
+                if (!finite_only && !(fabs(fault.value - pylsq_element(v, j, i)) <=
+                                      asymmetry_allowed(v->dtype) * deviations[i] * deviations[j]))
+                    return pylsq_job_fault(job, PYLSQ_ERR_ASYMMETRIC, fault);
+            }
+    return PYLSQ_ERR_ARGUMENT; /* the caller changed the values meanwhile */
+}
+
+typedef struct {
+    const pylsq_design *design;
+    const double *deviations;
+    double *root;
+} copy_task;
+
+/* One block column of the upper triangle, compared with its mirror image on the way. */
+static pylsq_status copy_columns(void *context, const pylsq_worker *worker, size_t index) {
+    const copy_task *task = context;
+    const pylsq_design *design = task->design;
+    const size_t m = design->m, left = index * TILE, width = size_min(TILE, m - left);
+    const pylsq_matrix v = design->rows.noise_values;
+    const pylsq_matrix columns = pylsq_view_part(v, left, width);
+    const pylsq_matrix mirrored = pylsq_view_part(pylsq_view_transposed(v), left, width);
+    double *tile = worker->scratch, *mirror = tile + TILE * TILE, excesses = 0;
+    for (size_t top = 0; top <= left; top += TILE) {
+        const size_t height = size_min(TILE, m - top);
+        worker->job->kernels->pack(&columns, top, height, tile, TILE);
+        worker->job->kernels->pack(&mirrored, top, height, mirror, TILE);
+        for (size_t j = 0; j < width; j++) {
+            double *a = tile + j * TILE, *b = mirror + j * TILE;
+            double *target = task->root + (left + j) * m + top;
+            for (size_t i = 0; design->rows.skip && i < height; i++)
+                if (is_skipped(design, top + i) || is_skipped(design, left + j))
+                    a[i] = b[i] = top + i == left + j;
+            const double allowed = asymmetry_allowed(v.dtype) * task->deviations[left + j];
+            for (size_t i = 0; i < height; i++) {
+                target[i] = a[i] + (b[i] - a[i]) / 2;
+                if (!(fabs(a[i] - b[i]) <= allowed * task->deviations[top + i]))
+                    excesses++;
+            }
+        }
+    }
+    return excesses ? PYLSQ_ERR_ASYMMETRIC : PYLSQ_OK;
+}
+
+/* V_jj over what is left of it once the rows before are known. */
+static double pivot_loss(const pylsq_design *design, const double *root, size_t j) {
+    if (is_skipped(design, j))
+        return 1;
+    const double pivot = root[j * design->m + j];
+    return pylsq_element(&design->rows.noise_values, j, j) / pivot / pivot;
+}
+
+double pylsq_covariance_condition(const pylsq_design *design, const double *root) {
+    double worst = 1;
+    for (size_t j = 0; j < design->m; j++)
+        worst = fmax(worst, pivot_loss(design, root, j));
+    return worst;
+}
+
+pylsq_status pylsq_covariance_factor(pylsq_job *job, const pylsq_design *design, double *root) {
+    const size_t m = design->m;
+    const pylsq_matrix *v = &design->rows.noise_values;
+    double *deviations = pylsq_take(job, m);
+    if (!deviations)
+        return PYLSQ_ERR_MEMORY;
+    for (size_t j = 0; j < m; j++)
+        deviations[j] = is_skipped(design, j) ? 1 : sqrt(pylsq_element(v, j, j));
+
+    copy_task task = {design, deviations, root};
+    const pylsq_tasks tasks = {ceil_div(m, TILE), PYLSQ_READ_FLOPS * (double)m * (double)m,
+                               2 * TILE * TILE, &task};
+    pylsq_status status = pylsq_parallel_for(job, tasks, copy_columns);
+    if (status == PYLSQ_ERR_ASYMMETRIC)
+        return report_bad_entry(job, design, deviations);
+    PYLSQ_TRY(status);
+
+    size_t pivot = 0;
+    status = pylsq_cholesky(job, dense_real(root, m, m, m), &pivot);
+    /* A singular V often leaves a pivot of rounding noise that happens to be positive. */
+    const double loss_allowed = 1 / (8 * sqrt((double)m) * DBL_EPSILON);
+    for (size_t j = 0; status == PYLSQ_OK && j < m; j++)
+        if (!(pivot_loss(design, root, j) < loss_allowed)) {
+            status = PYLSQ_ERR_INDEFINITE;
+            pivot = j;
+        }
+    if (status != PYLSQ_ERR_INDEFINITE)
+        return status;
+    return pylsq_job_fault(
+        job, status, (pylsq_fault){PYLSQ_INPUT_NOISE, pivot, pivot, pylsq_element(v, pivot, pivot)});
+}
+
+pylsq_status pylsq_covariance_whiten(pylsq_job *job, const pylsq_design *design, const double *root,
+                                     pylsq_design *whitened) {
+    const size_t m = design->m, n = design->n;
+    const pylsq_source source = pylsq_design_source(design);
+    const pylsq_dense copy = pylsq_take_dense(job, m, n + 1, PYLSQ_REAL);
+    const pylsq_span all = {0, m, NULL, pylsq_take(job, m)};
+    if (!copy.data || !all.scratch)
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_block block = {copy.data, padded(m), n + 1, copy.ld};
+    PYLSQ_TRY(source.load(design, job->kernels, all, block));
+    if (!pylsq_block_is_finite(job->kernels, block)) {
+        pylsq_design scanned = *design;
+        PYLSQ_TRY(pylsq_design_scan(job, &scanned));
+    }
+    PYLSQ_TRY(pylsq_solve_triangle(job, PYLSQ_ADJOINT, dense_real(root, m, m, m), copy));
+    if (!pylsq_block_is_finite(job->kernels, block))
+        return PYLSQ_ERR_RANGE;
+
+    pylsq_matrix view = pylsq_column_major(copy.data, copy.ld, n + 1);
+    view.rows = m;
+    *whitened = *design;
+    whitened->rows = (pylsq_rows){.x = pylsq_view_part(view, 0, n),
+                                  .y = pylsq_view_part(view, n, 1),
+                                  .skip = design->rows.skip};
+    for (size_t j = 0; j < m; j++)
+        whitened->log_det += 2 * log(root[j * m + j]);
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_whitened_design(pylsq_job *job, const pylsq_rows *rows, const double **root,
+                                   pylsq_design *whitened) {
+    if (!rows || rows->noise != PYLSQ_NOISE_COVARIANCE)
+        return pylsq_design_prepare(job, rows, whitened);
+    pylsq_design design;
+    PYLSQ_TRY(pylsq_design_prepare(job, rows, &design));
+    if (!*root) {
+        double *space = pylsq_take(job, size_mul(design.m, design.m));
+        if (!space)
+            return PYLSQ_ERR_MEMORY;
+        PYLSQ_TRY(pylsq_covariance_factor(job, &design, space));
+        *root = space;
+    }
+    return pylsq_covariance_whiten(job, &design, *root, whitened);
+}
+
+typedef struct {
+    const pylsq_design *design;
+    pylsq_extended r, u;
+    double *remainder;
+} remainder_task;
+
+/* remainder = r - V u for a few rows, as products with V's columns. */
+static pylsq_status subtract_product(void *context, const pylsq_worker *worker, size_t index) {
+    const remainder_task *task = context;
+    const pylsq_kernels *kernels = worker->job->kernels;
+    const size_t m = task->design->m, left = index * STRIP, width = size_min(STRIP, m - left);
+    pylsq_matrix v = task->design->rows.noise_values;
+    if (v.col_stride > 0 && v.col_stride < v.row_stride)
+        v = pylsq_view_transposed(v);
+    v = pylsq_view_part(v, left, width);
+
+    const pylsq_block block = pylsq_block_at(worker->scratch, m, width);
+    kernels->pack(&v, 0, m, block.data, block.ld);
+    for (size_t i = 0; task->design->rows.skip && i < m; i++)
+        for (size_t j = 0; is_skipped(task->design, i) && j < width; j++)
+            block.data[j * block.ld + i] = 0;
+    double high[STRIP * PYLSQ_SUM_LANES] = {0}, low[STRIP * PYLSQ_SUM_LANES] = {0};
+    kernels->gradient(block, task->u, (pylsq_extended){high, low}, (pylsq_upcoming){0});
+    for (size_t j = 0; j < width; j++) {
+        const size_t i = left + j;
+        const pylsq_sum product = pylsq_total_lanes((pylsq_extended){high, low}, j);
+        const double remainder = (task->r.high[i] - product.high) + (task->r.low[i] - product.low);
+        task->remainder[i] = is_skipped(task->design, i) ? 0 : remainder;
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status solve_in_place(const pylsq_kernels *kernels, const double *root, size_t m,
+                                   double *vector) {
+    const pylsq_dense triangle = dense_real(root, m, m, m), column = dense_real(vector, m, 1, m);
+    if (isnan(kernels->magnitude(vector, padded(m))))
+        return PYLSQ_ERR_RANGE;
+    PYLSQ_TRY(pylsq_trsm(PYLSQ_LEFT, PYLSQ_ADJOINT, triangle, column));
+    return pylsq_trsm(PYLSQ_LEFT, PYLSQ_PLAIN, triangle, column);
+}
+
+pylsq_status pylsq_covariance_solve(pylsq_job *job, const pylsq_design *design, const double *root,
+                                    pylsq_extended r, pylsq_extended u) {
+    const size_t m = design->m;
+    memcpy(u.high, r.high, padded(m) * sizeof(double));
+    memset(u.low, 0, padded(m) * sizeof(double));
+    PYLSQ_TRY(solve_in_place(job->kernels, root, m, u.high));
+
+    remainder_task task = {design, r, u, pylsq_take_zeros(job, padded(m))};
+    if (!task.remainder)
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_tasks tasks = {ceil_div(m, STRIP), PYLSQ_READ_FLOPS * (double)m * (double)m,
+                               pylsq_block_size(padded(m), STRIP), &task};
+    PYLSQ_TRY(pylsq_parallel_for(job, tasks, subtract_product));
+    PYLSQ_TRY(solve_in_place(job->kernels, root, m, task.remainder));
+    for (size_t i = 0; i < m; i++) {
+        const pylsq_sum sum = pylsq_exact_sum(u.high[i], task.remainder[i]);
+        u.high[i] = sum.high;
+        u.low[i] = sum.low;
+    }
+    return PYLSQ_OK;
+}

@@ -1,0 +1,75 @@
+/* The caller's rows, checked, as blocks of [1 X y] with independent noise divided out. */
+#ifndef PYLSQ_REDUCE_DESIGN_H
+#define PYLSQ_REDUCE_DESIGN_H
+
+#include <string.h>
+
+#include "reduce/source.h"
+
+typedef struct {
+    pylsq_rows rows;
+    size_t m, n, nobs;
+    /* What differs between rows: EQUAL for a constant sigma, and for a dense covariance, which
+     * covariance.h divides out beforehand. */
+    pylsq_noise varying;
+    /* Blocks leave out a common factor: a truly whitened row is `unit` times a loaded one. That
+     * keeps them in range, and keeps a constant sigma from rounding them. */
+    double unit;
+    double noise_scale; /* the power of two that noise values are loaded with */
+    double log_det;
+    const double *column_scale; /* NULL, or the powers of two that columns are loaded with */
+} pylsq_design;
+
+/* Checks shapes and noise values. x and y are checked as they are reduced. */
+pylsq_status pylsq_design_prepare(pylsq_job *job, const pylsq_rows *rows, pylsq_design *design);
+
+/* Whitened rows, with zeros for those left out. */
+pylsq_source pylsq_design_source(const pylsq_design *design);
+
+/* The rows as they are, whether used or not. */
+void pylsq_design_load_raw(const pylsq_design *design, const pylsq_kernels *kernels,
+                           pylsq_span span, pylsq_block block);
+
+/* Each row's weight or sigma, zero if it is left out; NULL if all are alike and used. */
+double *pylsq_design_load_noise(const pylsq_design *design, const pylsq_kernels *kernels,
+                                pylsq_span span, double *noise);
+
+static inline bool pylsq_rows_have_row_noise(const pylsq_rows *rows) {
+    return rows->noise == PYLSQ_NOISE_SIGMA || rows->noise == PYLSQ_NOISE_WEIGHTS;
+}
+
+static inline bool pylsq_rows_know_scale(const pylsq_rows *rows) {
+    return !rows->rescale &&
+           (rows->noise == PYLSQ_NOISE_SIGMA || rows->noise == PYLSQ_NOISE_COVARIANCE);
+}
+
+static inline double pylsq_element(const pylsq_matrix *view, size_t row, size_t col) {
+    const char *at = (const char *)view->data + (ptrdiff_t)row * view->row_stride +
+                     (ptrdiff_t)col * view->col_stride;
+    float narrow;
+    double value;
+    if (view->dtype == PYLSQ_FLOAT32)
+        return memcpy(&narrow, at, sizeof narrow), (double)narrow;
+    return memcpy(&value, at, sizeof value), value;
+}
+
+static inline bool pylsq_row_is_used(const pylsq_rows *rows, size_t row) {
+    return !(rows->skip && rows->skip[row]) &&
+           !(rows->noise == PYLSQ_NOISE_WEIGHTS && pylsq_element(&rows->noise_values, row, 0) == 0);
+}
+
+static inline pylsq_matrix pylsq_view_part(pylsq_matrix view, size_t col, size_t cols) {
+    view.data = (const char *)view.data + (ptrdiff_t)col * view.col_stride;
+    view.cols = cols;
+    return view;
+}
+
+static inline pylsq_matrix pylsq_view_transposed(pylsq_matrix view) {
+    return (pylsq_matrix){view.data,       view.cols,       view.rows,
+                          view.col_stride, view.row_stride, view.dtype};
+}
+
+bool pylsq_view_has_shape(const pylsq_matrix *view, size_t rows, size_t cols);
+pylsq_status pylsq_check_shapes(const pylsq_rows *rows);
+
+#endif

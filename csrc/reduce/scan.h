@@ -1,0 +1,19 @@
+/* The slow look at the rows, taken only when a fast pass has met something odd. */
+#ifndef PYLSQ_REDUCE_SCAN_H
+#define PYLSQ_REDUCE_SCAN_H
+
+#include "reduce/design.h"
+
+/* Reports the first value that is not finite. If there is none, and some column's squares would
+ * leave the range of double, sets the design's column scales. */
+pylsq_status pylsq_design_scan(pylsq_job *job, pylsq_design *design);
+
+/* The power of two that brings this magnitude close to 1. */
+double pylsq_balancing_scale(double magnitude);
+
+/* Whether a column whose size has this square can be worked on unscaled, with room to spare. */
+static inline bool pylsq_square_in_safe_range(double square) {
+    return square > 0x1p-400 && square < 0x1p400;
+}
+
+#endif

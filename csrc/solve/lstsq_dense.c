@@ -1,0 +1,112 @@
+/* QR, then the triangle's singular values. Only a deficient triangle needs gelsd's vectors. */
+#include <math.h>
+
+#include "solve/estimate.h"
+#include "solve/lstsq.h"
+
+size_t pylsq_count_rank(const double *values, size_t count, double rcond) {
+    size_t rank = 0;
+    while (rank < count && values[rank] > rcond * values[0])
+        rank++;
+    return rank;
+}
+
+/* The diagonal lies between the extreme singular values, so this proves deficiency early. */
+static bool diagonal_shows_deficiency(pylsq_dense r, double rcond) {
+    double least = INFINITY, greatest = 0;
+    for (size_t j = 0; j < r.cols; j++) {
+        const double size = fabs(*dense_at(r, j, j)); /* real, after reflections */
+        least = fmin(least, size);
+        greatest = fmax(greatest, size);
+    }
+    return least <= rcond * greatest;
+}
+
+/* The norms of A's columns, which are the rows of its adjoint. */
+static void column_norms(pylsq_dense tall, bool wide, double *norms) {
+    for (size_t j = 0; !wide && j < tall.cols; j++)
+        norms[j] = pylsq_norm(dense_at(tall, 0, j), tall.rows * tall.field);
+    for (size_t i = 0; wide && i < tall.rows; i++) {
+        norms[i] = 0;
+        for (size_t j = 0; j < tall.cols; j++)
+            norms[i] = hypot(norms[i], pylsq_norm(dense_at(tall, i, j), tall.field));
+    }
+}
+
+/* Whether the rank that pylsq.fit would find is higher. `tall` has A's singular values. */
+static pylsq_status check_units(pylsq_job *job, pylsq_dense tall, bool wide, double rcond,
+                                pylsq_lstsq_solution *solution) {
+    const size_t n = wide ? tall.rows : tall.cols;
+    double *norms = pylsq_take(job, n), *values = pylsq_take(job, tall.cols);
+    if (!norms || !values)
+        return PYLSQ_ERR_MEMORY;
+    column_norms(tall, wide, norms);
+    double least = INFINITY, greatest = 0;
+    for (size_t j = 0; j < n; j++) {
+        least = norms[j] ? fmin(least, norms[j]) : least;
+        greatest = fmax(greatest, norms[j]);
+    }
+    /* Scaling changes a ratio of singular values by at most greatest / least. */
+    const double cut = fmax(rcond, PYLSQ_DEFAULT_RCOND);
+    const double dropped = solution->values[solution->rank] + 1e-15 * solution->values[0];
+    if (greatest == 0 || dropped * (greatest / least) <= cut * solution->values[0])
+        return PYLSQ_OK;
+    for (size_t j = 0; j < tall.cols; j++)
+        for (size_t i = 0; i < tall.rows * tall.field; i++) {
+            const double norm = norms[wide ? i / tall.field : j];
+            dense_at(tall, 0, j)[i] /= norm ? norm : 1;
+        }
+    PYLSQ_TRY(pylsq_singular_values(job, tall, values));
+    solution->units_cut_rank = pylsq_count_rank(values, tall.cols, cut) > solution->rank;
+    return PYLSQ_OK;
+}
+
+static pylsq_status solve_deficient(pylsq_job *job, const pylsq_qr *qr, pylsq_dense r, bool wide,
+                                    pylsq_dense top, double rcond, pylsq_lstsq_solution *solution) {
+    const pylsq_dense square = pylsq_take_dense(job, r.rows, r.cols, r.field);
+    if (!square.data)
+        return PYLSQ_ERR_MEMORY;
+    (wide ? pylsq_dense_copy_adjoint : pylsq_dense_copy)(r, square);
+    PYLSQ_TRY(pylsq_gelsd(job, square, top, rcond, solution->values, &solution->rank));
+    if (solution->rank == r.cols)
+        return PYLSQ_OK;
+    if (!wide)
+        return check_units(job, r, false, rcond, solution);
+    /* A's columns are rows here, and only QR restores those. */
+    const pylsq_dense restored = pylsq_take_dense(job, qr->packed.rows, r.cols, r.field);
+    if (!restored.data)
+        return PYLSQ_ERR_MEMORY;
+    pylsq_dense_zero(restored);
+    pylsq_dense_copy(r, restored);
+    PYLSQ_TRY(pylsq_qr_apply(job, qr, PYLSQ_LEFT, PYLSQ_PLAIN, restored));
+    return check_units(job, restored, true, rcond, solution);
+}
+
+pylsq_status pylsq_lstsq_dense(pylsq_job *job, pylsq_dense tall, bool wide, pylsq_dense b,
+                               double rcond, pylsq_lstsq_solution *solution) {
+    const size_t order = tall.cols;
+    const pylsq_dense r = pylsq_take_dense(job, order, order, tall.field);
+    if (!r.data)
+        return PYLSQ_ERR_MEMORY;
+    pylsq_qr qr;
+    PYLSQ_TRY(pylsq_qr_factor(job, tall, &qr));
+    pylsq_dense_copy(dense_part(tall, 0, 0, order, order), r);
+    pylsq_dense_zero_below_diagonal(r);
+    if (!wide)
+        PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, b));
+    for (size_t j = 0; j < b.cols; j++)
+        solution->residuals[j] = pylsq_norm(dense_at(b, order, j), (b.rows - order) * b.field);
+
+    const pylsq_dense top = dense_part(b, 0, 0, order, b.cols);
+    solution->rank = 0;
+    solution->units_cut_rank = false;
+    if (!diagonal_shows_deficiency(r, rcond)) {
+        PYLSQ_TRY(pylsq_singular_values(job, r, solution->values));
+        solution->rank = pylsq_count_rank(solution->values, order, rcond);
+    }
+    PYLSQ_TRY(solution->rank == order
+                  ? pylsq_solve_triangle(job, wide ? PYLSQ_ADJOINT : PYLSQ_PLAIN, r, top)
+                  : solve_deficient(job, &qr, r, wide, top, rcond, solution));
+    solution->x = wide ? b : top;
+    return wide ? pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_PLAIN, b) : PYLSQ_OK;
+}

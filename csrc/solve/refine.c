@@ -1,0 +1,135 @@
+/* The pass that finds the residuals also finds the gradient, so one step is free. It is made in
+ * double if an error estimate shows that enough, and else in double-double, as are any more.
+ *
+ * Sizes are balanced: |a| is the norm of the coefficients of unit columns. A step's length is that
+ * of the change in the fitted values, |F'g|; it moves coefficient j by at most that times |F_j|. */
+#include "solve/refine.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "reduce/covariance.h"
+#include "reduce/sums.h"
+
+static const double ROUNDOFF = DBL_EPSILON / 2;
+static const double EXTENDED_ROUNDOFF = 1e-30;
+static const double NORM_TOLERANCE = 2e-15;     /* on the coefficients as a whole */
+static const double ENTRY_TOLERANCE = 1e-14;    /* on each, and on chi2 */
+static const double RESIDUAL_TOLERANCE = 1e-12; /* on the residual vector */
+
+enum {
+    MAX_STEPS = 30
+};
+
+static double balanced_norm(const pylsq_estimate *e) {
+    double sum = 0;
+    for (size_t j = 0; j < e->n; j++)
+        sum += (e->coef.high[j] * e->column_norms[j]) * (e->coef.high[j] * e->column_norms[j]);
+    return sqrt(sum);
+}
+
+/* Rounding errs by about `size` roundoffs in the residuals and |F| |r| in F'g. Only the part in X's
+ * span counts, which is 1 / sqrt(nobs) per direction. */
+static bool double_is_enough(const pylsq_estimate *e, size_t nobs, double size) {
+    const double averaging = 1 / sqrt((double)nobs), r = e->residual_norm;
+    const double error = ROUNDOFF * averaging * (2 * size + 4 * e->inverse_norm * r);
+    if (2 * ROUNDOFF * size > RESIDUAL_TOLERANCE * r ||
+        2 * ROUNDOFF * size * averaging > ENTRY_TOLERANCE * r)
+        return false;
+    double coef = 0, root = 0, balanced_coef = 0, balanced_root = 0;
+    for (size_t j = 0; j < e->n; j++) {
+        const double a = fabs(e->coef.high[j]), f = e->root_norms[j], d = e->column_norms[j];
+        /* Digits far below a coefficient's own standard error are not worth a slower pass. */
+        if (error * f > ENTRY_TOLERANCE * a && error > ENTRY_TOLERANCE * r * averaging)
+            return false;
+        coef += a * a, root += f * f;
+        balanced_coef += a * d * a * d, balanced_root += f * d * f * d;
+    }
+    const double excess = (error / NORM_TOLERANCE) * (error / NORM_TOLERANCE);
+    return excess * root <= coef && excess * balanced_root <= balanced_coef;
+}
+
+/* direction = F'g, whose length is returned. */
+static double find_step(const pylsq_estimate *e, const double *gradient, double *direction) {
+    for (size_t k = 0; k < e->rank; k++)
+        direction[k] =
+            pylsq_dot(dense_at(e->inverse_root, 0, k), gradient, e->rank == e->n ? k + 1 : e->n);
+    return pylsq_norm(direction, e->rank);
+}
+
+static void take_step(pylsq_estimate *e, const double *direction, double *restrict change) {
+    memset(change, 0, e->n * sizeof(double));
+    for (size_t k = 0; k < e->rank; k++) {
+        const double *column = dense_at(e->inverse_root, 0, k), along = direction[k];
+        for (size_t j = 0; j < (e->rank == e->n ? k + 1 : e->n); j++)
+            change[j] += column[j] * along;
+    }
+    for (size_t j = 0; j < e->n; j++)
+        pylsq_accumulate(e->coef, j, (pylsq_sum){change[j], 0});
+}
+
+/* Whether an error of this length in the fitted values leaves every coefficient its last digit. */
+static bool is_negligible(const pylsq_estimate *e, double error) {
+    for (size_t j = 0; j < e->n; j++)
+        if (error * e->root_norms[j] > ROUNDOFF * fabs(e->coef.high[j]))
+            return false;
+    return true;
+}
+
+/* Residuals at the level of double-double rounding mean an exact fit. Left in, they would give
+ * standard errors and t values made of noise. */
+static void declare_exact(const pylsq_residual_pass *pass, double noise, pylsq_estimate *e) {
+    e->residual_norm = 0;
+    pylsq_clear_residuals(pass);
+    for (size_t j = 0; j < e->n; j++)
+        if (fabs(e->coef.high[j]) <= noise * e->root_norms[j])
+            e->coef.high[j] = e->coef.low[j] = 0;
+}
+
+/* The share of the error that one step leaves. */
+static double contraction(const pylsq_residual_pass *pass, const pylsq_factor *factor,
+                          const pylsq_estimate *e) {
+    const double cond = e->inverse_norm;
+    double rate = ROUNDOFF * cond + factor->gram_error * cond * cond;
+    if (pass->covariance_root)
+        rate += ROUNDOFF * cond * pylsq_covariance_condition(pass->design, pass->covariance_root);
+    return 8 * (double)e->n * rate;
+}
+
+pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
+                          const pylsq_factor *factor, pylsq_estimate *e) {
+    const size_t n = e->n;
+    double *gradient = pylsq_take(job, 2 * n), *direction = gradient + n;
+    if (!gradient)
+        return PYLSQ_ERR_MEMORY;
+    const double rate = contraction(pass, factor, e);
+    double size = e->y_norm + balanced_norm(e), previous = INFINITY;
+    bool extended = pass->covariance_root || !double_is_enough(e, pass->design->nobs, size);
+
+    for (int count = 1;; count++) {
+        const pylsq_extended coef = {e->coef.high, extended ? e->coef.low : NULL};
+        double chi2;
+        PYLSQ_TRY(pylsq_evaluate_residuals(job, pass, coef, gradient, &chi2));
+        const double step = find_step(e, gradient, direction);
+        if (!isfinite(step) || !isfinite(chi2))
+            return PYLSQ_ERR_RANGE;
+        const double r = e->residual_norm = chi2 > 0 ? sqrt(chi2) : 0;
+        const double noise = EXTENDED_ROUNDOFF * (size + e->inverse_norm * r);
+        if (extended && r <= noise) {
+            declare_exact(pass, noise, e);
+            return PYLSQ_OK;
+        }
+        if (step >= previous || count == MAX_STEPS) {
+            e->converged = step <= 1e-8 * r || step <= ROUNDOFF * size;
+            return PYLSQ_OK;
+        }
+        take_step(e, direction, gradient);
+        const bool residuals_hold = step <= RESIDUAL_TOLERANCE * r || (step <= noise && step < r / 4);
+        if (residuals_hold && (!extended || rate * step <= noise || is_negligible(e, rate * step)))
+            return PYLSQ_OK;
+        previous = extended ? step : HUGE_VAL;
+        extended = true;
+        size = e->y_norm + balanced_norm(e);
+    }
+}

@@ -1,0 +1,152 @@
+#include "solve/residuals.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "reduce/covariance.h"
+#include "reduce/sums.h"
+
+/* A partial result is the lanes of n + 1 double-double sums: the gradient, then chi2. */
+static size_t lane_count(size_t n) {
+    return (n + 1) * PYLSQ_SUM_LANES;
+}
+
+typedef struct {
+    const pylsq_residual_pass *pass;
+    pylsq_extended coef;
+} evaluation;
+
+static void deliver(const pylsq_design *design, pylsq_span span, const double *values,
+                    double *output) {
+    if (!output)
+        return;
+    output = memcpy(output + span.first, values, span.count * sizeof(double));
+    for (size_t i = 0; design->column_scale && i < span.count; i++)
+        output[i] /= design->column_scale[design->n];
+    for (size_t i = 0; design->rows.skip && i < span.count; i++)
+        output[i] = design->rows.skip[span.first + i] ? (double)NAN : output[i];
+}
+
+enum {
+    SPAN_VECTORS = 4 /* fitted, the residual's two words, noise */
+};
+
+typedef struct {
+    pylsq_block x;
+    pylsq_extended r;
+    const double *noise;
+} span_residuals;
+
+/* Delivers a span's residuals, and returns them with the rows that are left out set to zero. */
+static span_residuals find_residuals(const evaluation *e, const pylsq_kernels *kernels,
+                                     pylsq_span span, pylsq_upcoming next) {
+    const pylsq_design *design = e->pass->design;
+    pylsq_block block = pylsq_block_at(span.scratch, span.count, design->n + 1);
+    double *fitted = block.data + block.cols * block.ld;
+    const pylsq_extended r = {fitted + block.ld, e->coef.low ? fitted + 2 * block.ld : NULL};
+    pylsq_design_load_raw(design, kernels, span, block);
+    kernels->residual(block, e->coef, fitted, r, next);
+    deliver(design, span, fitted, e->pass->fitted);
+    deliver(design, span, r.high, e->pass->residuals);
+
+    block.cols = design->n;
+    const double *noise = pylsq_design_load_noise(design, kernels, span, fitted + 3 * block.ld);
+    for (size_t i = 0; design->nobs < design->m && i < span.count; i++) {
+        if (noise[i] != 0)
+            continue;
+        for (size_t j = 0; j < block.cols; j++)
+            block.data[j * block.ld + i] = 0;
+        r.high[i] = 0;
+        if (r.low)
+            r.low[i] = 0;
+    }
+    return (span_residuals){block, r, noise};
+}
+
+static pylsq_status add_block(const void *context, const pylsq_kernels *kernels, pylsq_span span) {
+    const evaluation *e = context;
+    const pylsq_design *design = e->pass->design;
+    const pylsq_upcoming next = pylsq_rows_after(&design->rows.x, span);
+    const size_t half = next.bytes / 128 * 64;
+    const span_residuals found = find_residuals(e, kernels, span, (pylsq_upcoming){next.start, half});
+
+    const pylsq_extended sums = {span.partial, span.partial + lane_count(design->n)};
+    const double chi2 =
+        kernels->weigh(found.r, found.x.rows, found.noise, design->varying == PYLSQ_NOISE_SIGMA);
+    pylsq_accumulate(sums, design->n * PYLSQ_SUM_LANES, (pylsq_sum){chi2, 0});
+    kernels->gradient(found.x, found.r, sums,
+                      (pylsq_upcoming){half ? next.start + half : NULL, half});
+    return PYLSQ_OK;
+}
+
+static pylsq_status add_sums(const void *context, const pylsq_kernels *kernels, double *left,
+                             double *right, double *scratch) {
+    (void)kernels, (void)scratch;
+    const size_t lanes = lane_count(((const evaluation *)context)->pass->design->n);
+    for (size_t i = 0; i < lanes; i++)
+        pylsq_accumulate((pylsq_extended){left, left + lanes}, i,
+                         (pylsq_sum){right[i], right[lanes + i]});
+    return PYLSQ_OK;
+}
+
+static pylsq_status sum_independent(pylsq_job *job, const evaluation *e, double **sums) {
+    const pylsq_design *design = e->pass->design;
+    const size_t p = design->n + 1, block_rows = pylsq_block_rows(design->m, p);
+    const pylsq_fold fold = {.rows = design->m,
+                             .block_rows = block_rows,
+                             .row_flops = (double)(p + 2) * PYLSQ_READ_FLOPS * (e->coef.low ? 2 : 1),
+                             .partial = 2 * lane_count(design->n),
+                             .scratch = pylsq_block_size(block_rows, p + SPAN_VECTORS),
+                             .context = e,
+                             .add = add_block,
+                             .merge = add_sums};
+    return pylsq_fold_rows(job, &fold, sums);
+}
+
+/* W mixes all rows, so they are one block. */
+static pylsq_status sum_correlated(pylsq_job *job, const evaluation *e, double **result) {
+    const pylsq_design *design = e->pass->design;
+    const size_t m = design->m, n = design->n;
+    const pylsq_span all = {0, m, NULL,
+                            pylsq_take(job, pylsq_block_size(padded(m), n + 1 + SPAN_VECTORS))};
+    const pylsq_extended u = {pylsq_take(job, m), pylsq_take(job, m)};
+    *result = pylsq_take_zeros(job, 2 * lane_count(n));
+    if (!all.scratch || !u.high || !u.low || !*result)
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_extended sums = {*result, *result + lane_count(n)};
+    span_residuals found = find_residuals(e, job->kernels, all, (pylsq_upcoming){0});
+    PYLSQ_TRY(pylsq_covariance_solve(job, design, e->pass->covariance_root, found.r, u));
+    /* With r in y's place, the last sum is r'u. */
+    memcpy(found.x.data + found.x.cols++ * found.x.ld, found.r.high, padded(m) * sizeof(double));
+    job->kernels->gradient(found.x, u, sums, (pylsq_upcoming){0});
+    pylsq_accumulate(sums, n * PYLSQ_SUM_LANES, (pylsq_sum){pylsq_dot(found.r.low, u.high, m), 0});
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass *pass,
+                                      pylsq_extended coef, double *gradient, double *chi2) {
+    const size_t n = pass->design->n;
+    const pylsq_arena_mark mark = job->arena.top;
+    const evaluation e = {pass, coef};
+    double *result;
+    PYLSQ_TRY(pass->covariance_root ? sum_correlated(job, &e, &result)
+                                    : sum_independent(job, &e, &result));
+    const pylsq_extended sums = {result, result + lane_count(n)};
+    for (size_t j = 0; j < n; j++)
+        gradient[j] = pylsq_total_lanes(sums, j).high;
+    *chi2 = pylsq_total_lanes(sums, n).high;
+    pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}
+
+void pylsq_clear_residuals(const pylsq_residual_pass *pass) {
+    const pylsq_rows *rows = &pass->design->rows;
+    for (size_t i = 0; i < pass->design->m; i++) {
+        if (!pylsq_row_is_used(rows, i))
+            continue;
+        if (pass->residuals)
+            pass->residuals[i] = 0;
+        if (pass->fitted)
+            pass->fitted[i] = pylsq_element(&rows->y, i, 0);
+    }
+}

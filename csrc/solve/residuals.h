@@ -1,0 +1,20 @@
+/* One pass over the original, unwhitened rows at given coefficients. */
+#ifndef PYLSQ_SOLVE_RESIDUALS_H
+#define PYLSQ_SOLVE_RESIDUALS_H
+
+#include "reduce/design.h"
+
+typedef struct {
+    const pylsq_design *design;
+    const double *covariance_root; /* NULL unless the noise is a dense covariance */
+    double *fitted, *residuals;    /* NULL, or m values each, in the user's units */
+} pylsq_residual_pass;
+
+/* gradient = X'W r and *chi2 = r'W r for r = y - X coef, in double-double if coef.low is set. */
+pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass *pass,
+                                      pylsq_extended coef, double *gradient, double *chi2);
+
+/* Sets the residuals of the rows used to zero. */
+void pylsq_clear_residuals(const pylsq_residual_pass *pass);
+
+#endif

@@ -1,0 +1,1 @@
+"""Replacements for functions of other libraries, with those libraries' conventions."""

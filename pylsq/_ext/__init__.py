@@ -1,0 +1,1 @@
+"""The compiled boundary: arrays in, one C call, arrays out."""

@@ -1,0 +1,142 @@
+from libc.stddef cimport ptrdiff_t
+
+cdef extern from "pylsq/fit.h" nogil:
+    ctypedef enum pylsq_status:
+        PYLSQ_OK
+        PYLSQ_ERR_ARGUMENT
+        PYLSQ_ERR_NAN
+        PYLSQ_ERR_INFINITY
+        PYLSQ_ERR_NOISE
+        PYLSQ_ERR_ASYMMETRIC
+        PYLSQ_ERR_INDEFINITE
+        PYLSQ_ERR_NO_ROWS
+        PYLSQ_ERR_RANGE
+        PYLSQ_ERR_MEMORY
+        PYLSQ_ERR_CONVERGENCE
+        PYLSQ_ERR_INTERRUPTED
+    const char *pylsq_status_message(pylsq_status status)
+
+    ctypedef enum pylsq_dtype:
+        PYLSQ_FLOAT64
+        PYLSQ_FLOAT32
+    ctypedef struct pylsq_matrix:
+        const void *data
+        size_t rows, cols
+        ptrdiff_t row_stride, col_stride
+        pylsq_dtype dtype
+    ctypedef enum pylsq_noise:
+        PYLSQ_NOISE_EQUAL
+        PYLSQ_NOISE_WEIGHTS
+        PYLSQ_NOISE_SIGMA
+        PYLSQ_NOISE_COVARIANCE
+    ctypedef struct pylsq_rows:
+        pylsq_matrix x, y
+        bint intercept
+        pylsq_noise noise
+        pylsq_matrix noise_values
+        bint rescale
+        const unsigned char *skip
+    ctypedef enum pylsq_input:
+        PYLSQ_INPUT_X
+        PYLSQ_INPUT_Y
+        PYLSQ_INPUT_NOISE
+    ctypedef struct pylsq_fault:
+        pylsq_input input
+        size_t row, column
+        double value
+    ctypedef struct pylsq_monitor:
+        int (*interrupted)(void *context) noexcept nogil
+        void *context
+        pylsq_fault fault
+    pylsq_status pylsq_find_missing(const pylsq_rows *, unsigned char *, pylsq_monitor *)
+
+    ctypedef enum pylsq_cov_type:
+        PYLSQ_COV_CLASSICAL
+    ctypedef struct pylsq_fit_options:
+        double rcond
+        pylsq_cov_type cov_type
+        bint fixed_lags
+        size_t hac_lags
+        double *fitted
+        double *residuals
+    ctypedef struct pylsq_fit:
+        size_t n, nobs, rank
+        double dof, chi2, scale, log_det
+        bint known_scale, converged
+        const double *coef
+        const double *std_error
+        const unsigned char *estimable
+    void pylsq_fit_free(pylsq_fit *)
+    pylsq_status pylsq_fit_covariance(const pylsq_fit *, double *)
+    pylsq_status pylsq_fit_predict(
+        const pylsq_fit *, const pylsq_matrix *, double *, double *, pylsq_monitor *)
+
+cdef extern from "pylsq/runtime.h" nogil:
+    const char *pylsq_version()
+    void pylsq_set_threads(size_t)
+    size_t pylsq_get_threads()
+    const char *pylsq_kernel()
+
+cdef extern from "platform/machine.h" nogil:
+    ctypedef struct pylsq_kernels:
+        const char *name
+    const pylsq_kernels *pylsq_available_kernels(size_t)
+    bint pylsq_select_kernels(const char *)
+
+cdef extern from "describe/diagnostics.h" nogil:
+    bint pylsq_can_hold(size_t)
+    const char *pylsq_lapack_description()
+
+    ctypedef struct pylsq_result:
+        pylsq_fit fit
+        bint intercept
+        size_t height, hac_lags
+        double residual_norm, cov_scale, largest_dropped
+        double *coef_low
+        double *column_norms
+        double *inverse_root
+        double *cov_root
+        double *design_root
+        double *row_space
+    pylsq_result *pylsq_result_create(size_t n, size_t rank, size_t height, bint robust)
+    pylsq_status pylsq_result_correlation(const pylsq_result *, double *, double *)
+    pylsq_status pylsq_result_singular_values(const pylsq_result *, double *)
+    void pylsq_root_row_norms(const double *, size_t, size_t, double *)
+
+    ctypedef struct pylsq_influence:
+        double *leverage
+        double *studentized
+        double *cooks_distance
+    pylsq_status pylsq_find_influence(
+        const pylsq_result *, const pylsq_rows *, const double *, pylsq_influence, pylsq_monitor *)
+    pylsq_status pylsq_find_foreign_row(
+        const pylsq_result *, const pylsq_rows *, const double *, size_t *)
+    ctypedef struct pylsq_agreement:
+        double y_norm, spread_norm, pearson
+    pylsq_status pylsq_find_agreement(
+        const pylsq_rows *, const double *, pylsq_agreement *, pylsq_monitor *)
+
+cdef extern from "fit/rows.h" nogil:
+    pylsq_status pylsq_fit_keeping_root(
+        const pylsq_rows *, const pylsq_fit_options *, double *, pylsq_monitor *, pylsq_result **)
+
+cdef extern from "solve/lstsq.h" nogil:
+    ctypedef enum pylsq_field:
+        PYLSQ_REAL
+        PYLSQ_COMPLEX
+    ctypedef struct pylsq_stack:
+        pylsq_matrix view
+        ptrdiff_t stack_stride
+    ctypedef enum pylsq_lstsq_outcome:
+        PYLSQ_LSTSQ_UNITS
+    ctypedef struct pylsq_lstsq_problems:
+        size_t count
+        pylsq_stack a, b
+        pylsq_field field
+        double rcond
+        double *x
+        double *residuals
+        double *values
+        int *rank
+        unsigned char *outcome
+    pylsq_status pylsq_lstsq(const pylsq_lstsq_problems *, pylsq_monitor *)

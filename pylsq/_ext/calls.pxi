@@ -1,0 +1,96 @@
+# Around every C call: the GIL, Ctrl-C, and the exception for each status.
+
+cdef extern from "Python.h" nogil:
+    PyThreadState *PyEval_SaveThread()
+    void PyEval_RestoreThread(PyThreadState *)
+    int check_signals "PyErr_CheckSignals"()
+
+# Multiply-adds below which the work is shorter than handing over the GIL is worth.
+cdef double RELEASE_GIL_FROM = 2e4
+
+
+cdef struct Call:
+    pylsq_monitor monitor
+    PyThreadState *released
+
+
+cdef int signal_raised(void *context) noexcept nogil:
+    """The exception of a signal handler stays set until end_call passes it on."""
+    cdef Call *call = <Call *>context
+    PyEval_RestoreThread(call.released)
+    cdef int raised = check_signals()
+    call.released = PyEval_SaveThread()
+    return raised
+
+
+cdef inline pylsq_monitor *begin_call(Call *call, double work) noexcept:
+    """No Python object may be touched between this and end_call."""
+    memset(call, 0, sizeof(Call))
+    if work >= RELEASE_GIL_FROM:
+        call.monitor.interrupted = signal_raised
+        call.monitor.context = call
+        call.released = PyEval_SaveThread()
+    return &call.monitor
+
+
+cdef inline pylsq_status retake_gil(Call *call, pylsq_status status) noexcept nogil:
+    if call.released:
+        PyEval_RestoreThread(call.released)
+        call.released = NULL
+    return status
+
+
+cdef inline int end_call(
+    Call *call, pylsq_status status, const pylsq_rows *rows=NULL
+) except -1 nogil:
+    if retake_gil(call, status) == PYLSQ_OK:
+        return 0
+    if status == PYLSQ_ERR_INTERRUPTED:
+        return -1
+    with gil:
+        raise exception_for(status, call.monitor.fault, rows)
+
+
+NOISE_KEYWORDS = (None, "weights", "sigma", "y_cov")  # in the order of pylsq_noise
+
+
+cdef str name_element(pylsq_fault fault, const pylsq_rows *rows):
+    if fault.input == PYLSQ_INPUT_X:
+        return f"X[{fault.row}, {fault.column}]"
+    if fault.input == PYLSQ_INPUT_Y:
+        return f"y[{fault.row}]"
+    if rows.noise == PYLSQ_NOISE_COVARIANCE:
+        return f"y_cov[{fault.row}, {fault.column}]"
+    keyword = NOISE_KEYWORDS[<int>rows.noise]
+    return f"{keyword}[{fault.row}]" if rows.noise_values.row_stride else keyword
+
+
+cdef object exception_for(pylsq_status status, pylsq_fault fault, const pylsq_rows *rows):
+    message = pylsq_status_message(status).decode()
+    if status == PYLSQ_ERR_MEMORY:
+        return MemoryError(message)
+    if status == PYLSQ_ERR_RANGE:
+        return LinAlgError(f"{message}; give the data or their noise in other units")
+    if status == PYLSQ_ERR_CONVERGENCE:
+        return LinAlgError(message)
+    if status == PYLSQ_ERR_NO_ROWS:
+        return ValueError("no rows of X and y are left: each is missing, masked or of zero weight")
+    if not PYLSQ_ERR_NAN <= status <= PYLSQ_ERR_INDEFINITE:
+        return ValueError(message)
+
+    element = name_element(fault, rows)
+    if status == PYLSQ_ERR_NAN:
+        hint = "" if element.startswith("y_cov") else '; missing="drop" leaves out such rows'
+        return ValueError(f"{element} is NaN{hint}")
+    if status == PYLSQ_ERR_INFINITY:
+        return ValueError(f"{element} is infinite")
+    if status == PYLSQ_ERR_NOISE:
+        rule = "not be negative" if rows.noise == PYLSQ_NOISE_WEIGHTS else "be positive"
+        return ValueError(f"{element} is {fault.value:g}, but must {rule}")
+    if status == PYLSQ_ERR_ASYMMETRIC:
+        mirror = f"y_cov[{fault.column}, {fault.row}]"
+        return ValueError(f"y_cov is not symmetric: {element} differs from {mirror}")
+    if fault.value <= 0:
+        return LinAlgError(f"y_cov is not positive definite: {element} is {fault.value:g}")
+    return LinAlgError(
+        f"y_cov is not positive definite: it is singular or indefinite from row {fault.row} on")

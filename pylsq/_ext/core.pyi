@@ -1,0 +1,66 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Readable = NDArray[np.floating[Any]]
+
+COV_TYPES: tuple[str, ...]
+
+class Solution:
+    n: int
+    nobs: int
+    rank: int
+    dof: float
+    scale: float
+    residual_norm: float
+    log_det: float
+    known_scale: bool
+    converged: bool
+    trustworthy: bool
+    intercept: bool
+    cov_type: str
+    hac_lags: int
+    noise_keyword: str | None
+    row_noise: _Floats | None
+    coef: _Floats
+    stderr: _Floats
+    estimable: NDArray[np.bool_]
+    fitted: _Floats
+    residuals: _Floats
+    def covariance(self) -> _Floats: ...
+    def correlation(self) -> _Floats: ...
+    def singular_values(self) -> _Floats: ...
+    def inflation(self) -> _Floats: ...
+    def predict(self, x: _Readable, with_errors: bool) -> tuple[_Floats, _Floats]: ...
+    def influence(self, x: _Readable) -> tuple[_Floats, _Floats, _Floats]: ...
+    def agreement(self) -> tuple[float, float, float]: ...
+
+def fit_plain(x: object, y: object, intercept: object) -> Solution | None: ...
+def fit(
+    x: _Readable,
+    y: _Readable,
+    intercept: bool,
+    noise_keyword: str | None,
+    noise_values: _Readable | None,
+    rescale: bool,
+    skip: NDArray[np.bool_] | None,
+    drop_nan: bool,
+    rcond: float,
+    cov_type: str,
+    hac_lags: int | None,
+) -> Solution: ...
+def export(solution: Solution) -> dict[str, Any]: ...
+def restore(state: dict[str, Any]) -> Solution: ...
+def lstsq(
+    a: NDArray[Any], b: NDArray[Any], rcond: float
+) -> tuple[NDArray[Any], _Floats, NDArray[np.int32], _Floats, bool]: ...
+def require_memory(count: float) -> int: ...
+def version() -> str: ...
+def lapack_description() -> str: ...
+def set_threads(count: int) -> None: ...
+def get_threads() -> int: ...
+def kernel() -> str: ...
+def available_kernels() -> list[str]: ...
+def select_kernel(name: str) -> bool: ...

@@ -1,0 +1,49 @@
+# cython: language_level=3, auto_pickle=False, binding=False
+"""One module, because the thread count and the kernel are the state of one C library."""
+
+cimport numpy as cnp
+from cpython.pystate cimport PyThreadState
+from libc.string cimport memcpy, memset
+
+from pylsq._ext.c_api cimport *
+
+from pylsq._errors import LinAlgError
+
+cnp.import_array()
+
+include "arrays.pxi"
+include "calls.pxi"
+include "solution.pxi"
+include "state.pxi"
+include "lstsq.pxi"
+
+
+def version():
+    return pylsq_version().decode()
+
+
+def lapack_description():
+    return pylsq_lapack_description().decode()
+
+
+def set_threads(size_t count):
+    pylsq_set_threads(count)
+
+
+def get_threads():
+    return pylsq_get_threads()
+
+
+def kernel():
+    return pylsq_kernel().decode()
+
+
+def available_kernels():
+    names = []
+    while pylsq_available_kernels(len(names)):
+        names.append(pylsq_available_kernels(len(names)).name.decode())
+    return names
+
+
+def select_kernel(str name):
+    return pylsq_select_kernels(name.encode())

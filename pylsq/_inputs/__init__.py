@@ -1,0 +1,1 @@
+"""Checking and converting what the user passes."""

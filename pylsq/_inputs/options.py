@@ -1,0 +1,52 @@
+"""Scalar arguments."""
+
+import numbers
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def flag(value: object, name: str) -> bool:
+    if isinstance(value, (bool, np.bool_)) or (type(value) is int and value in (0, 1)):
+        return bool(value)
+    raise TypeError(f"{name} must be True or False, not {value!r}")
+
+
+def choice(value: object, name: str, allowed: Sequence[str]) -> str:
+    if isinstance(value, str) and value in allowed:
+        return value
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+
+
+def whole_number(value: object, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    if value > sys.maxsize:
+        raise ValueError(f"{name} is too large: {value}")
+    return int(value)
+
+
+def real_number(value: object, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def confidence_level(value: object) -> float:
+    level = real_number(value, "level")
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {value!r}")
+    return level
+
+
+def rank_cutoff(value: object) -> float:
+    """`rcond` as the C core takes it, where 0 stands for the default."""
+    if value is None:
+        return 0.0
+    rcond = real_number(value, "rcond")
+    if not 0 <= rcond < 1:
+        raise ValueError(f"rcond must be at least 0 and below 1, not {value!r}")
+    return max(rcond, sys.float_info.min)

@@ -1,0 +1,76 @@
+"""The names of a fit's coefficients, and how new rows are matched to them."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pylsq._inputs import frames
+from pylsq._inputs.arrays import Readable, as_floats_with_nan
+
+INTERCEPT = "intercept"
+
+
+class Terms(NamedTuple):
+    """What is None takes no time to make, and is worked out when it is asked for."""
+
+    names: tuple[str, ...] | None = None  # of all coefficients
+    columns: tuple[str, ...] | None = None  # of the frame that was fitted
+
+
+def _check_distinct(names: tuple[str, ...], what: str) -> None:
+    if len(set(names)) != len(names):
+        repeated = next(name for i, name in enumerate(names) if name in names[:i])
+        raise ValueError(f"{what} must be distinct, but {repeated!r} is repeated")
+
+
+def find_terms(X: object, names: Iterable[object] | None, columns: int, intercept: bool) -> Terms:
+    frame_columns = frames.column_names(X)
+    if frame_columns is not None:
+        _check_distinct(frame_columns, "the column names of X")
+    if names is None:
+        given = frame_columns
+    elif isinstance(names, (str, bytes)) or not isinstance(names, Iterable):
+        raise TypeError(f"names must be a list of names, not {names!r}")
+    else:
+        given = tuple(map(str, names))
+    if given is None:
+        return Terms()
+    if intercept and len(given) == columns:
+        given = (INTERCEPT, *given)
+    if len(given) != columns + intercept:
+        raise ValueError(f"names has {len(given)} entries, but X has {columns} columns")
+    _check_distinct(given, "the names of the coefficients")
+    return Terms(given, frame_columns)
+
+
+def default_names(n: int, intercept: bool) -> tuple[str, ...]:
+    return (INTERCEPT,) * intercept + tuple(f"x{j}" for j in range(n - intercept))
+
+
+def _match_columns(frame: object, terms: Terms, intercept: bool) -> object:
+    have = frames.column_names(frame) or ()
+    wanted = terms.columns or (terms.names or ())[intercept:]
+    # Names that were only labels for an array's columns need not be a frame's.
+    if wanted == have or (terms.columns is None and not set(wanted) & set(have)):
+        return frame
+    for name in wanted:
+        if have.count(name) != 1:
+            problem = "more than one column" if name in have else "no column"
+            raise ValueError(f"X has {problem} {name!r}; the fit's columns are {list(wanted)}")
+    return frames.select_columns(frame, [have.index(name) for name in wanted])
+
+
+def new_rows(X: object, terms: Terms, n: int, intercept: bool) -> Readable:
+    """X as a matrix of the fit's columns. A vector is one row, unless the fit has one column."""
+    columns = n - intercept
+    if columns > 1:
+        X = frames.row_as_frame(X)
+    if frames.is_frame(X):
+        X = _match_columns(X, terms, intercept)
+    values = as_floats_with_nan(X, "X")
+    rows = values
+    if values.ndim < 2:
+        rows = values.reshape(-1, 1) if columns == 1 else values.reshape(1, -1)
+    if rows.ndim != 2 or rows.shape[1] != columns:
+        hint = "; leave out the intercept's column" * (intercept and rows.shape[-1] == n)
+        raise ValueError(f"X must have {columns} columns, but its shape is {values.shape}{hint}")
+    return rows

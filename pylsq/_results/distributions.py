@@ -1,0 +1,40 @@
+"""Quantiles and tail probabilities. `dof` is None where the scale is known.
+
+SciPy is imported on first use, because it takes far longer to import than pylsq does.
+"""
+
+import math
+
+import numpy as np
+
+from pylsq._inputs.arrays import Floats
+
+
+def interval_factor(level: float, dof: float | None) -> float:
+    """Standard errors to each side of an estimate: Student's t, or the normal."""
+    from scipy import special
+
+    tail = (1 - level) / 2
+    return -float(special.ndtri(tail) if dof is None else special.stdtrit(dof, tail))
+
+
+def simultaneous_factor(level: float, terms: float, dof: float | None) -> float:
+    """The same for a whole curve at once (Scheffe)."""
+    from scipy import special
+
+    if dof is None:
+        return math.sqrt(special.chdtri(terms, 1 - level))
+    return math.sqrt(terms * special.fdtri(terms, dof, level))
+
+
+def two_sided_pvalues(t: Floats, dof: float | None) -> Floats:
+    from scipy import special
+
+    tail: Floats = special.ndtr(-np.abs(t)) if dof is None else special.stdtr(dof, -np.abs(t))
+    return 2 * tail
+
+
+def chi2_tail(chi2: float, dof: float) -> float:
+    from scipy import special
+
+    return float(special.chdtrc(dof, chi2))

@@ -1,0 +1,110 @@
+"""In plain words, whatever should make the reader doubt a fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylsq._ext.core import Solution
+from pylsq._inputs.arrays import Floats, Mask
+from pylsq._results import distributions
+
+if TYPE_CHECKING:
+    from pylsq._results.fit import Fit
+
+_RARE = 1e-3  # about the share of sound fits that each statistical doubt is raised against
+_HIGH_INFLATION = 1e3
+_FEW_DOF = 3
+_MOST_NAMES = 8
+
+
+def _listing(names: Sequence[str], chosen: Mask) -> str:
+    shown = [names[j] for j in np.flatnonzero(chosen)[:_MOST_NAMES]]
+    rest = int(chosen.sum()) - len(shown)
+    return ", ".join(shown) + f" and {rest} more" * (rest > 0)
+
+
+def rank_doubts(solution: Solution, names: Sequence[str]) -> Iterator[str]:
+    """Those grave enough for a warning."""
+    if solution.rank < solution.n:
+        yield (
+            f"The design has rank {solution.rank} for {solution.n} coefficients, so the data do "
+            f"not determine {_listing(names, ~solution.estimable)}. This is the solution of least "
+            "norm."
+        )
+    if not solution.converged:
+        yield (
+            "The problem is too close to singular for double precision, so the coefficients may "
+            "have no correct digits. A larger rcond drops the dependent directions."
+        )
+
+
+def _noise_doubts(fit: Fit, solution: Solution) -> Iterator[str]:
+    if fit.dof == 0:
+        yield "There are no degrees of freedom: the model passes through every point" + (
+            "." if solution.known_scale else ", and the noise cannot be estimated."
+        )
+    elif np.isnan(fit.stderr[fit.estimable]).any():
+        yield f"A row has a leverage of 1, so {solution.cov_type} errors are undefined; HC1 are not."
+    elif not solution.known_scale and fit.scale == 0:
+        yield "The model fits exactly, so the errors are zero."
+    elif not solution.known_scale and fit.dof <= _FEW_DOF:
+        yield f"The noise is estimated with dof = {fit.dof:g}, so the errors are themselves rough."
+    if fit.chi2_pvalue < _RARE:
+        yield (
+            "chi2 is too large for the stated noise: the model is wrong, or the noise understated "
+            "and these errors too small. rescale=True estimates its level."
+        )
+    elif fit.chi2_pvalue > 1 - _RARE:
+        yield "chi2 is too small for the stated noise, which is probably overstated or correlated."
+
+
+def _standardized(solution: Solution) -> tuple[NDArray[np.intp], Floats]:
+    """The rows used, and their residuals in standard deviations as the scatter shows them."""
+    residuals, noise = solution.residuals, solution.row_noise
+    rows = np.flatnonzero(~np.isnan(residuals) & (True if noise is None else noise > 0))
+    whitened = residuals[rows]
+    if noise is not None:
+        by_sigma = solution.noise_keyword == "sigma"
+        whitened = whitened / noise[rows] if by_sigma else whitened * np.sqrt(noise[rows])
+    return rows, whitened / solution.residual_norm * math.sqrt(solution.dof)
+
+
+def _residual_doubts(solution: Solution) -> Iterator[str]:
+    if solution.noise_keyword == "y_cov" or solution.residual_norm == 0 or solution.dof < 8:
+        return
+    rows, z = _standardized(solution)
+    lag_one = float(z[1:] @ z[:-1]) / solution.dof
+    allowed = distributions.interval_factor(1 - _RARE, None) / math.sqrt(solution.dof)
+    if solution.cov_type != "HAC" and abs(lag_one) > max(0.2, allowed):
+        yield (
+            f"Neighbouring residuals are correlated ({lag_one:.2f}): the model may miss a trend, "
+            'or the noise may call for y_cov or cov_type="HAC".'
+        )
+    worst = int(np.abs(z).argmax())
+    others = math.sqrt(max(solution.dof - z[worst] ** 2, 0) / (solution.dof - 1))
+    if abs(z[worst]) > others * distributions.interval_factor(1 - _RARE / len(z), solution.dof - 1):
+        yield f"Row {rows[worst]} lies far outside the scatter of the others."
+
+
+def all_doubts(fit: Fit, solution: Solution) -> Iterator[str]:
+    yield from rank_doubts(solution, fit.names)
+    yield from _noise_doubts(fit, solution)
+    entangled = (solution.inflation() > _HIGH_INFLATION) & fit.estimable
+    if entangled.any():
+        yield (
+            f"The columns of {_listing(fit.names, entangled)} are nearly dependent, so their "
+            "errors are strongly correlated: combine them with cov, and keep all their digits."
+        )
+    if fit.r2 < -1e-12:
+        yield "The model fits worse than a constant; it may need intercept=True."
+    yield from _residual_doubts(solution)
+    left_out = len(fit.residuals) - fit.nobs
+    if left_out:
+        yield (
+            f"{left_out} of {len(fit.residuals)} rows left out as missing, masked or of zero weight."
+        )

@@ -1,0 +1,71 @@
+"""What a summary says, as strings. `text` and `html` lay it out."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from pylsq._ext.core import Solution
+from pylsq._results.doubts import all_doubts
+
+if TYPE_CHECKING:
+    from pylsq._results.fit import Fit
+
+
+class Report(NamedTuple):
+    heading: list[str]
+    columns: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    figures: list[tuple[str, str]]
+    doubts: list[str]
+
+
+def _to_its_error(value: float, stderr: float) -> str:
+    """Six digits, or as many more as reach the second digit of the error."""
+    digits = 6
+    if value != 0 and math.isfinite(value) and 0 < stderr < math.inf:
+        digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 2
+    elif stderr == 0:
+        digits = 15
+    return f"{value:.{min(max(digits, 6), 17)}g}"
+
+
+def _term_row(name: str, value: float, stderr: float, ends: list[float]) -> tuple[str, ...]:
+    percent = 100 * (stderr / abs(value)) if value else math.nan
+    return (
+        name if name.isprintable() else repr(name),
+        _to_its_error(value, stderr),
+        f"{stderr:.4g}",
+        f"{percent:.0f}" if 100 <= percent < 1e6 else f"{percent:.3g}",
+        *(_to_its_error(end, stderr) for end in ends),
+    )
+
+
+def _heading(fit: Fit, solution: Solution) -> list[str]:
+    keyword = solution.noise_keyword
+    if keyword is None:
+        noise = "equal, estimated from the residuals"
+    elif solution.known_scale:
+        noise = f"known, from {keyword}"
+    else:
+        noise = f"from {keyword}, with the scale estimated from the residuals"
+    errors = solution.cov_type + f" with {solution.hac_lags} lags" * (solution.cov_type == "HAC")
+    return [
+        f"Least-squares fit: nobs {fit.nobs}, rank {fit.rank}, dof {fit.dof}",
+        f"Noise: {noise}. Errors: {errors}.",
+    ]
+
+
+def build_report(fit: Fit, solution: Solution) -> Report:
+    terms = zip(
+        fit.names, fit.coef.tolist(), fit.stderr.tolist(), fit.conf_int().tolist(), strict=True
+    )
+    figures = ["chi2", "reduced_chi2", "chi2_pvalue" if solution.known_scale else "scale"]
+    figures += ["r2", "r2_adj", "cond", "loglik", "aic", "aicc", "bic"]
+    return Report(
+        _heading(fit, solution),
+        ("term", "value", "stderr", "%", "95% lower", "95% upper"),
+        [_term_row(*term) for term in terms],
+        [(name, f"{getattr(fit, name):.6g}") for name in figures],
+        list(all_doubts(fit, solution)),
+    )

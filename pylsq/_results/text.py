@@ -1,0 +1,29 @@
+"""A report as plain text."""
+
+import textwrap
+from collections.abc import Sequence
+
+from pylsq._results.report import Report
+
+_WIDTH = 79
+_FIGURES_PER_LINE = 3
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The first column to the left, and the numbers to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ]
+
+
+def render_text(report: Report) -> str:
+    lines = [*report.heading, "", *_aligned([report.columns, *report.rows]), ""]
+    groups = [_aligned(report.figures[i::_FIGURES_PER_LINE]) for i in range(_FIGURES_PER_LINE)]
+    for i in range(len(groups[0])):
+        lines.append("     ".join(group[i] for group in groups if i < len(group)))
+    if report.doubts:
+        lines.append("")
+    for doubt in report.doubts:
+        lines += textwrap.wrap(doubt, _WIDTH, initial_indent="* ", subsequent_indent="  ")
+    return "\n".join(lines)

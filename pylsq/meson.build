@@ -1,0 +1,32 @@
+add_languages('cython', native: false)
+
+py.install_sources(
+  '__init__.py',
+  '_dropins/__init__.py',
+  '_dropins/lstsq.py',
+  '_errors.py',
+  '_ext/__init__.py',
+  '_ext/core.pyi',
+  '_fitting/__init__.py',
+  '_fitting/linear.py',
+  '_inputs/__init__.py',
+  '_inputs/arrays.py',
+  '_inputs/frames.py',
+  '_inputs/noise.py',
+  '_inputs/options.py',
+  '_inputs/terms.py',
+  '_results/__init__.py',
+  '_results/distributions.py',
+  '_results/doubts.py',
+  '_results/fit.py',
+  '_results/html.py',
+  '_results/quality.py',
+  '_results/report.py',
+  '_results/text.py',
+  '_results/values.py',
+  '_runtime.py',
+  'py.typed',
+  subdir: 'pylsq',
+  preserve_path: true,
+)
+subdir('_ext')
