@@ -11,7 +11,8 @@ static inline pylsq_dense pylsq_take_dense(pylsq_job *job, size_t rows, size_t c
     size_t ld = padded(rows);
     if (ld % 256 == 0)
         ld += 8; /* columns a power of two apart share cache sets */
-    return (pylsq_dense){pylsq_take(job, size_mul(size_mul(ld, cols), field)), rows, cols, ld, field};
+    return (pylsq_dense){pylsq_take(job, size_mul(size_mul(ld, cols), field)), rows, cols, ld,
+                         field};
 }
 
 void pylsq_dense_copy(pylsq_dense from, pylsq_dense to);

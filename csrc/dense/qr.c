@@ -54,9 +54,9 @@ static pylsq_status apply_to_strip(void *context, const pylsq_worker *worker, si
     const apply_task *task = context;
     const pylsq_dense c = task->c;
     const size_t start = index * STRIP, panels = ceil_div(task->qr->packed.cols, PANEL);
-    const pylsq_dense strip = task->side == PYLSQ_LEFT
-                                  ? dense_part(c, 0, start, c.rows, size_min(STRIP, c.cols - start))
-                                  : dense_part(c, start, 0, size_min(STRIP, c.rows - start), c.cols);
+    const pylsq_dense strip =
+        task->side == PYLSQ_LEFT ? dense_part(c, 0, start, c.rows, size_min(STRIP, c.cols - start))
+                                 : dense_part(c, start, 0, size_min(STRIP, c.rows - start), c.cols);
     const bool forward = (task->side == PYLSQ_LEFT) == (task->op == PYLSQ_ADJOINT);
     for (size_t k = 0; k < panels; k++)
         PYLSQ_TRY(apply_panel(task->qr, forward ? k : panels - 1 - k, task->side, task->op, strip,

@@ -13,7 +13,8 @@ static pylsq_status annihilate(pylsq_job *job, pylsq_dense panel, pylsq_side sid
     const pylsq_arena_mark mark = job->arena.top;
     pylsq_qr qr;
     PYLSQ_TRY(pylsq_qr_factor(job, panel, &qr));
-    PYLSQ_TRY(pylsq_qr_apply(job, &qr, side, side == PYLSQ_LEFT ? PYLSQ_ADJOINT : PYLSQ_PLAIN, rest));
+    PYLSQ_TRY(
+        pylsq_qr_apply(job, &qr, side, side == PYLSQ_LEFT ? PYLSQ_ADJOINT : PYLSQ_PLAIN, rest));
     pylsq_arena_rewind(&job->arena, mark);
     pylsq_dense_zero_below_diagonal(panel);
     return PYLSQ_OK;

@@ -1,5 +1,6 @@
 /* What r2 and Pearson's r need, read off two small triangles. Each column is first shifted by its
- * value in the heaviest row, so that a large mean costs no digits and a constant is exactly zero. */
+ * value in the heaviest row, so that a large mean costs no digits and a constant is exactly zero.
+ */
 #include <math.h>
 
 #include "describe/diagnostics.h"

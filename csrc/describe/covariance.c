@@ -31,14 +31,16 @@ static pylsq_status correlate(pylsq_job *job, const pylsq_result *result, pylsq_
     PYLSQ_TRY(pylsq_syrk(1, directions, corr));
     for (size_t j = 0; j < n; j++) {
         for (size_t i = 0; i < j; i++)
-            *dense_at(corr, j, i) = *dense_at(corr, i, j) = fmax(-1, fmin(1, *dense_at(corr, i, j)));
+            *dense_at(corr, j, i) = *dense_at(corr, i, j) =
+                fmax(-1, fmin(1, *dense_at(corr, i, j)));
         *dense_at(corr, j, j) = deviations[j] > 0;
         deviations[j] *= result->cov_scale;
     }
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_result_correlation(const pylsq_result *result, double *corr, double *deviations) {
+pylsq_status pylsq_result_correlation(const pylsq_result *result, double *corr,
+                                      double *deviations) {
     const size_t n = result->fit.n;
     pylsq_job job;
     pylsq_job_begin(&job, NULL);
@@ -50,9 +52,9 @@ pylsq_status pylsq_fit_covariance(const pylsq_fit *fit, double *cov) {
         return PYLSQ_ERR_ARGUMENT;
     const size_t n = fit->n;
     double *deviations = pylsq_allocate(n);
-    const pylsq_status status = deviations
-                                    ? pylsq_result_correlation(pylsq_result_of(fit), cov, deviations)
-                                    : PYLSQ_ERR_MEMORY;
+    const pylsq_status status =
+        deviations ? pylsq_result_correlation(pylsq_result_of(fit), cov, deviations)
+                   : PYLSQ_ERR_MEMORY;
     for (size_t j = 0; status == PYLSQ_OK && j < n; j++)
         for (size_t i = 0; i <= j; i++)
             cov[i * n + j] = cov[j * n + i] = cov[j * n + i] * deviations[i] * deviations[j];

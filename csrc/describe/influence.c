@@ -95,7 +95,8 @@ pylsq_status pylsq_find_foreign_row(const pylsq_result *result, const pylsq_rows
     /* A coefficient that should be zero has the rounding error of the largest fitted value. */
     double largest = 0;
     for (size_t i = 0; i < rows->x.rows; i++)
-        largest = fabs(fitted[i]) > largest && pylsq_row_is_used(rows, i) ? fabs(fitted[i]) : largest;
+        largest =
+            fabs(fitted[i]) > largest && pylsq_row_is_used(rows, i) ? fabs(fitted[i]) : largest;
     for (*row = 0; *row < rows->x.rows; ++*row) {
         if (!pylsq_row_is_used(rows, *row))
             continue;

@@ -37,7 +37,8 @@ static pylsq_status mark_undetermined(const pylsq_result *result, const pylsq_ke
             }
         }
     kernels->row_norms(x, whole);
-    PYLSQ_TRY(image_norms(kernels, x, result->row_space, result->fit.rank, space + 2 * x.ld, inside));
+    PYLSQ_TRY(
+        image_norms(kernels, x, result->row_space, result->fit.rank, space + 2 * x.ld, inside));
     /* The design's own rows stray by up to what rcond dropped. */
     const double sine =
         fmax(MIN_SPAN_TOLERANCE, 10 * sqrt((double)result->fit.nobs) * result->largest_dropped);
@@ -116,15 +117,14 @@ pylsq_status pylsq_fit_predict(const pylsq_fit *fit, const pylsq_matrix *x, doub
         (!value && x->rows))
         return PYLSQ_ERR_ARGUMENT;
     const pylsq_result *result = pylsq_result_of(fit);
-    const prediction p = {result,
-                          {.rows = {.x = *x, .intercept = result->intercept}, .n = fit->n},
-                          value,
-                          std_error};
+    const prediction p = {
+        result, {.rows = {.x = *x, .intercept = result->intercept}, .n = fit->n}, value, std_error};
     const size_t block_rows = pylsq_block_rows(x->rows, fit->n);
     const pylsq_fold fold = {
         .rows = x->rows,
         .block_rows = block_rows,
-        .row_flops = (double)fit->n * (2 * PYLSQ_READ_FLOPS + (std_error ? 2 * (double)fit->rank : 0)),
+        .row_flops =
+            (double)fit->n * (2 * PYLSQ_READ_FLOPS + (std_error ? 2 * (double)fit->rank : 0)),
         .scratch = pylsq_block_size(block_rows, fit->n + fit->rank + SPAN_VECTORS),
         .context = &p,
         .add = predict_block};

@@ -45,9 +45,9 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
                                       options.residuals};
     PYLSQ_TRY(pylsq_refine(job, &pass, &factor, &estimate));
 
-    const pylsq_provenance provenance = {design.nobs,     reduced->log_det,
-                                         pylsq_rows_know_scale(rows), rows->intercept,
-                                         design.unit,     design.column_scale};
+    const pylsq_provenance provenance = {
+        design.nobs,     reduced->log_det, pylsq_rows_know_scale(rows),
+        rows->intercept, design.unit,      design.column_scale};
     PYLSQ_TRY(pylsq_describe(&provenance, &factor, &estimate, robust, result));
     if (!robust)
         return PYLSQ_OK;

@@ -83,7 +83,8 @@ INLINE void gram_extended_tile(pylsq_block block, size_t top, size_t left, const
         double *restrict error = gram.low + (left + q) * ld + top;
         for (size_t p = 0; p < 4; p++) {
             const double sum = total[p] + absorbed[p], part = sum - total[p];
-            const double tail = error[p] + (((total[p] - (sum - part)) + (absorbed[p] - part)) + rest[p]);
+            const double tail =
+                error[p] + (((total[p] - (sum - part)) + (absorbed[p] - part)) + rest[p]);
             total[p] = sum + tail;
             error[p] = tail - (total[p] - sum);
         }

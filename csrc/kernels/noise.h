@@ -18,7 +18,8 @@ static pylsq_noise_summary summarize_noise(const double *values, size_t rows) {
         greatest = larger(greatest, choose(good, value, greatest));
         /* One logarithm per block: multiply the mantissas and add the exponents. */
         const bits tiny = good & (bits)(value < DBL_MIN);
-        const bits word = (bits)choose(good, value * choose(tiny, splat(0x1p64), splat(1)), splat(1));
+        const bits word =
+            (bits)choose(good, value * choose(tiny, splat(0x1p64), splat(1)), splat(1));
         exponents += (word >> 52) - 1023 - (tiny & 64);
         mantissas *= (vec)((word & 0xfffffffffffff) | (bits)splat(1));
     }

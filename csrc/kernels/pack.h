@@ -56,7 +56,8 @@ INLINE void pack_as(const pylsq_matrix *view, size_t first, size_t count, double
             for (size_t j = 0; j + 2 < cols; j += 2)
                 pack_two_columns(row + j * (size_t)item, down, single, data + j * ld + i, ld);
             /* With an odd count this overlaps the pair before it. */
-            pack_two_columns(row + (cols - 2) * (size_t)item, down, single, data + (cols - 2) * ld + i, ld);
+            pack_two_columns(row + (cols - 2) * (size_t)item, down, single,
+                             data + (cols - 2) * ld + i, ld);
         }
     } else {
         for (size_t i = 0; i < whole; i += LANES)

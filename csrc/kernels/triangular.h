@@ -30,7 +30,8 @@ static bool cholesky_extended(pylsq_extended g, size_t n, size_t ld, double *wor
         for (size_t j = k + 1; j <= n; j++)
             store_first_lane(row, j, splat_wide(g, j * ld + k));
         for (size_t j = k / LANES * LANES; j <= n; j += LANES)
-            store_wide(row, j, normalized(wide_multiply(normalized(load_wide(row, j)), reciprocal)));
+            store_wide(row, j,
+                       normalized(wide_multiply(normalized(load_wide(row, j)), reciprocal)));
         for (size_t j = k + 1; j <= n; j++) {
             const wide entry = splat_wide(row, j);
             add_multiple(offset(g, j * ld), negated(entry), row, k + 1, j + 1);

@@ -110,19 +110,19 @@ pylsq_status pylsq_covariance_factor(pylsq_job *job, const pylsq_design *design,
         return report_bad_entry(job, design, deviations);
     PYLSQ_TRY(status);
 
-    size_t pivot = 0;
+    size_t pivot = m;
     status = pylsq_cholesky(job, dense_real(root, m, m, m), &pivot);
+    if (status != PYLSQ_OK && status != PYLSQ_ERR_INDEFINITE)
+        return status;
     /* A singular V often leaves a pivot of rounding noise that happens to be positive. */
     const double loss_allowed = 1 / (8 * sqrt((double)m) * DBL_EPSILON);
-    for (size_t j = 0; status == PYLSQ_OK && j < m; j++)
-        if (!(pivot_loss(design, root, j) < loss_allowed)) {
-            status = PYLSQ_ERR_INDEFINITE;
+    for (size_t j = 0; j < pivot; j++)
+        if (!(pivot_loss(design, root, j) < loss_allowed))
             pivot = j;
-        }
-    if (status != PYLSQ_ERR_INDEFINITE)
-        return status;
-    return pylsq_job_fault(
-        job, status, (pylsq_fault){PYLSQ_INPUT_NOISE, pivot, pivot, pylsq_element(v, pivot, pivot)});
+    if (pivot == m)
+        return PYLSQ_OK;
+    const pylsq_fault fault = {PYLSQ_INPUT_NOISE, pivot, pivot, pylsq_element(v, pivot, pivot)};
+    return pylsq_job_fault(job, PYLSQ_ERR_INDEFINITE, fault);
 }
 
 pylsq_status pylsq_covariance_whiten(pylsq_job *job, const pylsq_design *design, const double *root,

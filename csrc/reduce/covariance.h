@@ -1,5 +1,6 @@
 /* Correlated noise: V = U'U, and rows are whitened by solving with U'. V is m x m already, so here
- * alone the rows are copied. Skipped rows and columns of V are replaced by those of the identity. */
+ * alone the rows are copied. Skipped rows and columns of V are replaced by those of the identity.
+ */
 #ifndef PYLSQ_REDUCE_COVARIANCE_H
 #define PYLSQ_REDUCE_COVARIANCE_H
 
@@ -18,7 +19,8 @@ pylsq_status pylsq_covariance_whiten(pylsq_job *job, const pylsq_design *design,
 pylsq_status pylsq_whitened_design(pylsq_job *job, const pylsq_rows *rows, const double **root,
                                    pylsq_design *whitened);
 
-/* u = V^-1 r, refined once against V itself. Both are extended, padded, and zero in skipped rows. */
+/* u = V^-1 r, refined once against V itself. Both are extended, padded, and zero in skipped rows.
+ */
 pylsq_status pylsq_covariance_solve(pylsq_job *job, const pylsq_design *design, const double *root,
                                     pylsq_extended r, pylsq_extended u);
 

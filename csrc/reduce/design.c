@@ -15,10 +15,11 @@ pylsq_status pylsq_check_shapes(const pylsq_rows *rows) {
     if (!rows || rows->noise > PYLSQ_NOISE_COVARIANCE)
         return PYLSQ_ERR_ARGUMENT;
     const size_t m = rows->x.rows;
-    const bool valid =
-        pylsq_view_has_shape(&rows->x, m, rows->x.cols) && pylsq_view_has_shape(&rows->y, m, 1) &&
-        (rows->noise == PYLSQ_NOISE_EQUAL ||
-         pylsq_view_has_shape(&rows->noise_values, m, rows->noise == PYLSQ_NOISE_COVARIANCE ? m : 1));
+    const bool valid = pylsq_view_has_shape(&rows->x, m, rows->x.cols) &&
+                       pylsq_view_has_shape(&rows->y, m, 1) &&
+                       (rows->noise == PYLSQ_NOISE_EQUAL ||
+                        pylsq_view_has_shape(&rows->noise_values, m,
+                                             rows->noise == PYLSQ_NOISE_COVARIANCE ? m : 1));
     return !valid ? PYLSQ_ERR_ARGUMENT : pylsq_can_hold(rows->x.cols) ? PYLSQ_OK : PYLSQ_ERR_MEMORY;
 }
 
@@ -43,7 +44,8 @@ void pylsq_design_load_raw(const pylsq_design *design, const pylsq_kernels *kern
         kernels->pack(&rows->x, span.first, span.count, block.data + rows->intercept * block.ld,
                       block.ld);
     if (rows->y.cols)
-        kernels->pack(&rows->y, span.first, span.count, block.data + design->n * block.ld, block.ld);
+        kernels->pack(&rows->y, span.first, span.count, block.data + design->n * block.ld,
+                      block.ld);
     for (size_t j = 0; design->column_scale && j < block.cols; j++)
         multiply(block.data + j * block.ld, block.rows, design->column_scale[j]);
 }

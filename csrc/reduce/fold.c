@@ -72,8 +72,8 @@ static void plan_leaves(tree *t) {
     t->leaf_rows = fold->rows;
     if (fold->rows <= size_max(fold->block_rows, fold->min_leaf_rows))
         return;
-    const size_t worthwhile = size_min((size_t)(LEAF_FLOPS / fold->row_flops),
-                                       MAX_LEAF_BLOCKS * fold->block_rows);
+    const size_t worthwhile =
+        size_min((size_t)(LEAF_FLOPS / fold->row_flops), MAX_LEAF_BLOCKS * fold->block_rows);
     const size_t wanted = size_max(size_max(worthwhile, fold->min_leaf_rows), fold->block_rows);
     t->leaf_rows = padded(ceil_div(fold->rows, ceil_div(fold->rows, wanted)));
     t->leaves = ceil_div(fold->rows, t->leaf_rows);

@@ -28,7 +28,8 @@ typedef struct {
 /* *result is fold->partial doubles in the job's arena. */
 pylsq_status pylsq_fold_rows(pylsq_job *job, const pylsq_fold *fold, double **result);
 
-/* Rows per block, so that one with this many columns stays in the nearest cache that can hold it. */
+/* Rows per block, so that one with this many columns stays in the nearest cache that can hold it.
+ */
 static inline size_t pylsq_block_rows(size_t rows, size_t cols) {
     return size_min(size_max(padded(rows), 8), cols <= 8 || cols > 24 ? 256 : 128);
 }

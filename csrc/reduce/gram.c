@@ -1,4 +1,5 @@
-/* The fast ways to the triangle. Solving checks afterwards that the condition number allowed them. */
+/* The fast ways to the triangle. Solving checks afterwards that the condition number allowed them.
+ */
 #include <float.h>
 #include <math.h>
 
@@ -73,16 +74,16 @@ pylsq_status pylsq_reduce_gram(pylsq_job *job, const pylsq_source *source, bool 
     const size_t p = source->cols, ld = padded(p);
     const gram_pass pass = {source, ld, size_mul(ld, p), extended};
     const size_t block_rows = pylsq_block_rows(source->rows, p);
-    const pylsq_fold fold = {
-        .rows = source->rows,
-        .block_rows = block_rows,
-        .min_leaf_rows = pylsq_triangle_leaf_rows(p),
-        .row_flops = (double)p * ((extended ? 4 : 1) * (double)p + PYLSQ_READ_FLOPS),
-        .partial = size_mul(pass.size, extended ? 2 : 1),
-        .scratch = size_add(ld + 8, pylsq_source_scratch(source, block_rows)),
-        .context = &pass,
-        .add = add_block,
-        .merge = add_matrices};
+    const pylsq_fold fold = {.rows = source->rows,
+                             .block_rows = block_rows,
+                             .min_leaf_rows = pylsq_triangle_leaf_rows(p),
+                             .row_flops =
+                                 (double)p * ((extended ? 4 : 1) * (double)p + PYLSQ_READ_FLOPS),
+                             .partial = size_mul(pass.size, extended ? 2 : 1),
+                             .scratch = size_add(ld + 8, pylsq_source_scratch(source, block_rows)),
+                             .context = &pass,
+                             .add = add_block,
+                             .merge = add_matrices};
     double *sums;
     PYLSQ_TRY(pylsq_fold_rows(job, &fold, &sums));
     *factor = (pylsq_factor){dense_real(sums, p, p, ld), extended ? sums + pass.size : NULL,

@@ -9,8 +9,9 @@ static pylsq_status fold_in(const pylsq_kernels *kernels, pylsq_block block, siz
                             bool is_triangle, double *r, double *scratch) {
     const size_t p = block.cols;
     if (p >= TPQRT_FROM)
-        return pylsq_tpqrt(dense_real(r, p, p, padded(p)), dense_real(block.data, count, p, block.ld),
-                           is_triangle ? p : 0, scratch);
+        return pylsq_tpqrt(dense_real(r, p, p, padded(p)),
+                           dense_real(block.data, count, p, block.ld), is_triangle ? p : 0,
+                           scratch);
     kernels->householder(block, r, padded(p));
     return PYLSQ_OK;
 }
@@ -63,7 +64,8 @@ pylsq_status pylsq_reduce_householder(pylsq_job *job, const pylsq_source *source
 pylsq_status pylsq_reduce_wide(pylsq_job *job, const pylsq_source *source, pylsq_factor *factor) {
     const size_t m = source->rows;
     *factor = (pylsq_factor){.r = pylsq_take_dense(job, m, source->cols, PYLSQ_REAL)};
-    const pylsq_span all = {0, m, NULL, pylsq_take(job, pylsq_source_own_scratch(source, padded(m)))};
+    const pylsq_span all = {0, m, NULL,
+                            pylsq_take(job, pylsq_source_own_scratch(source, padded(m)))};
     if (!factor->r.data || !all.scratch)
         return PYLSQ_ERR_MEMORY;
     return source->load(source->context, job->kernels, all,

@@ -107,7 +107,11 @@ static pylsq_status mark_block(const void *context, const pylsq_kernels *kernels
     pylsq_block block;
     PYLSQ_TRY(pylsq_source_load(context, kernels, span, &block));
     const double *weights = block.data + (block.cols - 1) * block.ld;
-    enum { USED, SKIPPED, HAS_NAN };
+    enum {
+        USED,
+        SKIPPED,
+        HAS_NAN
+    };
     for (size_t i = 0; i < span.count; i++)
         missing[i] = rows->skip && rows->skip[span.first + i] ? SKIPPED : USED;
     for (size_t j = 0; j < block.cols; j++) {

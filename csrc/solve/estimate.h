@@ -27,7 +27,8 @@ typedef struct {
 } pylsq_estimate;
 
 /* The estimate that takes X to have full rank. */
-pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor, pylsq_estimate *estimate);
+pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor,
+                               pylsq_estimate *estimate);
 
 /* Sets root_norms and inverse_norm from inverse_root. */
 pylsq_status pylsq_measure_inverse(pylsq_job *job, pylsq_estimate *estimate);

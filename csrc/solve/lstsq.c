@@ -114,7 +114,8 @@ static pylsq_status solve_whole(pylsq_job *job, const problem *p, pylsq_matrix a
     for (size_t j = 0; j < k; j++) {
         const double *column = dense_at(solution.x, 0, j);
         const bool spoilt = isnan(b_scales[j]);
-        const int shift = spoilt || a_scale == b_scales[j] ? 0 : ilogb(a_scale) - ilogb(b_scales[j]);
+        const int shift =
+            spoilt || a_scale == b_scales[j] ? 0 : ilogb(a_scale) - ilogb(b_scales[j]);
         for (size_t i = 0; i < n; i++)
             for (size_t part = 0; part < p->field; part++) {
                 const double value = spoilt ? (double)NAN : column[i * p->field + part];
@@ -142,7 +143,7 @@ static pylsq_status solve_reduced(pylsq_job *job, const problem *p, pylsq_dense 
         for (size_t j = 0; j < r.cols; j++)
             for (size_t i = 0; i < r.rows; i++)
                 dense_at(joined, i, j / 2)[j % 2] = *dense_at(r, i, j);
-        view = (pylsq_matrix){joined.data, r.rows, view.cols, 16, 16 * (ptrdiff_t)joined.ld,
+        view = (pylsq_matrix){joined.data,  r.rows, view.cols, 16, 16 * (ptrdiff_t)joined.ld,
                               PYLSQ_FLOAT64};
     }
     return solve_whole(job, p, pylsq_view_part(view, 0, p->a.cols),

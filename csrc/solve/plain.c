@@ -69,7 +69,8 @@ pylsq_status pylsq_measure_inverse(pylsq_job *job, pylsq_estimate *estimate) {
         return PYLSQ_OK;
     }
     /* Both are upper bounds, but loose by up to sqrt(n). */
-    double bound = sqrt(frobenius < one_norm * infinity_norm ? frobenius : one_norm * infinity_norm);
+    double bound =
+        sqrt(frobenius < one_norm * infinity_norm ? frobenius : one_norm * infinity_norm);
     if (bound > SMALL_INVERSE_NORM && f.cols > 32)
         bound = fmin(bound, 2 * power_estimate(estimate, row_sums + n, row_sums));
     estimate->inverse_norm = bound;

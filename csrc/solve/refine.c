@@ -125,7 +125,8 @@ pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
             return PYLSQ_OK;
         }
         take_step(e, direction, gradient);
-        const bool residuals_hold = step <= RESIDUAL_TOLERANCE * r || (step <= noise && step < r / 4);
+        const bool residuals_hold =
+            step <= RESIDUAL_TOLERANCE * r || (step <= noise && step < r / 4);
         if (residuals_hold && (!extended || rate * step <= noise || is_negligible(e, rate * step)))
             return PYLSQ_OK;
         previous = extended ? step : HUGE_VAL;

@@ -68,7 +68,8 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     const pylsq_design *design = e->pass->design;
     const pylsq_upcoming next = pylsq_rows_after(&design->rows.x, span);
     const size_t half = next.bytes / 128 * 64;
-    const span_residuals found = find_residuals(e, kernels, span, (pylsq_upcoming){next.start, half});
+    const span_residuals found =
+        find_residuals(e, kernels, span, (pylsq_upcoming){next.start, half});
 
     const pylsq_extended sums = {span.partial, span.partial + lane_count(design->n)};
     const double chi2 =
@@ -94,7 +95,8 @@ static pylsq_status sum_independent(pylsq_job *job, const evaluation *e, double 
     const size_t p = design->n + 1, block_rows = pylsq_block_rows(design->m, p);
     const pylsq_fold fold = {.rows = design->m,
                              .block_rows = block_rows,
-                             .row_flops = (double)(p + 2) * PYLSQ_READ_FLOPS * (e->coef.low ? 2 : 1),
+                             .row_flops =
+                                 (double)(p + 2) * PYLSQ_READ_FLOPS * (e->coef.low ? 2 : 1),
                              .partial = 2 * lane_count(design->n),
                              .scratch = pylsq_block_size(block_rows, p + SPAN_VECTORS),
                              .context = e,

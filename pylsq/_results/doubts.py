@@ -49,7 +49,7 @@ def _noise_doubts(fit: Fit, solution: Solution) -> Iterator[str]:
             "." if solution.known_scale else ", and the noise cannot be estimated."
         )
     elif np.isnan(fit.stderr[fit.estimable]).any():
-        yield f"A row has a leverage of 1, so {solution.cov_type} errors are undefined; HC1 are not."
+        yield f"A row has a leverage of 1, so {solution.cov_type} errors are undefined: use HC1."
     elif not solution.known_scale and fit.scale == 0:
         yield "The model fits exactly, so the errors are zero."
     elif not solution.known_scale and fit.dof <= _FEW_DOF:
@@ -106,5 +106,5 @@ def all_doubts(fit: Fit, solution: Solution) -> Iterator[str]:
     left_out = len(fit.residuals) - fit.nobs
     if left_out:
         yield (
-            f"{left_out} of {len(fit.residuals)} rows left out as missing, masked or of zero weight."
+            f"{left_out} of {len(fit.residuals)} rows left out: missing, masked or of zero weight."
         )

@@ -1,0 +1,71 @@
+"""Least squares in 80 digits, straight from the formulas."""
+
+from types import SimpleNamespace
+
+import mpmath
+import numpy as np
+
+mpmath.mp.dps = 80
+
+
+def matrix(values):
+    return mpmath.matrix(np.asarray(values, dtype=float).tolist())
+
+
+def floats(values):
+    return np.array(values.tolist(), dtype=float)
+
+
+def weigh(rows, sigma=None, weights=None, y_cov=None):
+    """W rows."""
+    if y_cov is not None:
+        return matrix(y_cov) ** -1 * rows
+    weighted = rows.copy()
+    for i in range(rows.rows):
+        if sigma is not None:
+            weighted[i, :] /= mpmath.mpf(float(sigma[i])) ** 2
+        elif weights is not None:
+            weighted[i, :] *= mpmath.mpf(float(weights[i]))
+    return weighted
+
+
+def fit(X, y, **noise):
+    X, y = matrix(X), matrix(y)
+    WX = weigh(X, **noise)
+    inverse = (X.T * WX) ** -1
+    coef = inverse * (WX.T * y)
+    residuals = y - X * coef
+    chi2 = (residuals.T * weigh(residuals, **noise))[0]
+    known = "sigma" in noise or "y_cov" in noise
+    cov = inverse if known else inverse * chi2 / (X.rows - X.cols)
+    return SimpleNamespace(
+        coef=floats(coef)[:, 0],
+        residuals=floats(residuals)[:, 0],
+        chi2=float(chi2),
+        cov=floats(cov),
+        stderr=np.array([float(mpmath.sqrt(cov[j, j])) for j in range(X.cols)]),
+        predict=lambda rows: floats(matrix(rows) * coef)[:, 0],
+    )
+
+
+def least_norm(basis, mixing, y):
+    """The pseudo-inverse solution for the design basis @ mixing, each of full rank."""
+    B, K = matrix(basis), matrix(mixing)
+    inner = (B.T * B) ** -1
+    spread = K.T * (K * K.T) ** -1
+    return floats(spread * inner * B.T * matrix(y))[:, 0], floats(spread * inner * spread.T)
+
+
+def singular_values(X):
+    return floats(mpmath.svd_r(matrix(X), compute_uv=False))[:, 0]
+
+
+def digits(found, true):
+    """Of the worst entry: relative, or absolute where the true value is zero."""
+    true = np.asarray(true, dtype=float)
+    error = np.abs(found - true) / np.where(true == 0, 1, np.abs(true))
+    return -np.log10(max(np.max(error), 1e-17)) if np.isfinite(error).all() else 0.0
+
+
+def digits_in_norm(found, true):
+    return digits(1 + np.linalg.norm(found - true) / np.linalg.norm(true), 1.0)
