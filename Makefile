@@ -18,19 +18,19 @@ demo: build
 
 test: build build/c/build.ninja
 	meson test -C build/c --print-errorlogs
-	pytest
+	pytest --quiet --numprocesses=auto --maxprocesses=4
 
 lint: build/c/build.ninja
 	ruff check .
 	ruff format --check .
 	mypy
-	clang-format --dry-run --Werror $(C_FILES)
+	@clang-format --dry-run --Werror $(C_FILES)
 	ninja --quiet -C build/c
 
 format: $(VENV)/.tools
 	ruff format .
 	ruff check --fix .
-	clang-format -i $(C_FILES)
+	@clang-format -i $(C_FILES)
 
 # Timed on an ordinary install; -S keeps out the editable one, which checks the build on import.
 bench: $(VENV)/.tools

@@ -4,7 +4,7 @@
 
 enum {
     TWO_STAGES_FROM = 256,
-    BANDWIDTH = 16
+    BANDWIDTH = 8
 };
 
 /* Zeroes `panel` below its diagonal, and applies the same reflections to `rest`. */

@@ -37,7 +37,7 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
 
     pylsq_factor factor;
     pylsq_estimate estimate;
-    PYLSQ_TRY(pylsq_reduce_and_solve(job, reduced, &factor, &estimate));
+    PYLSQ_TRY(pylsq_reduce_and_solve(job, reduced, true, &factor, &estimate));
     design.column_scale = reduced->column_scale;
     PYLSQ_TRY(pylsq_settle_rank(job, &factor, options.rcond, design.nobs, design.column_scale,
                                 &estimate));

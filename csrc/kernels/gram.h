@@ -18,21 +18,26 @@ INLINE void gram_tile(pylsq_block block, size_t top, size_t left, size_t width, 
                       double *gram, size_t ld, pylsq_upcoming *next) {
     const double *a[4], *b[TILE];
     vec sums[TILE][4] = {0};
-    UNROLL for (size_t p = 0; p < 4; p++) a[p] = clamped_column(block, top + p);
-    UNROLL for (size_t q = 0; q < width; q++) b[q] = block.data + (left + q) * block.ld;
+    UNROLLED_FOR (size_t p = 0; p < 4; p++)
+        a[p] = clamped_column(block, top + p);
+    UNROLLED_FOR (size_t q = 0; q < width; q++)
+        b[q] = block.data + (left + q) * block.ld;
     for (size_t i = 0; i < block.rows; i += LANES) {
         vec x[4];
         fetch_line(next);
         if (LANES == 8)
             fetch_line(next);
-        UNROLL for (size_t p = 0; p < 4; p++) x[p] = load(a[p] + i);
-        UNROLL for (size_t q = 0; q < width; q++) {
+        UNROLLED_FOR (size_t p = 0; p < 4; p++)
+            x[p] = load(a[p] + i);
+        UNROLLED_FOR (size_t q = 0; q < width; q++) {
             const vec y = diagonal ? x[q] : load(b[q] + i);
-            UNROLL for (size_t p = 0; p < 4; p++) if (!diagonal || p <= q) sums[q][p] =
-                madd(x[p], y, sums[q][p]);
+            UNROLLED_FOR (size_t p = 0; p < 4; p++)
+                if (!diagonal || p <= q)
+                    sums[q][p] = madd(x[p], y, sums[q][p]);
         }
     }
-    UNROLL for (size_t q = 0; q < width; q++) add_lane_sums(gram + (left + q) * ld + top, sums[q]);
+    UNROLLED_FOR (size_t q = 0; q < width; q++)
+        add_lane_sums(gram + (left + q) * ld + top, sums[q]);
 }
 
 INLINE void gram_strip(pylsq_block block, size_t left, size_t width, double *gram, size_t ld,
@@ -47,8 +52,9 @@ static void gram(pylsq_block block, double *sums, size_t ld, pylsq_upcoming next
     size_t left = 0;
     for (; left + TILE <= block.cols; left += TILE)
         gram_strip(block, left, TILE, sums, ld, &next);
-    UNROLL for (size_t width = 1; width < TILE; width++) if (left + width == block.cols)
-        gram_strip(block, left, width, sums, ld, &next);
+    UNROLLED_FOR (size_t width = 1; width < TILE; width++)
+        if (left + width == block.cols)
+            gram_strip(block, left, width, sums, ld, &next);
 }
 
 /* Each running sum starts at 4 |a| |b|, so it stays within a factor of two of itself and the part
@@ -59,24 +65,28 @@ INLINE void gram_extended_tile(pylsq_block block, size_t top, size_t left, const
                                pylsq_extended gram, size_t ld, pylsq_upcoming *next) {
     const double *a[4], *b[EXTENDED_TILE];
     vec high[EXTENDED_TILE][4], low[EXTENDED_TILE][4] = {0};
-    UNROLL for (size_t p = 0; p < 4; p++) a[p] = clamped_column(block, top + p);
-    UNROLL for (size_t q = 0; q < EXTENDED_TILE; q++) {
+    UNROLLED_FOR (size_t p = 0; p < 4; p++)
+        a[p] = clamped_column(block, top + p);
+    UNROLLED_FOR (size_t q = 0; q < EXTENDED_TILE; q++) {
         b[q] = clamped_column(block, left + q);
-        UNROLL for (size_t p = 0; p < 4; p++) high[q][p] = splat(norms[top + p] * norms[left + q]);
+        UNROLLED_FOR (size_t p = 0; p < 4; p++)
+            high[q][p] = splat(norms[top + p] * norms[left + q]);
     }
     for (size_t i = 0; i < block.rows; i += LANES) {
         fetch_line(next);
-        UNROLL for (size_t q = 0; q < EXTENDED_TILE; q++) UNROLL for (size_t p = 0; p < 4; p++) {
-            const vec x = load(a[p] + i), y = load(b[q] + i), sum = madd(x, y, high[q][p]);
-            low[q][p] += product_remainder(x, y, sum - high[q][p]);
-            high[q][p] = sum;
-        }
+        UNROLLED_FOR (size_t q = 0; q < EXTENDED_TILE; q++)
+            UNROLLED_FOR (size_t p = 0; p < 4; p++) {
+                const vec x = load(a[p] + i), y = load(b[q] + i), sum = madd(x, y, high[q][p]);
+                low[q][p] += product_remainder(x, y, sum - high[q][p]);
+                high[q][p] = sum;
+            }
     }
-    UNROLL for (size_t q = 0; q < EXTENDED_TILE; q++) {
+    UNROLLED_FOR (size_t q = 0; q < EXTENDED_TILE; q++) {
         if (left + q >= block.cols)
             break;
         double absorbed[4] = {0}, rest[4] = {0};
-        UNROLL for (size_t p = 0; p < 4; p++) high[q][p] -= norms[top + p] * norms[left + q];
+        UNROLLED_FOR (size_t p = 0; p < 4; p++)
+            high[q][p] -= norms[top + p] * norms[left + q];
         add_lane_sums(absorbed, high[q]);
         add_lane_sums(rest, low[q]);
         double *restrict total = gram.high + (left + q) * ld + top;

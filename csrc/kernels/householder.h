@@ -33,17 +33,17 @@ INLINE void reflect_columns(pylsq_block block, const double *v, double tau, size
     double *columns = block.data + left * block.ld, shifts[4] = {0};
     vec dots[4] = {0};
     for (size_t i = 0; i < block.rows; i += LANES)
-        UNROLL for (size_t q = 0; q < width; q++) dots[q] =
-            madd(load(v + i), load(columns + q * block.ld + i), dots[q]);
+        UNROLLED_FOR (size_t q = 0; q < width; q++)
+            dots[q] = madd(load(v + i), load(columns + q * block.ld + i), dots[q]);
     add_lane_sums(shifts, dots);
-    UNROLL for (size_t q = 0; q < width; q++) {
+    UNROLLED_FOR (size_t q = 0; q < width; q++) {
         double *entry = r_row + (left + q) * ld;
         shifts[q] = -tau * (shifts[q] + *entry);
         *entry += shifts[q];
     }
     for (size_t i = 0; i < block.rows; i += LANES) {
         const vec direction = load(v + i);
-        UNROLL for (size_t q = 0; q < width; q++) {
+        UNROLLED_FOR (size_t q = 0; q < width; q++) {
             double *at = columns + q * block.ld + i;
             store(at, madd(direction, splat(shifts[q]), load(at)));
         }
@@ -59,8 +59,9 @@ static void householder(pylsq_block block, double *r, size_t ld) {
         size_t left = k + 1;
         for (; left + 4 <= block.cols; left += 4)
             reflect_columns(block, v, tau, left, 4, r + k, ld);
-        UNROLL for (size_t width = 1; width < 4; width++) if (left + width == block.cols)
-            reflect_columns(block, v, tau, left, width, r + k, ld);
+        UNROLLED_FOR (size_t width = 1; width < 4; width++)
+            if (left + width == block.cols)
+                reflect_columns(block, v, tau, left, width, r + k, ld);
     }
 }
 

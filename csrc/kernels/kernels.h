@@ -36,6 +36,7 @@ enum {
 
 typedef struct {
     const char *name;
+    size_t blas_from; /* columns from which BLAS-3 overtakes gram and householder */
 
     /* Rows first .. first + count of a view, as a block at `data`. */
     void (*pack)(const pylsq_matrix *view, size_t first, size_t count, double *data, size_t ld);

@@ -31,8 +31,8 @@ INLINE vec read_vector(const char *source, bool single) {
 INLINE void pack_two_columns(const char *source, ptrdiff_t row_stride, bool single, double *target,
                              size_t ld) {
     pair pairs[LANES];
-    UNROLL for (int lane = 0; lane < LANES; lane++) pairs[lane] =
-        read_pair(source + lane * row_stride, single);
+    UNROLLED_FOR (int lane = 0; lane < LANES; lane++)
+        pairs[lane] = read_pair(source + lane * row_stride, single);
     vec first, second;
     transpose_pairs(pairs, &first, &second);
     store(target, first);
@@ -63,8 +63,8 @@ INLINE void pack_as(const pylsq_matrix *view, size_t first, size_t count, double
         for (size_t i = 0; i < whole; i += LANES)
             for (size_t j = 0; j < cols; j++) {
                 const char *corner = top + (ptrdiff_t)i * down + (ptrdiff_t)j * across;
-                UNROLL for (int lane = 0; lane < LANES; lane++) data[j * ld + i + (size_t)lane] =
-                    read_one(corner + lane * down, single);
+                UNROLLED_FOR (int lane = 0; lane < LANES; lane++)
+                    data[j * ld + i + (size_t)lane] = read_one(corner + lane * down, single);
             }
     }
     if (count % 8 == 0)

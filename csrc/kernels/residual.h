@@ -13,7 +13,7 @@ INLINE void residual_rows(pylsq_block block, size_t top, size_t height, pylsq_ex
         fetch_line(next);
         if (LANES == 8)
             fetch_line(next);
-        UNROLL for (size_t h = 0; h < height; h++) {
+        UNROLLED_FOR (size_t h = 0; h < height; h++) {
             const vec x = load(block.data + j * block.ld + top + h * LANES);
             if (extended)
                 sums[h] = wide_add(sums[h], wide_times(splat_wide(coef, j), x));
@@ -21,7 +21,7 @@ INLINE void residual_rows(pylsq_block block, size_t top, size_t height, pylsq_ex
                 sums[h].high = madd(x, splat(coef.high[j]), sums[h].high);
         }
     }
-    UNROLL for (size_t h = 0; h < height; h++) {
+    UNROLLED_FOR (size_t h = 0; h < height; h++) {
         const size_t i = top + h * LANES;
         const vec y = load(block.data + n * block.ld + i);
         if (extended) {
@@ -59,7 +59,7 @@ INLINE void gradient_columns(pylsq_block block, size_t left, size_t width, pylsq
         fetch_line(next);
         if (LANES == 8)
             fetch_line(next);
-        UNROLL for (size_t q = 0; q < width; q++) {
+        UNROLLED_FOR (size_t q = 0; q < width; q++) {
             const vec x = load(block.data + (left + q) * block.ld + i);
             if (extended)
                 sums[q] = wide_add(sums[q], wide_times(load_wide(u, i), x));
@@ -67,7 +67,7 @@ INLINE void gradient_columns(pylsq_block block, size_t left, size_t width, pylsq
                 sums[q].high = madd(x, load(u.high + i), sums[q].high);
         }
     }
-    UNROLL for (size_t q = 0; q < width; q++) {
+    UNROLLED_FOR (size_t q = 0; q < width; q++) {
         const size_t at = (left + q) * PYLSQ_SUM_LANES;
         const wide total = wide_add(load_wide(totals, at), sums[q]);
         store_wide(totals, at, extended ? normalized(total) : total);
@@ -80,8 +80,9 @@ INLINE void gradient_as(pylsq_block block, pylsq_extended u, bool extended, pyls
     size_t left = 0;
     for (; left + width <= block.cols; left += width)
         gradient_columns(block, left, width, u, extended, totals, &next);
-    UNROLL for (size_t rest = 1; rest < width; rest++) if (left + rest == block.cols)
-        gradient_columns(block, left, rest, u, extended, totals, &next);
+    UNROLLED_FOR (size_t rest = 1; rest < width; rest++)
+        if (left + rest == block.cols)
+            gradient_columns(block, left, rest, u, extended, totals, &next);
 }
 
 static void gradient(pylsq_block block, pylsq_extended u, pylsq_extended totals,

@@ -13,6 +13,7 @@
 
 const pylsq_kernels TABLE(PYLSQ_ISA) = {
     .name = NAME(PYLSQ_ISA),
+    .blas_from = 24 * LANES + 16,
     .pack = pack,
     .magnitude = magnitude,
     .summarize_noise = summarize_noise,

@@ -107,11 +107,39 @@ static void *helper_main(void *argument) {
     return NULL;
 }
 
+/* Returns how many started. Linux often queues a new thread behind its busy parent, even beside an
+ * idle CPU, so each is born elsewhere and then set free. */
+static size_t start_helpers(loop *shared, pthread_t *helpers, size_t count) {
+    pthread_attr_t attributes;
+    if (count == 0 || pthread_attr_init(&attributes))
+        return 0;
+#ifdef __GLIBC__
+    cpu_set_t allowed, elsewhere;
+    const int here = sched_getcpu();
+    bool placed = here >= 0 && !sched_getaffinity(0, sizeof allowed, &allowed);
+    if (placed) {
+        elsewhere = allowed;
+        CPU_CLR((size_t)here, &elsewhere);
+        placed = CPU_COUNT(&elsewhere) &&
+                 !pthread_attr_setaffinity_np(&attributes, sizeof elsewhere, &elsewhere);
+    }
+#endif
+    size_t started = 0;
+    while (started < count &&
+           !pthread_create(&helpers[started], &attributes, helper_main, shared)) {
+#ifdef __GLIBC__
+        if (placed)
+            pthread_setaffinity_np(helpers[started], sizeof allowed, &allowed);
+#endif
+        started++;
+    }
+    pthread_attr_destroy(&attributes);
+    return started;
+}
+
 static pylsq_status run_on_threads(loop *shared, const pylsq_worker *caller, size_t threads) {
     pthread_t helpers[MAX_THREADS];
-    size_t started = 0;
-    while (started + 1 < threads && !pthread_create(&helpers[started], NULL, helper_main, shared))
-        started++;
+    size_t started = start_helpers(shared, helpers, threads ? threads - 1 : 0);
     drain(shared, caller);
     /* Unlike a join, this keeps answering interrupts. Any failure is in job->failed. */
     wait_until(caller, &shared->finished_tasks, shared->tasks.count);

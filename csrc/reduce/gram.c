@@ -9,10 +9,6 @@
 
 static const double PLAIN_ERROR = DBL_EPSILON, EXTENDED_ERROR = 4e-30;
 
-enum {
-    SYRK_FROM = 512 /* columns */
-};
-
 typedef struct {
     const pylsq_source *source;
     size_t ld, size; /* of one matrix; the extended partial holds two */
@@ -29,7 +25,7 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     if (pass->extended) {
         const pylsq_extended sums = {span.partial, span.partial + pass->size};
         kernels->gram_extended(block, sums, pass->ld, work, next);
-    } else if (block.cols < SYRK_FROM) {
+    } else if (block.cols < kernels->blas_from) {
         kernels->gram(block, span.partial, pass->ld, next);
     } else if (pylsq_block_is_finite(kernels, block)) {
         return pylsq_syrk(1, dense_real(block.data, span.count, block.cols, block.ld),

@@ -2,13 +2,13 @@
 #include "reduce/reduce.h"
 
 enum {
-    TPQRT_FROM = 160 /* columns */
+    WHOLE_FROM = 128 /* columns */
 };
 
 static pylsq_status fold_in(const pylsq_kernels *kernels, pylsq_block block, size_t count,
                             bool is_triangle, double *r, double *scratch) {
     const size_t p = block.cols;
-    if (p >= TPQRT_FROM)
+    if (p >= kernels->blas_from)
         return pylsq_tpqrt(dense_real(r, p, p, padded(p)),
                            dense_real(block.data, count, p, block.ld), is_triangle ? p : 0,
                            scratch);
@@ -41,6 +41,38 @@ static pylsq_status merge(const void *context, const pylsq_kernels *kernels, dou
     return pylsq_merge_triangles(kernels, source->cols, left, right, scratch);
 }
 
+pylsq_status pylsq_reduce_wide(pylsq_job *job, const pylsq_source *source, pylsq_factor *factor) {
+    const size_t m = source->rows;
+    *factor = (pylsq_factor){.r = pylsq_take_dense(job, m, source->cols, PYLSQ_REAL)};
+    double *scratch = pylsq_take(job, pylsq_source_own_scratch(source, padded(m)));
+    if (!factor->r.data || !scratch)
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_block block = {factor->r.data, padded(m), source->cols, factor->r.ld};
+    PYLSQ_TRY(
+        source->load(source->context, job->kernels, (pylsq_span){0, m, NULL, scratch}, block));
+    return pylsq_block_is_finite(job->kernels, block) ? PYLSQ_OK : PYLSQ_ERR_RANGE;
+}
+
+/* Too few rows to share out: the threads take columns of a copy, which is O(n^2). */
+static pylsq_status reduce_whole(pylsq_job *job, const pylsq_source *source, double **r) {
+    const size_t p = source->cols, order = size_min(source->rows, p);
+    if (!(*r = pylsq_take_zeros(job, size_mul(padded(p), p))))
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_arena_mark mark = job->arena.top;
+    pylsq_factor rows;
+    pylsq_qr qr;
+    PYLSQ_TRY(pylsq_reduce_wide(job, source, &rows));
+    PYLSQ_TRY(pylsq_qr_factor(job, dense_part(rows.r, 0, 0, source->rows, order), &qr));
+    if (order < p)
+        PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT,
+                                 dense_part(rows.r, 0, order, source->rows, p - order)));
+    const pylsq_dense triangle = dense_real(*r, order, p, padded(p));
+    pylsq_dense_copy(dense_part(rows.r, 0, 0, order, p), triangle);
+    pylsq_dense_zero_below_diagonal(triangle);
+    pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}
+
 pylsq_status pylsq_reduce_householder(pylsq_job *job, const pylsq_source *source,
                                       pylsq_factor *factor) {
     const size_t p = source->cols, ld = padded(p), block_rows = pylsq_block_rows(source->rows, p);
@@ -55,19 +87,9 @@ pylsq_status pylsq_reduce_householder(pylsq_job *job, const pylsq_source *source
         .add = add_block,
         .merge = merge};
     double *r;
-    PYLSQ_TRY(pylsq_fold_rows(job, &fold, &r));
+    const bool nearly_square = p >= WHOLE_FROM && source->rows && source->rows <= 3 * p;
+    PYLSQ_TRY(nearly_square ? reduce_whole(job, source, &r) : pylsq_fold_rows(job, &fold, &r));
     *factor = (pylsq_factor){.r = dense_real(r, p, p, ld)};
     return pylsq_block_is_finite(job->kernels, (pylsq_block){r, ld, p, ld}) ? PYLSQ_OK
                                                                             : PYLSQ_ERR_RANGE;
-}
-
-pylsq_status pylsq_reduce_wide(pylsq_job *job, const pylsq_source *source, pylsq_factor *factor) {
-    const size_t m = source->rows;
-    *factor = (pylsq_factor){.r = pylsq_take_dense(job, m, source->cols, PYLSQ_REAL)};
-    const pylsq_span all = {0, m, NULL,
-                            pylsq_take(job, pylsq_source_own_scratch(source, padded(m)))};
-    if (!factor->r.data || !all.scratch)
-        return PYLSQ_ERR_MEMORY;
-    return source->load(source->context, job->kernels, all,
-                        (pylsq_block){factor->r.data, padded(m), source->cols, factor->r.ld});
 }

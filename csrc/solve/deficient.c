@@ -12,7 +12,8 @@
 
 #include "solve/estimate.h"
 
-static const double MAX_NOISE = 1e-6;  /* in T */
+static const double RESOLUTION = 16 * DBL_EPSILON; /* of a ratio of singular values */
+static const double MAX_NOISE = 1e-6;              /* in T */
 static const double MAX_GROWTH = 1e14; /* of the balanced inverse, before Z counts as noise */
 
 /* R with unit columns, without z. */
@@ -141,7 +142,8 @@ pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, doubl
                                pylsq_estimate *estimate) {
     const size_t n = estimate->n, count = size_min(factor->r.rows, n);
     /* The balanced norm is at most sqrt(n); 4 covers the estimate of the inverse's. */
-    if (max_rank >= n && 4 * sqrt((double)n) * estimate->inverse_norm * rcond < 1)
+    const double cond = 4 * sqrt((double)n) * estimate->inverse_norm;
+    if (max_rank >= n && cond * rcond < 1 && cond * RESOLUTION < 1)
         return PYLSQ_OK;
 
     const pylsq_dense balanced = balanced_copy(job, factor->r, estimate->column_norms);
@@ -154,6 +156,8 @@ pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, doubl
     size_t rank = 0;
     while (rank < size_min(count, max_rank) && s[rank] > rcond * s[0])
         rank++;
+    /* A tiny rcond may have let in a direction that is all rounding noise. */
+    estimate->converged = rank == 0 || s[rank - 1] > RESOLUTION * s[0];
     if (rank == n && isfinite(estimate->inverse_norm))
         return PYLSQ_OK;
     if (rank == n)

@@ -26,6 +26,11 @@ typedef struct {
     double largest_dropped; /* balanced singular value, beside the largest */
 } pylsq_estimate;
 
+/* The rows of F's column k that may be non-zero: at full rank F is triangular. */
+static inline size_t pylsq_root_height(const pylsq_estimate *estimate, size_t k) {
+    return estimate->rank == estimate->n ? k + 1 : estimate->n;
+}
+
 /* The estimate that takes X to have full rank. */
 pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor,
                                pylsq_estimate *estimate);
@@ -40,8 +45,9 @@ pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, doubl
                                pylsq_estimate *estimate);
 
 /* Reduces the rows by the quickest method that proves safe for them, and solves plainly. Reports
- * values that are not finite, and may set the design's column scales. */
-pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, pylsq_factor *factor,
-                                    pylsq_estimate *estimate);
+ * values that are not finite, and may set the design's column scales. Coefficients can be refined
+ * from any triangle, so a precise one is worth extra time only `for_errors`. */
+pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, bool for_errors,
+                                    pylsq_factor *factor, pylsq_estimate *estimate);
 
 #endif

@@ -23,7 +23,7 @@ static double power_estimate(const pylsq_estimate *estimate, double *v, double *
         memset(image, 0, f.rows * sizeof(double));
         for (size_t j = 0; j < f.cols; j++) {
             const double *column = dense_at(f, 0, j), weight = v[j] / length;
-            for (size_t i = 0; i < f.rows; i++)
+            for (size_t i = 0; i < pylsq_root_height(estimate, j); i++)
                 image[i] += column[i] * weight;
         }
         for (size_t i = 0; i < f.rows; i++)
@@ -32,7 +32,7 @@ static double power_estimate(const pylsq_estimate *estimate, double *v, double *
         for (size_t i = 0; i < f.rows; i++)
             image[i] *= estimate->column_norms[i] / norm;
         for (size_t j = 0; j < f.cols; j++)
-            v[j] = pylsq_dot(dense_at(f, 0, j), image, f.rows);
+            v[j] = pylsq_dot(dense_at(f, 0, j), image, pylsq_root_height(estimate, j));
     }
     return norm;
 }
@@ -49,7 +49,7 @@ pylsq_status pylsq_measure_inverse(pylsq_job *job, pylsq_estimate *estimate) {
     double one_norm = 0, infinity_norm = 0, frobenius = 0;
     for (size_t j = 0; j < f.cols; j++) {
         const double *restrict column = dense_at(f, 0, j);
-        const size_t height = f.cols == n ? j + 1 : n;
+        const size_t height = pylsq_root_height(estimate, j);
         double column_sum = 0;
         for (size_t i = 0; i < height; i++) {
             const double size = fabs(column[i]) * norms[i];

@@ -54,7 +54,7 @@ static bool double_is_enough(const pylsq_estimate *e, size_t nobs, double size) 
 static double find_step(const pylsq_estimate *e, const double *gradient, double *direction) {
     for (size_t k = 0; k < e->rank; k++)
         direction[k] =
-            pylsq_dot(dense_at(e->inverse_root, 0, k), gradient, e->rank == e->n ? k + 1 : e->n);
+            pylsq_dot(dense_at(e->inverse_root, 0, k), gradient, pylsq_root_height(e, k));
     return pylsq_norm(direction, e->rank);
 }
 
@@ -62,7 +62,7 @@ static void take_step(pylsq_estimate *e, const double *direction, double *restri
     memset(change, 0, e->n * sizeof(double));
     for (size_t k = 0; k < e->rank; k++) {
         const double *column = dense_at(e->inverse_root, 0, k), along = direction[k];
-        for (size_t j = 0; j < (e->rank == e->n ? k + 1 : e->n); j++)
+        for (size_t j = 0; j < pylsq_root_height(e, k); j++)
             change[j] += column[j] * along;
     }
     for (size_t j = 0; j < e->n; j++)
@@ -121,7 +121,7 @@ pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
             return PYLSQ_OK;
         }
         if (step >= previous || count == MAX_STEPS) {
-            e->converged = step <= 1e-8 * r || step <= ROUNDOFF * size;
+            e->converged = e->converged && (step <= 1e-8 * r || step <= ROUNDOFF * size);
             return PYLSQ_OK;
         }
         take_step(e, direction, gradient);

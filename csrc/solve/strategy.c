@@ -10,7 +10,10 @@
 static const double PLAIN_GRAM_LIMIT = 30, EXTENDED_GRAM_LIMIT = 1e12;
 
 enum {
-    EXTENDED_GRAM_UP_TO = 300 /* columns; BLAS-3 is far quicker beyond */
+    EXTENDED_GRAM_UP_TO = 300, /* columns; BLAS-3 is far quicker beyond */
+    SAMPLE_ROWS = 512,
+    SAMPLE_UP_TO = 32, /* columns; a sample is then too small to poll or to start threads */
+    MIN_SAMPLE_STEP = 64
 };
 
 static pylsq_status try_gram(pylsq_job *job, const pylsq_source *source, bool extended,
@@ -27,26 +30,57 @@ static pylsq_status try_gram(pylsq_job *job, const pylsq_source *source, bool ex
     return status;
 }
 
-pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, pylsq_factor *factor,
-                                    pylsq_estimate *estimate) {
+/* Whether evenly spaced rows are so ill-conditioned that a pass in double would be wasted. A sample
+ * that is outright singular says nothing: it may have missed a rare dummy. */
+static bool sample_rules_out_plain(pylsq_job *job, const pylsq_design *design) {
+    const size_t step = design->m / SAMPLE_ROWS | 1;
+    if (step < MIN_SAMPLE_STEP || design->n > SAMPLE_UP_TO || design->rows.skip)
+        return false;
+    pylsq_design sample = *design;
+    sample.m = design->m / step;
+    pylsq_matrix *views[] = {&sample.rows.x, &sample.rows.y, &sample.rows.noise_values};
+    for (size_t v = 0; v < 3; v++) {
+        views[v]->rows = sample.m;
+        views[v]->row_stride *= (ptrdiff_t)step;
+    }
+    const pylsq_source source = pylsq_design_source(&sample);
+    const pylsq_arena_mark mark = job->arena.top;
+    pylsq_factor factor;
+    pylsq_estimate estimate;
+    const bool ruled_out = try_gram(job, &source, true, false, &factor, &estimate) == PYLSQ_OK &&
+                           estimate.inverse_norm > 2 * PLAIN_GRAM_LIMIT;
+    pylsq_arena_rewind(&job->arena, mark);
+    return ruled_out;
+}
+
+pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, bool for_errors,
+                                    pylsq_factor *factor, pylsq_estimate *estimate) {
     const pylsq_source source = pylsq_design_source(design);
     const size_t n = design->n;
     const bool enough_rows = design->nobs >= n;
+    /* With few rows a column, factoring in double-double takes longer than reducing does. */
+    const bool may_be_extended =
+        enough_rows && n <= EXTENDED_GRAM_UP_TO && (for_errors || design->nobs >= 8 * n);
     /* Even random columns are ill-conditioned in a large matrix that is nearly square. */
-    const bool may_be_plain = enough_rows && design->nobs - n >= n / 16;
+    const bool may_be_plain =
+        enough_rows && design->nobs - n >= n / 16 && !sample_rules_out_plain(job, design);
 
-    pylsq_status status = PYLSQ_ERR_RANGE;
-    if (may_be_plain)
-        status = try_gram(job, &source, false, false, factor, estimate);
-    if (status == PYLSQ_ERR_RANGE) {
-        PYLSQ_TRY(pylsq_design_scan(job, design));
-        status = may_be_plain ? try_gram(job, &source, false, true, factor, estimate)
-                              : PYLSQ_ERR_INDEFINITE;
+    bool scanned = false;
+    for (int extended = 0; extended < 2; extended++) {
+        if (!(extended ? may_be_extended : may_be_plain))
+            continue;
+        pylsq_status status = try_gram(job, &source, extended, scanned, factor, estimate);
+        if (status == PYLSQ_ERR_RANGE && !scanned) {
+            PYLSQ_TRY(pylsq_design_scan(job, design));
+            scanned = true;
+            status = try_gram(job, &source, extended, scanned, factor, estimate);
+        }
+        if (status != PYLSQ_ERR_INDEFINITE)
+            return status;
     }
-    if (status == PYLSQ_ERR_INDEFINITE && enough_rows && n <= EXTENDED_GRAM_UP_TO)
-        status = try_gram(job, &source, true, true, factor, estimate);
-    if (status != PYLSQ_ERR_INDEFINITE)
-        return status;
+    /* A Gram matrix that got as far as its factorisation has vouched for the values. */
+    if (!may_be_plain && !may_be_extended)
+        PYLSQ_TRY(pylsq_design_scan(job, design));
     PYLSQ_TRY(design->m < n ? pylsq_reduce_wide(job, &source, factor)
                             : pylsq_reduce_householder(job, &source, factor));
     return pylsq_solve_plain(job, factor, estimate);

@@ -92,7 +92,12 @@ def fit(
     solution, terms = None, _UNNAMED
     # Checking in Python takes longer than a small fit does, so the commonest call goes round it.
     if (
-        sigma is weights is y_cov is hac_lags is names is rcond is None
+        sigma is None
+        and weights is None
+        and y_cov is None
+        and hac_lags is None
+        and names is None
+        and rcond is None
         and rescale is False
         and cov_type == "classical"
         and missing == "raise"

@@ -52,9 +52,11 @@ class Fit(Quality):
         self._solution = solution
         self._terms = terms
         self._agreement = None
-        self._cache: dict[str, Floats] = {}
+        self._cache: dict[str, Floats] | None = None
 
     def _once(self, key: str, compute: Callable[[], Floats]) -> Floats:
+        if self._cache is None:
+            self._cache = {}
         if key not in self._cache:
             self._cache[key] = _frozen(compute())
         return self._cache[key].view()

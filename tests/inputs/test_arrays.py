@@ -118,7 +118,7 @@ def test_bad_input_is_named(kind, arguments, message, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize(("m", "n"), [(200_000, 3), (1500, 520)])
+@pytest.mark.parametrize(("m", "n"), [(200_000, 3), (1500, 320)])
 def test_first_bad_value_of_a_large_fit(m, n, capfd):
     design = np.ones((m, n))
     design[[m // 3, m // 2, m - 1], [2, 0, 1]] = np.nan

@@ -11,7 +11,11 @@ from support import problems
 
 X, Y = problems.gaussian(12, 2)
 COLUMNS = {"age": X[:, 0], "dose": X[:, 1]}
-PLAIN = pylsq.fit(X, Y, intercept=True)
+
+
+def plain():
+    return pylsq.fit(X, Y, intercept=True)
+
 
 both_libraries = pytest.mark.parametrize("library", [pd, pl])
 
@@ -20,9 +24,9 @@ both_libraries = pytest.mark.parametrize("library", [pd, pl])
 def test_columns_give_their_names(library):
     fit = pylsq.fit(library.DataFrame(COLUMNS), library.Series(Y), intercept=True)
     assert fit.names == ("intercept", "age", "dose")
-    assert_array_equal(fit.coef, PLAIN.coef)
+    assert_array_equal(fit.coef, plain().coef)
     assert pylsq.fit(library.DataFrame(COLUMNS)["dose"], Y).names == ("dose",)
-    assert PLAIN.names == ("intercept", "x0", "x1")
+    assert plain().names == ("intercept", "x0", "x1")
 
 
 @both_libraries
@@ -30,22 +34,22 @@ def test_columns_give_their_names(library):
 def test_new_rows_are_matched_by_name(library, names):
     fit = pylsq.fit(library.DataFrame(COLUMNS), Y, intercept=True, names=names)
     shuffled = library.DataFrame({"note": ["text"] * 12, "dose": X[:, 1], "age": X[:, 0]})
-    assert_array_equal(fit.predict(shuffled), PLAIN.predict(X))
-    assert_array_equal(fit.influence(shuffled).leverage, PLAIN.influence(X).leverage)
+    assert_array_equal(fit.predict(shuffled), plain().predict(X))
+    assert_array_equal(fit.influence(shuffled).leverage, plain().influence(X).leverage)
     with pytest.raises(ValueError, match="X has no column 'dose'"):
         fit.band(library.DataFrame({"age": X[:, 0], "Dose": X[:, 1]}))
 
 
 def test_names_given_to_an_array_match_a_frame_that_has_them():
     fit = pylsq.fit(X, Y, intercept=True, names=["age", "dose"])
-    assert_array_equal(fit.predict(pd.DataFrame(COLUMNS)[["dose", "age"]]), PLAIN.predict(X))
-    assert_array_equal(fit.predict(pd.DataFrame(X)), PLAIN.predict(X))
+    assert_array_equal(fit.predict(pd.DataFrame(COLUMNS)[["dose", "age"]]), plain().predict(X))
+    assert_array_equal(fit.predict(pd.DataFrame(X)), plain().predict(X))
 
 
 def test_one_row_of_a_frame_is_matched_by_name():
     frame = pd.DataFrame(COLUMNS)
     row = frame[["dose", "age"]].iloc[4]
-    assert_array_equal(pylsq.fit(frame, Y, intercept=True).predict(row), PLAIN.predict(X[4]))
+    assert_array_equal(pylsq.fit(frame, Y, intercept=True).predict(row), plain().predict(X[4]))
 
 
 @pytest.mark.parametrize(
