@@ -10,7 +10,7 @@ import numpy as np
 
 REST = 0.3  # seconds, for one side's spinning BLAS threads to stop before the other starts
 BATCH = 0.05  # seconds of calls per sample
-ROUNDS = 5
+ROUNDS = 7
 
 
 @dataclass

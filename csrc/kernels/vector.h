@@ -19,6 +19,9 @@
 #else
 #define LANES 2
 #endif
+#if defined(__aarch64__)
+#include <arm_neon.h>
+#endif
 
 #if LANES > 2 || defined(__FP_FAST_FMA) || defined(__ARM_FEATURE_FMA)
 #define FUSED 1
@@ -62,6 +65,8 @@ INLINE vec madd(vec a, vec b, vec c) {
     return _mm512_fmadd_pd(a, b, c);
 #elif LANES == 4
     return _mm256_fmadd_pd(a, b, c);
+#elif defined(__aarch64__)
+    return vfmaq_f64(c, a, b);
 #elif FUSED
     return (vec){fma(a[0], b[0], c[0]), fma(a[1], b[1], c[1])};
 #else
