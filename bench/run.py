@@ -32,16 +32,15 @@ def on_kernel(name: str, call: Callable[[], Any]) -> float:
 def measure(row: Row) -> str:
     contest = row.prepare()
     check_agreement(contest)
-    samplers: dict[str, Callable[[], float]] = {
-        "peer": partial(sample, contest.peer),
-        "ours": partial(sample, contest.ours),
-        "busy": partial(after_numpy_product, contest.ours),
-    }
+    times = alternate(
+        {"peer": partial(sample, contest.peer), "ours": partial(sample, contest.ours)}
+    )
+    samplers: dict[str, Callable[[], float]] = {"busy": partial(after_numpy_product, contest.ours)}
     for name in {"avx2", "portable"} & set(core.available_kernels()):
         samplers[name] = partial(on_kernel, name, contest.ours)
     if contest.design is not None:
         samplers["read"] = partial(sample, contest.design.max)
-    times = alternate(samplers)
+    times |= alternate(samplers, count=3)
 
     def ratio(name: str) -> str:
         return f"{times['peer'] / times[name]:.3g}" if name in times else "-"

@@ -10,7 +10,7 @@ import numpy as np
 
 REST = 0.3  # seconds, for one side's spinning BLAS threads to stop before the other starts
 BATCH = 0.05  # seconds of calls per sample
-ROUNDS = 7
+ROUNDS = 15  # on a shared machine, speed can halve from one sample to the next
 
 
 @dataclass
@@ -56,8 +56,8 @@ def sample(call: Callable[[], Any]) -> float:
     return statistics.median(times)
 
 
-def alternate(samplers: dict[str, Callable[[], float]]) -> dict[str, float]:
-    rounds = [{name: take() for name, take in samplers.items()} for _ in range(ROUNDS)]
+def alternate(samplers: dict[str, Callable[[], float]], count: int = ROUNDS) -> dict[str, float]:
+    rounds = [{name: take() for name, take in samplers.items()} for _ in range(count)]
     return {name: statistics.median(times[name] for times in rounds) for name in samplers}
 
 

@@ -3,7 +3,7 @@
 
 enum {
     PANEL = 32,
-    STRIP = 128 /* rows or columns that one task updates */
+    STRIP = 64 /* rows or columns that one task updates */
 };
 
 static pylsq_status apply_panel(const pylsq_qr *qr, size_t panel, pylsq_side side, pylsq_op op,

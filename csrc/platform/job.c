@@ -10,10 +10,10 @@
 
 static const double POLL_SECONDS = 0.05;
 /* A thread takes tens of microseconds to start; this is about ten times that. */
-static const double FLOPS_PER_THREAD = 3e6;
+static const double FLOPS_PER_NEW_THREAD = 3e6;
+static const double FLOPS_PER_HELPER = 3e5; /* that is already running */
 
 enum {
-    MAX_THREADS = 128,
     EAGER_WAITS = 2000 /* yields before a waiting thread starts to sleep */
 };
 
@@ -23,10 +23,17 @@ void pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor) {
     job->monitor = monitor;
     job->next_poll = 0;
     atomic_init(&job->failed, PYLSQ_OK);
+    atomic_init(&job->helpers.loop, NULL);
+    atomic_init(&job->helpers.opened, 0);
+    atomic_init(&job->helpers.inside, 0);
+    job->helpers.count = 0;
     job->arena.top = (pylsq_arena_mark){0};
 }
 
 pylsq_status pylsq_job_end(pylsq_job *job, pylsq_status status) {
+    atomic_store_explicit(&job->helpers.opened, SIZE_MAX, memory_order_release);
+    while (job->helpers.count)
+        pthread_join(job->helpers.threads[--job->helpers.count], NULL);
     pylsq_arena_rewind(&job->arena, (pylsq_arena_mark){0});
     return status;
 }
@@ -64,23 +71,28 @@ pylsq_status pylsq_worker_poll(const pylsq_worker *worker) {
     return (pylsq_status)atomic_load_explicit(&job->failed, memory_order_relaxed);
 }
 
+static void pause_briefly(size_t waits_so_far) {
+    if (waits_so_far < EAGER_WAITS)
+        sched_yield();
+    else
+        nanosleep(&(struct timespec){.tv_nsec = 100000}, NULL);
+}
+
 static pylsq_status wait_until(const pylsq_worker *worker, atomic_size_t *counter, size_t target) {
     for (size_t waits = 0; atomic_load(counter) < target; waits++) {
         PYLSQ_TRY(pylsq_worker_poll(worker));
-        if (waits < EAGER_WAITS)
-            sched_yield();
-        else
-            nanosleep(&(struct timespec){.tv_nsec = 100000}, NULL);
+        pause_briefly(waits);
     }
     return PYLSQ_OK;
 }
 
-typedef struct {
+typedef struct pylsq_loop {
     pylsq_job *job;
     pylsq_tasks tasks;
     pylsq_status (*run)(void *, const pylsq_worker *, size_t);
     double *scratch;
-    atomic_size_t next_task, finished_tasks, next_worker;
+    size_t threads;
+    atomic_size_t next_task, next_worker;
 } loop;
 
 static void drain(loop *shared, const pylsq_worker *worker) {
@@ -94,25 +106,33 @@ static void drain(loop *shared, const pylsq_worker *worker) {
             atomic_compare_exchange_strong(&shared->job->failed, &none, (int)status);
             return;
         }
-        atomic_fetch_add(&shared->finished_tasks, 1);
     }
 }
 
 static void *helper_main(void *argument) {
-    loop *shared = argument;
-    const size_t index = atomic_fetch_add(&shared->next_worker, 1);
-    const pylsq_worker worker = {shared->job, false,
-                                 shared->scratch + index * padded(shared->tasks.scratch)};
-    drain(shared, &worker);
-    return NULL;
+    pylsq_helpers *helpers = argument;
+    for (size_t seen = 0;;) {
+        for (size_t waits = 0; atomic_load(&helpers->opened) == seen; waits++)
+            pause_briefly(waits);
+        if ((seen = atomic_load(&helpers->opened)) == SIZE_MAX)
+            return NULL;
+        atomic_fetch_add(&helpers->inside, 1);
+        loop *shared = atomic_load(&helpers->loop);
+        const size_t index = shared ? atomic_fetch_add(&shared->next_worker, 1) : 0;
+        if (shared && index < shared->threads) {
+            double *scratch = shared->scratch + index * padded(shared->tasks.scratch);
+            drain(shared, &(pylsq_worker){shared->job, false, scratch});
+        }
+        atomic_fetch_sub(&helpers->inside, 1);
+    }
 }
 
-/* Returns how many started. Linux often queues a new thread behind its busy parent, even beside an
- * idle CPU, so each is born elsewhere and then set free. */
-static size_t start_helpers(loop *shared, pthread_t *helpers, size_t count) {
+/* Linux often queues a new thread behind its busy parent, even beside an idle CPU, so each is born
+ * elsewhere and then set free. */
+static void start_helpers(pylsq_helpers *helpers, size_t wanted) {
     pthread_attr_t attributes;
-    if (count == 0 || pthread_attr_init(&attributes))
-        return 0;
+    if (helpers->count >= wanted || pthread_attr_init(&attributes))
+        return;
 #ifdef __GLIBC__
     cpu_set_t allowed, elsewhere;
     const int here = sched_getcpu();
@@ -124,44 +144,49 @@ static size_t start_helpers(loop *shared, pthread_t *helpers, size_t count) {
                  !pthread_attr_setaffinity_np(&attributes, sizeof elsewhere, &elsewhere);
     }
 #endif
-    size_t started = 0;
-    while (started < count &&
-           !pthread_create(&helpers[started], &attributes, helper_main, shared)) {
+    for (; helpers->count < wanted; helpers->count++) {
+        pthread_t *thread = &helpers->threads[helpers->count];
+        if (pthread_create(thread, &attributes, helper_main, helpers))
+            break;
 #ifdef __GLIBC__
         if (placed)
-            pthread_setaffinity_np(helpers[started], sizeof allowed, &allowed);
+            pthread_setaffinity_np(*thread, sizeof allowed, &allowed);
 #endif
-        started++;
     }
     pthread_attr_destroy(&attributes);
-    return started;
 }
 
-static pylsq_status run_on_threads(loop *shared, const pylsq_worker *caller, size_t threads) {
-    pthread_t helpers[MAX_THREADS];
-    size_t started = start_helpers(shared, helpers, threads ? threads - 1 : 0);
+static pylsq_status run_loop(loop *shared, const pylsq_worker *caller) {
+    pylsq_helpers *helpers = &shared->job->helpers;
+    if (shared->threads > 1) {
+        atomic_store(&helpers->loop, shared);
+        atomic_fetch_add(&helpers->opened, 1);
+        start_helpers(helpers, shared->threads - 1);
+    }
     drain(shared, caller);
-    /* Unlike a join, this keeps answering interrupts. Any failure is in job->failed. */
-    wait_until(caller, &shared->finished_tasks, shared->tasks.count);
-    while (started)
-        pthread_join(helpers[--started], NULL);
+    atomic_store(&helpers->loop, NULL);
+    for (size_t waits = 0; atomic_load(&helpers->inside); waits++) {
+        pylsq_worker_poll(caller); /* an interrupt reaches the helpers through job->failed */
+        pause_briefly(waits);
+    }
     return (pylsq_status)atomic_exchange(&shared->job->failed, PYLSQ_OK);
 }
 
 pylsq_status pylsq_parallel_for(pylsq_job *job, pylsq_tasks tasks,
                                 pylsq_status (*run)(void *, const pylsq_worker *, size_t)) {
-    size_t threads = size_min(size_min(job->threads, MAX_THREADS), tasks.count);
-    if (tasks.flops < FLOPS_PER_THREAD * (double)threads)
-        threads = size_max(1, (size_t)(tasks.flops / FLOPS_PER_THREAD));
+    size_t threads = size_min(size_min(job->threads, PYLSQ_MAX_THREADS), tasks.count);
+    const double share = job->helpers.count ? FLOPS_PER_HELPER : FLOPS_PER_NEW_THREAD;
+    if (tasks.flops < share * (double)threads)
+        threads = size_max(1, (size_t)(tasks.flops / share));
 
     const pylsq_arena_mark mark = job->arena.top;
     double *scratch = pylsq_take(job, size_mul(threads, padded(tasks.scratch)));
     if (!scratch)
         return PYLSQ_ERR_MEMORY;
     const pylsq_worker caller = {job, true, scratch};
-    loop shared = {job, tasks, run, scratch, 0, 0, 1};
-    const pylsq_status status = tasks.count == 1 ? run(tasks.context, &caller, 0)
-                                                 : run_on_threads(&shared, &caller, threads);
+    loop shared = {job, tasks, run, scratch, threads, 0, 1};
+    const pylsq_status status =
+        tasks.count == 1 ? run(tasks.context, &caller, 0) : run_loop(&shared, &caller);
     pylsq_arena_rewind(&job->arena, mark);
     return status;
 }

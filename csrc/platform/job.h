@@ -1,11 +1,12 @@
 /* One call's workspace, kernels and threads.
  *
- * Threads live for one parallel loop, so there is no pool to break across fork and nothing for
- * concurrent callers to share. Work is cut by shape alone and handed out dynamically, so results
- * do not depend on how many threads there are, or on whether one failed to start. */
+ * Helper threads live no longer than the call, so there is no pool to break across fork and nothing
+ * for concurrent callers to share. Work is cut by shape alone and handed out dynamically, so
+ * results do not depend on how many threads there are, or on whether one failed to start. */
 #ifndef PYLSQ_PLATFORM_JOB_H
 #define PYLSQ_PLATFORM_JOB_H
 
+#include <pthread.h>
 #include <stdatomic.h>
 
 #include "kernels/kernels.h"
@@ -19,18 +20,31 @@
             return tried;                                                                          \
     } while (0)
 
+enum {
+    PYLSQ_MAX_THREADS = 128
+};
+
+typedef struct {
+    _Atomic(struct pylsq_loop *) loop; /* the one open to helpers, or NULL */
+    atomic_size_t opened;              /* loops so far; SIZE_MAX sends the helpers home */
+    atomic_size_t inside;              /* helpers that may be looking at the loop */
+    size_t count;
+    pthread_t threads[PYLSQ_MAX_THREADS];
+} pylsq_helpers;
+
 typedef struct {
     const pylsq_kernels *kernels;
     size_t threads;
     pylsq_monitor *monitor;
     double next_poll;  /* seconds; calling thread only */
     atomic_int failed; /* the first failure of the parallel loop under way */
+    pylsq_helpers helpers;
     pylsq_arena arena; /* calling thread only */
 } pylsq_job;
 
 void pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor);
 
-/* Frees the workspace and passes the status through. */
+/* Ends the helpers, frees the workspace and passes the status through. */
 pylsq_status pylsq_job_end(pylsq_job *job, pylsq_status status);
 
 static inline double *pylsq_take(pylsq_job *job, size_t count) {

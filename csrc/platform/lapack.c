@@ -27,6 +27,10 @@ typedef void trsm_routine(flag, flag, flag, flag, num, num, in, in, num, out, nu
 trsm_routine F77(dtrsm), F77(ztrsm);
 typedef void geqrt3_routine(num, num, out, num, out, num, int *);
 geqrt3_routine F77(dgeqrt3), F77(zgeqrt3);
+typedef void geqr2_routine(num, num, out, num, out, out, int *);
+geqr2_routine F77(dgeqr2), F77(zgeqr2);
+typedef void larft_routine(flag, flag, num, num, in, num, in, out, num, size_t, size_t);
+larft_routine F77(dlarft), F77(zlarft);
 typedef void larfb_routine(flag, flag, flag, flag, num, num, num, in, num, in, num, out, num, out,
                            num, size_t, size_t, size_t, size_t);
 larfb_routine F77(dlarfb), F77(zlarfb);
@@ -46,6 +50,12 @@ int scipy_openblas_get_num_threads(void);
 void scipy_openblas_set_num_threads(int);
 char *scipy_openblas_get_config(void);
 #endif
+
+/* Up to here geqrt3's recursion spends more on its BLAS-3 calls than in them. */
+enum {
+    SMALL_PANEL = 32,
+    SMALL_PANEL_SIZE = 4096
+};
 
 static const int ZERO = 0, ONE = 1, QUERY = -1;
 static const double UNIT[2] = {1, 0};
@@ -158,8 +168,16 @@ pylsq_status pylsq_geqrt(pylsq_dense a, pylsq_dense t) {
     int info;
     PYLSQ_TRY(enter(a, &sa));
     PYLSQ_TRY(enter(t, &st));
-    geqrt3_routine *routine = a.field == PYLSQ_REAL ? F77(dgeqrt3) : F77(zgeqrt3);
-    routine(&sa.rows, &sa.cols, a.data, &sa.ld, t.data, &st.ld, &info);
+    const bool real = a.field == PYLSQ_REAL;
+    if (a.cols > SMALL_PANEL || a.rows * a.cols > SMALL_PANEL_SIZE) {
+        (real ? F77(dgeqrt3) : F77(zgeqrt3))(&sa.rows, &sa.cols, a.data, &sa.ld, t.data, &st.ld,
+                                             &info);
+        return from_info(info);
+    }
+    double tau[2 * SMALL_PANEL], work[2 * SMALL_PANEL];
+    (real ? F77(dgeqr2) : F77(zgeqr2))(&sa.rows, &sa.cols, a.data, &sa.ld, tau, work, &info);
+    (real ? F77(dlarft) : F77(zlarft))("F", "C", &sa.rows, &sa.cols, a.data, &sa.ld, tau, t.data,
+                                       &st.ld, 1, 1);
     return from_info(info);
 }
 
