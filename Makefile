@@ -34,6 +34,7 @@ format: $(VENV)/.tools
 
 # Timed on an ordinary install; -S keeps out the editable one, which checks the build on import.
 bench: $(VENV)/.tools
+	$(PIP) install --requirement bench/requirements.txt
 	$(PIP) install --no-build-isolation --no-deps --upgrade --target build/site \
 		--config-settings=build-dir=build/wheel .
 	PYTHONPATH=$(CURDIR)/build/site:$$(echo $(BIN)/../lib/python*/site-packages) \

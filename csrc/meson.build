@@ -42,6 +42,17 @@ foreach name, flags : instruction_sets
   )
 endforeach
 
+# Each small size has its own copy of a step, which pays only if its loops are unrolled whole.
+realtime_sources = files('realtime/double.c', 'realtime/float.c')
+realtime = static_library(
+  'realtime',
+  realtime_sources,
+  c_args: core_args + cc.get_supported_arguments('--param=max-completely-peeled-insns=2000'),
+  include_directories: public_include,
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+
 core_needs = [lapack, dependency('threads'), cc.find_library('m', required: false)]
 core = static_library(
   'core',
@@ -69,6 +80,8 @@ core = static_library(
   'reduce/gram.c',
   'reduce/householder.c',
   'reduce/scan.c',
+  'series/double.c',
+  'series/float.c',
   'solve/deficient.c',
   'solve/lstsq.c',
   'solve/lstsq_dense.c',
@@ -79,7 +92,7 @@ core = static_library(
   c_args: core_args,
   include_directories: core_include,
   dependencies: core_needs,
-  link_whole: kernels,
+  link_whole: kernels + realtime,
   gnu_symbol_visibility: 'hidden',
   pic: true,
 )

@@ -14,6 +14,10 @@ except ModuleNotFoundError as error:
 from pylsq._dropins.lstsq import lstsq
 from pylsq._errors import LinAlgError, RankWarning
 from pylsq._fitting.linear import fit
+from pylsq._realtime.histories import KalmanHistory, RLSHistory
+from pylsq._realtime.kalman import Kalman
+from pylsq._realtime.riccati import SteadyState
+from pylsq._realtime.rls import RLS
 from pylsq._results.fit import Fit
 from pylsq._results.values import Band, Influence
 from pylsq._runtime import get_threads, set_threads, show_config
@@ -21,11 +25,16 @@ from pylsq._runtime import get_threads, set_threads, show_config
 __version__ = _version()
 
 __all__ = [
+    "RLS",
     "Band",
     "Fit",
     "Influence",
+    "Kalman",
+    "KalmanHistory",
     "LinAlgError",
+    "RLSHistory",
     "RankWarning",
+    "SteadyState",
     "fit",
     "get_threads",
     "lstsq",

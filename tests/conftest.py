@@ -1,8 +1,12 @@
+import os
+
 import pytest
 from hypothesis import settings
 
 import pylsq
 from pylsq._ext import core
+
+os.environ["MPLBACKEND"] = "Agg"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

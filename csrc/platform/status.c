@@ -33,6 +33,8 @@ const char *pylsq_status_message(pylsq_status status) {
         return "interrupted";
     case PYLSQ_ERR_MIXED_NOISE:
         return "rows of known noise cannot be combined with rows of estimated noise";
+    case PYLSQ_ERR_SINGULAR:
+        return "the covariance of the innovation is singular";
     }
     return "unknown status";
 }

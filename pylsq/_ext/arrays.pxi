@@ -67,9 +67,9 @@ cdef inline cnp.ndarray filled_from(cnp.ndarray array, const void *source):
     return frozen(array)
 
 
-cdef cnp.ndarray frozen_view(double *values, size_t length, object owner):
+cdef cnp.ndarray frozen_view(void *values, size_t length, object owner, int kind=cnp.NPY_FLOAT64):
     """The owner offers no buffer, so NumPy refuses to make the view writeable again."""
     cdef cnp.npy_intp shape = length
-    cdef cnp.ndarray view = cnp.PyArray_SimpleNewFromData(1, &shape, cnp.NPY_FLOAT64, values)
+    cdef cnp.ndarray view = cnp.PyArray_SimpleNewFromData(1, &shape, kind, values)
     cnp.set_array_base(view, owner)
     return frozen(view)

@@ -14,6 +14,7 @@ cdef extern from "pylsq/fit.h" nogil:
         PYLSQ_ERR_MEMORY
         PYLSQ_ERR_CONVERGENCE
         PYLSQ_ERR_INTERRUPTED
+        PYLSQ_ERR_SINGULAR
     const char *pylsq_status_message(pylsq_status status)
 
     ctypedef enum pylsq_dtype:

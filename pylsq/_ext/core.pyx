@@ -1,11 +1,15 @@
 # cython: language_level=3, auto_pickle=False, binding=False
 """One module, because the thread count and the kernel are the state of one C library."""
 
+cimport cython
 cimport numpy as cnp
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.pystate cimport PyThreadState
+from cpython.sequence cimport PySequence_Fast_GET_ITEM, PySequence_Fast_GET_SIZE
 from libc.string cimport memcpy, memset
 
 from pylsq._ext.c_api cimport *
+from pylsq._ext.realtime_api cimport *
 
 from pylsq._errors import LinAlgError
 
@@ -16,6 +20,9 @@ include "calls.pxi"
 include "solution.pxi"
 include "state.pxi"
 include "lstsq.pxi"
+include "estimator.pxi"
+include "rls.pxi"
+include "kalman.pxi"
 
 
 def version():

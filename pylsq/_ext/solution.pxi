@@ -176,6 +176,9 @@ cdef class Solution:
         end_call(&call, pylsq_result_singular_values(self.result, target))
         return values
 
+    def design_root(self):
+        return copy_out(self.result.design_root, self.result.height, self.result.fit.n)
+
     def inflation(self):
         """How much wider each classical error is than if its column stood alone."""
         cdef size_t n = self.result.fit.n

@@ -39,6 +39,11 @@ def co2():
     return date, np.where(mean < 0, np.nan, mean)
 
 
+def nile():
+    """The yearly flow at Aswan, 1871 to 1970."""
+    return np.loadtxt(path("real/nile.csv"), delimiter=",", skiprows=1)[:, 1]
+
+
 def dryer():
     """Heater voltage and air temperature, less their means."""
     data = np.loadtxt(path("real/daisy_dryer.dat"))

@@ -25,7 +25,8 @@ typedef enum {
     PYLSQ_ERR_MEMORY = 9,       /* more memory than the machine has, or LAPACK can index */
     PYLSQ_ERR_CONVERGENCE = 10, /* an SVD that did not converge */
     PYLSQ_ERR_INTERRUPTED = 11, /* the caller's callback asked to stop */
-    PYLSQ_ERR_MIXED_NOISE = 12  /* rows of known noise added to rows of estimated noise */
+    PYLSQ_ERR_MIXED_NOISE = 12, /* rows of known noise added to rows of estimated noise */
+    PYLSQ_ERR_SINGULAR = 13     /* a measurement with no noise, of something with no uncertainty */
 } pylsq_status;
 
 /* A short English description, in static storage. */

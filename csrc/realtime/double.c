@@ -1,0 +1,4 @@
+/* pylsq_rls_* and pylsq_kalman_*. */
+#define PYLSQ_SINGLE 0
+#include "kalman_template.h"
+#include "rls_template.h"

@@ -1,0 +1,4 @@
+/* pylsqf_rls_* and pylsqf_kalman_*. Nothing here does arithmetic in double. */
+#define PYLSQ_SINGLE 1
+#include "kalman_template.h"
+#include "rls_template.h"

@@ -1,0 +1,150 @@
+/* The precision of one translation unit, chosen by PYLSQ_SINGLE, and the few scalar functions that
+ * a freestanding compiler lacks. */
+#ifndef PYLSQ_REALTIME_REAL_H
+#define PYLSQ_REALTIME_REAL_H
+
+#include <float.h>
+#include <stdint.h>
+
+#include "pylsq/typed/layout.h"
+
+#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+#error "The checks for NaN and overflow do not survive -ffast-math or -ffinite-math-only."
+#endif
+
+#if PYLSQ_SINGLE
+typedef float real;
+typedef uint32_t real_bits;
+#define TYPED(name) pylsqf_##name
+#define BY_PRECISION(for_double, for_float) for_float
+#else
+typedef double real;
+typedef uint64_t real_bits;
+#define TYPED(name) pylsq_##name
+#define BY_PRECISION(for_double, for_float) for_double
+#endif
+
+#define EPSILON BY_PRECISION(DBL_EPSILON, FLT_EPSILON)
+#define TINY BY_PRECISION(DBL_MIN, FLT_MIN)
+#define MANTISSA_BITS (BY_PRECISION(DBL_MANT_DIG, FLT_MANT_DIG) - 1)
+#define EXPONENT_BIAS (BY_PRECISION(DBL_MAX_EXP, FLT_MAX_EXP) - 1)
+/* How far, beside its diagonal, rounding may leave a covariance from symmetric and semidefinite. */
+#define SLACK BY_PRECISION(1e-9, 1e-4f)
+
+#ifdef __GNUC__
+#define SQUARE_ROOT BY_PRECISION(__builtin_sqrt, __builtin_sqrtf)
+#else
+#include <math.h>
+#define SQUARE_ROOT BY_PRECISION(sqrt, sqrtf)
+#endif
+
+/* On a host each small size gets its own unrolled copy of a step. Firmware gets one small loop. */
+#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__) &&                                            \
+    (defined(__x86_64__) || defined(__aarch64__))
+#define SIZED static inline __attribute__((always_inline))
+#define EACH_SMALL_SIZE(CASE)                                                                      \
+    CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9)
+#else
+#define SIZED static inline
+#define EACH_SMALL_SIZE(CASE)
+#endif
+
+#define PLACE_PART(name, count)                                                                    \
+    placed->name = memory;                                                                         \
+    memory += count;
+
+#define CHECKED(call)                                                                              \
+    do {                                                                                           \
+        const pylsq_status checked = (call);                                                       \
+        if (checked != PYLSQ_OK)                                                                   \
+            return checked;                                                                        \
+    } while (0)
+
+typedef union {
+    real value;
+    real_bits bits;
+} real_word;
+
+static inline real not_a_number(void) {
+    return (real_word){.bits = (real_bits)-1 >> 1}.value;
+}
+
+static inline bool is_nan(real a) {
+    return a != a;
+}
+
+static inline bool is_finite(real a) {
+    return a - a == 0;
+}
+
+static inline real larger(real a, real b) {
+    return a > b ? a : b;
+}
+
+static inline real smaller(real a, real b) {
+    return a < b ? a : b;
+}
+
+/* A decaying value would stick among the denormals, which many processors handle slowly. */
+static inline real flushed(real a) {
+    return a < TINY && a > -TINY ? 0 : a;
+}
+
+static inline pylsq_status check_finite(const real *values, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (!is_finite(values[i]))
+            return is_nan(values[i]) ? PYLSQ_ERR_NAN : PYLSQ_ERR_INFINITY;
+    return PYLSQ_OK;
+}
+
+SIZED void copy_values(real *restrict to, const real *restrict from, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        to[i] = from[i];
+}
+
+SIZED void fill_values(real *values, size_t count, real value) {
+    for (size_t i = 0; i < count; i++)
+        values[i] = value;
+}
+
+SIZED real dot(const real *a, const real *b, size_t count) {
+    real sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
+/* Whether an off-diagonal amount is within SLACK of zero, beside these two variances. */
+static inline bool is_slight(real amount, real variance_a, real variance_b) {
+    return amount == 0 || (variance_a > 0 && variance_b > 0 &&
+                           (amount / variance_a) * (amount / variance_b) <= SLACK * SLACK);
+}
+
+static inline pylsq_status check_symmetric(const real *matrix, size_t n) {
+    CHECKED(check_finite(matrix, n * n));
+    for (size_t i = 0; i < n; i++) {
+        if (matrix[i * n + i] < 0)
+            return PYLSQ_ERR_INDEFINITE;
+        for (size_t j = 0; j < i; j++)
+            if (!is_slight(matrix[i * n + j] - matrix[j * n + i], matrix[i * n + i],
+                           matrix[j * n + j]))
+                return PYLSQ_ERR_ASYMMETRIC;
+    }
+    return PYLSQ_OK;
+}
+
+/* ln a for a normal, positive a = 2^e m, from ln m = 2 atanh((m - 1) / (m + 1)). A C library's logf
+ * may bring in errno and double-precision helpers. */
+static inline real logarithm(real a) {
+    const real_bits root_half = (real_word){(real)0.70710678118654752}.bits;
+    const real_bits one = (real_word){1}.bits;
+    const real_bits biased = ((real_word){a}.bits + (one - root_half)) >> MANTISSA_BITS;
+    const real m = (real_word){.bits = (real_word){a}.bits + one - (biased << MANTISSA_BITS)}.value;
+    const real s = (m - 1) / (m + 1);
+    real series = 0;
+    for (int odd = BY_PRECISION(19, 9); odd > 0; odd -= 2)
+        series = series * (s * s) + 2 / (real)odd;
+    return (real)((int)biased - EXPONENT_BIAS) * (real)0.69314718055994531 + s * series;
+}
+
+#endif

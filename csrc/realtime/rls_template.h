@@ -1,0 +1,223 @@
+/* RLS as square-root-free Givens rotations (Gentleman, 1973) into the triangle of [X y].
+ *
+ * The information matrix is U'DU with U unit upper triangular, and U a = z. Packed row i is
+ * d_i, U_i,i+1 ... U_i,n-1, z_i, and row n is the objective J. Forgetting only shrinks the pivots
+ * d, so nothing grows while the input is idle, and an exact start is just d = 0.
+ *
+ * Wind-up protection: pivot i has a floor of min_excitation^2 times the peak of its column's
+ * running energy. A pivot under its floor, whose input is too weak to lift it, is left as it is.
+ * One row can add only so much to that energy, so a glitch does not raise the floor for good.
+ *
+ * In float, a row soon changes an entry by less than its last digit, so each entry has a second
+ * word that collects what rounding left out.
+ *
+ * An update writes the other version of the state, and switches only if that is finite. */
+#include "pylsq/rls.h"
+#include "real.h"
+
+typedef TYPED(rls) rls_state;
+
+#define DEFAULT_MIN_EXCITATION BY_PRECISION(1e-6, 1e-3f)
+#define LEAST_MIN_EXCITATION (16 * EPSILON) /* below this, rounding noise would count as input */
+
+enum {
+    GLITCH_LIMIT = 4, /* times the peak energy */
+    SWEEP_PERIOD = 32 /* updates */
+};
+
+typedef struct {
+    real *triangle, *energy, *peak, *rotations;
+} rls_version;
+
+/* From an entry of the triangle to its second word. */
+SIZED size_t low_words(size_t n) {
+    return (n + 1) * (n + 2) / 2;
+}
+
+/* sum = kept old + amount, where each has its second word `low` places on. */
+SIZED void add_to(real *sum, const real *old, size_t low, real kept, real amount) {
+    if (!PYLSQ_SINGLE || kept < (real)0.5) {
+        *sum = kept * *old + amount;
+        if (PYLSQ_SINGLE)
+            sum[low] = 0;
+        return;
+    }
+    const real before = *old, change = (amount + old[low]) - (kept == 1 ? 0 : (1 - kept) * before);
+    *sum = before + change;
+    sum[low] = change - (*sum - before);
+}
+
+SIZED rls_version version_at(const rls_state *rls, size_t n, unsigned index) {
+    real *triangle = rls->versions_ + index * PYLSQ_RLS_VERSION_(n);
+    real *energy = triangle + 2 * low_words(n);
+    return (rls_version){triangle, energy, energy + n + 1, energy + 2 * (n + 1)};
+}
+
+/* Row i, placed so that [i] is d_i, [k] is U_ik and [n] is z_i. */
+SIZED real *packed_row(real *triangle, size_t n, size_t i) {
+    return triangle + i * (2 * n + 1 - i) / 2;
+}
+
+static real *current_row(const rls_state *rls, size_t i) {
+    return packed_row(version_at(rls, rls->n, rls->version_).triangle, rls->n, i);
+}
+
+/* v = U^-1 v. */
+SIZED void back_substitute(real *triangle, size_t n, real *restrict v) {
+    for (size_t done = 0; done < n; done++) {
+        const size_t i = n - 1 - done;
+        const real *row = packed_row(triangle, n, i);
+        real sum = v[i];
+        for (size_t k = n - 1; k > i; k--)
+            sum -= row[k] * v[k];
+        v[i] = sum;
+    }
+}
+
+/* Zeroes what has decayed far below rounding, before it reaches the denormals. */
+static void sweep(rls_state *rls) {
+    const size_t n = rls->n, low = low_words(n);
+    const rls_version now = version_at(rls, n, rls->version_);
+    real *objective = current_row(rls, n) + n;
+    const real share = (EPSILON * rls->min_excitation) * (EPSILON * rls->min_excitation);
+    for (size_t k = 0; k <= n; k++) {
+        const real negligible = larger(share * now.peak[k], TINY);
+        for (size_t i = 0; i < k; i++) {
+            real *row = packed_row(now.triangle, n, i);
+            if (row[k] * row[i] * row[k] < negligible && now.peak[k] > 0)
+                row[k] = row[k + low] = 0;
+        }
+        if (now.energy[k] < negligible)
+            now.energy[k] = 0;
+        if (k == n && *objective < negligible)
+            objective[0] = objective[low] = 0;
+    }
+}
+
+/* Rotates what is left of the row, v, into pivot i, and returns the weight that it keeps. */
+SIZED real rotate(size_t n, size_t i, const real *restrict old, real *restrict row,
+                  real *restrict v, real weight, real decayed, real *rotation) {
+    const real lead = v[i], sine = weight * lead / row[i], cosine = decayed / row[i];
+    /* The first form corrects its own rounding, but cancels when the row outweighs the pivot. */
+    if (cosine >= (real)0.5) {
+        for (size_t k = i + 1; k <= n; k++) {
+            v[k] -= lead * old[k];
+            add_to(row + k, old + k, low_words(n), 1, sine * v[k]);
+        }
+    } else {
+        for (size_t k = i + 1; k <= n; k++) {
+            add_to(row + k, old + k, low_words(n), cosine, sine * v[k]);
+            v[k] -= lead * old[k];
+        }
+    }
+    *rotation = sine;
+    return weight * cosine;
+}
+
+/* v is n + 1 values of scratch. Returns false, having changed nothing, if a result is not finite.
+ */
+SIZED bool take_row(rls_state *rls, size_t n, const real *x, real y, real weight, real *restrict v,
+                    real *innovation) {
+    const rls_version old = version_at(rls, n, rls->version_);
+    const rls_version next = version_at(rls, n, !rls->version_);
+    const real forgetting = rls->forgetting, memory = forgetting * *rls->memory_ + 1;
+    const real floor_share = rls->min_excitation * rls->min_excitation;
+    real remaining = weight, total = 0;
+    bool excited = true;
+    for (size_t k = 0; k <= n; k++) {
+        v[k] = k < n ? x[k] : y;
+        const real power = weight * v[k] * v[k], peak = old.peak[k];
+        const real energy =
+            forgetting * old.energy[k] + (peak > 0 ? smaller(power, GLITCH_LIMIT * peak) : power);
+        next.energy[k] = energy;
+        next.peak[k] = larger(peak, energy);
+        total += power + energy;
+    }
+    for (size_t i = 0; i < n; i++) {
+        const real *before = packed_row(old.triangle, n, i);
+        real *row = packed_row(next.triangle, n, i);
+        const real floor = floor_share * (next.peak[i] > 0 ? next.peak[i] : rls->prior_[i]);
+        const real decayed = forgetting * before[i], square = v[i] * v[i];
+        add_to(row + i, before + i, low_words(n), forgetting, remaining * square);
+        const bool fed = row[i] > floor || weight * square * memory > floor;
+        if (fed && row[i] >= TINY) {
+            total += row[i];
+            remaining = rotate(n, i, before, row, v, remaining, decayed, next.rotations + i);
+            continue;
+        }
+        excited = excited && fed;
+        add_to(row + i, before + i, low_words(n), 1, 0);
+        next.rotations[i] = 0;
+        for (size_t k = i + 1; k <= n; k++) {
+            add_to(row + k, before + k, low_words(n), 1, 0);
+            v[k] -= v[i] * before[k];
+        }
+    }
+    const real error = v[n];
+    real *objective = packed_row(next.triangle, n, n) + n;
+    add_to(objective, packed_row(old.triangle, n, n) + n, low_words(n), forgetting,
+           remaining * error * error);
+    total += *objective;
+
+    /* Every entry of U and z has a part in some coefficient, so these vouch for them. */
+    for (size_t i = 0; i < n; i++)
+        v[i] = packed_row(next.triangle, n, i)[n];
+    back_substitute(next.triangle, n, v);
+    for (size_t i = 0; i < n; i++)
+        total += v[i];
+    if (!is_finite(total))
+        return false;
+    for (size_t i = 0; i < n; i++)
+        rls->coef[i] = v[i];
+    rls->version_ = !rls->version_;
+    rls->excited = excited;
+    add_to(rls->memory_, rls->memory_, 1, forgetting, 1);
+    add_to(rls->squared_memory_, rls->squared_memory_, 1, forgetting * forgetting, 1);
+    *innovation = error;
+    return true;
+}
+
+static bool take_row_of_any_size(rls_state *rls, const real *x, real y, real weight,
+                                 real *innovation) {
+#define TAKE_ROW(size)                                                                             \
+    case size: {                                                                                   \
+        real in_registers[size + 1];                                                               \
+        return take_row(rls, size, x, y, weight, in_registers, innovation);                        \
+    }
+    switch (rls->n) {
+        EACH_SMALL_SIZE(TAKE_ROW)
+    default:
+        return take_row(rls, rls->n, x, y, weight, rls->work_, innovation);
+    }
+}
+
+pylsq_status TYPED(rls_update)(rls_state *rls, const real *x, real y, real weight,
+                               real *innovation) {
+    real error = 0;
+    if (weight > 0 && take_row_of_any_size(rls, x, y, weight, &error)) {
+        if (++rls->age_ % SWEEP_PERIOD == 0)
+            sweep(rls);
+    } else {
+        CHECKED(check_finite(x, rls->n));
+        CHECKED(check_finite((const real[]){y, weight}, 2));
+        if (weight != 0)
+            return weight < 0 ? PYLSQ_ERR_NOISE : PYLSQ_ERR_RANGE;
+        error = y - TYPED(rls_predict)(rls, x);
+    }
+    if (innovation)
+        *innovation = error;
+    return PYLSQ_OK;
+}
+
+real TYPED(rls_predict)(const rls_state *rls, const real *x) {
+    return dot(x, rls->coef, rls->n);
+}
+
+void TYPED(rls_gain)(const rls_state *rls, real *gain) {
+    const rls_version now = version_at(rls, rls->n, rls->version_);
+    copy_values(gain, now.rotations, rls->n);
+    back_substitute(now.triangle, rls->n, gain);
+}
+
+#include "rls_errors.h"
+#include "rls_start.h"

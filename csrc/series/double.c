@@ -1,0 +1,2 @@
+#define PYLSQ_SINGLE 0
+#include "series/methods.h"

@@ -1,0 +1,103 @@
+/* Both precisions of each estimator behind one interface, for bindings that choose at run time.
+ * Arrays are in the estimator's precision, and scalars are double. */
+#ifndef PYLSQ_SERIES_ESTIMATORS_H
+#define PYLSQ_SERIES_ESTIMATORS_H
+
+#include "pylsq/kalman.h"
+#include "pylsq/rls.h"
+#include "pylsq/rows.h"
+
+typedef union {
+    pylsq_rls in_double;
+    pylsqf_rls in_float;
+} pylsq_any_rls;
+
+typedef union {
+    pylsq_kalman in_double;
+    pylsqf_kalman in_float;
+} pylsq_any_kalman;
+
+typedef struct {
+    double forgetting, min_excitation, p0;
+    const void *p0_matrix, *coef0;
+} pylsq_any_rls_options;
+
+typedef struct {
+    double forgetting, min_excitation, scale;
+    bool determined, excited;
+} pylsq_rls_readings;
+
+typedef enum {
+    PYLSQ_RLS_GAIN,
+    PYLSQ_RLS_STD_ERROR,
+    PYLSQ_RLS_INVERSE_INFORMATION,
+    PYLSQ_RLS_COVARIANCE
+} pylsq_rls_array;
+
+typedef struct {
+    pylsq_rows rows; /* noise is equal, or weights */
+    bool drop_nan;
+    void *coef, *innovations, *gain, *std_error, *predict_std_error; /* out; each may be NULL */
+    size_t failed_row;                                               /* out */
+} pylsq_rls_series;
+
+/* coef is at the start of the memory. */
+typedef struct {
+    pylsq_status (*init)(pylsq_any_rls *rls, size_t n, const pylsq_any_rls_options *options,
+                         void *memory);
+    pylsq_status (*resume)(pylsq_any_rls *rls, const void *root, const void *coef, double chi2,
+                           size_t nobs);
+    void (*copy)(pylsq_any_rls *copy, const pylsq_any_rls *rls, void *memory);
+    pylsq_status (*update)(pylsq_any_rls *rls, const void *x, double y, double weight,
+                           double *innovation);
+    double (*predict)(pylsq_any_rls *rls, const void *x, bool std_error);
+    pylsq_rls_readings (*read)(const pylsq_any_rls *rls);
+    void (*read_array)(pylsq_any_rls *rls, pylsq_rls_array which, void *values);
+    /* One result per row of x, NaN for a row with a NaN. */
+    pylsq_status (*predict_rows)(pylsq_any_rls *rls, const pylsq_matrix *x, bool std_error,
+                                 void *results, size_t *failed_row);
+    /* Stops at the first row that is refused, so pass a copy if those before must not count. */
+    pylsq_status (*run)(pylsq_any_rls *rls, pylsq_rls_series *series, pylsq_monitor *monitor);
+} pylsq_rls_methods;
+
+enum {
+    PYLSQ_MODEL_PARTS = PYLSQ_KALMAN_R + 1
+};
+
+typedef struct {
+    size_t count;                 /* of series */
+    pylsq_matrix y, u;            /* of the first series: steps x p, and steps x m or no data */
+    ptrdiff_t y_stride, u_stride; /* bytes from one series to the next */
+    const void *varying[PYLSQ_MODEL_PARTS]; /* NULL, or one contiguous matrix per step */
+    bool constant[PYLSQ_MODEL_PARTS];       /* there is only one, for all steps */
+    bool smooth;
+    void *x, *p, *innovations, *gain; /* out, for each series and step */
+    double *loglik;                   /* out, for each series */
+    /* Out: the first failure. The part is PYLSQ_MODEL_PARTS if the step itself was refused. */
+    size_t failed_series, failed_step, failed_part;
+} pylsq_kalman_series;
+
+typedef struct {
+    double loglik;
+    const void *gain, *innovation;
+} pylsq_kalman_readings;
+
+/* x is at the start of the memory. */
+typedef struct {
+    /* All matrices start as zeros, for `set` to replace. */
+    pylsq_status (*init)(pylsq_any_kalman *filter, size_t n, size_t p, size_t m, const void *zeros,
+                         void *memory);
+    pylsq_status (*set)(pylsq_any_kalman *filter, pylsq_kalman_part part, const void *values);
+    /* y is NULL for no update. */
+    pylsq_status (*step)(pylsq_any_kalman *filter, bool predict, const void *y, const void *u);
+    pylsq_kalman_readings (*read)(const pylsq_any_kalman *filter);
+    void (*covariance)(const pylsq_any_kalman *filter, void *p);
+    /* Each series starts from the filter's state, which is left as it is. */
+    pylsq_status (*run)(const pylsq_any_kalman *filter, pylsq_kalman_series *series,
+                        pylsq_monitor *monitor);
+} pylsq_kalman_methods;
+
+extern const pylsq_rls_methods pylsq_any_rls_methods, pylsqf_any_rls_methods;
+extern const pylsq_kalman_methods pylsq_any_kalman_methods, pylsqf_any_kalman_methods;
+
+#endif

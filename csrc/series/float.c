@@ -1,0 +1,2 @@
+#define PYLSQ_SINGLE 1
+#include "series/methods.h"

@@ -1,0 +1,148 @@
+/* The Kalman filter and smoother over a bank of series, one series per task. */
+#include "series/reading.h"
+#include "series/smoother.h"
+
+typedef struct {
+    pylsq_status status;
+    size_t step, part;
+} outcome;
+
+typedef struct {
+    const kalman_state *start;
+    const pylsq_kalman_series *series;
+    size_t filter_size, poll_period;
+    outcome *outcomes;
+} bank;
+
+/* One series on one worker. */
+typedef struct {
+    const bank *all;
+    const pylsq_worker *worker;
+    kalman_state filter;
+    pylsq_matrix y, u;
+    size_t first; /* its first row of results */
+    real *buffer;
+    outcome *outcome;
+} one_series;
+
+static pylsq_status begin_step(one_series *run, size_t t, size_t *countdown) {
+    const size_t n = run->filter.states, p = run->filter.sensors;
+    const size_t sizes[] = {n * n, n * run->filter.inputs, p * n, n * n, p * p};
+    if (--*countdown == 0) {
+        *countdown = run->all->poll_period;
+        PYLSQ_TRY(pylsq_worker_poll(run->worker));
+    }
+    run->outcome->step = t;
+    for (size_t part = 0; part < PYLSQ_MODEL_PARTS; part++) {
+        const real *matrices = run->all->series->varying[part];
+        if (!matrices || (t > 0 && run->all->series->constant[part]))
+            continue;
+        run->outcome->part = part;
+        PYLSQ_TRY(
+            TYPED(kalman_set)(&run->filter, (pylsq_kalman_part)part, matrices + t * sizes[part]));
+    }
+    run->outcome->part = PYLSQ_MODEL_PARTS;
+    return PYLSQ_OK;
+}
+
+/* For the smoother, P's place holds its factor. */
+static pylsq_status filter_forward(one_series *run) {
+    const pylsq_kalman_series *series = run->all->series;
+    kalman_state *filter = &run->filter;
+    const size_t n = filter->states, p = filter->sensors;
+    for (size_t t = 0, countdown = run->all->poll_period; t < run->y.rows; t++) {
+        PYLSQ_TRY(begin_step(run, t, &countdown));
+        const real *u = run->u.data ? read_row(&run->u, t, run->buffer + p) : NULL;
+        PYLSQ_TRY(TYPED(kalman_step)(filter, read_row(&run->y, t, run->buffer), u));
+        const size_t row = run->first + t;
+        copy_values(row_of(series->x, row, n), filter->x, n);
+        copy_values(row_of(series->innovations, row, p), filter->innovation, p);
+        copy_values(row_of(series->gain, row, n * p), filter->gain, n * p);
+        if (series->smooth)
+            copy_values(row_of(series->p, row, n * n), filter->factor_, n * n);
+        else
+            TYPED(kalman_covariance)(filter, row_of(series->p, row, n * n));
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status smooth_backward(one_series *run) {
+    const pylsq_kalman_series *series = run->all->series;
+    const size_t n = run->filter.states, p = run->filter.sensors, steps = run->y.rows;
+    smoother s;
+    start_smoother(&s, n, row_of(series->p, run->first + steps - 1, n * n), run->buffer + p);
+    for (size_t t = steps, countdown = run->all->poll_period; t-- > 0;) {
+        const size_t row = run->first + t;
+        real *filtered = row_of(series->p, row, n * n);
+        if (t + 1 < steps) {
+            PYLSQ_TRY(begin_step(run, t + 1, &countdown));
+            PYLSQ_TRY(filter_pair(&s, &run->filter, filtered, read_row(&run->y, t + 1, run->buffer),
+                                  row_of(series->innovations, row + 1, p)));
+            carry_back(&s, n);
+        }
+        PYLSQ_TRY(write_smoothed(&s, n, row_of(series->x, row, n), filtered));
+    }
+    return PYLSQ_OK;
+}
+
+/* A refusal is recorded, not returned, so that the one reported does not depend on the threads. */
+static pylsq_status run_series(void *context, const pylsq_worker *worker, size_t index) {
+    const bank *all = context;
+    const pylsq_kalman_series *series = all->series;
+    real *memory = (real *)(void *)worker->scratch;
+    outcome result = {0};
+    one_series run = {.all = all,
+                      .worker = worker,
+                      .y = series->y,
+                      .u = series->u,
+                      .first = index * series->y.rows,
+                      .buffer = memory + all->filter_size,
+                      .outcome = &result};
+    run.y.data = (const char *)run.y.data + (ptrdiff_t)index * series->y_stride;
+    if (run.u.data)
+        run.u.data = (const char *)run.u.data + (ptrdiff_t)index * series->u_stride;
+    TYPED(kalman_copy)(&run.filter, all->start, memory);
+    run.filter.loglik = run.filter.loglik_low_ = 0;
+
+    result.status = filter_forward(&run);
+    series->loglik[index] = (double)run.filter.loglik + (double)run.filter.loglik_low_;
+    if (result.status == PYLSQ_OK && series->smooth && run.y.rows)
+        result.status = smooth_backward(&run);
+    all->outcomes[index] = result;
+    return result.status == PYLSQ_ERR_INTERRUPTED ? result.status : PYLSQ_OK;
+}
+
+static pylsq_status run_bank(pylsq_job *job, const kalman_state *filter,
+                             pylsq_kalman_series *series) {
+    const size_t n = filter->states, p = filter->sensors, m = filter->inputs;
+    const double size = (double)(n + p),
+                 step_flops = size * size * size * (series->smooth ? 30 : 4);
+    bank all = {filter, series, PYLSQ_KALMAN_SIZE(n, p, m), steps_per_poll(step_flops), NULL};
+    all.outcomes = (outcome *)(void *)pylsq_take(
+        job, size_mul(series->count, ceil_div(sizeof(outcome), sizeof(double))));
+    if (!all.outcomes)
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_tasks tasks = {series->count,
+                               (step_flops + 1000) * (double)series->y.rows * (double)series->count,
+                               all.filter_size + p + m + SMOOTHER_SIZE(n), &all};
+    PYLSQ_TRY(pylsq_parallel_for(job, tasks, run_series));
+    for (size_t i = 0; i < series->count; i++) {
+        series->failed_series = i;
+        series->failed_step = all.outcomes[i].step;
+        series->failed_part = all.outcomes[i].part;
+        PYLSQ_TRY(all.outcomes[i].status);
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status run_kalman(const pylsq_any_kalman *any, pylsq_kalman_series *series,
+                               pylsq_monitor *monitor) {
+    const kalman_state *filter = OURS(any);
+    const size_t steps = series->y.rows;
+    if (!pylsq_view_has_shape(&series->y, steps, filter->sensors) ||
+        (series->u.data && !pylsq_view_has_shape(&series->u, steps, filter->inputs)))
+        return PYLSQ_ERR_ARGUMENT;
+    pylsq_job job;
+    pylsq_job_begin(&job, monitor);
+    return pylsq_job_end(&job, run_bank(&job, filter, series));
+}

@@ -1,0 +1,90 @@
+/* estimators.h in the precision of this translation unit. */
+#include "series/kalman_series.h"
+#include "series/rls_series.h"
+
+static pylsq_status init_rls(pylsq_any_rls *rls, size_t n, const pylsq_any_rls_options *given,
+                             void *memory) {
+    const TYPED(rls_options) options = {(real)given->forgetting, (real)given->min_excitation,
+                                        (real)given->p0, given->p0_matrix, given->coef0};
+    return TYPED(rls_init)(OURS(rls), n, &options, memory, PYLSQ_RLS_SIZE(n));
+}
+
+static pylsq_status resume_rls(pylsq_any_rls *rls, const void *root, const void *coef, double chi2,
+                               size_t nobs) {
+    return TYPED(rls_resume)(OURS(rls), root, coef, (real)chi2, nobs);
+}
+
+static void copy_rls(pylsq_any_rls *copy, const pylsq_any_rls *rls, void *memory) {
+    TYPED(rls_copy)(OURS(copy), OURS(rls), memory);
+}
+
+static pylsq_status update_rls(pylsq_any_rls *rls, const void *x, double y, double weight,
+                               double *innovation) {
+    real error = 0;
+    const pylsq_status status = TYPED(rls_update)(OURS(rls), x, (real)y, (real)weight, &error);
+    *innovation = (double)error;
+    return status;
+}
+
+static pylsq_rls_readings read_rls(const pylsq_any_rls *any) {
+    const TYPED(rls) *rls = OURS(any);
+    return (pylsq_rls_readings){(double)rls->forgetting, (double)rls->min_excitation,
+                                (double)TYPED(rls_scale)(rls), TYPED(rls_determined)(rls),
+                                rls->excited};
+}
+
+static void read_rls_array(pylsq_any_rls *rls, pylsq_rls_array which, void *values) {
+    if (which == PYLSQ_RLS_GAIN)
+        TYPED(rls_gain)(OURS(rls), values);
+    else if (which == PYLSQ_RLS_STD_ERROR)
+        TYPED(rls_std_error)(OURS(rls), values);
+    else if (which == PYLSQ_RLS_INVERSE_INFORMATION)
+        TYPED(rls_inverse_information)(OURS(rls), values);
+    else
+        TYPED(rls_covariance)(OURS(rls), values);
+}
+
+const pylsq_rls_methods TYPED(any_rls_methods) = {.init = init_rls,
+                                                  .resume = resume_rls,
+                                                  .copy = copy_rls,
+                                                  .update = update_rls,
+                                                  .predict = predict_row,
+                                                  .read = read_rls,
+                                                  .read_array = read_rls_array,
+                                                  .predict_rows = predict_rows,
+                                                  .run = run_rls};
+
+static pylsq_status init_kalman(pylsq_any_kalman *filter, size_t n, size_t p, size_t m,
+                                const void *zeros, void *memory) {
+    const TYPED(kalman_model) model = {n, p, m, zeros, zeros, zeros, zeros, zeros, zeros, zeros};
+    return TYPED(kalman_init)(OURS(filter), &model, memory, PYLSQ_KALMAN_SIZE(n, p, m));
+}
+
+static pylsq_status set_kalman(pylsq_any_kalman *filter, pylsq_kalman_part part,
+                               const void *values) {
+    return TYPED(kalman_set)(OURS(filter), part, values);
+}
+
+static pylsq_status step_kalman(pylsq_any_kalman *filter, bool predict, const void *y,
+                                const void *u) {
+    if (!y)
+        return TYPED(kalman_predict)(OURS(filter), u);
+    return predict ? TYPED(kalman_step)(OURS(filter), y, u) : TYPED(kalman_update)(OURS(filter), y);
+}
+
+static pylsq_kalman_readings read_kalman(const pylsq_any_kalman *any) {
+    const kalman_state *filter = OURS(any);
+    return (pylsq_kalman_readings){(double)filter->loglik + (double)filter->loglik_low_,
+                                   filter->gain, filter->innovation};
+}
+
+static void kalman_covariance(const pylsq_any_kalman *filter, void *p) {
+    TYPED(kalman_covariance)(OURS(filter), p);
+}
+
+const pylsq_kalman_methods TYPED(any_kalman_methods) = {.init = init_kalman,
+                                                        .set = set_kalman,
+                                                        .step = step_kalman,
+                                                        .read = read_kalman,
+                                                        .covariance = kalman_covariance,
+                                                        .run = run_kalman};

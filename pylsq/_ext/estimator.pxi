@@ -1,0 +1,127 @@
+# What RLS and the Kalman filter share: a precision, memory, a guard, and quick reading of a sample.
+
+cdef extern from "reduce/design.h" nogil:
+    double pylsq_element(const pylsq_matrix *, size_t, size_t)
+
+
+cdef inline bint is_sample(object value, size_t length) noexcept:
+    """Whether this can be read as a vector without running any Python."""
+    cdef Py_ssize_t i
+    if PyArray_CheckExact(value):
+        return (is_readable(value) and cnp.PyArray_NDIM(<cnp.ndarray>value) == 1
+                and <size_t>cnp.PyArray_DIM(<cnp.ndarray>value, 0) == length)
+    if type(value) is list or type(value) is tuple:
+        if <size_t>PySequence_Fast_GET_SIZE(value) != length:
+            return False
+        for i in range(<Py_ssize_t>length):
+            if not PyFloat_Check(<object>PySequence_Fast_GET_ITEM(value, i)):
+                return False
+        return True
+    return length == 1 and PyFloat_Check(value)
+
+
+cdef inline object as_sample(object value, str name, size_t length):
+    if is_sample(value, length):
+        return value
+    from pylsq._inputs.samples import as_vector
+    return as_vector(value, name, length)
+
+
+cdef inline double as_number(object value, str name) except? -1:
+    if PyFloat_Check(value):
+        return PyFloat_AS_DOUBLE(value)
+    if type(value) is int or isinstance(value, cnp.floating):
+        return value
+    return as_sample(value, name, 1)[0]
+
+
+@cython.no_gc
+cdef class Estimator:
+    cdef cnp.ndarray memory
+    cdef cnp.ndarray staging  # for samples that cannot be read where they lie
+    cdef int kind
+    cdef bint busy  # the GIL guards this flag, and the flag guards the state
+
+    def __cinit__(self):
+        self.busy = True  # until it is set up
+
+    def __reduce__(self):
+        raise TypeError(f"a {type(self).__name__} cannot be pickled or copied")
+
+    cdef int allocate(self, bint single, size_t size, size_t staged) except -1:
+        if self.memory is not None:
+            raise RuntimeError("this estimator is set up already; make a new one")
+        self.kind = cnp.NPY_FLOAT32 if single else cnp.NPY_FLOAT64
+        self.staging = new_vector(staged, self.kind)
+        self.memory = new_vector(size, self.kind)
+        return 0
+
+    cdef inline int check_free(self) except -1:
+        if self.busy:
+            raise RuntimeError(
+                f"this {type(self).__name__} is in use by another thread, or was never set up")
+        return 0
+
+    cdef inline const void *stage(self, object sample, size_t length, size_t offset) noexcept:
+        """The values of what is_sample accepts, in our precision."""
+        cdef pylsq_matrix view
+        cdef bint is_array = PyArray_CheckExact(sample)
+        if is_array:
+            if (cnp.PyArray_TYPE(<cnp.ndarray>sample) == self.kind
+                    and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>sample)):
+                return cnp.PyArray_DATA(<cnp.ndarray>sample)
+            view = view_from_axis(<cnp.ndarray>sample, 0)
+        cdef char *target = (
+            cnp.PyArray_BYTES(self.staging) + offset * cnp.PyArray_ITEMSIZE(self.staging))
+        cdef double value
+        cdef size_t i
+        for i in range(length):
+            if is_array:
+                value = pylsq_element(&view, i, 0)
+            elif PyFloat_Check(sample):
+                value = PyFloat_AS_DOUBLE(sample)
+            else:
+                value = PyFloat_AS_DOUBLE(<object>PySequence_Fast_GET_ITEM(sample, i))
+            if self.kind == cnp.NPY_FLOAT32:
+                (<float *>target)[i] = <float>value
+            else:
+                (<double *>target)[i] = value
+        return target
+
+    cdef const void *own_values(self, cnp.ndarray array, size_t count) except? NULL:
+        if array is None:
+            return NULL
+        if (cnp.PyArray_TYPE(array) != self.kind or not cnp.PyArray_ISCARRAY_RO(array)
+                or <size_t>cnp.PyArray_SIZE(array) != count):
+            raise TypeError(f"expected {count} contiguous values of {self.dtype}")
+        return cnp.PyArray_DATA(array)
+
+    cdef cnp.ndarray new_array(self, tuple shape):
+        cdef cnp.npy_intp[4] sizes
+        cdef double count = 1
+        for axis, size in enumerate(shape):
+            sizes[axis] = size
+            count *= size
+        require_memory(count)
+        return cnp.PyArray_EMPTY(len(shape), sizes, self.kind, 0)
+
+    cdef object refusal(self, pylsq_status status, dict inputs, str where=""):
+        from pylsq._inputs.samples import explain_refusal
+        return explain_refusal(REFUSALS.get(status), inputs, self.dtype, where) or exception_for(
+            status, pylsq_fault(PYLSQ_INPUT_X, 0, 0, 0), NULL)
+
+    @property
+    def dtype(self):
+        """The precision of the state and of all results: float64 or float32."""
+        return self.staging.dtype
+
+
+REFUSALS = {
+    PYLSQ_ERR_NAN: "nan",
+    PYLSQ_ERR_INFINITY: "infinity",
+    PYLSQ_ERR_NOISE: "negative",
+    PYLSQ_ERR_ASYMMETRIC: "asymmetric",
+    PYLSQ_ERR_INDEFINITE: "indefinite",
+    PYLSQ_ERR_RANGE: "overflow",
+    PYLSQ_ERR_SINGULAR: "singular",
+}

@@ -1,0 +1,84 @@
+"""Input to the real-time estimators: the slow way in, and the reasons for a refusal."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from pylsq._errors import LinAlgError
+from pylsq._inputs.arrays import Readable, as_floats_with_nan
+
+Precision = np.dtype[np.floating[Any]]
+
+
+def precision(dtype: DTypeLike) -> Precision:
+    chosen: np.dtype[Any] = np.dtype(dtype)
+    if chosen not in (np.float64, np.float32):
+        raise ValueError(f"dtype must be float64 or float32, not {chosen}")
+    return chosen
+
+
+def in_precision(values: Readable, dtype: Precision) -> Readable:
+    """Contiguous. What overflows becomes infinite, for the C core to refuse."""
+    with np.errstate(over="ignore"):
+        return np.require(values, dtype, ["C", "A"])
+
+
+def as_vector(value: object, name: str, length: int) -> Readable:
+    """A lone row or column of the right length will do."""
+    values = as_floats_with_nan(value, name)
+    if values.size != length or values.squeeze().ndim > 1:
+        wanted = "be one number" if length == 1 else f"have shape ({length},)"
+        raise ValueError(f"{name} must {wanted}, but its shape is {values.shape}")
+    return values.reshape(length)
+
+
+def as_row_or_rows(value: object, n: int) -> tuple[Readable, bool]:
+    """A matrix of n columns, and whether it stands for a single row."""
+    values = as_floats_with_nan(value, "x")
+    if values.ndim == 2 and values.shape[1] == n:
+        return values, False
+    return as_vector(values, "x", n)[np.newaxis], True
+
+
+def _first_element(inputs: dict[str, Any], dtype: Precision, cause: str) -> ValueError | None:
+    for name, given in inputs.items():
+        if given is None:
+            continue
+        values = np.asarray(given, dtype=np.float64)
+        found = np.isnan(values) if cause == "nan" else np.isinf(in_precision(values, dtype))
+        for index in np.argwhere(found.reshape(values.shape))[:1].tolist():
+            element = f"{name}{index or ''}".replace("][", ", ")
+            value = values[tuple(index)]
+            if np.isfinite(value):
+                return ValueError(f"{element} is {value:g}, which is too large for {dtype}")
+            hint = '; missing="drop" passes over such rows' * (
+                cause == "nan" and name.startswith(("X[", "y[", "weights["))
+            )
+            return ValueError(f"{element} is {'NaN' if cause == 'nan' else 'infinite'}{hint}")
+    return None
+
+
+def explain_refusal(
+    cause: str | None, inputs: dict[str, Any], dtype: Precision, where: str
+) -> ValueError | None:
+    """The exception for a status of the C core, found by looking at the inputs again."""
+    last = next(reversed(inputs), "")
+    at = f" at {where}" if where else ""
+    match cause:
+        case "nan" | "infinity":
+            return _first_element(inputs, dtype, cause)
+        case "negative":
+            return ValueError(f"{last} is {inputs[last]:g}, but must not be negative")
+        case "asymmetric":
+            return ValueError(f"{last} is not symmetric")
+        case "indefinite":
+            return LinAlgError(f"{last} is not positive {'' if last == 'p0' else 'semi'}definite")
+        case "overflow":
+            return LinAlgError(f"the state would overflow {dtype}{at}, so nothing was changed")
+        case "singular":
+            return LinAlgError(
+                f"C P C' + R is singular{at}: a sensor without noise measures what is already "
+                "known exactly"
+            )
+    return None

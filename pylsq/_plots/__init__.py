@@ -1,0 +1,1 @@
+"""Figures, through matplotlib, which is imported on first use."""

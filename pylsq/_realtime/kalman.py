@@ -1,0 +1,216 @@
+"""`Kalman`: the Kalman filter and smoother. The methods for single steps are compiled."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from pylsq._ext import core
+from pylsq._inputs import state_space
+from pylsq._inputs.arrays import Readable
+from pylsq._inputs.samples import in_precision, precision
+from pylsq._realtime.histories import KalmanHistory
+from pylsq._realtime.riccati import SteadyState, find_steady_state
+
+
+class _Matrix:
+    """A matrix of the model, which is read-only but can be replaced whole between steps."""
+
+    def __init__(self, doc: str) -> None:
+        self.__doc__ = doc
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._part = name
+
+    def __get__(self, kf: Kalman, owner: type | None = None) -> Readable:
+        return self if kf is None else kf._matrices[self._part].view()
+
+    def __set__(self, kf: Kalman, value: ArrayLike) -> None:
+        kf._matrices[self._part] = kf._replace(self._part, value, self._part)
+
+
+class Kalman(core.KalmanCore):
+    """A Kalman filter whose covariance cannot lose symmetry or definiteness.
+
+    The model is ``x(k+1) = A x(k) + B u(k) + w`` and ``y(k) = C x(k) + v``, with n states, p
+    sensors and m inputs. A step allocates nothing in C, and one that is refused changes nothing.
+    `A`, `B`, `C`, `Q`, `R`, `x` and `P` can be assigned between steps.
+
+    Parameters
+    ----------
+    A : array_like, shape (n, n)
+    C : array_like, shape (p, n)
+    Q, R : array_like, shapes (n, n) and (p, p)
+        The covariances of w and v, which may be dense or singular. Like `P0`, each may also be
+        given as its diagonal, or as a multiple of the identity.
+    x0, P0 : array_like, shapes (n,) and (n, n)
+        The state and its covariance, one step before the first measurement.
+    B : array_like of shape (n, m), optional
+    dtype : {numpy.float64, numpy.float32}
+        The precision of all arithmetic. float32 is the code that runs on a microcontroller.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> kf = pylsq.Kalman(A=1, C=1, Q=0, R=1, x0=0, P0=1)
+    >>> kf.step(4.0)
+    >>> kf.x, kf.P
+    (array([2.]), array([[0.5]]))
+    """
+
+    __slots__ = ("__weakref__", "_matrices")
+
+    A = _Matrix("The transition matrix, shape (n, n).")
+    B = _Matrix("The input matrix, shape (n, m).")
+    C = _Matrix("The measurement matrix, shape (p, n).")
+    Q = _Matrix("The covariance of the process noise, shape (n, n).")
+    R = _Matrix("The covariance of the measurement noise, shape (p, p).")
+
+    def __init__(
+        self,
+        A: ArrayLike,
+        C: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike,
+        *,
+        x0: ArrayLike,
+        P0: ArrayLike,
+        B: ArrayLike | None = None,
+        dtype: DTypeLike = np.float64,
+    ) -> None:
+        n, p, m = state_space.model_dimensions(A, C, B)
+        self._set_up(n, p, m, precision(dtype) == np.float32)
+        self._matrices: dict[str, Readable] = {}
+        self.A, self.C, self.Q, self.R = A, C, Q, R
+        self.B = np.zeros((n, 0)) if B is None else B
+        self._replace("x", x0, "x0")
+        self._replace("P", P0, "P0")
+
+    def _replace(self, part: str, value: ArrayLike, name: str) -> Readable:
+        shaped = state_space.model_part(value, part, name, self._shape_of(part))
+        values = in_precision(shaped, self.dtype).copy()
+        values.flags.writeable = False
+        self._set(part, values, name)
+        return values
+
+    @property
+    def x(self) -> Readable:
+        """The estimate, shape (n,): a live, read-only view, which later steps change."""
+        return self._live_state()
+
+    @x.setter
+    def x(self, value: ArrayLike) -> None:
+        self._replace("x", value, "x")
+
+    @property
+    def P(self) -> Readable:
+        """The covariance of `x`, shape (n, n)."""
+        return self._covariance()
+
+    @P.setter
+    def P(self, value: ArrayLike) -> None:
+        self._replace("P", value, "P")
+
+    def _series(
+        self, Y: ArrayLike, U: ArrayLike | None, smooth: bool, **given: ArrayLike | None
+    ) -> KalmanHistory:
+        measured, is_bank = state_space.as_bank(Y, "Y", len(self.R))
+        count, steps, _ = measured.shape
+        inputs = None
+        if U is not None:
+            if not self.B.size:
+                raise ValueError("U was given, but the filter has no B")
+            inputs, per_series = state_space.as_bank(U, "U", self.B.shape[1])
+            if inputs.shape[:2] != (count if per_series else 1, steps):
+                raise ValueError(
+                    f"U has shape {np.shape(U)}, which does not go with Y's, {np.shape(Y)}"
+                )
+            inputs = np.broadcast_to(inputs, (count, *inputs.shape[1:]))
+        matrices = {
+            part: in_precision(
+                state_space.varying_part(value, part, self._shape_of(part), steps), self.dtype
+            )
+            for part, value in given.items()
+            if value is not None
+        }
+        x, P, innovations, gain, loglik = self._run(measured, inputs, matrices, smooth, is_bank)
+        if is_bank:
+            return KalmanHistory(x, P, innovations, gain, loglik)
+        return KalmanHistory(x[0], P[0], innovations[0], gain[0], float(loglik[0]))
+
+    def filter(
+        self,
+        Y: ArrayLike,
+        U: ArrayLike | None = None,
+        *,
+        A: ArrayLike | None = None,
+        B: ArrayLike | None = None,
+        C: ArrayLike | None = None,
+        Q: ArrayLike | None = None,
+        R: ArrayLike | None = None,
+    ) -> KalmanHistory:
+        """Filter whole series from the current state, which is left untouched.
+
+        This runs in C with the GIL released, and on several threads for a bank of series.
+
+        Parameters
+        ----------
+        Y : array_like, shape (T, p) or (series, T, p), or (T,) for one sensor
+            The measurements, with NaN for a missing sensor.
+        U : array_like, shape (T, m) or (series, T, m), or (T,) for one input, optional
+            The control inputs.
+        A, B, C, Q, R : array_like, optional
+            Matrices for this call alone, with a leading axis of length T if they change. ``A[t]``,
+            ``B[t]``, ``Q[t]`` and ``U[t]`` drive the prediction into ``Y[t]``.
+
+        Returns
+        -------
+        KalmanHistory
+            The state at each step, given the measurements up to it.
+        """
+        return self._series(Y, U, False, A=A, B=B, C=C, Q=Q, R=R)
+
+    def smooth(
+        self,
+        Y: ArrayLike,
+        U: ArrayLike | None = None,
+        *,
+        A: ArrayLike | None = None,
+        B: ArrayLike | None = None,
+        C: ArrayLike | None = None,
+        Q: ArrayLike | None = None,
+        R: ArrayLike | None = None,
+    ) -> KalmanHistory:
+        """Smooth whole series from the current state, which is left untouched.
+
+        Parameters
+        ----------
+        Y, U, A, B, C, Q, R
+            As for `filter`.
+
+        Returns
+        -------
+        KalmanHistory
+            The state at each step, given all measurements (Rauch, Tung and Striebel). The
+            innovations, gains and log-likelihood are the filter's.
+        """
+        return self._series(Y, U, True, A=A, B=B, C=C, Q=Q, R=R)
+
+    def steady_state(self) -> SteadyState:
+        """Return the gain and covariances that the filter settles to with its present matrices.
+
+        Returns
+        -------
+        SteadyState
+
+        Raises
+        ------
+        LinAlgError
+            If no constant gain makes the filter stable: a mode that does not decay is unobserved,
+            or one on the unit circle has no process noise.
+        """
+        return find_steady_state(self.A, self.C, self.Q, self.R)
+
+    def __repr__(self) -> str:
+        x = np.array2string(self.x, separator=", ", threshold=8, max_line_width=200)
+        return f"<pylsq.Kalman x={x} sensors={len(self.R)}>"

@@ -1,0 +1,187 @@
+"""`RLS`: recursive least squares. The methods for single rows are compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from pylsq._ext import core
+from pylsq._inputs import arrays, frames, noise, options
+from pylsq._inputs.arrays import Readable
+from pylsq._inputs.samples import Precision, as_vector, explain_refusal, in_precision, precision
+from pylsq._realtime.histories import RLSHistory
+from pylsq._results.fit import Fit
+
+_KEEPABLE = ("coef", "innovations", "gain", "stderr", "predict_stderr")
+
+
+def _prior(
+    p0: ArrayLike | None, coef0: ArrayLike | None, n: int, dtype: Precision
+) -> tuple[float, Readable | None, Readable | None]:
+    """A scalar p0, a matrix p0 and coef0, as the C core takes them."""
+    if p0 is None:
+        if coef0 is not None:
+            raise ValueError("coef0 needs p0, to say how far it is trusted")
+        return 0.0, None, None
+    spread = arrays.as_floats_with_nan(p0, "p0")
+    centre = as_vector(np.zeros(n) if coef0 is None else coef0, "coef0", n)
+    for cause in ("nan", "infinity"):
+        if error := explain_refusal(cause, {"p0": spread, "coef0": centre}, dtype, ""):
+            raise error
+    if spread.shape not in ((), (n,), (n, n)):
+        raise ValueError(f"p0 must be a number or have shape ({n}, {n}), not {spread.shape}")
+    spread, centre = in_precision(spread, dtype), in_precision(centre, dtype)
+    if np.ndim(p0) > 0:
+        return 0.0, spread if spread.ndim == 2 else np.diag(spread), centre
+    if spread.item() <= 0:
+        raise ValueError(f"p0 must be positive in {dtype}, not {p0!r}")
+    return spread.item(), None, centre
+
+
+class RLS(core.RLSCore):
+    """Recursive least squares that can run for months.
+
+    After k rows, `coef` minimises ``sum(forgetting**(k - i) * weight_i * (y_i - x_i @ coef)**2)``.
+    An update allocates nothing in C, and one that is refused changes nothing.
+
+    Parameters
+    ----------
+    n : int
+        The number of coefficients.
+    forgetting : float
+        In (0, 1]. The estimator remembers about ``1 / (1 - forgetting)`` rows.
+    p0 : float or array_like of shape (n,) or (n, n), optional
+        The textbook start: the initial `P`, which acts as a ridge penalty around `coef0`. Without
+        it the start is exact, and `coef` equals the batch fit's once it is `determined`.
+    coef0 : array_like of shape (n,), optional
+        The initial coefficients, with `p0`; zero by default.
+    min_excitation : float, optional
+        Forgetting and updating stop in any direction whose amplitude, relative to its column,
+        falls below this. The default is 1e-6 in float64 and 1e-3 in float32. Set it above the
+        relative noise of your sensors.
+    dtype : {numpy.float64, numpy.float32}
+        The precision of all arithmetic. float32 is the code that runs on a microcontroller.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> rls = pylsq.RLS(2)
+    >>> for x, y in [(1, 2), (1, 3), (1, 4), (2, 5), (3, 7)]:
+    ...     innovation = rls.update([1, x], y)
+    >>> rls.coef
+    array([1., 2.])
+    """
+
+    __slots__ = ("__weakref__",)
+
+    def __init__(
+        self,
+        n: int,
+        *,
+        forgetting: float = 1.0,
+        p0: ArrayLike | None = None,
+        coef0: ArrayLike | None = None,
+        min_excitation: float | None = None,
+        dtype: DTypeLike = np.float64,
+    ) -> None:
+        n, chosen = options.whole_number(n, "n", least=1), precision(dtype)
+        if n > core.RLS_MAX_COEFFICIENTS:
+            raise ValueError(f"n must be at most {core.RLS_MAX_COEFFICIENTS}, not {n}")
+        limits = np.finfo(chosen)
+        if not float(limits.tiny) < options.real_number(forgetting, "forgetting") <= 1:
+            raise ValueError(f"forgetting must be above 0 and at most 1, not {forgetting!r}")
+        level = 0.0  # the default, to the C core
+        if min_excitation is not None:
+            level = options.real_number(min_excitation, "min_excitation")
+            if not 0 <= level < 1 - float(limits.eps):
+                raise ValueError(f"min_excitation must be at least 0 and below 1, not {level!r}")
+            level = max(level, float(limits.eps))
+        self._set_up(n, chosen == np.float32, forgetting, level, *_prior(p0, coef0, n, chosen))
+
+    @classmethod
+    def from_fit(
+        cls,
+        fit: Fit,
+        forgetting: float = 1.0,
+        *,
+        min_excitation: float | None = None,
+        dtype: DTypeLike = np.float64,
+    ) -> RLS:
+        """Go on from a batch fit, as if its rows had all just come.
+
+        New rows include the 1 of an intercept. After a fit with `sigma` or `y_cov`, give them the
+        weight ``1 / sigma**2``. `reset` returns to the fit.
+
+        Parameters
+        ----------
+        fit : Fit
+            Of full rank.
+        forgetting, min_excitation, dtype
+            As for `RLS`.
+
+        Returns
+        -------
+        RLS
+        """
+        if not isinstance(fit, Fit):
+            raise TypeError(f"fit must be a pylsq.Fit, not {type(fit).__name__}")
+        n = len(fit.coef)
+        if fit.rank < n:
+            raise ValueError(
+                f"fit has rank {fit.rank} for {n} coefficients, but must have full rank"
+            )
+        rls = cls(n, forgetting=forgetting, min_excitation=min_excitation, dtype=dtype)
+        root, coef = (in_precision(v, rls.dtype) for v in (fit._solution.design_root(), fit.coef))
+        rls._resume(root, coef, fit.chi2, fit.nobs)
+        return rls
+
+    def run(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        weights: ArrayLike | None = None,
+        keep: Iterable[str] = ("coef", "innovations"),
+        *,
+        missing: Literal["raise", "drop"] = "raise",
+    ) -> RLSHistory:
+        """Update with each row in turn, in C and with the GIL released.
+
+        If a row is refused, or the call is interrupted, none of the rows counts.
+
+        Parameters
+        ----------
+        X : array_like, shape (m, n)
+        y : array_like, shape (m,)
+        weights : array_like of shape (m,), optional
+        keep : sequence of str
+            What to record: any of "coef", "innovations", "gain", "stderr" and "predict_stderr".
+        missing : {"raise", "drop"}
+            What to do with rows that have a NaN. A dropped, masked or zero-weight row changes
+            nothing, and causes no forgetting.
+
+        Returns
+        -------
+        RLSHistory
+        """
+        design = arrays.as_design(X)
+        rows, columns = design.shape
+        if columns != self.n:
+            raise ValueError(f"X must have {self.n} columns, but its shape is {np.shape(X)}")
+        wanted = (keep,) if isinstance(keep, str) else keep
+        frames.check_indexes(X=X, y=y, weights=weights)
+        kept = self._run(
+            design,
+            arrays.as_column(arrays.as_floats(y, "y"), "y", rows),
+            None if weights is None else noise.noise_values("weights", weights, rows),
+            arrays.masked_rows(rows, X, y, weights),
+            options.choice(missing, "missing", ("raise", "drop")) == "drop",
+            tuple(options.choice(name, "each name in keep", _KEEPABLE) for name in wanted),
+        )
+        return RLSHistory(**kept, names=frames.column_names(X))
+
+    def __repr__(self) -> str:
+        coef = np.array2string(self.coef, separator=", ", threshold=8, max_line_width=200)
+        return f"<pylsq.RLS coef={coef} forgetting={self.forgetting:g}>"

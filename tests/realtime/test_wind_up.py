@@ -1,0 +1,120 @@
+"""RLS through long stretches of input that teaches it nothing."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pylsq
+
+from support import problems
+
+OLD, NEW = np.array([1, -2, 0.5, 3]), np.array([-1, 0.5, 2, 1])
+both_precisions = pytest.mark.parametrize("dtype", [np.float64, np.float32])
+
+
+def feed(rls, X, true, rng, unit=1.0):
+    return rls.run(X * unit, (X @ true + rng.normal(0, 0.01, len(X))) * unit).coef
+
+
+def idle_rows(kind, count, rng):
+    if kind == "partly dead":
+        return rng.standard_normal((count, 4)) * [1, 0, 1, 0]
+    if kind == "settling":
+        return rng.standard_normal((count, 4)) * [1, 1, 1, 0.999] ** np.arange(count)[:, None]
+    return np.tile([0.3, -1.1, 0.7, 0.9] if kind == "stuck" else np.zeros(4), (count, 1))
+
+
+@both_precisions
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("kind", ["stuck", "zero", "partly dead"])
+def test_a_million_idle_rows(kind, unit, dtype):
+    rng, rls = np.random.default_rng(0), pylsq.RLS(4, forgetting=0.98, dtype=dtype)
+    before = feed(rls, rng.standard_normal((500, 4)), OLD, rng, unit)[-1]
+    idle = feed(rls, idle_rows(kind, 10**6, rng), OLD, rng, unit)
+    assert np.abs(idle - before).max() < 0.1
+    assert np.isfinite(rls.P).all()
+    assert not rls.excited
+    assert_allclose(feed(rls, rng.standard_normal((500, 4)), NEW, rng, unit)[-1], NEW, atol=0.01)
+    assert rls.excited
+
+
+def test_input_that_fades_away_slowly():
+    rng, rls = np.random.default_rng(0), pylsq.RLS(4, forgetting=0.98, min_excitation=0.05)
+    assert np.abs(feed(rls, idle_rows("settling", 10**5, rng), OLD, rng)[500:] - OLD).max() < 0.1
+    assert not rls.excited
+
+
+def test_one_tone_with_sensor_noise():
+    rng, taps = np.random.default_rng(0), np.array([0.5, -0.3, 0.2, 0.8, -0.6, 0.1])
+    tone = np.sin(0.3 * np.arange(400_000)) + rng.normal(0, 1e-5, 400_000)
+    X = np.lib.stride_tricks.sliding_window_view(np.r_[rng.standard_normal(1000), tone], 6)
+    rls = pylsq.RLS(6, forgetting=0.99, min_excitation=1e-2)
+    coef = feed(rls, X, taps, rng)
+    assert np.abs(coef[990:] - coef[990]).max() < 0.1
+    assert not rls.excited
+
+
+def test_float32_p_stays_positive_definite():
+    k = np.arange(10**6)
+    X = np.column_stack([np.sin(0.7 * k), np.cos(1.3 * k)])
+    rls = pylsq.RLS(2, forgetting=0.9, dtype=np.float32)
+    for chunk in np.split(X, 100):
+        rls.run(chunk, chunk @ [1, 2], keep=())
+        assert_array_equal(rls.P, rls.P.T)
+        assert np.linalg.eigvalsh(rls.P).min() > 0
+    recent = X[-300:] * np.sqrt(0.9) ** np.arange(300)[::-1, None]
+    assert_allclose(rls.P, np.linalg.inv(recent.T @ recent), 1e-4)
+
+
+def test_float32_without_forgetting_outlasts_its_precision():
+    """After 2^24 rows, one more no longer changes a sum in float32."""
+    rng, rls = np.random.default_rng(0), pylsq.RLS(2, dtype=np.float32)
+    X = 1 + rng.standard_normal((10**6, 2), dtype=np.float32)
+    y = X @ np.float32([1, 2]) + rng.standard_normal(10**6, dtype=np.float32)
+    for _ in range(20):
+        rls.run(X, y, keep=())
+    batch = pylsq.fit(X, y)
+    assert_allclose([rls.coef, rls.stderr * np.sqrt(20)], [batch.coef, batch.stderr], 1e-5)
+
+
+@both_precisions
+def test_protection_changes_nothing_above_its_level(dtype):
+    X, y = problems.gaussian(3000, 4)
+    X[1000:, 2] *= 0.05
+    runs = [
+        pylsq.RLS(4, forgetting=0.98, min_excitation=level, dtype=dtype).run(X, y).coef
+        for level in (0, None, 0.01)
+    ]
+    assert_array_equal(runs[0], runs[1])
+    assert_array_equal(runs[0], runs[2])
+
+
+@both_precisions
+def test_protection_does_not_depend_on_units(dtype):
+    rng, units = np.random.default_rng(0), 2.0 ** np.array([-15, 0, 20, 7])
+    kinds = ("stuck", "partly dead", "zero")
+    X = np.vstack([rng.standard_normal((99, 4)), *(idle_rows(kind, 3000, rng) for kind in kinds)])
+    y = X @ OLD + rng.normal(0, 0.01, len(X))
+    usual, scaled = (pylsq.RLS(4, forgetting=0.95, dtype=dtype) for _ in range(2))
+    assert_array_equal(scaled.run(X * units, y * 64).coef * units / 64, usual.run(X, y).coef)
+
+
+def test_one_glitch_does_not_freeze_the_estimate():
+    rng, rls = np.random.default_rng(0), pylsq.RLS(4, forgetting=0.95, dtype=np.float32)
+    feed(rls, rng.standard_normal((200, 4)), OLD, rng)
+    rls.update([0, 1e9, 0, 0], 0)
+    assert_allclose(feed(rls, rng.standard_normal((1500, 4)), NEW, rng)[-1], NEW, atol=0.01)
+    assert rls.excited
+
+
+@both_precisions
+@pytest.mark.parametrize("start", [{"p0": 100}, "fit"])
+def test_a_column_that_never_comes_alive(start, dtype):
+    if start == "fit":
+        rls = pylsq.RLS.from_fit(pylsq.fit(*problems.gaussian(20, 4)), 0.9, dtype=dtype)
+    else:
+        rls = pylsq.RLS(4, forgetting=0.9, dtype=dtype, **start)
+    rng = np.random.default_rng(0)
+    feed(rls, idle_rows("partly dead", 10**4, rng), OLD, rng)
+    assert np.isfinite(rls.P).all()
+    assert_allclose(rls.coef[::2], OLD[::2], atol=0.02)
