@@ -83,6 +83,7 @@ core = static_library(
   'series/double.c',
   'series/float.c',
   'solve/deficient.c',
+  'solve/dependence.c',
   'solve/lstsq.c',
   'solve/lstsq_dense.c',
   'solve/plain.c',

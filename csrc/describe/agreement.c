@@ -1,6 +1,7 @@
 /* What r2 and Pearson's r need, read off two small triangles. Each column is first shifted by its
  * value in the heaviest row, so that a large mean costs no digits and a constant is exactly zero.
  */
+#include <float.h>
 #include <math.h>
 
 #include "describe/diagnostics.h"
@@ -44,10 +45,16 @@ static pylsq_status compare(pylsq_job *job, const pylsq_rows *rows, const double
         heaviest = weight > heaviest ? weight : heaviest;
     }
     const double fitted_origin = fitted[origin], y_origin = fitted_origin + y[origin];
+    const double origin_size = fabs(fitted_origin) + fabs(y[origin]);
+    bool varies = false; /* by more than rounding fitted + residual can explain */
     for (size_t i = 0; i < m; i++) {
+        const double rounding = DBL_EPSILON * (origin_size + fabs(fitted[i]) + fabs(y[i]));
         y[i] = (fitted[i] + y[i]) - y_origin;
         fitted[i] -= fitted_origin;
+        varies = varies || (!unused[i] && fabs(y[i]) > rounding);
     }
+    if (!varies)
+        memset(y, 0, m * sizeof(double));
 
     pylsq_rows constant = *rows;
     constant.intercept = true;

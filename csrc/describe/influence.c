@@ -35,7 +35,12 @@ typedef struct {
     const pylsq_result *result;
     pylsq_design design;
     pylsq_influence out;
+    const double *shift; /* for one row left out: the change in orthonormal coefficients */
+    size_t left_out;
 } influence_pass;
+
+/* Where one row holds all but this share of chi2, s_i^2 is summed afresh. */
+static const double CANCELLATION = 1e-4;
 
 static pylsq_status add_block(const void *context, const pylsq_kernels *kernels, pylsq_span span) {
     const influence_pass *pass = context;
@@ -61,10 +66,56 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     return PYLSQ_OK;
 }
 
+static pylsq_status add_other_rows(const void *context, const pylsq_kernels *kernels,
+                                   pylsq_span span) {
+    const influence_pass *pass = context;
+    pylsq_orthonormal_rows rows;
+    PYLSQ_TRY(pylsq_load_orthonormal(pass->result, &pass->design, kernels, span, &rows));
+    for (size_t i = 0; i < span.count; i++) {
+        double residual = rows.residual[i] / pass->result->fit.scale;
+        for (size_t k = 0; k < rows.q.cols; k++)
+            residual += rows.q.data[k * rows.q.ld + i] * pass->shift[k];
+        *span.partial += span.first + i == pass->left_out ? 0 : residual * residual;
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status add_sums(const void *context, const pylsq_kernels *kernels, double *left,
+                             double *right, double *scratch) {
+    (void)context, (void)kernels, (void)scratch;
+    *left += *right;
+    return PYLSQ_OK;
+}
+
+static pylsq_status restudentize(pylsq_job *job, pylsq_fold fold, influence_pass *pass,
+                                 size_t row) {
+    const pylsq_fit *fit = &pass->result->fit;
+    const pylsq_arena_mark mark = job->arena.top;
+    double *shift = pylsq_take(job, fit->rank), *others;
+    const pylsq_span span = {row, 1, NULL, pylsq_take(job, fold.scratch)};
+    if (!shift || !span.scratch)
+        return PYLSQ_ERR_MEMORY;
+    pylsq_orthonormal_rows own;
+    PYLSQ_TRY(pylsq_load_orthonormal(pass->result, &pass->design, job->kernels, span, &own));
+    const double free_share = 1 - *own.leverage, residual = *own.residual / fit->scale;
+    for (size_t k = 0; k < fit->rank; k++)
+        shift[k] = own.q.data[k * own.q.ld] * residual / free_share;
+    pass->shift = shift;
+    pass->left_out = row;
+    fold.add = add_other_rows;
+    fold.merge = add_sums;
+    fold.partial = 1;
+    PYLSQ_TRY(pylsq_fold_rows(job, &fold, &others));
+    pass->out.studentized[row] = residual * sqrt((fit->dof - 1) / (free_share * *others));
+    pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}
+
 static pylsq_status run_pass(pylsq_job *job, const pylsq_rows *rows, const double *root,
                              influence_pass *pass) {
+    const pylsq_fit *fit = &pass->result->fit;
     PYLSQ_TRY(pylsq_whitened_design(job, rows, &root, &pass->design));
-    if (pass->design.n != pass->result->fit.n)
+    if (pass->design.n != fit->n)
         return PYLSQ_ERR_ARGUMENT;
     const size_t columns = pylsq_orthonormal_columns(pass->result);
     const size_t block_rows = pylsq_block_rows(pass->design.m, columns);
@@ -74,7 +125,12 @@ static pylsq_status run_pass(pylsq_job *job, const pylsq_rows *rows, const doubl
                              .scratch = pylsq_block_size(block_rows, columns),
                              .context = pass,
                              .add = add_block};
-    return pylsq_fold_rows(job, &fold, NULL);
+    PYLSQ_TRY(pylsq_fold_rows(job, &fold, NULL));
+    const double gross = sqrt((fit->dof - 1) / CANCELLATION);
+    for (size_t row = 0; !fit->known_scale && row < pass->design.m; row++)
+        if (fabs(pass->out.studentized[row]) > gross)
+            PYLSQ_TRY(restudentize(job, fold, pass, row));
+    return PYLSQ_OK;
 }
 
 pylsq_status pylsq_find_influence(const pylsq_result *result, const pylsq_rows *rows,

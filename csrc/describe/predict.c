@@ -4,9 +4,6 @@
 
 #include "describe/result.h"
 
-/* A row is determined if the sine of its angle to the row space is below this. */
-static const double MIN_SPAN_TOLERANCE = 1e-6;
-
 typedef struct {
     const pylsq_result *result;
     pylsq_design design;
@@ -26,7 +23,8 @@ static pylsq_status image_norms(const pylsq_kernels *kernels, pylsq_block x, con
 /* Sets errors[i] to NaN where row i leaves the row space. x is destroyed. */
 static pylsq_status mark_undetermined(const pylsq_result *result, const pylsq_kernels *kernels,
                                       pylsq_block x, double *space, double *errors) {
-    double *whole = space, *inside = space + x.ld;
+    const size_t n = x.cols, rank = result->fit.rank;
+    double *stray = space, *allowed = space + x.ld;
     for (size_t j = 0; j < x.cols; j++)
         for (size_t i = 0; i < x.rows; i++) {
             double *entry = x.data + j * x.ld + i;
@@ -36,14 +34,18 @@ static pylsq_status mark_undetermined(const pylsq_result *result, const pylsq_ke
                 errors[i] = NAN;
             }
         }
-    kernels->row_norms(x, whole);
-    PYLSQ_TRY(
-        image_norms(kernels, x, result->row_space, result->fit.rank, space + 2 * x.ld, inside));
-    /* The design's own rows stray by up to what rcond dropped. */
-    const double sine =
-        fmax(MIN_SPAN_TOLERANCE, 10 * sqrt((double)result->fit.nobs) * result->largest_dropped);
+    const pylsq_dense rows = dense_real(x.data, x.rows, n, x.ld);
+    const pylsq_dense basis = dense_real(result->row_space, n, rank, n);
+    const pylsq_dense inside = dense_real(space + 2 * x.ld, x.rows, rank, x.ld);
+    PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, rows, PYLSQ_PLAIN, basis, 0, inside));
+    PYLSQ_TRY(pylsq_gemm(-1, PYLSQ_PLAIN, inside, PYLSQ_ADJOINT, basis, 1, rows));
+    kernels->row_norms(x, stray);
+    for (size_t k = 0; k < rank; k++)
+        for (size_t i = 0; i < x.rows; i++)
+            *dense_at(inside, i, k) *= result->span_tolerances[k];
+    kernels->row_norms((pylsq_block){inside.data, x.rows, rank, x.ld}, allowed);
     for (size_t i = 0; i < x.rows; i++)
-        if (inside[i] < whole[i] * (1 - sine * sine / 2))
+        if (!(stray[i] <= allowed[i]))
             errors[i] = NAN;
     return PYLSQ_OK;
 }

@@ -7,11 +7,11 @@ pylsq_result *pylsq_result_create(size_t n, size_t rank, size_t height, bool rob
     const size_t header = ceil_div(sizeof(pylsq_result), sizeof(double)), root = size_mul(n, rank);
     const size_t roots = size_mul(root, 1 + (size_t)robust + (rank < n));
     const size_t matrices = size_add(roots, size_mul(height, n));
-    double *next = pylsq_allocate(size_add(size_add(header, size_mul(5, n)), matrices));
+    double *next = pylsq_allocate(size_add(size_add(header, size_mul(6, n)), matrices));
     if (!next)
         return NULL;
     pylsq_result *result = (pylsq_result *)(void *)next;
-    double *vectors = next + header, *f = vectors + 5 * n;
+    double *vectors = next + header, *f = vectors + 6 * n;
     *result = (pylsq_result){.fit = {.n = n,
                                      .rank = rank,
                                      .coef = vectors,
@@ -20,6 +20,7 @@ pylsq_result *pylsq_result_create(size_t n, size_t rank, size_t height, bool rob
                              .height = height,
                              .coef_low = vectors + 2 * n,
                              .column_norms = vectors + 3 * n,
+                             .span_tolerances = vectors + 5 * n,
                              .inverse_root = f,
                              .cov_root = robust ? f + root : f,
                              .row_space = rank < n ? f + roots - root : NULL,
@@ -62,7 +63,7 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
     double *coef = (double *)fit->coef, *std_error = (double *)fit->std_error;
     double *restrict root_scales = std_error; /* until the errors take their place */
     unsigned char *estimable = (unsigned char *)fit->estimable;
-    bool in_range = isfinite(result->residual_norm);
+    bool in_range = isnormal(result->residual_norm) || !fit->dof || estimate->residual_norm == 0;
     for (size_t j = 0; j < n; j++) {
         const double x_scale = from->column_scale ? from->column_scale[j] : 1;
         const double to_user = unit / x_scale, *column = dense_at(factor->r, 0, j);
@@ -85,8 +86,10 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
     for (size_t j = 0; j < n; j++)
         root_scales[j] =
             estimable[j] ? estimate->root_norms[j] * root_scales[j] * fit->scale : (double)NAN;
-    if (rank < n)
+    if (rank < n) {
         pylsq_dense_copy(estimate->row_space, dense_real(result->row_space, n, rank, n));
+        memcpy(result->span_tolerances, estimate->span_tolerances, rank * sizeof(double));
+    }
     if (!in_range) {
         pylsq_fit_free(fit);
         return PYLSQ_ERR_RANGE;

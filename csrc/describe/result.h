@@ -14,12 +14,13 @@ typedef struct {
     double residual_norm; /* sqrt(chi2), which stays in range where chi2 does not */
     double cov_scale;     /* cov = cov_scale^2 G G' */
     double largest_dropped;
-    double *coef_low;     /* n: what double-double adds to coef */
-    double *column_norms; /* n, of the whitened design */
-    double *inverse_root; /* F, n x rank, with FF' = (X'WX)^+ */
-    double *cov_root;     /* G, n x rank; F itself for classical errors */
-    double *design_root;  /* R, height x n, with R'R = X'WX */
-    double *row_space;    /* n x rank if rank < n, as in the estimate */
+    double *coef_low;        /* n: what double-double adds to coef */
+    double *column_norms;    /* n, of the whitened design */
+    double *inverse_root;    /* F, n x rank, with FF' = (X'WX)^+ */
+    double *cov_root;        /* G, n x rank; F itself for classical errors */
+    double *design_root;     /* R, height x n, with R'R = X'WX */
+    double *row_space;       /* n x rank if rank < n, as in the estimate */
+    double *span_tolerances; /* rank, likewise */
 } pylsq_result;
 
 static inline const pylsq_result *pylsq_result_of(const pylsq_fit *fit) {

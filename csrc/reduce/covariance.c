@@ -9,7 +9,7 @@
 
 enum {
     TILE = 32,
-    STRIP = 4 /* columns of V per task in a product */
+    STRIP = 8 /* rows of V per task in a product */
 };
 
 /* Of V_ij - V_ji beside sqrt(V_ii V_jj): generous to rounding, far below any real mistake. */
@@ -176,15 +176,13 @@ typedef struct {
     double *remainder;
 } remainder_task;
 
-/* remainder = r - V u for a few rows, as products with V's columns. */
+/* remainder = r - V u for a few rows. */
 static pylsq_status subtract_product(void *context, const pylsq_worker *worker, size_t index) {
     const remainder_task *task = context;
     const pylsq_kernels *kernels = worker->job->kernels;
     const size_t m = task->design->m, left = index * STRIP, width = size_min(STRIP, m - left);
-    pylsq_matrix v = task->design->rows.noise_values;
-    if (v.col_stride > 0 && v.col_stride < v.row_stride)
-        v = pylsq_view_transposed(v);
-    v = pylsq_view_part(v, left, width);
+    const pylsq_matrix v =
+        pylsq_view_part(pylsq_view_transposed(task->design->rows.noise_values), left, width);
 
     const pylsq_block block = pylsq_block_at(worker->scratch, m, width);
     kernels->pack(&v, 0, m, block.data, block.ld);

@@ -1,19 +1,17 @@
 /* Rank, and the solution of least norm.
  *
  * Rank is decided on the balanced design, but the norm is the user's, and the two may differ by any
- * factor. The balanced row space V' is therefore brought to the form [I T], which writes each
- * dependent column in terms of the basic ones, and entries of T at the level of V's rounding noise
- * are made exactly zero: unit conversion would otherwise magnify them into the answer. The solution
- * lies in the span of Z = D^2 [I T]', for column norms D, and is found by least squares on RZ, so
- * an error in Z can lengthen it but cannot spoil the fit. */
+ * factor. With the dependent columns written as T times the basic ones, the solution lies in the
+ * span of Z = D^2 [I T]', for column norms D. It is found by least squares on RZ, so an error in Z
+ * can lengthen it but cannot spoil the fit. */
 #include <float.h>
 #include <math.h>
 #include <string.h>
 
+#include "solve/dependence.h"
 #include "solve/estimate.h"
 
 static const double RESOLUTION = 16 * DBL_EPSILON; /* of a ratio of singular values */
-static const double MAX_NOISE = 1e-6;              /* in T */
 static const double MAX_GROWTH = 1e14; /* of the balanced inverse, before Z counts as noise */
 
 /* R with unit columns, without z. */
@@ -23,54 +21,6 @@ static pylsq_dense balanced_copy(pylsq_job *job, pylsq_dense r, const double *no
         for (size_t i = 0; i < r.rows; i++)
             *dense_at(copy, i, j) = norms[j] ? *dense_at(r, i, j) / norms[j] : 0;
     return copy;
-}
-
-/* Among the columns not yet basic, the entry in rows k.. that is largest in the user's units.
- * Building on large columns keeps Z well conditioned. */
-static bool find_pivot(pylsq_dense t, size_t k, const double *sizes, size_t *row, size_t *col) {
-    double best = -1;
-    for (size_t j = 0; j < t.cols; j++) {
-        const double *column = dense_at(t, 0, j);
-        for (size_t i = k; i < t.rows; i++)
-            if (column[i] != 0 && fabs(column[i]) * sizes[j] > best) {
-                best = fabs(column[i]) * sizes[j];
-                *row = i;
-                *col = j;
-            }
-    }
-    return best >= 0;
-}
-
-static void flush_noise(double *values, size_t count, double noise) {
-    for (size_t i = 0; i < count; i++)
-        values[i] = fabs(values[i]) <= noise ? 0 : values[i];
-}
-
-/* Gauss-Jordan elimination of V'. basic[k] becomes the column of row k's pivot. */
-static bool to_echelon_form(pylsq_dense t, const double *sizes, double noise, size_t *basic,
-                            double *multipliers) {
-    for (size_t j = 0; j < t.cols; j++)
-        flush_noise(dense_at(t, 0, j), t.rows, noise);
-    for (size_t k = 0; k < t.rows; k++) {
-        size_t row = k;
-        if (!find_pivot(t, k, sizes, &row, &basic[k]))
-            return false;
-        memcpy(multipliers, dense_at(t, 0, basic[k]), t.rows * sizeof(double));
-        const double pivot = multipliers[row];
-        multipliers[row] = multipliers[k];
-        for (size_t j = 0; j < t.cols; j++) {
-            double *restrict column = dense_at(t, 0, j);
-            const double entry = column[row] / pivot;
-            column[row] = column[k];
-            if (entry != 0) {
-                for (size_t i = 0; i < t.rows; i++)
-                    column[i] -= multipliers[i] * entry;
-                flush_noise(column, t.rows, noise);
-            }
-            column[k] = entry;
-        }
-    }
-    return true;
 }
 
 /* Least squares over balanced coefficients Z c. Z becomes the estimate's inverse root. */
@@ -102,36 +52,33 @@ static pylsq_status solve_in_span(pylsq_job *job, const pylsq_factor *factor, py
     return pylsq_measure_inverse(job, estimate);
 }
 
+/* vt is destroyed. errors[k] bounds the error of its row k. */
 static pylsq_status solve_least_norm(pylsq_job *job, const pylsq_factor *factor,
-                                     pylsq_dense balanced, pylsq_dense vt, double noise,
+                                     pylsq_dense balanced, pylsq_dense vt, const double *errors,
                                      const double *column_scale, pylsq_estimate *estimate) {
     const size_t n = vt.cols, rank = vt.rows;
     const pylsq_dense z = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
-    double *sizes = pylsq_take(job, n + rank);
-    size_t *basic = (size_t *)(void *)pylsq_take(job, rank);
+    double *sizes = pylsq_take(job, n);
     estimate->row_space = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
     estimate->estimable = (unsigned char *)pylsq_take_zeros(job, ceil_div(n, sizeof(double)));
-    if (!z.data || !sizes || !basic || !estimate->row_space.data || !estimate->estimable)
+    if (!z.data || !sizes || !estimate->row_space.data || !estimate->estimable)
         return PYLSQ_ERR_MEMORY;
     pylsq_dense_copy_adjoint(vt, estimate->row_space);
     for (size_t j = 0; j < n; j++)
         sizes[j] = fmin(estimate->column_norms[j] / (column_scale ? column_scale[j] : 1), DBL_MAX);
 
-    if (to_echelon_form(vt, sizes, noise, basic, sizes + n)) {
-        for (size_t k = 0; k < rank; k++) {
-            size_t involved = 0;
-            for (size_t j = 0; j < n; j++) {
-                const double entry = *dense_at(vt, k, j);
-                const double ratio = fmin(sizes[j] / sizes[basic[k]], 1e100);
-                *dense_at(z, j, k) = entry * ratio * ratio;
-                involved += entry != 0;
-            }
-            estimate->estimable[basic[k]] = involved == 1;
+    pylsq_dependence dependence;
+    PYLSQ_TRY(pylsq_find_dependence(job, vt, errors, &dependence));
+    pylsq_mark_independent(&dependence, estimate->estimable);
+    pylsq_prefer_large_columns(&dependence, sizes);
+    for (size_t k = 0; k < rank; k++)
+        for (size_t j = 0; j < n; j++) {
+            const double ratio = fmin(sizes[j] / sizes[dependence.basic[k]], 1e100);
+            *dense_at(z, j, k) = *dense_at(dependence.t, k, j) * ratio * ratio;
         }
-        PYLSQ_TRY(solve_in_span(job, factor, balanced, z, estimate));
-        if (estimate->inverse_norm < MAX_GROWTH)
-            return PYLSQ_OK;
-    }
+    PYLSQ_TRY(solve_in_span(job, factor, balanced, z, estimate));
+    if (estimate->inverse_norm < MAX_GROWTH)
+        return PYLSQ_OK;
     /* The user's norm asks for more than double precision holds: take the balanced norm. */
     pylsq_dense_copy(estimate->row_space, z);
     return solve_in_span(job, factor, balanced, z, estimate);
@@ -165,9 +112,17 @@ pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, doubl
 
     estimate->rank = vt.rows = rank;
     estimate->largest_dropped = rank < count && rank ? s[rank] / s[0] : 0;
-    /* Singular vectors move by the perturbation over the gap. */
-    const double perturbation = 64 * DBL_EPSILON * sqrt((double)count) +
-                                8 * fmin(estimate->largest_dropped, PYLSQ_DEFAULT_RCOND);
-    const double noise = rank ? fmin(perturbation * s[0] / s[rank - 1], MAX_NOISE) : 0;
-    return solve_least_norm(job, factor, balanced, vt, noise, column_scale, estimate);
+    /* Singular vector k moves by the perturbation over s[k]. What a large rcond drops is signal,
+     * and no error in the rest; but any one row may hold all of it. */
+    const double rounding = 16 * DBL_EPSILON * sqrt((double)count);
+    const double dropped = estimate->largest_dropped;
+    double *errors = pylsq_take(job, rank);
+    if (!errors || !(estimate->span_tolerances = pylsq_take(job, rank)))
+        return PYLSQ_ERR_MEMORY;
+    for (size_t k = 0; k < rank; k++) {
+        errors[k] = (rounding + 4 * fmin(dropped, PYLSQ_DEFAULT_RCOND)) * s[0] / s[k];
+        estimate->span_tolerances[k] =
+            4 * (rounding + sqrt((double)max_rank) * dropped) * s[0] / s[k];
+    }
+    return solve_least_norm(job, factor, balanced, vt, errors, column_scale, estimate);
 }

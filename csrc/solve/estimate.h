@@ -22,7 +22,9 @@ typedef struct {
 
     /* Only if rank < n. */
     unsigned char *estimable;
-    pylsq_dense row_space;  /* n x rank, orthonormal, of the balanced design */
+    pylsq_dense row_space; /* n x rank, orthonormal, of the balanced design */
+    /* A row with coordinates c in it may stray from it by |c span_tolerances|. */
+    double *span_tolerances;
     double largest_dropped; /* balanced singular value, beside the largest */
 } pylsq_estimate;
 

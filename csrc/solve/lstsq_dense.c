@@ -4,6 +4,9 @@
 #include "solve/estimate.h"
 #include "solve/lstsq.h"
 
+/* Columns closer in size than this factor do not count as having different units. */
+static const double UNLIKE_UNITS = 100;
+
 size_t pylsq_count_rank(const double *values, size_t count, double rcond) {
     size_t rank = 0;
     while (rank < count && values[rank] > rcond * values[0])
@@ -49,7 +52,8 @@ static pylsq_status check_units(pylsq_job *job, pylsq_dense tall, bool wide, dou
     /* Scaling changes a ratio of singular values by at most greatest / least. */
     const double cut = fmax(rcond, PYLSQ_DEFAULT_RCOND);
     const double dropped = solution->values[solution->rank] + 1e-15 * solution->values[0];
-    if (greatest == 0 || dropped * (greatest / least) <= cut * solution->values[0])
+    if (greatest < UNLIKE_UNITS * least ||
+        dropped * (greatest / least) <= cut * solution->values[0])
         return PYLSQ_OK;
     for (size_t j = 0; j < tall.cols; j++)
         for (size_t i = 0; i < tall.rows * tall.field; i++) {

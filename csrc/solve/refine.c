@@ -77,14 +77,22 @@ static bool is_negligible(const pylsq_estimate *e, double error) {
     return true;
 }
 
-/* Residuals at the level of double-double rounding mean an exact fit. Left in, they would give
- * standard errors and t values made of noise. */
-static void declare_exact(const pylsq_residual_pass *pass, double noise, pylsq_estimate *e) {
-    e->residual_norm = 0;
-    pylsq_clear_residuals(pass);
-    for (size_t j = 0; j < e->n; j++)
-        if (fabs(e->coef.high[j]) <= noise * e->root_norms[j])
-            e->coef.high[j] = e->coef.low[j] = 0;
+/* Residuals at the level of double-double rounding would give standard errors and t values made of
+ * noise. But one row can outweigh the rest by more than that precision, so each row must agree. */
+static pylsq_status try_exact(pylsq_job *job, const pylsq_residual_pass *pass, double noise,
+                              pylsq_extended cleaned, pylsq_estimate *e, bool *exact) {
+    for (size_t j = 0; j < e->n; j++) {
+        const bool kept = fabs(e->coef.high[j]) > noise * e->root_norms[j];
+        cleaned.high[j] = kept ? e->coef.high[j] : 0;
+        cleaned.low[j] = kept ? e->coef.low[j] : 0;
+    }
+    PYLSQ_TRY(pylsq_fits_every_row(job, pass->design, cleaned, exact));
+    if (*exact) {
+        e->coef = cleaned;
+        e->residual_norm = 0;
+        pylsq_clear_residuals(pass);
+    }
+    return PYLSQ_OK;
 }
 
 /* The share of the error that one step leaves. */
@@ -100,9 +108,11 @@ static double contraction(const pylsq_residual_pass *pass, const pylsq_factor *f
 pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
                           const pylsq_factor *factor, pylsq_estimate *e) {
     const size_t n = e->n;
-    double *gradient = pylsq_take(job, 2 * n), *direction = gradient + n;
+    double *gradient = pylsq_take(job, 4 * n);
     if (!gradient)
         return PYLSQ_ERR_MEMORY;
+    double *direction = gradient + n;
+    const pylsq_extended spare = {gradient + 2 * n, gradient + 3 * n};
     const double rate = contraction(pass, factor, e);
     double size = e->y_norm + balanced_norm(e), previous = INFINITY;
     bool extended = pass->covariance_root || !double_is_enough(e, pass->design->nobs, size);
@@ -116,18 +126,20 @@ pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
             return PYLSQ_ERR_RANGE;
         const double r = e->residual_norm = chi2 > 0 ? sqrt(chi2) : 0;
         const double noise = EXTENDED_ROUNDOFF * (size + e->inverse_norm * r);
-        if (extended && r <= noise) {
-            declare_exact(pass, noise, e);
+        bool exact = false;
+        if (extended && r <= noise)
+            PYLSQ_TRY(try_exact(job, pass, noise, spare, e, &exact));
+        if (exact)
             return PYLSQ_OK;
-        }
         if (step >= previous || count == MAX_STEPS) {
-            e->converged = e->converged && (step <= 1e-8 * r || step <= ROUNDOFF * size);
+            e->converged &= step <= 1e-8 * r || (r > noise && step <= ROUNDOFF * size);
             return PYLSQ_OK;
         }
         take_step(e, direction, gradient);
-        const bool residuals_hold =
-            step <= RESIDUAL_TOLERANCE * r || (step <= noise && step < r / 4);
-        if (residuals_hold && (!extended || rate * step <= noise || is_negligible(e, rate * step)))
+        /* No step can be trusted below the noise, unless the residuals are down there too. */
+        const double attainable = noise < 1e-8 * r ? noise : 0;
+        if (step <= fmax(RESIDUAL_TOLERANCE * r, attainable) &&
+            (!extended || rate * step <= attainable || is_negligible(e, rate * step)))
             return PYLSQ_OK;
         previous = extended ? step : HUGE_VAL;
         extended = true;

@@ -6,6 +6,8 @@
 #include "reduce/covariance.h"
 #include "reduce/sums.h"
 
+static const double EXACT_WITHIN = 1e-18;
+
 /* A partial result is the lanes of n + 1 double-double sums: the gradient, then chi2. */
 static size_t lane_count(size_t n) {
     return (n + 1) * PYLSQ_SUM_LANES;
@@ -90,7 +92,10 @@ static pylsq_status add_sums(const void *context, const pylsq_kernels *kernels, 
     return PYLSQ_OK;
 }
 
-static pylsq_status sum_independent(pylsq_job *job, const evaluation *e, double **sums) {
+static pylsq_status fold_residuals(pylsq_job *job, const evaluation *e,
+                                   pylsq_status (*add)(const void *, const pylsq_kernels *,
+                                                       pylsq_span),
+                                   double **sums) {
     const pylsq_design *design = e->pass->design;
     const size_t p = design->n + 1, block_rows = pylsq_block_rows(design->m, p);
     const pylsq_fold fold = {.rows = design->m,
@@ -100,7 +105,7 @@ static pylsq_status sum_independent(pylsq_job *job, const evaluation *e, double 
                              .partial = 2 * lane_count(design->n),
                              .scratch = pylsq_block_size(block_rows, p + SPAN_VECTORS),
                              .context = e,
-                             .add = add_block,
+                             .add = add,
                              .merge = add_sums};
     return pylsq_fold_rows(job, &fold, sums);
 }
@@ -132,12 +137,36 @@ pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass 
     const evaluation e = {pass, coef};
     double *result;
     PYLSQ_TRY(pass->covariance_root ? sum_correlated(job, &e, &result)
-                                    : sum_independent(job, &e, &result));
+                                    : fold_residuals(job, &e, add_block, &result));
     const pylsq_extended sums = {result, result + lane_count(n)};
     for (size_t j = 0; j < n; j++)
         gradient[j] = pylsq_total_lanes(sums, j).high;
     *chi2 = pylsq_total_lanes(sums, n).high;
     pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}
+
+static pylsq_status count_misfits(const void *context, const pylsq_kernels *kernels,
+                                  pylsq_span span) {
+    const evaluation *e = context;
+    const span_residuals found = find_residuals(e, kernels, span, (pylsq_upcoming){0});
+    const pylsq_block x = found.x;
+    for (size_t i = 0; i < span.count; i++) {
+        const double needed = fabs(found.r.high[i]) / EXACT_WITHIN;
+        double size = 0;
+        for (size_t j = 0; j < x.cols && size < needed; j++)
+            size += fabs(x.data[j * x.ld + i] * e->coef.high[j]);
+        span.partial[0] += size < needed;
+    }
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_fits_every_row(pylsq_job *job, const pylsq_design *design, pylsq_extended coef,
+                                  bool *exact) {
+    const evaluation e = {&(pylsq_residual_pass){.design = design}, coef};
+    double *misfits;
+    PYLSQ_TRY(fold_residuals(job, &e, count_misfits, &misfits));
+    *exact = *misfits == 0;
     return PYLSQ_OK;
 }
 

@@ -14,6 +14,10 @@ typedef struct {
 pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass *pass,
                                       pylsq_extended coef, double *gradient, double *chi2);
 
+/* Whether every row's residual is far below the rounding of that row's own terms. */
+pylsq_status pylsq_fits_every_row(pylsq_job *job, const pylsq_design *design, pylsq_extended coef,
+                                  bool *exact);
+
 /* Sets the residuals of the rows used to zero. */
 void pylsq_clear_residuals(const pylsq_residual_pass *pass);
 

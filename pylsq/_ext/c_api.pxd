@@ -99,6 +99,7 @@ cdef extern from "describe/diagnostics.h" nogil:
         double *cov_root
         double *design_root
         double *row_space
+        double *span_tolerances
     pylsq_result *pylsq_result_create(size_t n, size_t rank, size_t height, bint robust)
     pylsq_status pylsq_result_correlation(const pylsq_result *, double *, double *)
     pylsq_status pylsq_result_singular_values(const pylsq_result *, double *)

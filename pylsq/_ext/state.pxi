@@ -39,6 +39,7 @@ def export(Solution solution not None):
         cov_root=copy_out(result.cov_root if robust else NULL, n, rank),
         design_root=copy_out(result.design_root, result.height, n),
         row_space=copy_out(result.row_space, n, rank),
+        span_tolerances=filled_from(new_vector(rank), result.span_tolerances) if rank < n else None,
     )
     return state
 
@@ -79,6 +80,7 @@ def restore(dict state not None):
         copy_in(result.cov_root, state["cov_root"], (n, rank))
     if result.row_space:
         copy_in(result.row_space, state["row_space"], (n, rank))
+        copy_in(result.span_tolerances, state["span_tolerances"], (rank,))
 
     solution.m = m
     solution.outputs = new_matrix(2, m)

@@ -39,6 +39,8 @@ def _as_array(value: Any, name: str) -> NDArray[Any]:
         for j, column in enumerate(frames.columns_of(value)):
             matrix[:, j] = as_floats(column, f"column {column.name!r} of {name}")
         return matrix
+    if str(getattr(value, "dtype", "")) == "category":
+        raise TypeError(f"{name} must hold real numbers, not categories")
     if hasattr(value, "toarray"):
         raise TypeError(f"{name} is sparse, but must be dense: pass {name}.toarray()")
     try:
@@ -64,7 +66,11 @@ def _from_objects(objects: NDArray[Any], name: str) -> Floats:
 def mask_of(value: Any) -> Mask | None:
     """The mask of a masked array that hides anything."""
     masked = sys.modules.get("numpy.ma")
-    if masked is None or not isinstance(value, masked.MaskedArray) or not value.mask.any():
+    if masked is None:
+        return None
+    if isinstance(value, (list, tuple)) and masked.MaskedArray in set(map(type, value)):
+        value = masked.stack(value)
+    if not isinstance(value, masked.MaskedArray) or not value.mask.any():
         return None
     return np.asarray(masked.getmaskarray(value))
 

@@ -30,11 +30,20 @@ def column_names(value: Any) -> tuple[str, ...] | None:
     return None
 
 
-def row_as_frame(value: Any) -> Any:
-    """A pandas Series with text labels is one row of a frame; anything else is returned as is."""
-    if _is_instance(value, "pandas", "Series") and value.index.inferred_type == "string":
-        return value.to_frame().T
-    return value
+def as_frame(value: Any, wanted: tuple[str, ...]) -> Any:
+    """A Series as one row if its labels are column names, or as the column that it is named for."""
+    if not is_series(value):
+        return value
+    if _is_instance(value, "pandas", "Series"):
+        has_text = value.index.inferred_type == "string"
+        labels = set(map(str, value.index)) if has_text or len(wanted) > 1 else set()
+        if labels >= set(wanted) or (has_text and len(wanted) > 1):
+            return value.to_frame().T
+    return (
+        value.to_frame()
+        if len(wanted) == 1 and isinstance(value.name, str) and value.name
+        else value
+    )
 
 
 def select_columns(frame: Any, positions: list[int]) -> Any:

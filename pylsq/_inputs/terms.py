@@ -28,7 +28,7 @@ def find_terms(X: object, names: Iterable[object] | None, columns: int, intercep
         _check_distinct(frame_columns, "the column names of X")
     if names is None:
         given = frame_columns
-    elif isinstance(names, (str, bytes)) or not isinstance(names, Iterable):
+    elif isinstance(names, (str, bytes, set, frozenset)) or not isinstance(names, Iterable):
         raise TypeError(f"names must be a list of names, not {names!r}")
     else:
         given = tuple(map(str, names))
@@ -46,11 +46,11 @@ def default_names(n: int, intercept: bool) -> tuple[str, ...]:
     return (INTERCEPT,) * intercept + tuple(f"x{j}" for j in range(n - intercept))
 
 
-def _match_columns(frame: object, terms: Terms, intercept: bool) -> object:
+def _match_columns(frame: object, terms: Terms, wanted: tuple[str, ...]) -> object:
     have = frames.column_names(frame) or ()
-    wanted = terms.columns or (terms.names or ())[intercept:]
     # Names that were only labels for an array's columns need not be a frame's.
-    if wanted == have or (terms.columns is None and not set(wanted) & set(have)):
+    unrelated = not set(wanted) & set(have) if terms.names else not set(wanted) <= set(have)
+    if wanted == have or (terms.columns is None and unrelated):
         return frame
     for name in wanted:
         if have.count(name) != 1:
@@ -62,10 +62,10 @@ def _match_columns(frame: object, terms: Terms, intercept: bool) -> object:
 def new_rows(X: object, terms: Terms, n: int, intercept: bool) -> Readable:
     """X as a matrix of the fit's columns. A vector is one row, unless the fit has one column."""
     columns = n - intercept
-    if columns > 1:
-        X = frames.row_as_frame(X)
-    if frames.is_frame(X):
-        X = _match_columns(X, terms, intercept)
+    if frames.is_frame(X) or frames.is_series(X):
+        wanted = terms.columns or (terms.names or default_names(n, intercept))[intercept:]
+        X = frames.as_frame(X, wanted)
+        X = _match_columns(X, terms, wanted) if frames.is_frame(X) else X
     values = as_floats_with_nan(X, "X")
     rows = values
     if values.ndim < 2:

@@ -238,7 +238,10 @@ class Fit(Quality):
             raise ValueError(
                 f"X has {len(rows)} rows, but the fitted design had {len(self.fitted)}"
             )
-        return Influence(*map(_frozen, self._solution.influence(rows)))
+        found = Influence(*map(_frozen, self._solution.influence(rows)))
+        if abs(np.nansum(found.leverage) - self.rank) > 1e-3:
+            raise ValueError("X is not the design that was fitted: its leverages do not add up")
+        return found
 
     def _report(self) -> Report:
         from pylsq._results.report import build_report

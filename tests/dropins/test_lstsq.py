@@ -194,3 +194,8 @@ def test_a_bad_problem_leaves_the_rest_of_its_stack():
 def test_a_size_that_cannot_be_held_raises():
     with pytest.raises(MemoryError):
         pylsq.lstsq(np.broadcast_to(1.0, (10**6, 2 * 10**6)), np.ones(10**6))
+
+
+def test_a_large_rcond_gives_no_warning_about_like_columns():
+    for seed in range(30):
+        assert_as_numpy(draw((20, 19), seed=seed), draw((20,), seed=99), rcond=0.5)

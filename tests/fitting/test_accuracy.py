@@ -123,3 +123,23 @@ def test_rows_of_very_unequal_weight():
     fit, true = pylsq.fit(X, y, sigma=sigma), exact.fit(X, y, sigma=sigma)
     assert exact.digits(fit.coef, true.coef) >= 14.5
     assert exact.digits(fit.chi2, true.chi2) >= 13
+
+
+@pytest.mark.parametrize("pin", [1e-20, 1e-30, 1e-31, 1e-36])
+def test_a_point_pinned_by_a_tiny_sigma(pin):
+    fit = pylsq.fit(range(5), problems.BASE_Y + 0.1, intercept=True, sigma=[pin, 1, 1, 1, 1])
+    assert_allclose([*fit.coef, fit.chi2], [1.1, 28 / 30, 116 / 30], rtol=1e-14)
+
+
+def test_one_huge_row_does_not_make_the_others_exact():
+    fit = pylsq.fit([[1, 0], [0, 1], [0, 1], [0, 1]], [1e31, 1, 2, 3])
+    assert_allclose([*fit.coef, fit.chi2], [1e31, 2, 2], rtol=1e-15)
+    assert_array_equal(pylsq.lstsq(np.eye(2), [1e31, 1])[0], [1e31, 1])
+
+
+@pytest.mark.parametrize("cond", [1, 1e3, 1e9])
+def test_exact_fits_with_coefficients_that_do_not_end(cond):
+    X = np.random.default_rng(0).integers(-9, 9, (30, 3)).astype(float)
+    X[:, 2] += cond * X[:, 1]
+    fit = pylsq.fit(X * [3, 7, 1], X[:, 0] + X[:, 1], weights=np.arange(1, 31))
+    assert_array_equal([*fit.coef, fit.chi2], [1 / 3, 1 / 7, 0, 0])

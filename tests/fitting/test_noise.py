@@ -134,3 +134,22 @@ def test_rows_of_zero_weight_are_as_if_absent(cov_type):
     kept_fit = pylsq.fit(X[kept], y[kept], weights=weights[kept], cov_type=cov_type)
     assert_same_fit(fit, kept_fit, kept, X)
     assert_array_equal(fit.influence(X).leverage[~kept], 0)
+
+
+def test_constant_y_has_no_r2_however_badly_it_is_fitted():
+    for seed in range(20):
+        fit = pylsq.fit(problems.gaussian(6, 2, seed)[0], np.ones(6))
+        assert np.isnan([fit.r2, fit.pearson]).all()
+
+
+def test_y_cov_that_rounding_left_asymmetric_gives_one_answer():
+    (X, y), root = problems.gaussian(30, 3), problems.gaussian(30, 40, 1)[0]
+    V = (root * np.arange(1, 41)) @ root.T
+    assert (V != V.T).any()
+    assert_array_equal(*(pylsq.fit(X, y, y_cov=np.array(V, order=o)).coef for o in "CF"))
+
+
+def test_a_list_of_masked_rows_keeps_its_masks():
+    X, y = problems.gaussian(8, 2)
+    rows = list(np.ma.masked_equal(X, X[2, 1]))
+    assert_allclose(pylsq.fit(rows, y).coef, pylsq.fit(np.delete(X, 2, 0), np.delete(y, 2)).coef)

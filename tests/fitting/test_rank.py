@@ -176,3 +176,34 @@ def test_many_columns_with_one_dependent():
     fit = deficient_fit(X, y)
     assert np.flatnonzero(~fit.estimable).tolist() == [0, 1, 169]
     assert_allclose(fit.coef, np.linalg.lstsq(X, y)[0], atol=1e-12)
+
+
+@pytest.mark.parametrize("step", [1, 3600, 86400, 3e6])
+def test_a_small_column_that_is_the_difference_of_two_large_ones(step):
+    k = np.arange(10.0)
+    start, duration, y = 1.7e9 + step * k, k * k % 7 + 1, 5 + 2 * k + np.sin(k * k)
+    basis = np.column_stack([np.ones(10), start, duration])
+    mixing = np.array([[1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1]])
+    fit = deficient_fit(basis @ mixing, y)
+    assert fit.estimable.tolist() == [True, False, False, False]
+    assert_allclose(fit.coef, exact.least_norm(basis, mixing, y)[0], rtol=1e-5)
+    band = fit.band([[1, start[3], start[3] + 2, 2], [1, start[3], start[3] + 3, 2]])
+    assert_allclose(
+        band.stderr, [pylsq.fit(basis, y).band([1, start[3], 2]).stderr[0], np.nan], 1e-5
+    )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_estimable_beside_ill_conditioned_columns(seed):
+    rng = np.random.default_rng(seed)
+    basis = rng.integers(-99, 99, (40, 6)) + rng.choice([0, 10**4, 10**6], 6).astype(float)
+    extra = rng.integers(-3, 4, (6, 2)) * (rng.random((6, 2)) < 0.3)
+    X = np.column_stack([basis, basis @ extra]) * 2.0 ** rng.integers(-30, 30, 8)
+    fit = deficient_fit(X, rng.standard_normal(40))
+    assert_array_equal(fit.estimable, [*~extra.any(axis=1), False, False])
+    assert np.isfinite(fit.band(X).stderr).all()
+
+
+def test_errors_that_underflow_raise():
+    with pytest.raises(pylsq.LinAlgError, match="range"):
+        pylsq.fit(BASE_X, BASE_Y * 1e-200, intercept=True, weights=1e-300)

@@ -104,6 +104,7 @@ BAD_TYPES = [
     ({"X": {"a": 1}}, "X must be a real number"),
     ({"intercept": "no"}, "intercept must be True or False"),
     ({"names": "ab"}, "names must be a list"),
+    ({"names": {"a", "b"}}, "names must be a list"),
     ({"cov_type": "HAC", "hac_lags": 1.5}, "hac_lags must be an integer"),
 ]
 

@@ -99,3 +99,21 @@ def test_indexes_that_disagree_are_an_error(argument):
 def test_a_frame_of_one_block_is_not_copied():
     assert np.shares_memory(as_floats(pd.DataFrame(X, copy=False), "X"), X)
     assert np.shares_memory(as_floats(pd.Series(Y, copy=False), "y"), Y)
+
+
+def test_labels_are_never_passed_over():
+    frame = pd.DataFrame(COLUMNS)
+    one = pylsq.fit(frame[["dose"]], Y)
+    assert_array_equal(one.predict(frame.iloc[4]), one.predict(X[4, 1]))
+    with pytest.raises(ValueError, match="no column 'dose'"):
+        one.predict(frame["age"])
+    numbered = pd.DataFrame(X)
+    row = numbered[[1, 0]].iloc[4]
+    assert_array_equal(pylsq.fit(numbered, Y, intercept=True).predict(row), plain().predict(X[4]))
+    by_default_names = pd.DataFrame({"x1": X[:, 1], "x0": X[:, 0]})
+    assert_array_equal(plain().predict(by_default_names), plain().predict(X))
+
+
+def test_bare_categories_are_refused():
+    with pytest.raises(TypeError, match="categories"):
+        pylsq.fit(pd.Categorical([1, 2, 3]), [1, 2, 3])

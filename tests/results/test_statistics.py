@@ -130,3 +130,14 @@ def test_influence_refuses_another_design():
         fit.influence(X[::-1])
     with pytest.raises(ValueError, match="X has 7 rows"):
         fit.influence(NEW)
+    with pytest.raises(ValueError, match="not the design that was fitted"):
+        pylsq.fit(X, Y + 1e12, intercept=True).influence(X**2)
+
+
+@pytest.mark.parametrize("outlier", [1e3, 1e7, 1e10])
+def test_studentized_residual_of_a_gross_outlier(outlier):
+    y = np.where(np.arange(M) == 3, outlier, Y)
+    others = sm.OLS(np.delete(y, 3), np.delete(DESIGN, 3, 0)).fit().get_prediction(DESIGN[3:4])
+    expected = (outlier - others.predicted_mean[0]) / others.se_obs[0]
+    found = pylsq.fit(DESIGN, y).influence(DESIGN).studentized[3]
+    assert found == pytest.approx(expected, rel=1e-11 + 1e-15 * outlier)

@@ -1,0 +1,94 @@
+#include "solve/dependence.h"
+
+#include <math.h>
+#include <string.h>
+
+/* An entry above this is kept whatever its error bound, which near the rank cut-off exceeds 1. */
+static const double ALWAYS_KEPT = 1e-3;
+/* What an exchange leaves of an entry, below which it has cancelled exactly. */
+static const double CANCELLED = 1e-9;
+
+/* Scales row `row` by its multiplier and subtracts it from the others, as one Gauss-Jordan step. */
+static void eliminate(pylsq_dense a, size_t row, const double *restrict multipliers,
+                      double cancelled) {
+    for (size_t j = 0; j < a.cols; j++) {
+        double *restrict column = dense_at(a, 0, j);
+        const double entry = column[row] / multipliers[row];
+        for (size_t i = 0; entry != 0 && i < a.rows; i++) {
+            const double rest = column[i] - multipliers[i] * entry;
+            column[i] = fabs(rest) <= cancelled * fabs(column[i]) ? 0 : rest;
+        }
+        column[row] = entry;
+    }
+}
+
+static void pivot_on(pylsq_dependence *d, size_t row, size_t col, double cancelled) {
+    memcpy(d->scratch, dense_at(d->t, 0, col), d->t.rows * sizeof(double));
+    eliminate(d->t, row, d->scratch, cancelled);
+    d->basic[row] = col;
+}
+
+pylsq_status pylsq_find_dependence(pylsq_job *job, pylsq_dense t, const double *errors,
+                                   pylsq_dependence *d) {
+    const size_t rank = t.rows;
+    *d = (pylsq_dependence){t, (size_t *)(void *)pylsq_take(job, rank), pylsq_take(job, rank)};
+    /* The same steps carry the errors along. */
+    const pylsq_dense spread = pylsq_take_dense(job, rank, rank, PYLSQ_REAL);
+    double *row_errors = pylsq_take_zeros(job, rank);
+    if (!d->basic || !d->scratch || !spread.data || !row_errors)
+        return PYLSQ_ERR_MEMORY;
+    pylsq_dense_zero(spread);
+    for (size_t k = 0; k < rank; k++)
+        *dense_at(spread, k, k) = errors[k];
+
+    /* The largest entry of each row in turn keeps the basic columns well conditioned. */
+    for (size_t k = 0; k < rank; k++) {
+        size_t best = 0;
+        for (size_t j = 1; j < t.cols; j++)
+            best = fabs(*dense_at(t, k, j)) > fabs(*dense_at(t, k, best)) ? j : best;
+        pivot_on(d, k, best, 0);
+        eliminate(spread, k, d->scratch, 0);
+    }
+    for (size_t j = 0; j < rank; j++)
+        for (size_t k = 0; k < rank; k++)
+            row_errors[k] += *dense_at(spread, k, j) * *dense_at(spread, k, j);
+    for (size_t k = 0; k < rank; k++)
+        row_errors[k] = sqrt(row_errors[k]);
+    for (size_t j = 0; j < t.cols; j++) {
+        double *column = dense_at(t, 0, j);
+        const double length = 1 + pylsq_norm(column, rank);
+        for (size_t k = 0; k < rank; k++)
+            if (fabs(column[k]) <= fmin(row_errors[k] * length, ALWAYS_KEPT))
+                column[k] = 0;
+    }
+    return PYLSQ_OK;
+}
+
+void pylsq_mark_independent(const pylsq_dependence *d, unsigned char *independent) {
+    for (size_t k = 0; k < d->t.rows; k++) {
+        size_t involved = 0;
+        for (size_t j = 0; j < d->t.cols; j++)
+            involved += *dense_at(d->t, k, j) != 0;
+        independent[d->basic[k]] = involved == 1;
+    }
+}
+
+/* Each exchange multiplies the volume of the basic columns by the entry chosen, so they end. */
+void pylsq_prefer_large_columns(pylsq_dependence *d, const double *sizes) {
+    for (size_t exchanges = 0; exchanges < 4 * d->t.cols; exchanges++) {
+        size_t row = 0, col = d->t.cols;
+        double largest = 4;
+        for (size_t j = 0; j < d->t.cols; j++)
+            for (size_t k = 0; k < d->t.rows; k++) {
+                const double weighted = fabs(*dense_at(d->t, k, j)) * sizes[j];
+                if (weighted > largest * sizes[d->basic[k]]) {
+                    largest = weighted / sizes[d->basic[k]];
+                    row = k;
+                    col = j;
+                }
+            }
+        if (col == d->t.cols)
+            return;
+        pivot_on(d, row, col, CANCELLED);
+    }
+}
