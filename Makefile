@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 C_FILES = $(shell find csrc tests examples bench -name '*.[ch]')
 
-.PHONY: build demo test lint format bench clean
+.PHONY: build demo test lint format bench embedded clean
 
 # An editable install: importing pylsq rebuilds whatever has changed.
 build: $(VENV)/.installed
@@ -33,12 +33,16 @@ format: $(VENV)/.tools
 	@clang-format -i $(C_FILES)
 
 # Timed on an ordinary install; -S keeps out the editable one, which checks the build on import.
-bench: $(VENV)/.tools
+bench: build/c/build.ninja
+	ninja --quiet -C build/c
 	$(PIP) install --requirement bench/requirements.txt
 	$(PIP) install --no-build-isolation --no-deps --upgrade --target build/site \
 		--config-settings=build-dir=build/wheel .
 	PYTHONPATH=$(CURDIR)/build/site:$$(echo $(BIN)/../lib/python*/site-packages) \
 		$(BIN)/python -S bench/run.py $(ROWS)
+
+embedded:
+	$(PYTHON) tests/c/firmware/check.py
 
 clean:
 	rm -rf $(VENV) build

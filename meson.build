@@ -33,4 +33,5 @@ if for_python
 endif
 if get_option('tests')
   subdir('tests/c')
+  subdir('bench')
 endif

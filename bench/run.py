@@ -8,6 +8,7 @@ from typing import Any
 import footprint
 import rows_fit
 import rows_lstsq
+import rows_realtime
 from timing import Row, after_numpy_product, alternate, check_agreement, sample, show_time
 
 import pylsq
@@ -36,7 +37,7 @@ def measure(row: Row) -> str:
         {"peer": partial(sample, contest.peer), "ours": partial(sample, contest.ours)}
     )
     samplers: dict[str, Callable[[], float]] = {"busy": partial(after_numpy_product, contest.ours)}
-    for name in {"avx2", "portable"} & set(core.available_kernels()):
+    for name in {"avx2", "portable"} & set(core.available_kernels() * row.uses_kernels):
         samplers[name] = partial(on_kernel, name, contest.ours)
     if contest.design is not None:
         samplers["read"] = partial(sample, contest.design.max)
@@ -64,14 +65,16 @@ def main(filters: list[str]) -> None:
         return not filters or any(part in name for part in filters)
 
     pylsq.show_config()
-    rows = [row for row in (*rows_fit.ROWS, *rows_lstsq.ROWS) if wanted(row.work)]
+    rows = [
+        row for row in (*rows_fit.ROWS, *rows_lstsq.ROWS, *rows_realtime.ROWS) if wanted(row.work)
+    ]
     if rows:
         print(f"\n{LEGEND}\n\n{LAYOUT.format(*HEADER, 'reads', '')}")
     for row in rows:
         print(measure(row), flush=True)
-    for name, report in footprint.REPORTS.items():
+    for name, report in (footprint.REPORTS | {"latency": rows_realtime.report_latency}).items():
         if wanted(name):
-            print()
+            print(flush=True)
             report()
 
 

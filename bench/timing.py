@@ -31,6 +31,7 @@ class Row:
     required: float
     goal: float
     prepare: Callable[[], Contest]
+    uses_kernels: bool = True
 
 
 def check_agreement(contest: Contest) -> None:

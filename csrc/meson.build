@@ -43,17 +43,18 @@ foreach name, flags : instruction_sets
 endforeach
 
 # Each small size has its own copy of a step, which pays only if its loops are unrolled whole.
-realtime_sources = files('realtime/double.c', 'realtime/float.c')
 realtime = static_library(
   'realtime',
-  realtime_sources,
+  'realtime/double.c',
+  'realtime/float.c',
   c_args: core_args + cc.get_supported_arguments('--param=max-completely-peeled-insns=2000'),
   include_directories: public_include,
   gnu_symbol_visibility: 'hidden',
   pic: true,
 )
 
-core_needs = [lapack, dependency('threads'), cc.find_library('m', required: false)]
+libm = cc.find_library('m', required: false)
+core_needs = [lapack, dependency('threads'), libm]
 core = static_library(
   'core',
   'dense/elements.c',

@@ -38,3 +38,16 @@ def test_pages(page):
 def test_thermometer(capsys):
     runpy.run_path(ROOT / "examples" / "thermometer.py")
     assert "Correction at 30 C: -0.1494 with standard error 0.0041" in capsys.readouterr().out
+
+
+def test_gavins_rls_example(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["", str(tmp_path / "figure.png")])
+    found = runpy.run_path(ROOT / "examples" / "rls_gavin.py")
+    found["pyplot"].close(found["figure"])
+    assert (abs(found["rls"].coef - 0.1) < 3 * found["rls"].stderr).all()
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_arx_example():
+    rls = runpy.run_path(ROOT / "examples" / "arx.py")["rls"]
+    assert (abs(rls.coef - [1.3, -0.4, 0.12, 0.04]) < 3 * rls.stderr).all()

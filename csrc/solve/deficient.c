@@ -12,7 +12,7 @@
 #include "solve/estimate.h"
 
 static const double RESOLUTION = 16 * DBL_EPSILON; /* of a ratio of singular values */
-static const double MAX_GROWTH = 1e14; /* of the balanced inverse, before Z counts as noise */
+static const double MAX_GROWTH = 1e12; /* of the balanced inverse, before Z counts as noise */
 
 /* R with unit columns, without z. */
 static pylsq_dense balanced_copy(pylsq_job *job, pylsq_dense r, const double *norms) {

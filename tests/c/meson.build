@@ -10,3 +10,29 @@ foreach subject : ['fit', 'triangle']
     test('@0@ on @1@'.format(subject, kernel), program, env: {'PYLSQ_KERNEL': kernel})
   endforeach
 endforeach
+
+counted = []
+foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', 'posix_memalign']
+  counted += '-Wl,--wrap=' + name
+endforeach
+foreach precision, single : {'double': '0', 'float': '1'}
+  program = executable(
+    'test_realtime_' + precision,
+    'test_realtime.c',
+    c_args: '-DPYLSQ_SINGLE=' + single,
+    link_with: realtime,
+    link_args: counted,
+    include_directories: public_include,
+    dependencies: libm,
+  )
+  test('real time in ' + precision, program)
+endforeach
+
+control_loop = executable(
+  'control_loop',
+  meson.project_source_root() / 'examples' / 'control_loop.c',
+  link_with: realtime,
+  include_directories: public_include,
+  dependencies: libm,
+)
+test('the control loop example', control_loop)

@@ -1,0 +1,125 @@
+"""RLS and the Kalman filter beside their peers. Times are per step."""
+
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rows_fit import problem
+from timing import Contest, Row
+
+import pylsq
+
+FORGETTING, P0 = 0.99, 100.0
+
+
+def rls_update() -> Contest:
+    from padasip.filters import FilterRLS
+
+    X, y = problem(1000, 8)
+    samples = list(zip(X, y.tolist(), strict=True))
+
+    def ours() -> Any:
+        rls = pylsq.RLS(8, forgetting=FORGETTING, p0=P0)
+        for x, observed in samples:
+            rls.update(x, observed)
+        return rls.coef
+
+    def peer() -> Any:
+        rls = FilterRLS(8, mu=FORGETTING, eps=1 / P0, w="zeros")
+        for x, observed in samples:
+            rls.adapt(observed, x)
+        return rls.w
+
+    return Contest(ours, peer, steps=len(y))
+
+
+def textbook_rls(X: Any, y: Any) -> Any:
+    """Like `RLS.run`, it records the coefficients and the innovations."""
+    m, n = X.shape
+    P, a, Px = P0 * np.eye(n), np.zeros(n), np.empty(n)
+    coef, innovations = np.empty((m, n)), np.empty(m)
+    for k in range(m):
+        innovation, denominator = y[k], FORGETTING
+        for i in range(n):
+            total = 0.0
+            for j in range(n):
+                total += P[i, j] * X[k, j]
+            Px[i] = total
+            denominator += X[k, i] * total
+            innovation -= X[k, i] * a[i]
+        reciprocal = 1 / denominator
+        for i in range(n):
+            a[i] += Px[i] * reciprocal * innovation
+            coef[k, i] = a[i]
+            for j in range(n):
+                P[i, j] = (P[i, j] - Px[i] * Px[j] * reciprocal) * (1 / FORGETTING)
+        innovations[k] = innovation
+    return coef, innovations
+
+
+def rls_run() -> Contest:
+    import numba
+
+    X, y = problem(100_000, 8)
+    compiled = numba.njit(textbook_rls)
+    return Contest(
+        lambda: pylsq.RLS(8, forgetting=FORGETTING, p0=P0).run(X, y).coef,
+        lambda: compiled(X, y)[0],
+        steps=len(y),
+    )
+
+
+def kalman_problem(steps: int) -> tuple[Any, ...]:
+    """A, C, Q, R and Y, all dense."""
+    rng = np.random.default_rng(0)
+    A = 0.95 * np.linalg.qr(rng.standard_normal((4, 4))).Q
+    Q, R = (np.cov(rng.standard_normal((size, 9))) for size in (4, 2))
+    return A, rng.standard_normal((2, 4)), Q, R, rng.standard_normal((steps, 2))
+
+
+def kalman_step() -> Contest:
+    from filterpy.kalman import KalmanFilter
+
+    A, C, Q, R, Y = kalman_problem(1000)
+    samples = list(Y)
+
+    def ours() -> Any:
+        kf = pylsq.Kalman(A, C, Q, R, x0=0, P0=1)
+        for y in samples:
+            kf.step(y)
+        return kf.x
+
+    def peer() -> Any:
+        kf = KalmanFilter(4, 2)
+        kf.F, kf.H, kf.Q, kf.R, kf.x = A, C, Q, R, np.zeros(4)
+        for y in samples:
+            kf.predict()
+            kf.update(y)
+        return kf.x
+
+    return Contest(ours, peer, steps=len(Y))
+
+
+def kalman_filter() -> Contest:
+    from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+
+    A, C, Q, R, Y = kalman_problem(20_000)
+    kf = pylsq.Kalman(A, C, Q, R, x0=0, P0=1)
+    matrices = {"design": C, "obs_cov": R, "transition": A, "state_cov": Q}
+    peer = KalmanFilter(2, 4, selection=np.eye(4), tolerance=0, **matrices)
+    peer.bind(Y)
+    peer.initialize_known(np.zeros(4), A @ A.T + Q)
+    return Contest(lambda: kf.filter(Y).x, lambda: peer.filter().filtered_state.T, steps=len(Y))
+
+
+def report_latency() -> None:
+    subprocess.run([Path(__file__).parents[1] / "build/c/bench/latency"], check=True)
+
+
+ROWS = [
+    Row("RLS.update, n = 8", "padasip", 60, 120, rls_update, uses_kernels=False),
+    Row("RLS.run, n = 8", "textbook, by Numba", 0.6, 1.2, rls_run, uses_kernels=False),
+    Row("Kalman.step, 4 x 2", "filterpy", 60, 150, kalman_step, uses_kernels=False),
+    Row("Kalman.filter, 4 x 2", "statsmodels", 6, 20, kalman_filter, uses_kernels=False),
+]

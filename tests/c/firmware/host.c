@@ -1,0 +1,18 @@
+#include <stdio.h>
+
+#include "scenario.h"
+
+void write_text(const char *text) {
+    fputs(text, stdout);
+}
+
+void before_steps(void) {}
+
+void after_steps(const char *label) {
+    (void)label;
+}
+
+int main(void) {
+    run_scenario();
+    return 0;
+}

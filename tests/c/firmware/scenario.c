@@ -1,0 +1,103 @@
+#include "scenario.h"
+
+#include <stdint.h>
+
+#include <pylsq/kalman.h>
+#include <pylsq/rls.h>
+
+enum {
+    TAPS = 8,
+    STATES = 4,
+    SENSORS = 3,
+    INPUTS = 2
+};
+
+typedef union {
+    uint32_t bits;
+    float value;
+} word;
+
+/* One line: the label, then each value's bits in hexadecimal. */
+static void report(const char *label, const float *values, size_t count) {
+    write_text(label);
+    for (size_t i = 0; i < count; i++) {
+        char text[10] = " ";
+        for (unsigned digit = 0; digit < 8; digit++)
+            text[1 + digit] =
+                "0123456789abcdef"[((word){.value = values[i]}.bits >> (28 - 4 * digit)) % 16];
+        write_text(text);
+    }
+    write_text("\n");
+}
+
+static float noise(void) {
+    static uint32_t state = 1;
+    state = state * 1664525u + 1013904223u;
+    return (float)(state >> 8) * 0x1p-23f - 1;
+}
+
+/* Rich input, a long stuck stretch, rich input again, and a row that must be refused. */
+static void run_rls(void) {
+    static float memory[PYLSQ_RLS_SIZE(TAPS)], x[TAPS], results[TAPS * TAPS], statuses[3];
+    static pylsqf_rls rls;
+    static const pylsqf_rls_options options = {.forgetting = 0.98f};
+    before_steps();
+    statuses[0] = (float)pylsqf_rls_init(&rls, TAPS, &options, memory, PYLSQ_RLS_SIZE(TAPS));
+    for (int k = 0; k < 6000; k++) {
+        float y = 0.01f * noise();
+        for (int j = 0; j < TAPS; j++) {
+            x[j] = k < 500 || k >= 5500 ? noise() : x[j];
+            y += (float)(j + 1) * x[j];
+        }
+        statuses[1] += (float)pylsqf_rls_update(&rls, x, y, 1, NULL);
+    }
+    statuses[2] = (float)pylsqf_rls_update(&rls, x, 1e30f, 1, NULL);
+    pylsqf_rls_covariance(&rls, results);
+    after_steps("rls");
+    report("rls.statuses", statuses, 3);
+    report("rls.coef", rls.coef, TAPS);
+    report("rls.cov", results, TAPS * TAPS);
+    pylsqf_rls_std_error(&rls, results);
+    report("rls.std_error", results, TAPS);
+}
+
+/* A cart in a plane, with control, dense R, singular Q and P0, gaps, and a changing A and R. */
+static void run_kalman(void) {
+    static float a[] = {1, 0, 0.1f, 0, 0, 1, 0, 0.1f, 0, 0, 1, 0, 0, 0, 0, 1};
+    static float r[] = {1, 0.3f, 0.1f, 0.3f, 2, 0.2f, 0.1f, 0.2f, 0.5f};
+    static const float b[] = {0, 0, 0, 0, 0.1f, 0, 0, 0.1f};
+    static const float c[] = {1, 0, 0, 0, 0, 1, 0, 0, 1, 1, 0, 0};
+    static const float q[STATES * STATES] = {[10] = 0.01f, [15] = 0.01f};
+    static const float x0[STATES] = {0}, p0[STATES * STATES] = {[0] = 100, [5] = 100};
+    static const pylsqf_kalman_model model = {STATES, SENSORS, INPUTS, a, b, c, q, r, x0, p0};
+    static float memory[PYLSQ_KALMAN_SIZE(STATES, SENSORS, INPUTS)], p[STATES * STATES];
+    static float y[SENSORS], u[INPUTS], statuses[3];
+    static pylsqf_kalman filter;
+    before_steps();
+    statuses[0] =
+        (float)pylsqf_kalman_init(&filter, &model, memory, sizeof memory / sizeof *memory);
+    for (int k = 0; k < 3000; k++) {
+        for (int j = 0; j < SENSORS; j++)
+            y[j] = k % 7 == j ? (word){0x7fc00000}.value : (j == 2 ? 7 : (float)(3 + j)) + noise();
+        u[k % INPUTS] = 0.1f * noise();
+        a[2] = a[7] = 0.1f + 0.01f * noise();
+        r[0] = 1 + 0.1f * noise();
+        statuses[1] += (float)pylsqf_kalman_set(&filter, PYLSQ_KALMAN_A, a);
+        statuses[1] += (float)pylsqf_kalman_set(&filter, PYLSQ_KALMAN_R, r);
+        statuses[1] += (float)pylsqf_kalman_step(&filter, y, u);
+    }
+    y[0] = 3e38f;
+    statuses[2] = (float)pylsqf_kalman_step(&filter, y, u);
+    pylsqf_kalman_covariance(&filter, p);
+    after_steps("kalman");
+    report("kalman.statuses", statuses, 3);
+    report("kalman.x", filter.x, STATES);
+    report("kalman.P", p, STATES * STATES);
+    report("kalman.gain", filter.gain, STATES * SENSORS);
+    report("kalman.loglik", &filter.loglik, 1);
+}
+
+void run_scenario(void) {
+    run_rls();
+    run_kalman();
+}
