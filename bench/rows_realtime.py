@@ -16,7 +16,7 @@ FORGETTING, P0 = 0.99, 100.0
 def rls_update() -> Contest:
     from padasip.filters import FilterRLS
 
-    X, y = problem(1000, 8)
+    X, y = problem(5000, 8)
     samples = list(zip(X, y.tolist(), strict=True))
 
     def ours() -> Any:
@@ -81,7 +81,7 @@ def kalman_problem(steps: int) -> tuple[Any, ...]:
 def kalman_step() -> Contest:
     from filterpy.kalman import KalmanFilter
 
-    A, C, Q, R, Y = kalman_problem(1000)
+    A, C, Q, R, Y = kalman_problem(2000)
     samples = list(Y)
 
     def ours() -> Any:

@@ -42,12 +42,16 @@ foreach name, flags : instruction_sets
   )
 endforeach
 
-# Each small size has its own copy of a step, which pays only if its loops are unrolled whole.
+# Each small size has its own copy of a step, unrolled whole. Vectors would slow these down: they
+# would load pairs that were just stored one by one.
 realtime = static_library(
   'realtime',
   'realtime/double.c',
   'realtime/float.c',
-  c_args: core_args + cc.get_supported_arguments('--param=max-completely-peeled-insns=2000'),
+  c_args: core_args + cc.get_supported_arguments(
+    '--param=max-completely-peeled-insns=2000',
+    '-fno-tree-vectorize',
+  ),
   include_directories: public_include,
   gnu_symbol_visibility: 'hidden',
   pic: true,

@@ -31,12 +31,10 @@ SIZED void triangularize(real *restrict w, size_t n, size_t width, size_t stride
 /* out = row U, for one row of n values. */
 SIZED void times_unit_factor(const real *restrict row, const real *restrict factor, size_t n,
                              real *restrict out) {
-    for (size_t j = 0; j < n; j++) {
-        real sum = row[j];
-        for (size_t i = 0; i < j; i++)
-            sum += row[i] * factor[i * n + j];
-        out[j] = sum;
-    }
+    copy_values(out, row, n);
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = i + 1; j < n; j++)
+            out[j] += row[i] * factor[i * n + j];
 }
 
 /* Bierman's update for one measurement h x with this noise variance. Returns the variance of its

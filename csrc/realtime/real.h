@@ -25,6 +25,7 @@ typedef uint64_t real_bits;
 #endif
 
 #define EPSILON BY_PRECISION(DBL_EPSILON, FLT_EPSILON)
+#define LARGEST BY_PRECISION(DBL_MAX, FLT_MAX)
 #define TINY BY_PRECISION(DBL_MIN, FLT_MIN)
 #define MANTISSA_BITS (BY_PRECISION(DBL_MANT_DIG, FLT_MANT_DIG) - 1)
 #define EXPONENT_BIAS (BY_PRECISION(DBL_MAX_EXP, FLT_MAX_EXP) - 1)
@@ -42,10 +43,17 @@ typedef uint64_t real_bits;
 #if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__) &&                                            \
     (defined(__x86_64__) || defined(__aarch64__))
 #define SIZED static inline __attribute__((always_inline))
+#define USUALLY(condition) __builtin_expect(condition, 1)
+#define HAS_PAIRS 1
+typedef real real_pair __attribute__((vector_size(2 * sizeof(real)), aligned(sizeof(real))));
+#define UNROLLED_FOR _Pragma("GCC unroll 10") for /* outer loops, which the compiler leaves */
 #define EACH_SMALL_SIZE(CASE)                                                                      \
-    CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9)
+    CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9) CASE(10)
 #else
 #define SIZED static inline
+#define USUALLY(condition) (condition)
+#define HAS_PAIRS 0
+#define UNROLLED_FOR for
 #define EACH_SMALL_SIZE(CASE)
 #endif
 
@@ -107,9 +115,18 @@ SIZED void fill_values(real *values, size_t count, real value) {
         values[i] = value;
 }
 
+/* Four partial sums, so that long products vectorise and short ones overlap. */
 SIZED real dot(const real *a, const real *b, size_t count) {
     real sum = 0;
-    for (size_t i = 0; i < count; i++)
+    size_t i = 0;
+    if (count >= 4) {
+        real sums[4] = {a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]};
+        for (i = 4; i + 4 <= count; i += 4)
+            for (size_t k = 0; k < 4; k++)
+                sums[k] += a[i + k] * b[i + k];
+        sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    }
+    for (; i < count; i++)
         sum += a[i] * b[i];
     return sum;
 }

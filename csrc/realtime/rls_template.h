@@ -64,7 +64,7 @@ static real *current_row(const rls_state *rls, size_t i) {
 
 /* v = U^-1 v. */
 SIZED void back_substitute(real *triangle, size_t n, real *restrict v) {
-    for (size_t done = 0; done < n; done++) {
+    UNROLLED_FOR (size_t done = 0; done < n; done++) {
         const size_t i = n - 1 - done;
         const real *row = packed_row(triangle, n, i);
         real sum = v[i];
@@ -94,24 +94,44 @@ static void sweep(rls_state *rls) {
     }
 }
 
-/* Rotates what is left of the row, v, into pivot i, and returns the weight that it keeps. */
-SIZED real rotate(size_t n, size_t i, const real *restrict old, real *restrict row,
-                  real *restrict v, real weight, real decayed, real *rotation) {
-    const real lead = v[i], sine = weight * lead / row[i], cosine = decayed / row[i];
-    /* The first form corrects its own rounding, but cancels when the row outweighs the pivot. */
-    if (cosine >= (real)0.5) {
-        for (size_t k = i + 1; k <= n; k++) {
-            v[k] -= lead * old[k];
-            add_to(row + k, old + k, low_words(n), 1, sine * v[k]);
-        }
-    } else {
-        for (size_t k = i + 1; k <= n; k++) {
-            add_to(row + k, old + k, low_words(n), cosine, sine * v[k]);
-            v[k] -= lead * old[k];
-        }
+/* The running energies of the n + 1 columns, followed by their peaks. */
+SIZED void track_levels(size_t n, const real *restrict old, real *restrict next, real forgetting,
+                        real weight, const real *restrict v) {
+    for (size_t k = 0; k <= n; k++) {
+        const real power = weight * v[k] * v[k], peak = old[n + 1 + k];
+        const real limit = GLITCH_LIMIT * peak + (peak > 0 ? 0 : LARGEST);
+        next[k] = forgetting * old[k] + smaller(power, limit);
+        next[n + 1 + k] = larger(peak, next[k]);
     }
-    *rotation = sine;
-    return weight * cosine;
+}
+
+/* Takes pivot i's part out of the row v, and adds sine times the rest to the pivot's row. This form
+ * corrects its own rounding, but cancels if the new row outweighs the pivot. */
+SIZED void nudge(size_t n, size_t i, const real *restrict old, real *restrict row, real *restrict v,
+                 real sine) {
+    const real lead = v[i];
+    size_t k = n;
+#if HAS_PAIRS && !PYLSQ_SINGLE
+    /* From the end, so that every pivot pairs the same elements of v. */
+    for (; k > i + 1; k -= 2) {
+        const real_pair entries = *(const real_pair *)(old + k - 1);
+        const real_pair rest = *(real_pair *)(v + k - 1) -= lead * entries;
+        *(real_pair *)(row + k - 1) = entries + sine * rest;
+    }
+#endif
+    for (; k > i; k--) {
+        v[k] -= lead * old[k];
+        add_to(row + k, old + k, low_words(n), 1, sine * v[k]);
+    }
+}
+
+/* The same rotation, for a new row of any weight. */
+SIZED void blend(size_t n, size_t i, const real *restrict old, real *restrict row, real *restrict v,
+                 real sine, real cosine) {
+    for (size_t k = i + 1; k <= n; k++) {
+        add_to(row + k, old + k, low_words(n), cosine, sine * v[k]);
+        v[k] -= v[i] * old[k];
+    }
 }
 
 /* v is n + 1 values of scratch. Returns false, having changed nothing, if a result is not finite.
@@ -122,58 +142,56 @@ SIZED bool take_row(rls_state *rls, size_t n, const real *x, real y, real weight
     const rls_version next = version_at(rls, n, !rls->version_);
     const real forgetting = rls->forgetting, memory = forgetting * *rls->memory_ + 1;
     const real floor_share = rls->min_excitation * rls->min_excitation;
-    real remaining = weight, total = 0;
+    /* The weight that the pivots so far have left to the row, and its reciprocal. */
+    real remaining = weight, variance = 1 / weight, total = 0;
     bool excited = true;
-    for (size_t k = 0; k <= n; k++) {
-        v[k] = k < n ? x[k] : y;
-        const real power = weight * v[k] * v[k], peak = old.peak[k];
-        const real energy =
-            forgetting * old.energy[k] + (peak > 0 ? smaller(power, GLITCH_LIMIT * peak) : power);
-        next.energy[k] = energy;
-        next.peak[k] = larger(peak, energy);
-        total += power + energy;
-    }
-    for (size_t i = 0; i < n; i++) {
+    copy_values(v, x, n);
+    v[n] = y;
+    track_levels(n, old.energy, next.energy, forgetting, weight, v);
+    UNROLLED_FOR (size_t i = 0; i < n; i++) {
         const real *before = packed_row(old.triangle, n, i);
         real *row = packed_row(next.triangle, n, i);
         const real floor = floor_share * (next.peak[i] > 0 ? next.peak[i] : rls->prior_[i]);
         const real decayed = forgetting * before[i], square = v[i] * v[i];
         add_to(row + i, before + i, low_words(n), forgetting, remaining * square);
+        total += row[i];
+        if (USUALLY(decayed > floor + TINY && row[i] < 2 * decayed && remaining > TINY)) {
+            /* In terms of the variance, no division waits for the one before. */
+            const real lead = v[i] / decayed;
+            variance += lead * v[i];
+            remaining = 1 / variance;
+            nudge(n, i, before, row, v, next.rotations[i] = lead * remaining);
+            continue;
+        }
         const bool fed = row[i] > floor || weight * square * memory > floor;
         if (fed && row[i] >= TINY) {
-            total += row[i];
-            remaining = rotate(n, i, before, row, v, remaining, decayed, next.rotations + i);
+            const real cosine = decayed / row[i];
+            blend(n, i, before, row, v, next.rotations[i] = remaining * v[i] / row[i], cosine);
+            remaining *= cosine;
+            variance = 1 / larger(remaining, TINY);
             continue;
         }
         excited = excited && fed;
+        total += floor;
         add_to(row + i, before + i, low_words(n), 1, 0);
-        next.rotations[i] = 0;
-        for (size_t k = i + 1; k <= n; k++) {
-            add_to(row + k, before + k, low_words(n), 1, 0);
-            v[k] -= v[i] * before[k];
-        }
+        nudge(n, i, before, row, v, next.rotations[i] = 0);
     }
-    const real error = v[n];
     real *objective = packed_row(next.triangle, n, n) + n;
     add_to(objective, packed_row(old.triangle, n, n) + n, low_words(n), forgetting,
-           remaining * error * error);
-    total += *objective;
+           remaining * v[n] * v[n]);
+    *innovation = v[n];
 
-    /* Every entry of U and z has a part in some coefficient, so these vouch for them. */
     for (size_t i = 0; i < n; i++)
         v[i] = packed_row(next.triangle, n, i)[n];
     back_substitute(next.triangle, n, v);
-    for (size_t i = 0; i < n; i++)
-        total += v[i];
-    if (!is_finite(total))
+    /* Every entry of U and z has a part in the first coefficient, so it vouches for them all. */
+    if (!is_finite(total + *objective + next.peak[n] + v[0]))
         return false;
-    for (size_t i = 0; i < n; i++)
-        rls->coef[i] = v[i];
+    copy_values(rls->coef, v, n);
     rls->version_ = !rls->version_;
     rls->excited = excited;
     add_to(rls->memory_, rls->memory_, 1, forgetting, 1);
     add_to(rls->squared_memory_, rls->squared_memory_, 1, forgetting * forgetting, 1);
-    *innovation = error;
     return true;
 }
 
