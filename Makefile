@@ -15,6 +15,8 @@ build: $(VENV)/.installed
 
 demo: build
 	$(BIN)/python examples/thermometer.py
+	$(BIN)/python examples/gavin_polynomial.py build/demo.png > /dev/null
+	@echo "A polynomial fit with its bands is drawn in build/demo.png"
 
 test: build build/c/build.ninja
 	meson test -C build/c --print-errorlogs

@@ -23,6 +23,7 @@ def peak():
 rng = np.random.default_rng(0)
 X, y, sigma = rng.random((10**6, 10)), rng.random(10**6), rng.random(10**6)
 sigma += 1
+pylsq.fit, pylsq.fit_poly
 before = peak()
 {call}
 print(1024 * (peak() - before) / X.nbytes)
@@ -52,6 +53,7 @@ def report_memory() -> None:
         "pylsq.fit(X, y)",
         "pylsq.fit(X, y, sigma=sigma)",
         "pylsq.fit(X, y, cov_type='HAC')",
+        "pylsq.fit_poly(sigma, y, 9)",
         "np.linalg.lstsq(X, y)",
     ):
         print(f"  {call:34}{_run(_PEAK.format(call=call))[0]:.2f}")

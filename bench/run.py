@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import footprint
+import rows_curves
 import rows_fit
 import rows_lstsq
 import rows_realtime
@@ -66,7 +67,9 @@ def main(filters: list[str]) -> None:
 
     pylsq.show_config()
     rows = [
-        row for row in (*rows_fit.ROWS, *rows_lstsq.ROWS, *rows_realtime.ROWS) if wanted(row.work)
+        row
+        for row in (*rows_fit.ROWS, *rows_lstsq.ROWS, *rows_curves.ROWS, *rows_realtime.ROWS)
+        if wanted(row.work)
     ]
     if rows:
         print(f"\n{LEGEND}\n\n{LAYOUT.format(*HEADER, 'reads', '')}")

@@ -11,22 +11,61 @@ except ModuleNotFoundError as error:
         "directory."
     ) from None
 
-from pylsq._dropins.lstsq import lstsq
+import importlib as _importlib
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from pylsq._errors import LinAlgError, RankWarning
-from pylsq._fitting.linear import fit
-from pylsq._realtime.histories import KalmanHistory, RLSHistory
-from pylsq._realtime.kalman import Kalman
-from pylsq._realtime.riccati import SteadyState
-from pylsq._realtime.rls import RLS
-from pylsq._results.fit import Fit
-from pylsq._results.values import Band, Influence
 from pylsq._runtime import get_threads, set_threads, show_config
 
+if _TYPE_CHECKING:
+    from pylsq import basis as basis
+    from pylsq import compat as compat
+    from pylsq._curves.approximation import chebyshev_approx
+    from pylsq._curves.fitting import fit_curve, fit_poly
+    from pylsq._curves.result import CurveFit
+    from pylsq._curves.selection import Selection, select_degree, select_terms
+    from pylsq._dropins.lstsq import lstsq
+    from pylsq._dropins.polyfit import polyfit
+    from pylsq._fitting.linear import fit
+    from pylsq._realtime.histories import KalmanHistory, RLSHistory
+    from pylsq._realtime.kalman import Kalman
+    from pylsq._realtime.riccati import SteadyState
+    from pylsq._realtime.rls import RLS
+    from pylsq._regularization.conditions import Slope, Through
+    from pylsq._regularization.path import TikhonovPath, tikhonov_path
+    from pylsq._regularization.penalties import Tikhonov, TruncatedSVD, difference_matrix
+    from pylsq._regularization.record import Regularization
+    from pylsq._results.fit import Fit
+    from pylsq._results.values import Band, Influence
+
 __version__ = _version()
+
+# Each is imported on first use, so that importing pylsq stays quick.
+_HOMES = {
+    "_curves.approximation": ("chebyshev_approx",),
+    "_curves.fitting": ("fit_curve", "fit_poly"),
+    "_curves.result": ("CurveFit",),
+    "_curves.selection": ("Selection", "select_degree", "select_terms"),
+    "_dropins.lstsq": ("lstsq",),
+    "_dropins.polyfit": ("polyfit",),
+    "_fitting.linear": ("fit",),
+    "_realtime.histories": ("KalmanHistory", "RLSHistory"),
+    "_realtime.kalman": ("Kalman",),
+    "_realtime.riccati": ("SteadyState",),
+    "_realtime.rls": ("RLS",),
+    "_regularization.conditions": ("Slope", "Through"),
+    "_regularization.path": ("TikhonovPath", "tikhonov_path"),
+    "_regularization.penalties": ("Tikhonov", "TruncatedSVD", "difference_matrix"),
+    "_regularization.record": ("Regularization",),
+    "_results.fit": ("Fit",),
+    "_results.values": ("Band", "Influence"),
+}
+_SUBMODULES = ("basis", "compat")
 
 __all__ = [
     "RLS",
     "Band",
+    "CurveFit",
     "Fit",
     "Influence",
     "Kalman",
@@ -34,14 +73,40 @@ __all__ = [
     "LinAlgError",
     "RLSHistory",
     "RankWarning",
+    "Regularization",
+    "Selection",
+    "Slope",
     "SteadyState",
+    "Through",
+    "Tikhonov",
+    "TikhonovPath",
+    "TruncatedSVD",
+    "chebyshev_approx",
+    "difference_matrix",
     "fit",
+    "fit_curve",
+    "fit_poly",
     "get_threads",
     "lstsq",
+    "polyfit",
+    "select_degree",
+    "select_terms",
     "set_threads",
     "show_config",
+    "tikhonov_path",
 ]
 
-# Pickles and tracebacks then name the public home, which will not move.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return _importlib.import_module(f"pylsq.{name}")
+        home = next((home for home, names in _HOMES.items() if name in names), None)
+        if home is None:
+            raise AttributeError(f"module 'pylsq' has no attribute {name!r}")
+        value = globals()[name] = getattr(_importlib.import_module(f"pylsq.{home}"), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBMODULES, "__version__"})

@@ -2,10 +2,26 @@
 
 import numpy as np
 
+from pylsq._public import public
 
+
+@public
 class LinAlgError(np.linalg.LinAlgError):
     """A numerical failure. Like NumPy's, it is also a `ValueError`."""
 
 
+@public
 class RankWarning(np.exceptions.RankWarning):
     """The data do not determine every coefficient."""
+
+
+class Contradiction(ValueError):
+    """Constraints that cannot all hold. It is private: users catch the `ValueError`."""
+
+    def __init__(self, row: int, label: str | None = None) -> None:
+        super().__init__(row, label)
+        self.row = row
+        self.label = label or f"row {row} of the constraints"
+
+    def __str__(self) -> str:
+        return f"{self.label} contradicts the model or the constraints before it"

@@ -7,8 +7,10 @@ import numpy as np
 
 from pylsq._ext import core
 from pylsq._inputs.options import whole_number
+from pylsq._public import public
 
 
+@public
 def set_threads(k: int | None) -> None:
     """Set how many threads one call may use. Results do not depend on it.
 
@@ -21,6 +23,7 @@ def set_threads(k: int | None) -> None:
     core.set_threads(0 if k is None else whole_number(k, "k", least=1))
 
 
+@public
 def get_threads() -> int:
     """Return how many threads one call may use.
 
@@ -31,6 +34,7 @@ def get_threads() -> int:
     return core.get_threads()
 
 
+@public
 def show_config() -> None:
     """Print the versions, kernel, thread count and LAPACK in use."""
     print(f"pylsq    {core.version()}")

@@ -58,4 +58,13 @@ pylsq_status pylsq_qr_apply(pylsq_job *job, const pylsq_qr *qr, pylsq_side side,
 /* min(rows, cols) values, descending. */
 pylsq_status pylsq_singular_values(pylsq_job *job, pylsq_dense a, double *values);
 
+/* a = u diag(values) v', with min(rows, cols) of each. u.data and v.data may both be NULL. */
+typedef struct {
+    double *values;
+    pylsq_dense u, v;
+} pylsq_svd;
+
+/* Real. `graded` is slower, and keeps its accuracy if rows or columns differ greatly in size. */
+pylsq_status pylsq_decompose(pylsq_job *job, pylsq_dense a, bool graded, pylsq_svd svd);
+
 #endif

@@ -16,7 +16,7 @@ void pylsq_root_row_norms(const double *root, size_t rows, size_t cols, double *
 
 static pylsq_status correlate(pylsq_job *job, const pylsq_result *result, pylsq_dense corr,
                               double *deviations) {
-    const size_t n = result->fit.n, rank = result->fit.rank;
+    const size_t n = result->fit.n, rank = result->shape.cov_columns;
     const pylsq_dense directions = pylsq_take_dense(job, rank, n, PYLSQ_REAL);
     if (!directions.data)
         return PYLSQ_ERR_MEMORY;

@@ -46,7 +46,7 @@ pylsq_status pylsq_load_orthonormal(const pylsq_result *result, const pylsq_desi
                                     pylsq_orthonormal_rows *rows);
 
 static inline size_t pylsq_orthonormal_columns(const pylsq_result *result) {
-    return result->fit.n + result->fit.rank + 3;
+    return result->fit.n + result->shape.directions + 3;
 }
 
 /* Closer to 1 than this, a leverage is 1: the row fixes its own fitted value. */

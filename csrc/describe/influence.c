@@ -1,6 +1,6 @@
 /* With leverage h and whitened residual e:
  *     studentized = e / (s_i sqrt(1 - h)),  s_i^2 = (chi2 - e^2 / (1 - h)) / (dof - 1)
- *     Cook's distance = e^2 h / (rank scale^2 (1 - h)^2) */
+ *     Cook's distance = e^2 h / ((nobs - dof) scale^2 (1 - h)^2) */
 #include <math.h>
 
 #include "describe/diagnostics.h"
@@ -9,11 +9,11 @@
 pylsq_status pylsq_load_orthonormal(const pylsq_result *result, const pylsq_design *design,
                                     const pylsq_kernels *kernels, pylsq_span span,
                                     pylsq_orthonormal_rows *rows) {
-    const size_t n = result->fit.n, rank = result->fit.rank;
+    const size_t n = result->fit.n, rank = result->shape.directions;
     const pylsq_block block = pylsq_block_at(span.scratch, span.count, n + 1);
     double *residual = block.data + n * block.ld, *leverage = residual + block.ld;
     const pylsq_block q = {leverage + 2 * block.ld, block.rows, rank, block.ld};
-    pylsq_design_load_raw(design, kernels, span, block);
+    pylsq_design_load_raw(design, kernels, span, block, NULL);
     double *noise = pylsq_design_load_noise(design, kernels, span, leverage + block.ld);
     if (noise)
         kernels->whiten(block, noise, design->varying == PYLSQ_NOISE_SIGMA);
@@ -61,7 +61,8 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
                                : (double)NAN;
         pass->out.leverage[row] = h;
         pass->out.studentized[row] = rows.noise && rows.noise[i] == 0 ? (double)NAN : studentized;
-        pass->out.cooks_distance[row] = internal * internal * h / (free_share * (double)fit->rank);
+        pass->out.cooks_distance[row] =
+            internal * internal * h / (free_share * ((double)fit->nobs - fit->dof));
     }
     return PYLSQ_OK;
 }
@@ -91,14 +92,14 @@ static pylsq_status restudentize(pylsq_job *job, pylsq_fold fold, influence_pass
                                  size_t row) {
     const pylsq_fit *fit = &pass->result->fit;
     const pylsq_arena_mark mark = job->arena.top;
-    double *shift = pylsq_take(job, fit->rank), *others;
+    double *shift = pylsq_take(job, pass->result->shape.directions), *others;
     const pylsq_span span = {row, 1, NULL, pylsq_take(job, fold.scratch)};
     if (!shift || !span.scratch)
         return PYLSQ_ERR_MEMORY;
     pylsq_orthonormal_rows own;
     PYLSQ_TRY(pylsq_load_orthonormal(pass->result, &pass->design, job->kernels, span, &own));
     const double free_share = 1 - *own.leverage, residual = *own.residual / fit->scale;
-    for (size_t k = 0; k < fit->rank; k++)
+    for (size_t k = 0; k < own.q.cols; k++)
         shift[k] = own.q.data[k * own.q.ld] * residual / free_share;
     pass->shift = shift;
     pass->left_out = row;

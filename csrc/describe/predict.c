@@ -20,10 +20,9 @@ static pylsq_status image_norms(const pylsq_kernels *kernels, pylsq_block x, con
     return PYLSQ_OK;
 }
 
-/* Sets errors[i] to NaN where row i leaves the row space. x is destroyed. */
-static pylsq_status mark_undetermined(const pylsq_result *result, const pylsq_kernels *kernels,
-                                      pylsq_block x, double *space, double *errors) {
-    const size_t n = x.cols, rank = result->fit.rank;
+pylsq_status pylsq_mark_undetermined(const pylsq_result *result, const pylsq_kernels *kernels,
+                                     pylsq_block x, double *space, double *errors) {
+    const size_t n = x.cols, rank = result->shape.span;
     double *stray = space, *allowed = space + x.ld;
     for (size_t j = 0; j < x.cols; j++)
         for (size_t i = 0; i < x.rows; i++) {
@@ -50,20 +49,34 @@ static pylsq_status mark_undetermined(const pylsq_result *result, const pylsq_ke
     return PYLSQ_OK;
 }
 
-/* Replaces each NaN with zero and flags its row. */
-static pylsq_status set_aside_nan(const pylsq_kernels *kernels, pylsq_block x, double *flags) {
+/* Why a row of the design is not finite: PYLSQ_OK if its x is missing. */
+static pylsq_status explain_row(const pylsq_matrix *x, size_t row) {
+    pylsq_status status = PYLSQ_ERR_RANGE;
+    for (size_t j = 0; j < x->cols; j++) {
+        if (isinf(pylsq_element(x, row, j)))
+            return PYLSQ_ERR_INFINITY;
+        status = isnan(pylsq_element(x, row, j)) ? PYLSQ_OK : status;
+    }
+    return status;
+}
+
+/* Clears each row that has a NaN, and flags it. */
+static pylsq_status set_aside_nan(const prediction *p, const pylsq_kernels *kernels, size_t first,
+                                  pylsq_block x, double *low, double *flags) {
     memset(flags, 0, x.rows * sizeof(double));
     for (size_t j = 0; j < x.cols; j++) {
-        double *column = x.data + j * x.ld;
+        const double *column = x.data + j * x.ld;
         if (!isnan(kernels->magnitude(column, x.rows)))
             continue;
         for (size_t i = 0; i < x.rows; i++) {
-            if (isinf(column[i]))
-                return PYLSQ_ERR_INFINITY;
-            if (isnan(column[i])) {
-                column[i] = 0;
-                flags[i] = NAN;
-            }
+            if (isfinite(column[i]))
+                continue;
+            PYLSQ_TRY(explain_row(&p->design.rows.x, first + i));
+            flags[i] = NAN;
+            for (size_t k = 0; k < x.cols; k++)
+                x.data[k * x.ld + i] = 0;
+            for (size_t k = 0; low && k < x.cols; k++)
+                low[k * x.ld + i] = 0;
         }
     }
     return PYLSQ_OK;
@@ -81,11 +94,12 @@ static pylsq_status predict_block(const void *context, const pylsq_kernels *kern
     const pylsq_block x = pylsq_block_at(span.scratch, span.count, n);
     double *zeros = memset(x.data + n * x.ld, 0, x.rows * sizeof(double));
     double *flags = zeros + x.ld, *values = flags + x.ld, *space = values + x.ld;
-    pylsq_design_load_raw(&p->design, kernels, span, x);
-    PYLSQ_TRY(set_aside_nan(kernels, x, flags));
+    double *low = p->design.rows.basis_ ? space + 2 * x.ld : NULL;
+    pylsq_design_load_raw(&p->design, kernels, span, x, low);
+    PYLSQ_TRY(set_aside_nan(p, kernels, span.first, x, low, flags));
 
     /* In double-double, because the terms of an ill-conditioned fit cancel. */
-    kernels->residual((pylsq_block){x.data, x.rows, n + 1, x.ld},
+    kernels->residual((pylsq_block){x.data, x.rows, n + 1, x.ld}, low,
                       (pylsq_extended){(double *)result->fit.coef, result->coef_low}, values,
                       (pylsq_extended){space, space + x.ld},
                       pylsq_rows_after(&p->design.rows.x, span));
@@ -96,9 +110,9 @@ static pylsq_status predict_block(const void *context, const pylsq_kernels *kern
     if (!p->std_error)
         return PYLSQ_OK;
 
-    PYLSQ_TRY(image_norms(kernels, x, result->cov_root, result->fit.rank, space, values));
+    PYLSQ_TRY(image_norms(kernels, x, result->cov_root, result->shape.cov_columns, space, values));
     if (result->row_space)
-        PYLSQ_TRY(mark_undetermined(result, kernels, x, space, values));
+        PYLSQ_TRY(pylsq_mark_undetermined(result, kernels, x, space, values));
     for (size_t i = 0; i < span.count; i++)
         p->std_error[span.first + i] = values[i] * result->cov_scale + flags[i];
     return PYLSQ_OK;
@@ -113,25 +127,39 @@ static pylsq_status report_infinity(pylsq_job *job, const pylsq_matrix *x) {
     return PYLSQ_ERR_ARGUMENT; /* the caller changed the values meanwhile */
 }
 
-pylsq_status pylsq_fit_predict(const pylsq_fit *fit, const pylsq_matrix *x, double *value,
-                               double *std_error, pylsq_monitor *monitor) {
-    if (!fit || !x || !pylsq_view_has_shape(x, x->rows, fit->n - pylsq_result_of(fit)->intercept) ||
+pylsq_status pylsq_result_predict(const pylsq_result *result, const pylsq_rows *rows, double *value,
+                                  double *std_error, pylsq_monitor *monitor) {
+    const pylsq_matrix *x = &rows->x;
+    const size_t n = result->fit.n, block_rows = pylsq_block_rows(x->rows, n);
+    if (!pylsq_view_has_shape(x, x->rows, x->cols) || pylsq_rows_terms(rows) != n ||
         (!value && x->rows))
         return PYLSQ_ERR_ARGUMENT;
-    const pylsq_result *result = pylsq_result_of(fit);
     const prediction p = {
-        result, {.rows = {.x = *x, .intercept = result->intercept}, .n = fit->n}, value, std_error};
-    const size_t block_rows = pylsq_block_rows(x->rows, fit->n);
+        result,
+        {.rows = {.x = *x, .intercept = rows->intercept, .basis_ = rows->basis_}, .n = n},
+        value,
+        std_error};
+    const size_t widest = rows->basis_ ? n
+                                       : size_max(result->shape.cov_columns,
+                                                  result->row_space ? result->shape.span : 0);
     const pylsq_fold fold = {
         .rows = x->rows,
         .block_rows = block_rows,
-        .row_flops =
-            (double)fit->n * (2 * PYLSQ_READ_FLOPS + (std_error ? 2 * (double)fit->rank : 0)),
-        .scratch = pylsq_block_size(block_rows, fit->n + fit->rank + SPAN_VECTORS),
+        .row_flops = (double)n * (2 * PYLSQ_READ_FLOPS + (std_error ? 2 * (double)widest : 0)),
+        .scratch = pylsq_block_size(block_rows, n + widest + SPAN_VECTORS),
         .context = &p,
         .add = predict_block};
     pylsq_job job;
     pylsq_job_begin(&job, monitor);
     const pylsq_status status = pylsq_fold_rows(&job, &fold, NULL);
     return pylsq_job_end(&job, status == PYLSQ_ERR_INFINITY ? report_infinity(&job, x) : status);
+}
+
+pylsq_status pylsq_fit_predict(const pylsq_fit *fit, const pylsq_matrix *x, double *value,
+                               double *std_error, pylsq_monitor *monitor) {
+    if (!fit || !x)
+        return PYLSQ_ERR_ARGUMENT;
+    const pylsq_result *result = pylsq_result_of(fit);
+    const pylsq_rows rows = {.x = *x, .intercept = result->intercept};
+    return pylsq_result_predict(result, &rows, value, std_error, monitor);
 }

@@ -3,28 +3,33 @@
 #include <math.h>
 #include <string.h>
 
-pylsq_result *pylsq_result_create(size_t n, size_t rank, size_t height, bool robust) {
-    const size_t header = ceil_div(sizeof(pylsq_result), sizeof(double)), root = size_mul(n, rank);
-    const size_t roots = size_mul(root, 1 + (size_t)robust + (rank < n));
-    const size_t matrices = size_add(roots, size_mul(height, n));
-    double *next = pylsq_allocate(size_add(size_add(header, size_mul(6, n)), matrices));
+pylsq_result *pylsq_result_create(pylsq_result_shape shape) {
+    const size_t n = shape.n, header = ceil_div(sizeof(pylsq_result), sizeof(double));
+    const size_t root_columns =
+        size_add(shape.directions, shape.own_cov_root ? shape.cov_columns : 0);
+    const size_t all_roots = size_mul(root_columns, shape.low_roots ? 2 : 1);
+    const size_t columns =
+        size_add(size_add(all_roots, shape.span < n ? shape.span : 0), size_add(shape.height, 6));
+    double *next = pylsq_allocate(size_add(header, size_mul(columns, n)));
     if (!next)
         return NULL;
     pylsq_result *result = (pylsq_result *)(void *)next;
-    double *vectors = next + header, *f = vectors + 6 * n;
+    double *vectors = next + header, *f = vectors + 6 * n, *r = f + all_roots * n;
+    const size_t to_g = shape.own_cov_root ? shape.directions * n : 0, to_low = root_columns * n;
     *result = (pylsq_result){.fit = {.n = n,
-                                     .rank = rank,
                                      .coef = vectors,
                                      .std_error = vectors + n,
                                      .estimable = (unsigned char *)(vectors + 4 * n)},
-                             .height = height,
+                             .shape = shape,
                              .coef_low = vectors + 2 * n,
                              .column_norms = vectors + 3 * n,
                              .span_tolerances = vectors + 5 * n,
                              .inverse_root = f,
-                             .cov_root = robust ? f + root : f,
-                             .row_space = rank < n ? f + roots - root : NULL,
-                             .design_root = f + roots};
+                             .cov_root = f + to_g,
+                             .inverse_root_low = shape.low_roots ? f + to_low : NULL,
+                             .cov_root_low = shape.low_roots ? f + to_low + to_g : NULL,
+                             .design_root = r,
+                             .row_space = shape.span < n ? r + shape.height * n : NULL};
     return result;
 }
 
@@ -37,16 +42,42 @@ static double rescaled(double value, double up, double down) {
     return up == down ? value : ldexp(value, ilogb(up) - ilogb(down));
 }
 
+/* target = diag(scales) root. If there is a low word, the product keeps that precision. */
+static void scale_root(pylsq_precise root, const double *restrict scales, pylsq_extended target) {
+    const size_t n = root.high.rows;
+    for (size_t k = 0; k < root.high.cols; k++) {
+        const double *restrict column = dense_at(root.high, 0, k);
+        for (size_t j = 0; j < n; j++)
+            target.high[k * n + j] = column[j] * scales[j];
+        for (size_t j = 0; target.low && j < n; j++) {
+            const pylsq_sum entry =
+                pylsq_product(pylsq_entry(root, j, k), (pylsq_sum){scales[j], 0});
+            target.high[k * n + j] = entry.high;
+            target.low[k * n + j] = entry.low;
+        }
+    }
+}
+
 pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *factor,
                             const pylsq_estimate *estimate, bool robust, pylsq_result **created) {
     const size_t n = estimate->n, rank = estimate->rank, height = size_min(factor->r.rows, n);
-    pylsq_result *result = pylsq_result_create(n, rank, height, robust);
+    const pylsq_restricted *restricted = estimate->restricted;
+    const pylsq_precise f =
+        restricted ? restricted->inverse_root : pylsq_precise_of(estimate->inverse_root);
+    const bool penalized = restricted && restricted->cov_root.high.data;
+    const size_t span = estimate->estimable ? estimate->row_space.cols : n;
+    pylsq_result *result = pylsq_result_create(
+        (pylsq_result_shape){n, height, rank, penalized ? restricted->cov_root.high.cols : rank,
+                             span, robust || penalized, f.low && !robust});
     if (!result)
         return PYLSQ_ERR_MEMORY;
     pylsq_fit *fit = &result->fit;
     const double y_scale = from->column_scale ? from->column_scale[n] : 1, unit = from->unit;
     fit->nobs = from->nobs;
-    fit->dof = (double)(from->nobs - rank);
+    fit->rank = restricted ? restricted->design_rank : rank;
+    fit->dof = (double)(from->nobs - rank) + (restricted ? restricted->shrinkage : 0);
+    result->restricted = restricted;
+    result->inverse_norm = estimate->inverse_norm;
     fit->log_det = from->log_det;
     fit->known_scale = from->known_scale;
     fit->converged = estimate->converged;
@@ -78,17 +109,16 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
                    isfinite(estimate->root_norms[j] * root_scales[j]) &&
                    (coef[j] != 0 || estimate->coef.high[j] == 0 || rank < n);
     }
-    for (size_t k = 0; k < rank; k++) {
-        const double *restrict column = dense_at(estimate->inverse_root, 0, k);
-        for (size_t j = 0; j < n; j++)
-            result->inverse_root[k * n + j] = column[j] * root_scales[j];
-    }
+    scale_root(f, root_scales, (pylsq_extended){result->inverse_root, result->inverse_root_low});
+    if (penalized)
+        scale_root(restricted->cov_root, root_scales,
+                   (pylsq_extended){result->cov_root, result->cov_root_low});
     for (size_t j = 0; j < n; j++)
         root_scales[j] =
             estimable[j] ? estimate->root_norms[j] * root_scales[j] * fit->scale : (double)NAN;
-    if (rank < n) {
-        pylsq_dense_copy(estimate->row_space, dense_real(result->row_space, n, rank, n));
-        memcpy(result->span_tolerances, estimate->span_tolerances, rank * sizeof(double));
+    if (span < n) {
+        pylsq_dense_copy(estimate->row_space, dense_real(result->row_space, n, span, n));
+        memcpy(result->span_tolerances, estimate->span_tolerances, span * sizeof(double));
     }
     if (!in_range) {
         pylsq_fit_free(fit);

@@ -3,24 +3,37 @@
 #define PYLSQ_DESCRIBE_RESULT_H
 
 #include "pylsq/fit.h"
-#include "solve/estimate.h"
+#include "solve/problem.h"
+
+typedef struct {
+    size_t n;
+    size_t height;      /* rows of R */
+    size_t directions;  /* columns of F: the rank, unless the fit is restricted */
+    size_t cov_columns; /* of G */
+    size_t span;        /* columns of the row space; n if all is determined, and there is none */
+    bool own_cov_root;  /* G is not F */
+    bool low_roots;     /* F and G have low words */
+} pylsq_result_shape;
 
 /* Matrices are column-major without padding. */
 typedef struct {
     pylsq_fit fit; /* first, so that the public pointer is the result's */
+    pylsq_result_shape shape;
     bool intercept;
-    size_t height;        /* rows of design_root */
+    bool restricted;      /* it comes from a subspace, so F is not the inverse of R */
     size_t hac_lags;      /* those used */
     double residual_norm; /* sqrt(chi2), which stays in range where chi2 does not */
     double cov_scale;     /* cov = cov_scale^2 G G' */
     double largest_dropped;
-    double *coef_low;        /* n: what double-double adds to coef */
-    double *column_norms;    /* n, of the whitened design */
-    double *inverse_root;    /* F, n x rank, with FF' = (X'WX)^+ */
-    double *cov_root;        /* G, n x rank; F itself for classical errors */
-    double *design_root;     /* R, height x n, with R'R = X'WX */
-    double *row_space;       /* n x rank if rank < n, as in the estimate */
-    double *span_tolerances; /* rank, likewise */
+    double inverse_norm;  /* as in the estimate; only straight after the fit */
+    double *coef_low;     /* n: what double-double adds to coef */
+    double *column_norms; /* n, of the whitened design */
+    double *inverse_root; /* F, with X FF' X' the whitened hat matrix */
+    double *cov_root;     /* G; F itself for classical errors without a penalty */
+    double *inverse_root_low, *cov_root_low;
+    double *design_root;     /* R, with R'R = X'WX */
+    double *row_space;       /* as in the estimate */
+    double *span_tolerances; /* likewise */
 } pylsq_result;
 
 static inline const pylsq_result *pylsq_result_of(const pylsq_fit *fit) {
@@ -28,20 +41,24 @@ static inline const pylsq_result *pylsq_result_of(const pylsq_fit *fit) {
 }
 
 /* Sizes and pointers are set, and the rest is left to the caller. NULL on failure. */
-pylsq_result *pylsq_result_create(size_t n, size_t rank, size_t height, bool robust);
-
-/* What travels with a triangle. */
-typedef struct {
-    size_t nobs;
-    double log_det;
-    bool known_scale, intercept;
-    double unit;                /* as in pylsq_design */
-    const double *column_scale; /* likewise */
-} pylsq_provenance;
+pylsq_result *pylsq_result_create(pylsq_result_shape shape);
 
 /* With classical errors; `robust` leaves room for others. */
 pylsq_status pylsq_describe(const pylsq_provenance *provenance, const pylsq_factor *factor,
                             const pylsq_estimate *estimate, bool robust, pylsq_result **result);
+
+/* A new result, for the coefficients of 1, x, x^2 ... in the place of these polynomials. */
+pylsq_status pylsq_result_in_powers(const pylsq_result *result, const pylsq_terms *terms,
+                                    pylsq_result **created);
+
+/* pylsq_fit_predict for the x and the basis of these rows. */
+pylsq_status pylsq_result_predict(const pylsq_result *result, const pylsq_rows *rows, double *value,
+                                  double *std_error, pylsq_monitor *monitor);
+
+/* Sets errors[i] to NaN where row i of x leaves the row space. x is destroyed, and `space` holds
+ * span + 2 columns like x's. */
+pylsq_status pylsq_mark_undetermined(const pylsq_result *result, const pylsq_kernels *kernels,
+                                     pylsq_block x, double *space, double *errors);
 
 /* corr, n x n with zeros for a coefficient of no variance, and the n standard deviations. */
 pylsq_status pylsq_result_correlation(const pylsq_result *result, double *corr, double *deviations);

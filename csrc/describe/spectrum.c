@@ -9,14 +9,6 @@ enum {
     JACOBI_UP_TO = 200 /* columns */
 };
 
-static pylsq_status by_jacobi(pylsq_job *job, pylsq_dense r, double *values) {
-    const pylsq_dense copy = pylsq_take_dense(job, r.rows, r.cols, PYLSQ_REAL);
-    if (!copy.data)
-        return PYLSQ_ERR_MEMORY;
-    pylsq_dense_copy(r, copy);
-    return pylsq_gesvj(job, copy, values);
-}
-
 /* The smallest values are the reciprocals of the inverse's largest. */
 static pylsq_status mend_small_values(pylsq_job *job, const pylsq_result *result, double *values) {
     const size_t n = result->fit.n;
@@ -31,12 +23,12 @@ static pylsq_status mend_small_values(pylsq_job *job, const pylsq_result *result
 }
 
 static pylsq_status find_values(pylsq_job *job, const pylsq_result *result, double *values) {
-    const size_t n = result->fit.n, rank = result->fit.rank, count = result->height;
+    const size_t n = result->fit.n, rank = result->fit.rank, count = result->shape.height;
     const pylsq_dense r = dense_real(result->design_root, count, n, count);
     if (rank == n && n <= JACOBI_UP_TO)
-        return by_jacobi(job, r, values);
+        return pylsq_decompose(job, r, true, (pylsq_svd){.values = values});
     PYLSQ_TRY(pylsq_singular_values(job, r, values));
-    if (rank == n && values[n - 1] < 1e-3 * values[0])
+    if (rank == n && !result->restricted && values[n - 1] < 1e-3 * values[0])
         return mend_small_values(job, result, values);
     const bool dropped_is_noise = result->largest_dropped < 64 * DBL_EPSILON;
     for (size_t i = rank; dropped_is_noise && i < count; i++)

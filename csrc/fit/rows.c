@@ -3,18 +3,19 @@
 
 #include "describe/diagnostics.h"
 #include "reduce/covariance.h"
-#include "solve/refine.h"
 
 /* Matrices of the triangle's size that are alive at once, at worst. */
 static const size_t TRIANGLES_HELD = 6;
 
 static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_options options,
-                        double *root, pylsq_result **result) {
+                        pylsq_request request, pylsq_result **result) {
+    double *root = request.covariance_root;
     PYLSQ_TRY(pylsq_check_shapes(rows));
-    const size_t m = rows->x.rows, n = rows->x.cols + rows->intercept;
+    const size_t m = rows->x.rows, n = pylsq_rows_terms(rows);
     const bool robust = options.cov_type != PYLSQ_COV_CLASSICAL;
     const bool correlated = rows->noise == PYLSQ_NOISE_COVARIANCE;
-    if (n == 0 || options.cov_type > PYLSQ_COV_HAC || !pylsq_resolve_rcond(&options.rcond))
+    if (n == 0 || options.cov_type > PYLSQ_COV_HAC || (robust && request.restriction) ||
+        !pylsq_resolve_rcond(&options.rcond))
         return PYLSQ_ERR_ARGUMENT;
     if (!pylsq_can_hold(size_mul(size_mul(padded(size_min(m, n)), n), TRIANGLES_HELD)))
         return PYLSQ_ERR_MEMORY;
@@ -39,16 +40,19 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
     pylsq_estimate estimate;
     PYLSQ_TRY(pylsq_reduce_and_solve(job, reduced, true, &factor, &estimate));
     design.column_scale = reduced->column_scale;
-    PYLSQ_TRY(pylsq_settle_rank(job, &factor, options.rcond, design.nobs, design.column_scale,
-                                &estimate));
     const pylsq_residual_pass pass = {&design, correlated ? root : NULL, options.fitted,
                                       options.residuals};
-    PYLSQ_TRY(pylsq_refine(job, &pass, &factor, &estimate));
-
-    const pylsq_provenance provenance = {
-        design.nobs,     reduced->log_det, pylsq_rows_know_scale(rows),
-        rows->intercept, design.unit,      design.column_scale};
-    PYLSQ_TRY(pylsq_describe(&provenance, &factor, &estimate, robust, result));
+    const pylsq_problem problem = {.factor = &factor,
+                                   .from = {design.nobs, reduced->log_det,
+                                            pylsq_rows_know_scale(rows), rows->intercept,
+                                            design.unit, design.column_scale},
+                                   .rcond = options.rcond,
+                                   .restriction = request.restriction,
+                                   .findings = request.findings,
+                                   .pass = &pass,
+                                   .whitened = reduced};
+    PYLSQ_TRY(pylsq_solve(job, &problem, &estimate));
+    PYLSQ_TRY(pylsq_describe(&problem.from, &factor, &estimate, robust, result));
     if (!robust)
         return PYLSQ_OK;
     pylsq_rows with_residuals = *rows;
@@ -56,14 +60,14 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
     return pylsq_robust_errors(job, &with_residuals, root, &options, *result);
 }
 
-pylsq_status pylsq_fit_keeping_root(const pylsq_rows *rows, const pylsq_fit_options *options,
-                                    double *covariance_root, pylsq_monitor *monitor,
+pylsq_status pylsq_fit_as_requested(const pylsq_rows *rows, const pylsq_fit_options *options,
+                                    pylsq_request request, pylsq_monitor *monitor,
                                     pylsq_result **result) {
     pylsq_job job;
     pylsq_job_begin(&job, monitor);
     *result = NULL;
     const pylsq_status status =
-        run(&job, rows, options ? *options : (pylsq_fit_options){0}, covariance_root, result);
+        run(&job, rows, options ? *options : (pylsq_fit_options){0}, request, result);
     if (status != PYLSQ_OK) {
         pylsq_release(*result);
         *result = NULL;
@@ -76,7 +80,8 @@ pylsq_status pylsq_fit_rows(const pylsq_rows *rows, const pylsq_fit_options *opt
     if (!fit)
         return PYLSQ_ERR_ARGUMENT;
     pylsq_result *result;
-    const pylsq_status status = pylsq_fit_keeping_root(rows, options, NULL, monitor, &result);
+    const pylsq_status status =
+        pylsq_fit_as_requested(rows, options, (pylsq_request){0}, monitor, &result);
     *fit = result ? &result->fit : NULL;
     return status;
 }

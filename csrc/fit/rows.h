@@ -1,12 +1,17 @@
-/* pylsq_fit_rows for callers that go back to the rows later. */
+/* pylsq_fit_rows with all that the Python package adds to it. */
 #ifndef PYLSQ_FIT_ROWS_H
 #define PYLSQ_FIT_ROWS_H
 
 #include "describe/result.h"
 
-/* For a dense covariance, covariance_root is NULL or m x m, and receives its factor. */
-pylsq_status pylsq_fit_keeping_root(const pylsq_rows *rows, const pylsq_fit_options *options,
-                                    double *covariance_root, pylsq_monitor *monitor,
+typedef struct {
+    double *covariance_root; /* NULL, or m x m to receive the factor of a dense covariance */
+    const pylsq_restriction *restriction; /* may be NULL, and findings with it */
+    pylsq_findings *findings;
+} pylsq_request;
+
+pylsq_status pylsq_fit_as_requested(const pylsq_rows *rows, const pylsq_fit_options *options,
+                                    pylsq_request request, pylsq_monitor *monitor,
                                     pylsq_result **result);
 
 /* 0 is the default; false if rcond is not in [0, 1). */

@@ -142,10 +142,12 @@ static pylsq_status solve(pylsq_job *job, const pylsq_triangle *triangle, double
     }
     pylsq_estimate estimate;
     PYLSQ_TRY(pylsq_solve_plain(job, &factor, &estimate));
-    PYLSQ_TRY(pylsq_settle_rank(job, &factor, rcond, triangle->nobs, scales, &estimate));
-    const pylsq_provenance provenance = {
-        triangle->nobs, triangle->log_det, triangle->known_scale, triangle->intercept, 1, scales};
-    return pylsq_describe(&provenance, &factor, &estimate, false, result);
+    const pylsq_problem problem = {.factor = &factor,
+                                   .from = {triangle->nobs, triangle->log_det,
+                                            triangle->known_scale, triangle->intercept, 1, scales},
+                                   .rcond = rcond};
+    PYLSQ_TRY(pylsq_solve(job, &problem, &estimate));
+    return pylsq_describe(&problem.from, &factor, &estimate, false, result);
 }
 
 pylsq_status pylsq_triangle_fit(const pylsq_triangle *triangle, double rcond, pylsq_fit **fit) {

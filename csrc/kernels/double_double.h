@@ -13,6 +13,10 @@ INLINE wide load_wide(pylsq_extended source, size_t at) {
     return (wide){load(source.high + at), load(source.low + at)};
 }
 
+INLINE wide load_either(pylsq_extended source, size_t at) {
+    return (wide){load(source.high + at), source.low ? load(source.low + at) : splat(0)};
+}
+
 INLINE void store_wide(pylsq_extended target, size_t at, wide value) {
     store(target.high + at, value.high);
     store(target.low + at, value.low);

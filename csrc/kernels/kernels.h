@@ -5,6 +5,7 @@
 #ifndef PYLSQ_KERNELS_KERNELS_H
 #define PYLSQ_KERNELS_KERNELS_H
 
+#include "kernels/terms.h"
 #include "pylsq/rows.h"
 
 typedef struct {
@@ -43,6 +44,13 @@ typedef struct {
     /* The greatest magnitude in one column, or NaN if any value is not finite. */
     double (*magnitude)(const double *column, size_t rows);
 
+    /* The least and the greatest value; false if any is not finite. */
+    bool (*extremes)(const double *column, size_t rows, double range[2]);
+    /* The terms' columns of a block, or their derivatives of this order, at its rows' x. low is
+     * NULL, or receives what double-double adds to the block. */
+    void (*evaluate)(const pylsq_terms *terms, unsigned order, const double *x, pylsq_block block,
+                     double *low);
+
     pylsq_noise_summary (*summarize_noise)(const double *values, size_t rows);
     /* Row i times sqrt(noise[i]) or 1 / noise[i], and zero where noise[i] is. Overwrites noise. */
     void (*whiten)(pylsq_block block, double *noise, bool is_sigma);
@@ -64,13 +72,18 @@ typedef struct {
                            pylsq_extended x);
     void (*reciprocals_extended)(pylsq_extended r, size_t ld, size_t n, pylsq_extended reciprocal);
 
-    /* fitted = X coef and residual = y - fitted for the block [X y]; extended if coef is. */
-    void (*residual)(pylsq_block block, pylsq_extended coef, double *fitted,
+    /* y += factor x, over the whole vectors that cover the rows. Either may lack its low word. */
+    void (*add_multiple)(pylsq_extended y, pylsq_sum factor, pylsq_extended x, size_t rows);
+
+    /* fitted = X coef and residual = y - fitted for the block [X y]; extended if coef is. In that
+     * case `low` may hold X's low words, as it may for the gradient. */
+    void (*residual)(pylsq_block block, const double *low, pylsq_extended coef, double *fitted,
                      pylsq_extended residual, pylsq_upcoming next);
     /* r = W r in place, returning r'Wr. noise is NULL for W = I. */
     double (*weigh)(pylsq_extended r, size_t rows, const double *noise, bool is_sigma);
     /* sums += B'u, as PYLSQ_SUM_LANES partial sums per column; extended if u is. */
-    void (*gradient)(pylsq_block block, pylsq_extended u, pylsq_extended sums, pylsq_upcoming next);
+    void (*gradient)(pylsq_block block, const double *low, pylsq_extended u, pylsq_extended sums,
+                     pylsq_upcoming next);
     /* norms[i] = the Euclidean norm of row i, safe from overflow. */
     void (*row_norms)(pylsq_block block, double *norms);
 } pylsq_kernels;

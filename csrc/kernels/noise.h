@@ -53,7 +53,7 @@ static void whiten(pylsq_block block, double *noise, bool is_sigma) {
 static double weigh(pylsq_extended r, size_t rows, const double *noise, bool is_sigma) {
     vec chi2 = {0};
     for (size_t i = 0; i < rows; i += LANES) {
-        const wide residual = {load(r.high + i), r.low ? load(r.low + i) : splat(0)};
+        const wide residual = load_either(r, i);
         wide weighted = residual;
         if (noise && is_sigma) {
             /* Rounding 1 / sigma^2 would change the problem that refinement solves. */

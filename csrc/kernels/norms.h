@@ -15,6 +15,20 @@ static double magnitude(const double *column, size_t rows) {
     return largest_lane(largest) + sum_lanes((vec)poison);
 }
 
+static bool extremes(const double *column, size_t rows, double range[2]) {
+    vec greatest = load(column), negated_least = -greatest;
+    bits poison = {0};
+    for (size_t i = 0; i < rows; i += LANES) {
+        const vec value = load(column + i);
+        greatest = larger(greatest, value);
+        negated_least = larger(negated_least, -value);
+        poison |= (bits)(value - value);
+    }
+    range[0] = -largest_lane(negated_least);
+    range[1] = largest_lane(greatest);
+    return sum_lanes((vec)poison) == 0;
+}
+
 INLINE double sum_of_squares(const double *column, size_t rows) {
     vec even = {0}, odd = {0};
     size_t i = 0;

@@ -4,9 +4,16 @@
 
 #include "kernels/double_double.h"
 
+/* factor times one vector of a block that may have low words. */
+INLINE wide times_entry(wide factor, pylsq_block block, const double *low, size_t at) {
+    const vec x = load(block.data + at);
+    return low ? wide_multiply(factor, (wide){x, load(low + at)}) : wide_times(factor, x);
+}
+
 /* `height` vectors of rows at once hide the latency of each one's sum. */
-INLINE void residual_rows(pylsq_block block, size_t top, size_t height, pylsq_extended coef,
-                          bool extended, double *fitted, pylsq_extended r, pylsq_upcoming *next) {
+INLINE void residual_rows(pylsq_block block, const double *low, size_t top, size_t height,
+                          pylsq_extended coef, bool extended, double *fitted, pylsq_extended r,
+                          pylsq_upcoming *next) {
     const size_t n = block.cols - 1;
     wide sums[4] = {0};
     for (size_t j = 0; j < n; j++) {
@@ -14,11 +21,11 @@ INLINE void residual_rows(pylsq_block block, size_t top, size_t height, pylsq_ex
         if (LANES == 8)
             fetch_line(next);
         UNROLLED_FOR (size_t h = 0; h < height; h++) {
-            const vec x = load(block.data + j * block.ld + top + h * LANES);
+            const size_t at = j * block.ld + top + h * LANES;
             if (extended)
-                sums[h] = wide_add(sums[h], wide_times(splat_wide(coef, j), x));
+                sums[h] = wide_add(sums[h], times_entry(splat_wide(coef, j), block, low, at));
             else
-                sums[h].high = madd(x, splat(coef.high[j]), sums[h].high);
+                sums[h].high = madd(load(block.data + at), splat(coef.high[j]), sums[h].high);
         }
     }
     UNROLLED_FOR (size_t h = 0; h < height; h++) {
@@ -34,37 +41,40 @@ INLINE void residual_rows(pylsq_block block, size_t top, size_t height, pylsq_ex
     }
 }
 
-INLINE void residual_as(pylsq_block block, pylsq_extended coef, bool extended, double *fitted,
-                        pylsq_extended r, pylsq_upcoming next) {
+INLINE void residual_as(pylsq_block block, const double *low, pylsq_extended coef, bool extended,
+                        double *fitted, pylsq_extended r, pylsq_upcoming next) {
     const size_t height = extended ? 2 : 4;
     size_t top = 0;
     for (; top + height * LANES <= block.rows; top += height * LANES)
-        residual_rows(block, top, height, coef, extended, fitted, r, &next);
+        residual_rows(block, low, top, height, coef, extended, fitted, r, &next);
     for (; top < block.rows; top += LANES)
-        residual_rows(block, top, 1, coef, extended, fitted, r, &next);
+        residual_rows(block, low, top, 1, coef, extended, fitted, r, &next);
 }
 
-static void residual(pylsq_block block, pylsq_extended coef, double *fitted, pylsq_extended r,
-                     pylsq_upcoming next) {
-    if (coef.low)
-        residual_as(block, coef, true, fitted, r, next);
+static void residual(pylsq_block block, const double *low, pylsq_extended coef, double *fitted,
+                     pylsq_extended r, pylsq_upcoming next) {
+    if (low)
+        residual_as(block, low, coef, true, fitted, r, next);
+    else if (coef.low)
+        residual_as(block, NULL, coef, true, fitted, r, next);
     else
-        residual_as(block, coef, false, fitted, r, next);
+        residual_as(block, NULL, coef, false, fitted, r, next);
 }
 
-INLINE void gradient_columns(pylsq_block block, size_t left, size_t width, pylsq_extended u,
-                             bool extended, pylsq_extended totals, pylsq_upcoming *next) {
+INLINE void gradient_columns(pylsq_block block, const double *low, size_t left, size_t width,
+                             pylsq_extended u, bool extended, pylsq_extended totals,
+                             pylsq_upcoming *next) {
     wide sums[4] = {0};
     for (size_t i = 0; i < block.rows; i += LANES) {
         fetch_line(next);
         if (LANES == 8)
             fetch_line(next);
         UNROLLED_FOR (size_t q = 0; q < width; q++) {
-            const vec x = load(block.data + (left + q) * block.ld + i);
+            const size_t at = (left + q) * block.ld + i;
             if (extended)
-                sums[q] = wide_add(sums[q], wide_times(load_wide(u, i), x));
+                sums[q] = wide_add(sums[q], times_entry(load_wide(u, i), block, low, at));
             else
-                sums[q].high = madd(x, load(u.high + i), sums[q].high);
+                sums[q].high = madd(load(block.data + at), load(u.high + i), sums[q].high);
         }
     }
     UNROLLED_FOR (size_t q = 0; q < width; q++) {
@@ -74,23 +84,25 @@ INLINE void gradient_columns(pylsq_block block, size_t left, size_t width, pylsq
     }
 }
 
-INLINE void gradient_as(pylsq_block block, pylsq_extended u, bool extended, pylsq_extended totals,
-                        pylsq_upcoming next) {
+INLINE void gradient_as(pylsq_block block, const double *low, pylsq_extended u, bool extended,
+                        pylsq_extended totals, pylsq_upcoming next) {
     const size_t width = extended ? 2 : 4;
     size_t left = 0;
     for (; left + width <= block.cols; left += width)
-        gradient_columns(block, left, width, u, extended, totals, &next);
+        gradient_columns(block, low, left, width, u, extended, totals, &next);
     UNROLLED_FOR (size_t rest = 1; rest < width; rest++)
         if (left + rest == block.cols)
-            gradient_columns(block, left, rest, u, extended, totals, &next);
+            gradient_columns(block, low, left, rest, u, extended, totals, &next);
 }
 
-static void gradient(pylsq_block block, pylsq_extended u, pylsq_extended totals,
+static void gradient(pylsq_block block, const double *low, pylsq_extended u, pylsq_extended totals,
                      pylsq_upcoming next) {
-    if (u.low)
-        gradient_as(block, u, true, totals, next);
+    if (low)
+        gradient_as(block, low, u, true, totals, next);
+    else if (u.low)
+        gradient_as(block, NULL, u, true, totals, next);
     else
-        gradient_as(block, u, false, totals, next);
+        gradient_as(block, NULL, u, false, totals, next);
 }
 
 #endif

@@ -1,4 +1,5 @@
 /* Compiled once per instruction set; the build defines PYLSQ_ISA as its name. */
+#include "kernels/basis.h"
 #include "kernels/gram.h"
 #include "kernels/householder.h"
 #include "kernels/noise.h"
@@ -16,6 +17,8 @@ const pylsq_kernels TABLE(PYLSQ_ISA) = {
     .blas_from = 24 * LANES + 16,
     .pack = pack,
     .magnitude = magnitude,
+    .extremes = extremes,
+    .evaluate = evaluate,
     .summarize_noise = summarize_noise,
     .whiten = whiten,
     .gram = gram,
@@ -24,6 +27,7 @@ const pylsq_kernels TABLE(PYLSQ_ISA) = {
     .cholesky_extended = cholesky_extended,
     .solve_extended = solve_extended,
     .reciprocals_extended = reciprocals_extended,
+    .add_multiple = add_normalized_multiple,
     .residual = residual,
     .weigh = weigh,
     .gradient = gradient,

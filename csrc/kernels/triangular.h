@@ -14,6 +14,18 @@ INLINE void add_multiple(pylsq_extended y, wide factor, pylsq_extended x, size_t
         store_wide(y, i, wide_add(load_wide(y, i), wide_multiply(load_wide(x, i), factor)));
 }
 
+static void add_normalized_multiple(pylsq_extended y, pylsq_sum factor, pylsq_extended x,
+                                    size_t rows) {
+    const wide by = {splat(factor.high), splat(factor.low)};
+    for (size_t i = 0; i < rows; i += LANES) {
+        const wide term = wide_multiply(load_either(x, i), by);
+        const wide sum = normalized(wide_add(load_either(y, i), term));
+        store(y.high + i, sum.high);
+        if (y.low)
+            store(y.low + i, sum.low);
+    }
+}
+
 static bool cholesky_extended(pylsq_extended g, size_t n, size_t ld, double *work) {
     /* Row k, contiguous, and zero up to the diagonal so that finished rows stay as they are. */
     const pylsq_extended row = {work, work + ld};

@@ -71,6 +71,10 @@ pylsq_status pylsq_worker_poll(const pylsq_worker *worker) {
     return (pylsq_status)atomic_load_explicit(&job->failed, memory_order_relaxed);
 }
 
+pylsq_status pylsq_job_poll(pylsq_job *job) {
+    return pylsq_worker_poll(&(pylsq_worker){.job = job, .is_caller = true});
+}
+
 static void pause_briefly(size_t waits_so_far) {
     if (waits_so_far < EAGER_WAITS)
         sched_yield();

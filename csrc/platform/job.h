@@ -65,6 +65,9 @@ typedef struct {
 /* Not PYLSQ_OK once the loop should stop. Long tasks call it now and then. */
 pylsq_status pylsq_worker_poll(const pylsq_worker *worker);
 
+/* The same for the calling thread, between loops. */
+pylsq_status pylsq_job_poll(pylsq_job *job);
+
 typedef struct {
     size_t count;
     double flops;   /* of all tasks, roughly: little work gets no threads */

@@ -19,8 +19,9 @@ void F77(dsyrk)(flag, flag, num, num, in, in, num, in, out, num, size_t, size_t)
 void F77(dtrsv)(flag, flag, flag, num, in, num, out, num, size_t, size_t, size_t);
 void F77(dpotrf)(flag, num, out, num, int *, size_t);
 void F77(dtpqrt)(num, num, num, num, out, num, out, num, out, num, out, int *);
-void F77(dgesvj)(flag, flag, flag, num, num, out, num, out, num, out, num, out, num, int *, size_t,
-                 size_t, size_t);
+void F77(dgesdd)(flag, num, num, out, num, out, out, num, out, num, out, num, int *, int *, size_t);
+void F77(dgejsv)(flag, flag, flag, flag, flag, flag, num, num, out, num, out, out, num, out, num,
+                 out, num, int *, int *, size_t, size_t, size_t, size_t, size_t, size_t);
 void F77(dlasq1)(num, out, out, out, int *);
 typedef void trsm_routine(flag, flag, flag, flag, num, num, in, in, num, out, num, size_t, size_t,
                           size_t, size_t);
@@ -214,18 +215,45 @@ pylsq_status pylsq_gesvd(pylsq_job *job, pylsq_dense a, double *values, pylsq_de
     return PYLSQ_ERR_MEMORY;
 }
 
-pylsq_status pylsq_gesvj(pylsq_job *job, pylsq_dense a, double *values) {
-    shape sa;
+pylsq_status pylsq_gesdd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense u,
+                         pylsq_dense vt) {
+    shape sa, su, sv;
+    PYLSQ_TRY(enter(a, &sa));
+    PYLSQ_TRY(enter(u, &su));
+    PYLSQ_TRY(enter(vt, &sv));
+    /* The query itself would overflow. */
+    if (size_mul(a.cols, size_add(size_mul(5, a.cols), a.rows + 256)) > INT_MAX)
+        return PYLSQ_ERR_MEMORY;
+    double wanted, *work = &wanted;
+    int *int_work = (int *)pylsq_take(job, 4 * a.cols);
+    for (int length = QUERY, info; work && int_work;) {
+        F77(dgesdd)("S", &sa.rows, &sa.cols, a.data, &sa.ld, values, u.data, &su.ld, vt.data,
+                    &sv.ld, work, &length, int_work, &info, 1);
+        if (info || length != QUERY)
+            return from_info(info);
+        work = take_queried(job, wanted, PYLSQ_REAL, &length);
+    }
+    return PYLSQ_ERR_MEMORY;
+}
+
+pylsq_status pylsq_gejsv(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense u,
+                         pylsq_dense v) {
+    shape sa, su, sv;
     int length, info;
     PYLSQ_TRY(enter(a, &sa));
-    double *work = take_queried(job, (double)(a.rows + a.cols + 6), PYLSQ_REAL, &length);
-    if (!work)
+    PYLSQ_TRY(enter(u, &su));
+    PYLSQ_TRY(enter(v, &sv));
+    /* There is no query. This is the documented least, with room for blocked steps. */
+    const double m = (double)a.rows, n = (double)a.cols;
+    double *work = take_queried(job, 2 * m + n * (2 * n + 70) + 4200, PYLSQ_REAL, &length);
+    int *int_work = (int *)pylsq_take(job, a.rows + 3 * a.cols + 3);
+    if (!work || !int_work)
         return PYLSQ_ERR_MEMORY;
-    F77(dgesvj)("G", "N", "N", &sa.rows, &sa.cols, a.data, &sa.ld, values, &ZERO, NULL, &ONE, work,
-                &length, &info, 1, 1, 1);
-    for (size_t j = 0; info == 0 && j < a.cols; j++)
-        values[j] *= work[0]; /* the scale that kept them in range */
-    return from_info(info);
+    F77(dgejsv)("C", u.data ? "U" : "N", u.data ? "V" : "N", "N", "N", "N", &sa.rows, &sa.cols,
+                a.data, &sa.ld, values, u.data, &su.ld, v.data, &sv.ld, work, &length, int_work,
+                &info, 1, 1, 1, 1, 1, 1);
+    /* These two differ if it had to scale the values into range. */
+    return info == 0 && work[0] != work[1] ? PYLSQ_ERR_RANGE : from_info(info);
 }
 
 pylsq_status pylsq_band_singular_values(pylsq_job *job, pylsq_dense band, double *values) {

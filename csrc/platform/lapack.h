@@ -75,8 +75,13 @@ pylsq_status pylsq_larfb(pylsq_side side, pylsq_op op, pylsq_dense v, pylsq_dens
 /* Singular values, descending, and if vt.data is set the leading right vectors. a is destroyed. */
 pylsq_status pylsq_gesvd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense vt);
 
-/* Singular values, descending, as accurate as those of a with unit columns; real, rows >= cols. */
-pylsq_status pylsq_gesvj(pylsq_job *job, pylsq_dense a, double *values);
+/* The thin SVD of a real matrix with rows >= cols > 0, which is destroyed. */
+pylsq_status pylsq_gesdd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense u,
+                         pylsq_dense vt);
+
+/* The same, as accurate as if a had unit columns. u.data and v.data may both be NULL. */
+pylsq_status pylsq_gejsv(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense u,
+                         pylsq_dense v);
 
 /* Singular values of a square upper band matrix in LAPACK's band storage. */
 pylsq_status pylsq_band_singular_values(pylsq_job *job, pylsq_dense band, double *values);

@@ -4,8 +4,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "dense/sums.h"
 #include "reduce/scan.h"
-#include "reduce/sums.h"
 
 enum {
     TILE = 32,
@@ -190,7 +190,7 @@ static pylsq_status subtract_product(void *context, const pylsq_worker *worker, 
         for (size_t j = 0; is_skipped(task->design, i) && j < width; j++)
             block.data[j * block.ld + i] = 0;
     double high[STRIP * PYLSQ_SUM_LANES] = {0}, low[STRIP * PYLSQ_SUM_LANES] = {0};
-    kernels->gradient(block, task->u, (pylsq_extended){high, low}, (pylsq_upcoming){0});
+    kernels->gradient(block, NULL, task->u, (pylsq_extended){high, low}, (pylsq_upcoming){0});
     for (size_t j = 0; j < width; j++) {
         const size_t i = left + j;
         const pylsq_sum product = pylsq_total_lanes((pylsq_extended){high, low}, j);

@@ -36,18 +36,33 @@ static void multiply(double *column, size_t count, double factor) {
 }
 
 void pylsq_design_load_raw(const pylsq_design *design, const pylsq_kernels *kernels,
-                           pylsq_span span, pylsq_block block) {
+                           pylsq_span span, pylsq_block block, double *low) {
     const pylsq_rows *rows = &design->rows;
     if (rows->intercept)
         fill(block.data, span.count, 1);
-    if (rows->x.cols)
+    if (rows->basis_)
+        pylsq_basis_load(rows, kernels, span, block, low);
+    else if (rows->x.cols)
         kernels->pack(&rows->x, span.first, span.count, block.data + rows->intercept * block.ld,
                       block.ld);
     if (rows->y.cols)
         kernels->pack(&rows->y, span.first, span.count, block.data + design->n * block.ld,
                       block.ld);
-    for (size_t j = 0; design->column_scale && j < block.cols; j++)
+    for (size_t j = 0; design->column_scale && j < block.cols; j++) {
         multiply(block.data + j * block.ld, block.rows, design->column_scale[j]);
+        if (low && j < design->n)
+            multiply(low + j * block.ld, block.rows, design->column_scale[j]);
+    }
+}
+
+void pylsq_clear_unused(const pylsq_design *design, const double *noise, size_t count,
+                        pylsq_block block, double *low) {
+    for (size_t i = 0; design->nobs < design->m && i < count; i++)
+        for (size_t j = 0; noise[i] == 0 && j < block.cols; j++) {
+            block.data[j * block.ld + i] = 0;
+            if (low)
+                low[j * block.ld + i] = 0;
+        }
 }
 
 double *pylsq_design_load_noise(const pylsq_design *design, const pylsq_kernels *kernels,
@@ -69,7 +84,7 @@ double *pylsq_design_load_noise(const pylsq_design *design, const pylsq_kernels 
 static pylsq_status load_whitened(const void *context, const pylsq_kernels *kernels,
                                   pylsq_span span, pylsq_block block) {
     const pylsq_design *design = context;
-    pylsq_design_load_raw(design, kernels, span, block);
+    pylsq_design_load_raw(design, kernels, span, block, NULL);
     if (pylsq_design_load_noise(design, kernels, span, span.scratch))
         kernels->whiten(block, span.scratch, design->varying == PYLSQ_NOISE_SIGMA);
     return PYLSQ_OK;
@@ -161,12 +176,8 @@ static pylsq_status inspect_noise(pylsq_job *job, pylsq_design *design) {
 pylsq_status pylsq_design_prepare(pylsq_job *job, const pylsq_rows *rows, pylsq_design *design) {
     PYLSQ_TRY(pylsq_check_shapes(rows));
     const size_t m = rows->x.rows;
-    *design = (pylsq_design){.rows = *rows,
-                             .m = m,
-                             .n = rows->x.cols + rows->intercept,
-                             .nobs = m,
-                             .unit = 1,
-                             .noise_scale = 1};
+    *design = (pylsq_design){
+        .rows = *rows, .m = m, .n = pylsq_rows_terms(rows), .nobs = m, .unit = 1, .noise_scale = 1};
     size_t skipped = 0;
     for (size_t i = 0; rows->skip && i < m; i++)
         skipped += rows->skip[i] != 0;

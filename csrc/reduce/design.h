@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+#include "reduce/basis.h"
 #include "reduce/source.h"
 
 typedef struct {
@@ -26,9 +27,13 @@ pylsq_status pylsq_design_prepare(pylsq_job *job, const pylsq_rows *rows, pylsq_
 /* Whitened rows, with zeros for those left out. */
 pylsq_source pylsq_design_source(const pylsq_design *design);
 
-/* The rows as they are, whether used or not. */
+/* The rows as they are, whether used or not. For a basis, low may take X's low words. */
 void pylsq_design_load_raw(const pylsq_design *design, const pylsq_kernels *kernels,
-                           pylsq_span span, pylsq_block block);
+                           pylsq_span span, pylsq_block block, double *low);
+
+/* Zeros, in raw rows whose noise says that they are left out. low may be NULL. */
+void pylsq_clear_unused(const pylsq_design *design, const double *noise, size_t count,
+                        pylsq_block block, double *low);
 
 /* Each row's weight or sigma, zero if it is left out; NULL if all are alike and used. */
 double *pylsq_design_load_noise(const pylsq_design *design, const pylsq_kernels *kernels,

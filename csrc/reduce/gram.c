@@ -3,9 +3,9 @@
 #include <float.h>
 #include <math.h>
 
+#include "dense/sums.h"
 #include "reduce/reduce.h"
 #include "reduce/scan.h"
-#include "reduce/sums.h"
 
 static const double PLAIN_ERROR = DBL_EPSILON, EXTENDED_ERROR = 4e-30;
 

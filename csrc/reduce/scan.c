@@ -49,7 +49,7 @@ static pylsq_status report_row(pylsq_job *job, const pylsq_rows *rows, size_t ro
                     return pylsq_job_fault(job, want_nan ? PYLSQ_ERR_NAN : PYLSQ_ERR_INFINITY,
                                            (pylsq_fault){(pylsq_input)input, row, j, value});
             }
-    return PYLSQ_ERR_RANGE; /* whitening overflowed */
+    return PYLSQ_ERR_RANGE; /* whitening or a basis overflowed */
 }
 
 static pylsq_status run_scan(pylsq_job *job, const pylsq_rows *rows, const pylsq_source *source,
@@ -93,7 +93,7 @@ typedef struct {
 static pylsq_status load_with_noise(const void *context, const pylsq_kernels *kernels,
                                     pylsq_span span, pylsq_block block) {
     const pylsq_design *design = &((const missing_search *)context)->design;
-    pylsq_design_load_raw(design, kernels, span, block);
+    pylsq_design_load_raw(design, kernels, span, block, NULL);
     if (block.cols > design->n + 1)
         kernels->pack(&design->rows.noise_values, span.first, span.count,
                       block.data + (design->n + 1) * block.ld, block.ld);

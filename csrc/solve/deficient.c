@@ -11,7 +11,6 @@
 #include "solve/dependence.h"
 #include "solve/estimate.h"
 
-static const double RESOLUTION = 16 * DBL_EPSILON; /* of a ratio of singular values */
 static const double MAX_GROWTH = 1e12; /* of the balanced inverse, before Z counts as noise */
 
 /* R with unit columns, without z. */
@@ -84,13 +83,52 @@ static pylsq_status solve_least_norm(pylsq_job *job, const pylsq_factor *factor,
     return solve_in_span(job, factor, balanced, z, estimate);
 }
 
+static pylsq_spread read_values(const double *s, size_t count, double rcond, size_t max_rank,
+                                const pylsq_estimate *plain) {
+    pylsq_spread spread = {.largest = s[0]};
+    for (size_t k = 0; k < size_min(count, max_rank); k++) {
+        spread.rank += s[k] > rcond * s[0];
+        spread.above_noise += s[k] > fmin(rcond, PYLSQ_RESOLUTION) * s[0];
+    }
+    if (spread.rank == plain->n && !isfinite(plain->inverse_norm))
+        spread.rank--; /* a pivot of exactly zero outranks a tiny rcond */
+    spread.largest_dropped = spread.rank < count && spread.rank ? s[spread.rank] / s[0] : 0;
+    return spread;
+}
+
+pylsq_status pylsq_measure_spread(pylsq_job *job, const pylsq_factor *factor, double rcond,
+                                  size_t nobs, const pylsq_estimate *plain, pylsq_spread *spread) {
+    *spread = (pylsq_spread){.rank = plain->n, .above_noise = plain->n, .largest = 1};
+    if (pylsq_proves_full_rank(plain, rcond, nobs))
+        return PYLSQ_OK;
+    const pylsq_arena_mark mark = job->arena.top;
+    pylsq_dense balanced = balanced_copy(job, factor->r, plain->column_norms);
+    const size_t count = balanced.rows = size_min(balanced.rows, plain->n);
+    double *s = pylsq_take(job, count);
+    if (!balanced.data || !s)
+        return PYLSQ_ERR_MEMORY;
+    PYLSQ_TRY(pylsq_singular_values(job, balanced, s));
+    *spread = read_values(s, count, rcond, nobs, plain);
+    pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}
+
+/* A singular vector moves by the perturbation over its value. What a large rcond drops is signal,
+ * and no error in the rest; but any one row may hold all of it. */
+pylsq_vector_errors pylsq_find_vector_errors(const pylsq_spread *spread, double value, size_t count,
+                                             size_t nobs) {
+    const double rounding = PYLSQ_RESOLUTION * sqrt((double)count),
+                 dropped = spread->largest_dropped;
+    const double growth = value > 0 ? spread->largest / value : 1;
+    return (pylsq_vector_errors){(rounding + 4 * fmin(dropped, PYLSQ_DEFAULT_RCOND)) * growth,
+                                 4 * (rounding + sqrt((double)nobs) * dropped) * growth};
+}
+
 pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, double rcond,
                                size_t max_rank, const double *column_scale,
                                pylsq_estimate *estimate) {
     const size_t n = estimate->n, count = size_min(factor->r.rows, n);
-    /* The balanced norm is at most sqrt(n); 4 covers the estimate of the inverse's. */
-    const double cond = 4 * sqrt((double)n) * estimate->inverse_norm;
-    if (max_rank >= n && cond * rcond < 1 && cond * RESOLUTION < 1)
+    if (pylsq_proves_full_rank(estimate, rcond, max_rank))
         return PYLSQ_OK;
 
     const pylsq_dense balanced = balanced_copy(job, factor->r, estimate->column_norms);
@@ -100,29 +138,22 @@ pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, doubl
     if (!balanced.data || !destroyed.data || !vt.data || !s)
         return PYLSQ_ERR_MEMORY;
     PYLSQ_TRY(pylsq_gesvd(job, destroyed, s, vt));
-    size_t rank = 0;
-    while (rank < size_min(count, max_rank) && s[rank] > rcond * s[0])
-        rank++;
+    const pylsq_spread spread = read_values(s, count, rcond, max_rank, estimate);
+    const size_t rank = spread.rank;
     /* A tiny rcond may have let in a direction that is all rounding noise. */
-    estimate->converged = rank == 0 || s[rank - 1] > RESOLUTION * s[0];
-    if (rank == n && isfinite(estimate->inverse_norm))
-        return PYLSQ_OK;
+    estimate->converged = rank == 0 || s[rank - 1] > PYLSQ_RESOLUTION * s[0];
     if (rank == n)
-        rank--; /* a pivot of exactly zero outranks a tiny rcond */
+        return PYLSQ_OK;
 
     estimate->rank = vt.rows = rank;
-    estimate->largest_dropped = rank < count && rank ? s[rank] / s[0] : 0;
-    /* Singular vector k moves by the perturbation over s[k]. What a large rcond drops is signal,
-     * and no error in the rest; but any one row may hold all of it. */
-    const double rounding = 16 * DBL_EPSILON * sqrt((double)count);
-    const double dropped = estimate->largest_dropped;
+    estimate->largest_dropped = spread.largest_dropped;
     double *errors = pylsq_take(job, rank);
     if (!errors || !(estimate->span_tolerances = pylsq_take(job, rank)))
         return PYLSQ_ERR_MEMORY;
     for (size_t k = 0; k < rank; k++) {
-        errors[k] = (rounding + 4 * fmin(dropped, PYLSQ_DEFAULT_RCOND)) * s[0] / s[k];
-        estimate->span_tolerances[k] =
-            4 * (rounding + sqrt((double)max_rank) * dropped) * s[0] / s[k];
+        const pylsq_vector_errors found = pylsq_find_vector_errors(&spread, s[k], count, max_rank);
+        errors[k] = found.entry;
+        estimate->span_tolerances[k] = found.row;
     }
     return solve_least_norm(job, factor, balanced, vt, errors, column_scale, estimate);
 }

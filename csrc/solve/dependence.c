@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-/* An entry above this is kept whatever its error bound, which near the rank cut-off exceeds 1. */
-static const double ALWAYS_KEPT = 1e-3;
+#include "solve/estimate.h"
+
 /* What an exchange leaves of an entry, below which it has cancelled exactly. */
 static const double CANCELLED = 1e-9;
 
@@ -58,7 +58,7 @@ pylsq_status pylsq_find_dependence(pylsq_job *job, pylsq_dense t, const double *
         double *column = dense_at(t, 0, j);
         const double length = 1 + pylsq_norm(column, rank);
         for (size_t k = 0; k < rank; k++)
-            if (fabs(column[k]) <= fmin(row_errors[k] * length, ALWAYS_KEPT))
+            if (fabs(column[k]) <= fmin(row_errors[k] * length, PYLSQ_ALWAYS_A_DEPENDENCE))
                 column[k] = 0;
     }
     return PYLSQ_OK;

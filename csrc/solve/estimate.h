@@ -5,10 +5,26 @@
 #ifndef PYLSQ_SOLVE_ESTIMATE_H
 #define PYLSQ_SOLVE_ESTIMATE_H
 
+#include <float.h>
+
+#include "dense/precise.h"
 #include "reduce/design.h"
 #include "reduce/reduce.h"
 
 #define PYLSQ_DEFAULT_RCOND 1e-11
+#define PYLSQ_EXTENDED_ROUNDOFF 1e-30
+#define PYLSQ_RESOLUTION (16 * DBL_EPSILON) /* of a ratio of singular values */
+/* A column with this share in a dependence is part of it, whatever the error bound, which near the
+ * rank cut-off exceeds 1. */
+#define PYLSQ_ALWAYS_A_DEPENDENCE 1e-3
+
+/* What an estimate from a subspace has besides. Its rank counts that subspace's directions. */
+typedef struct {
+    size_t design_rank;
+    double shrinkage;           /* rank less the trace of the hat matrix */
+    pylsq_precise inverse_root; /* F again, with any low word */
+    pylsq_precise cov_root;     /* G, if the covariance is not FF' */
+} pylsq_restricted;
 
 typedef struct {
     size_t n, rank;
@@ -20,9 +36,11 @@ typedef struct {
     double y_norm, residual_norm;
     bool converged;
 
-    /* Only if rank < n. */
+    const pylsq_restricted *restricted; /* NULL unless it comes from a subspace */
+
+    /* Only if some directions are undetermined. */
     unsigned char *estimable;
-    pylsq_dense row_space; /* n x rank, orthonormal, of the balanced design */
+    pylsq_dense row_space; /* balanced and orthonormal: the directions that are determined */
     /* A row with coordinates c in it may stray from it by |c span_tolerances|. */
     double *span_tolerances;
     double largest_dropped; /* balanced singular value, beside the largest */
@@ -39,6 +57,31 @@ pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor,
 
 /* Sets root_norms and inverse_norm from inverse_root. */
 pylsq_status pylsq_measure_inverse(pylsq_job *job, pylsq_estimate *estimate);
+
+/* Whether the plain estimate shows by itself that X has full rank. */
+static inline bool pylsq_proves_full_rank(const pylsq_estimate *plain, double rcond, size_t nobs) {
+    /* The balanced norm is at most sqrt(n); 4 covers the estimate of the inverse's. */
+    const double cond = 4 * sqrt((double)plain->n) * plain->inverse_norm;
+    return nobs >= plain->n && cond * rcond < 1 && cond * PYLSQ_RESOLUTION < 1;
+}
+
+/* What the balanced singular values say. */
+typedef struct {
+    size_t rank, above_noise;
+    double largest;
+    double largest_dropped; /* beside the largest */
+} pylsq_spread;
+
+pylsq_status pylsq_measure_spread(pylsq_job *job, const pylsq_factor *factor, double rcond,
+                                  size_t nobs, const pylsq_estimate *plain, pylsq_spread *spread);
+
+/* Of the singular vector with this value: the error of an entry, and how far a row may stray. */
+typedef struct {
+    double entry, row;
+} pylsq_vector_errors;
+
+pylsq_vector_errors pylsq_find_vector_errors(const pylsq_spread *spread, double value, size_t count,
+                                             size_t nobs);
 
 /* Finds the rank, at most max_rank, and if it is below n replaces the plain estimate with the one
  * of least norm in the units that column_scale (NULL for none) undoes. */

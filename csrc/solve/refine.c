@@ -9,11 +9,10 @@
 #include <math.h>
 #include <string.h>
 
+#include "dense/sums.h"
 #include "reduce/covariance.h"
-#include "reduce/sums.h"
 
 static const double ROUNDOFF = DBL_EPSILON / 2;
-static const double EXTENDED_ROUNDOFF = 1e-30;
 static const double NORM_TOLERANCE = 2e-15;     /* on the coefficients as a whole */
 static const double ENTRY_TOLERANCE = 1e-14;    /* on each, and on chi2 */
 static const double RESIDUAL_TOLERANCE = 1e-12; /* on the residual vector */
@@ -77,6 +76,12 @@ static bool is_negligible(const pylsq_estimate *e, double error) {
     return true;
 }
 
+/* The same for coefficients that will be combined in ways unknown here: the error is that far below
+ * the standard error of any combination. */
+static bool is_far_below_noise(const pylsq_estimate *e, double error, size_t nobs) {
+    return error * sqrt((double)nobs) <= 1e-4 * ROUNDOFF * e->residual_norm;
+}
+
 /* Residuals at the level of double-double rounding would give standard errors and t values made of
  * noise. But one row can outweigh the rest by more than that precision, so each row must agree. */
 static pylsq_status try_exact(pylsq_job *job, const pylsq_residual_pass *pass, double noise,
@@ -100,14 +105,24 @@ static double contraction(const pylsq_residual_pass *pass, const pylsq_factor *f
                           const pylsq_estimate *e) {
     const double cond = e->inverse_norm;
     double rate = ROUNDOFF * cond + factor->gram_error * cond * cond;
-    if (pass->covariance_root)
+    if (pass && pass->covariance_root)
         rate += ROUNDOFF * cond * pylsq_covariance_condition(pass->design, pass->covariance_root);
     return 8 * (double)e->n * rate;
 }
 
-pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
-                          const pylsq_factor *factor, pylsq_estimate *e) {
-    const size_t n = e->n;
+pylsq_status pylsq_settle_exactness(pylsq_job *job, const pylsq_residual_pass *pass,
+                                    pylsq_estimate *e) {
+    const double noise = PYLSQ_EXTENDED_ROUNDOFF * (e->y_norm + balanced_norm(e));
+    const pylsq_extended spare = {pylsq_take(job, e->n), pylsq_take(job, e->n)};
+    if (!spare.high || !spare.low)
+        return PYLSQ_ERR_MEMORY;
+    return e->residual_norm <= noise ? try_exact(job, pass, noise, spare, e, &(bool){0}) : PYLSQ_OK;
+}
+
+pylsq_status pylsq_refine_restated(pylsq_job *job, const pylsq_residual_pass *pass,
+                                   const pylsq_factor *factor, const pylsq_restatement *restated,
+                                   pylsq_estimate *e) {
+    const size_t n = e->n, nobs = pass ? pass->design->nobs : 1;
     double *gradient = pylsq_take(job, 4 * n);
     if (!gradient)
         return PYLSQ_ERR_MEMORY;
@@ -115,34 +130,44 @@ pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
     const pylsq_extended spare = {gradient + 2 * n, gradient + 3 * n};
     const double rate = contraction(pass, factor, e);
     double size = e->y_norm + balanced_norm(e), previous = INFINITY;
-    bool extended = pass->covariance_root || !double_is_enough(e, pass->design->nobs, size);
+    const bool combined = restated || pass->design->rows.basis_;
+    bool extended = combined || pass->covariance_root || !double_is_enough(e, nobs, size);
 
     for (int count = 1;; count++) {
         const pylsq_extended coef = {e->coef.high, extended ? e->coef.low : NULL};
         double chi2;
-        PYLSQ_TRY(pylsq_evaluate_residuals(job, pass, coef, gradient, &chi2));
+        PYLSQ_TRY(restated ? restated->evaluate(job, restated->context, coef, gradient, &chi2)
+                           : pylsq_evaluate_residuals(job, pass, coef,
+                                                      (pylsq_extended){gradient, NULL}, &chi2));
         const double step = find_step(e, gradient, direction);
         if (!isfinite(step) || !isfinite(chi2))
             return PYLSQ_ERR_RANGE;
         const double r = e->residual_norm = chi2 > 0 ? sqrt(chi2) : 0;
-        const double noise = EXTENDED_ROUNDOFF * (size + e->inverse_norm * r);
+        const double noise = PYLSQ_EXTENDED_ROUNDOFF * (size + e->inverse_norm * r);
         bool exact = false;
-        if (extended && r <= noise)
+        if (extended && !restated && r <= noise)
             PYLSQ_TRY(try_exact(job, pass, noise, spare, e, &exact));
         if (exact)
             return PYLSQ_OK;
         if (step >= previous || count == MAX_STEPS) {
-            e->converged &= step <= 1e-8 * r || (r > noise && step <= ROUNDOFF * size);
+            e->converged &=
+                step <= 1e-8 * r || ((restated || r > noise) && step <= ROUNDOFF * size);
             return PYLSQ_OK;
         }
         take_step(e, direction, gradient);
         /* No step can be trusted below the noise, unless the residuals are down there too. */
-        const double attainable = noise < 1e-8 * r ? noise : 0;
+        const double attainable = noise < 1e-8 * r ? noise : 0, left = rate * step;
         if (step <= fmax(RESIDUAL_TOLERANCE * r, attainable) &&
-            (!extended || rate * step <= attainable || is_negligible(e, rate * step)))
+            (!extended || left <= attainable ||
+             (combined ? is_far_below_noise(e, left, nobs) : is_negligible(e, left))))
             return PYLSQ_OK;
         previous = extended ? step : HUGE_VAL;
         extended = true;
         size = e->y_norm + balanced_norm(e);
     }
+}
+
+pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
+                          const pylsq_factor *factor, pylsq_estimate *e) {
+    return pylsq_refine_restated(job, pass, factor, NULL, e);
 }

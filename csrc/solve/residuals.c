@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "dense/sums.h"
 #include "reduce/covariance.h"
-#include "reduce/sums.h"
 
 static const double EXACT_WITHIN = 1e-18;
 
@@ -35,9 +35,14 @@ enum {
 
 typedef struct {
     pylsq_block x;
+    double *x_low;
     pylsq_extended r;
     const double *noise;
 } span_residuals;
+
+static size_t scratch_columns(const pylsq_design *design) {
+    return design->n * (design->rows.basis_ ? 2 : 1) + 1 + SPAN_VECTORS;
+}
 
 /* Delivers a span's residuals, and returns them with the rows that are left out set to zero. */
 static span_residuals find_residuals(const evaluation *e, const pylsq_kernels *kernels,
@@ -46,23 +51,17 @@ static span_residuals find_residuals(const evaluation *e, const pylsq_kernels *k
     pylsq_block block = pylsq_block_at(span.scratch, span.count, design->n + 1);
     double *fitted = block.data + block.cols * block.ld;
     const pylsq_extended r = {fitted + block.ld, e->coef.low ? fitted + 2 * block.ld : NULL};
-    pylsq_design_load_raw(design, kernels, span, block);
-    kernels->residual(block, e->coef, fitted, r, next);
+    double *low = design->rows.basis_ && r.low ? fitted + SPAN_VECTORS * block.ld : NULL;
+    pylsq_design_load_raw(design, kernels, span, block, low);
+    kernels->residual(block, low, e->coef, fitted, r, next);
     deliver(design, span, fitted, e->pass->fitted);
     deliver(design, span, r.high, e->pass->residuals);
 
     block.cols = design->n;
     const double *noise = pylsq_design_load_noise(design, kernels, span, fitted + 3 * block.ld);
-    for (size_t i = 0; design->nobs < design->m && i < span.count; i++) {
-        if (noise[i] != 0)
-            continue;
-        for (size_t j = 0; j < block.cols; j++)
-            block.data[j * block.ld + i] = 0;
-        r.high[i] = 0;
-        if (r.low)
-            r.low[i] = 0;
-    }
-    return (span_residuals){block, r, noise};
+    pylsq_clear_unused(design, noise, span.count, block, low);
+    pylsq_clear_unused(design, noise, span.count, (pylsq_block){r.high, block.rows, 1, 0}, r.low);
+    return (span_residuals){block, low, r, noise};
 }
 
 static pylsq_status add_block(const void *context, const pylsq_kernels *kernels, pylsq_span span) {
@@ -77,7 +76,7 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     const double chi2 =
         kernels->weigh(found.r, found.x.rows, found.noise, design->varying == PYLSQ_NOISE_SIGMA);
     pylsq_accumulate(sums, design->n * PYLSQ_SUM_LANES, (pylsq_sum){chi2, 0});
-    kernels->gradient(found.x, found.r, sums,
+    kernels->gradient(found.x, found.x_low, found.r, sums,
                       (pylsq_upcoming){half ? next.start + half : NULL, half});
     return PYLSQ_OK;
 }
@@ -85,10 +84,7 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
 static pylsq_status add_sums(const void *context, const pylsq_kernels *kernels, double *left,
                              double *right, double *scratch) {
     (void)kernels, (void)scratch;
-    const size_t lanes = lane_count(((const evaluation *)context)->pass->design->n);
-    for (size_t i = 0; i < lanes; i++)
-        pylsq_accumulate((pylsq_extended){left, left + lanes}, i,
-                         (pylsq_sum){right[i], right[lanes + i]});
+    pylsq_merge_lanes(left, right, lane_count(((const evaluation *)context)->pass->design->n));
     return PYLSQ_OK;
 }
 
@@ -97,13 +93,14 @@ static pylsq_status fold_residuals(pylsq_job *job, const evaluation *e,
                                                        pylsq_span),
                                    double **sums) {
     const pylsq_design *design = e->pass->design;
-    const size_t p = design->n + 1, block_rows = pylsq_block_rows(design->m, p);
+    const size_t p = design->n + 1,
+                 block_rows = pylsq_block_rows(design->m, scratch_columns(design) - SPAN_VECTORS);
     const pylsq_fold fold = {.rows = design->m,
                              .block_rows = block_rows,
                              .row_flops =
                                  (double)(p + 2) * PYLSQ_READ_FLOPS * (e->coef.low ? 2 : 1),
                              .partial = 2 * lane_count(design->n),
-                             .scratch = pylsq_block_size(block_rows, p + SPAN_VECTORS),
+                             .scratch = pylsq_block_size(block_rows, scratch_columns(design)),
                              .context = e,
                              .add = add,
                              .merge = add_sums};
@@ -115,7 +112,7 @@ static pylsq_status sum_correlated(pylsq_job *job, const evaluation *e, double *
     const pylsq_design *design = e->pass->design;
     const size_t m = design->m, n = design->n;
     const pylsq_span all = {0, m, NULL,
-                            pylsq_take(job, pylsq_block_size(padded(m), n + 1 + SPAN_VECTORS))};
+                            pylsq_take(job, pylsq_block_size(padded(m), scratch_columns(design)))};
     const pylsq_extended u = {pylsq_take(job, m), pylsq_take(job, m)};
     *result = pylsq_take_zeros(job, 2 * lane_count(n));
     if (!all.scratch || !u.high || !u.low || !*result)
@@ -123,15 +120,16 @@ static pylsq_status sum_correlated(pylsq_job *job, const evaluation *e, double *
     const pylsq_extended sums = {*result, *result + lane_count(n)};
     span_residuals found = find_residuals(e, job->kernels, all, (pylsq_upcoming){0});
     PYLSQ_TRY(pylsq_covariance_solve(job, design, e->pass->covariance_root, found.r, u));
-    /* With r in y's place, the last sum is r'u. */
-    memcpy(found.x.data + found.x.cols++ * found.x.ld, found.r.high, padded(m) * sizeof(double));
-    job->kernels->gradient(found.x, u, sums, (pylsq_upcoming){0});
-    pylsq_accumulate(sums, n * PYLSQ_SUM_LANES, (pylsq_sum){pylsq_dot(found.r.low, u.high, m), 0});
+    job->kernels->gradient(found.x, found.x_low, u, sums, (pylsq_upcoming){0});
+    const size_t last = n * PYLSQ_SUM_LANES;
+    job->kernels->gradient((pylsq_block){found.r.high, padded(m), 1, 0}, found.r.low, u,
+                           (pylsq_extended){sums.high + last, sums.low + last},
+                           (pylsq_upcoming){0});
     return PYLSQ_OK;
 }
 
 pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass *pass,
-                                      pylsq_extended coef, double *gradient, double *chi2) {
+                                      pylsq_extended coef, pylsq_extended gradient, double *chi2) {
     const size_t n = pass->design->n;
     const pylsq_arena_mark mark = job->arena.top;
     const evaluation e = {pass, coef};
@@ -139,8 +137,12 @@ pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass 
     PYLSQ_TRY(pass->covariance_root ? sum_correlated(job, &e, &result)
                                     : fold_residuals(job, &e, add_block, &result));
     const pylsq_extended sums = {result, result + lane_count(n)};
-    for (size_t j = 0; j < n; j++)
-        gradient[j] = pylsq_total_lanes(sums, j).high;
+    for (size_t j = 0; j < n; j++) {
+        const pylsq_sum total = pylsq_total_lanes(sums, j);
+        gradient.high[j] = total.high;
+        if (gradient.low)
+            gradient.low[j] = total.low;
+    }
     *chi2 = pylsq_total_lanes(sums, n).high;
     pylsq_arena_rewind(&job->arena, mark);
     return PYLSQ_OK;

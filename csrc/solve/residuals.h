@@ -12,7 +12,7 @@ typedef struct {
 
 /* gradient = X'W r and *chi2 = r'W r for r = y - X coef, in double-double if coef.low is set. */
 pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass *pass,
-                                      pylsq_extended coef, double *gradient, double *chi2);
+                                      pylsq_extended coef, pylsq_extended gradient, double *chi2);
 
 /* Whether every row's residual is far below the rounding of that row's own terms. */
 pylsq_status pylsq_fits_every_row(pylsq_job *job, const pylsq_design *design, pylsq_extended coef,

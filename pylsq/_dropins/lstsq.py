@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pylsq._errors import LinAlgError, RankWarning
 from pylsq._ext import core
+from pylsq._public import public
 
 _Array = NDArray[Any]
 _EPSILON = sys.float_info.epsilon
@@ -75,6 +76,7 @@ def _solve_stack(a: _Array, b: _Array, rcond: Any) -> tuple[_Array, _Array, _Arr
     return x, residuals if m > n else residuals[..., :0], rank, s, units_cut_rank
 
 
+@public
 def lstsq(
     a: ArrayLike, b: ArrayLike, rcond: float | None = None
 ) -> tuple[NDArray[Any], NDArray[Any], Any, NDArray[Any]]:

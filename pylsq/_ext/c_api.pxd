@@ -1,5 +1,32 @@
 from libc.stddef cimport ptrdiff_t
 
+cdef extern from "reduce/basis.h" nogil:
+    ctypedef enum pylsq_family:
+        PYLSQ_CHEBYSHEV
+        PYLSQ_LEGENDRE
+        PYLSQ_FORSYTHE
+        PYLSQ_HERMITE
+        PYLSQ_POWERS
+        PYLSQ_FOURIER
+        PYLSQ_GIVEN
+    ctypedef struct pylsq_step:
+        pass
+    ctypedef struct pylsq_terms:
+        pylsq_family family
+        size_t count
+        const size_t *columns
+        const pylsq_step *steps
+        const double *values
+        double period
+    ctypedef struct pylsq_basis:
+        size_t n, count
+        const pylsq_terms *sets
+        const pylsq_terms *stand_in
+        unsigned order
+    bint pylsq_terms_set_domain(pylsq_terms *, double, double)
+    bint pylsq_terms_set_width(pylsq_terms *, double, double)
+    void pylsq_find_classical_steps(pylsq_family, size_t, pylsq_step *)
+
 cdef extern from "pylsq/fit.h" nogil:
     ctypedef enum pylsq_status:
         PYLSQ_OK
@@ -37,6 +64,8 @@ cdef extern from "pylsq/fit.h" nogil:
         pylsq_matrix noise_values
         bint rescale
         const unsigned char *skip
+        const pylsq_basis *basis_
+    pylsq_matrix pylsq_row_major(const double *, size_t, size_t)
     ctypedef enum pylsq_input:
         PYLSQ_INPUT_X
         PYLSQ_INPUT_Y
@@ -69,8 +98,69 @@ cdef extern from "pylsq/fit.h" nogil:
         const unsigned char *estimable
     void pylsq_fit_free(pylsq_fit *)
     pylsq_status pylsq_fit_covariance(const pylsq_fit *, double *)
-    pylsq_status pylsq_fit_predict(
-        const pylsq_fit *, const pylsq_matrix *, double *, double *, pylsq_monitor *)
+
+cdef extern from "reduce/design.h" nogil:
+    ctypedef struct pylsq_extended:
+        double *high
+        double *low
+    ctypedef struct pylsq_orthogonality:
+        size_t count
+        bint exhausted
+    size_t pylsq_rows_terms(const pylsq_rows *)
+    bint pylsq_rows_know_scale(const pylsq_rows *)
+    pylsq_status pylsq_check_shapes(const pylsq_rows *)
+    pylsq_status pylsq_basis_tabulate(const pylsq_rows *, pylsq_extended, pylsq_monitor *)
+    pylsq_status pylsq_find_range(const pylsq_rows *, double *, double *, pylsq_monitor *)
+    pylsq_status pylsq_find_forsythe_steps(
+        const pylsq_rows *, const pylsq_terms *, pylsq_step *, pylsq_orthogonality *,
+        pylsq_monitor *)
+
+cdef extern from "reduce/powers.h" nogil:
+    pylsq_status pylsq_find_power_maps(const pylsq_terms *, size_t, double *, double *)
+
+cdef extern from "solve/problem.h" nogil:
+    ctypedef enum pylsq_field:
+        PYLSQ_REAL
+        PYLSQ_COMPLEX
+    ctypedef enum pylsq_op:
+        PYLSQ_ADJOINT
+    ctypedef enum pylsq_side:
+        PYLSQ_LEFT
+    ctypedef struct pylsq_dense:
+        double *data
+        size_t rows, cols, ld
+        pylsq_field field
+    pylsq_dense dense_real(const double *, size_t, size_t, size_t)
+    pylsq_status pylsq_trsm(pylsq_side, pylsq_op, pylsq_dense, pylsq_dense)
+    ctypedef struct pylsq_precise:
+        pylsq_dense high
+        double *low
+        bint diagonal
+
+    ctypedef enum pylsq_penalty_kind:
+        PYLSQ_NO_PENALTY
+    ctypedef enum pylsq_choice:
+        PYLSQ_AS_GIVEN
+    ctypedef struct pylsq_restriction:
+        pylsq_penalty_kind kind
+        pylsq_choice choice
+        double beta
+        size_t rank
+        pylsq_precise l, c
+        const double *prior
+        const double *d
+        bint c_in_basis
+    ctypedef struct pylsq_findings:
+        double beta, floor
+        size_t rank, free, penalized, count, contradiction, greatest_rank, directions_found
+        bint at_end
+        double *values
+        double *multipliers
+        double *origin
+        double *directions
+        double *gains
+        double *along
+        double *cutoffs
 
 cdef extern from "pylsq/runtime.h" nogil:
     const char *pylsq_version()
@@ -88,19 +178,28 @@ cdef extern from "describe/diagnostics.h" nogil:
     bint pylsq_can_hold(size_t)
     const char *pylsq_lapack_description()
 
+    ctypedef struct pylsq_result_shape:
+        size_t n, height, directions, cov_columns, span
+        bint own_cov_root, low_roots
     ctypedef struct pylsq_result:
         pylsq_fit fit
-        bint intercept
-        size_t height, hac_lags
-        double residual_norm, cov_scale, largest_dropped
+        pylsq_result_shape shape
+        bint intercept, restricted
+        size_t hac_lags
+        double residual_norm, cov_scale, largest_dropped, inverse_norm
         double *coef_low
         double *column_norms
         double *inverse_root
         double *cov_root
+        double *inverse_root_low
+        double *cov_root_low
         double *design_root
         double *row_space
         double *span_tolerances
-    pylsq_result *pylsq_result_create(size_t n, size_t rank, size_t height, bint robust)
+    pylsq_result *pylsq_result_create(pylsq_result_shape)
+    pylsq_status pylsq_result_in_powers(const pylsq_result *, const pylsq_terms *, pylsq_result **)
+    pylsq_status pylsq_result_predict(
+        const pylsq_result *, const pylsq_rows *, double *, double *, pylsq_monitor *)
     pylsq_status pylsq_result_correlation(const pylsq_result *, double *, double *)
     pylsq_status pylsq_result_singular_values(const pylsq_result *, double *)
     void pylsq_root_row_norms(const double *, size_t, size_t, double *)
@@ -119,13 +218,15 @@ cdef extern from "describe/diagnostics.h" nogil:
         const pylsq_rows *, const double *, pylsq_agreement *, pylsq_monitor *)
 
 cdef extern from "fit/rows.h" nogil:
-    pylsq_status pylsq_fit_keeping_root(
-        const pylsq_rows *, const pylsq_fit_options *, double *, pylsq_monitor *, pylsq_result **)
+    ctypedef struct pylsq_request:
+        double *covariance_root
+        const pylsq_restriction *restriction
+        pylsq_findings *findings
+    pylsq_status pylsq_fit_as_requested(
+        const pylsq_rows *, const pylsq_fit_options *, pylsq_request, pylsq_monitor *,
+        pylsq_result **)
 
 cdef extern from "solve/lstsq.h" nogil:
-    ctypedef enum pylsq_field:
-        PYLSQ_REAL
-        PYLSQ_COMPLEX
     ctypedef struct pylsq_stack:
         pylsq_matrix view
         ptrdiff_t stack_stride

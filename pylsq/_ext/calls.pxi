@@ -12,6 +12,7 @@ cdef double RELEASE_GIL_FROM = 2e4
 cdef struct Call:
     pylsq_monitor monitor
     PyThreadState *released
+    bint of_curve  # the rows have an x, and no X
 
 
 cdef int signal_raised(void *context) noexcept nogil:
@@ -23,9 +24,10 @@ cdef int signal_raised(void *context) noexcept nogil:
     return raised
 
 
-cdef inline pylsq_monitor *begin_call(Call *call, double work) noexcept:
+cdef inline pylsq_monitor *begin_call(Call *call, double work, bint of_curve=False) noexcept:
     """No Python object may be touched between this and end_call."""
     memset(call, 0, sizeof(Call))
+    call.of_curve = of_curve
     if work >= RELEASE_GIL_FROM:
         call.monitor.interrupted = signal_raised
         call.monitor.context = call
@@ -48,15 +50,15 @@ cdef inline int end_call(
     if status == PYLSQ_ERR_INTERRUPTED:
         return -1
     with gil:
-        raise exception_for(status, call.monitor.fault, rows)
+        raise exception_for(status, call.monitor.fault, rows, call.of_curve)
 
 
 NOISE_KEYWORDS = (None, "weights", "sigma", "y_cov")  # in the order of pylsq_noise
 
 
-cdef str name_element(pylsq_fault fault, const pylsq_rows *rows):
+cdef str name_element(pylsq_fault fault, const pylsq_rows *rows, bint of_curve):
     if fault.input == PYLSQ_INPUT_X:
-        return f"X[{fault.row}, {fault.column}]"
+        return f"x[{fault.row}]" if of_curve else f"X[{fault.row}, {fault.column}]"
     if fault.input == PYLSQ_INPUT_Y:
         return f"y[{fault.row}]"
     if rows.noise == PYLSQ_NOISE_COVARIANCE:
@@ -65,7 +67,9 @@ cdef str name_element(pylsq_fault fault, const pylsq_rows *rows):
     return f"{keyword}[{fault.row}]" if rows.noise_values.row_stride else keyword
 
 
-cdef object exception_for(pylsq_status status, pylsq_fault fault, const pylsq_rows *rows):
+cdef object exception_for(
+    pylsq_status status, pylsq_fault fault, const pylsq_rows *rows, bint of_curve=False
+):
     message = pylsq_status_message(status).decode()
     if status == PYLSQ_ERR_MEMORY:
         return MemoryError(message)
@@ -74,11 +78,13 @@ cdef object exception_for(pylsq_status status, pylsq_fault fault, const pylsq_ro
     if status == PYLSQ_ERR_CONVERGENCE:
         return LinAlgError(message)
     if status == PYLSQ_ERR_NO_ROWS:
-        return ValueError("no rows of X and y are left: each is missing, masked or of zero weight")
+        return ValueError(
+            f"no rows of {'x' if of_curve else 'X'} and y are left: each is missing, masked or of "
+            "zero weight")
     if not PYLSQ_ERR_NAN <= status <= PYLSQ_ERR_INDEFINITE:
         return ValueError(message)
 
-    element = name_element(fault, rows)
+    element = name_element(fault, rows, of_curve)
     if status == PYLSQ_ERR_NAN:
         hint = "" if element.startswith("y_cov") else '; missing="drop" leaves out such rows'
         return ValueError(f"{element} is NaN{hint}")

@@ -1,3 +1,4 @@
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -5,10 +6,63 @@ from numpy.typing import ArrayLike, NDArray
 
 _Floats = NDArray[np.float64]
 _Readable = NDArray[np.floating[Any]]
+_Mask = NDArray[np.bool_]
+_Set = tuple[str, tuple[int, ...], float, float, _Floats]
 
 COV_TYPES: tuple[str, ...]
+MAX_TERMS: int
+WELL_CONDITIONED: float
 
-class Solution:
+class Rows:
+    x: _Readable
+    y: _Readable
+    noise_values: _Readable | None
+    skip: _Mask | None
+    noise_keyword: str | None
+    known_scale: bool
+    def __init__(
+        self,
+        x: _Readable,
+        y: _Readable,
+        intercept: bool,
+        noise_keyword: str | None,
+        noise_values: _Readable | None,
+        rescale: bool,
+        skip: _Mask | None,
+        drop_nan: bool,
+        of_curve: bool,
+    ) -> None: ...
+    def drop_missing(self) -> bool: ...
+    def take_x(self) -> tuple[float, float]: ...
+    def replace_x(self, x: _Readable) -> None: ...
+    def forsythe_steps(self, count: int, low: float, high: float) -> tuple[_Floats, int, bool]: ...
+
+class Basis:
+    sets: tuple[_Set, ...]
+    stand_in: int | None
+    def __init__(self, sets: Iterable[Sequence[Any]], stand_in: int | None = None) -> None: ...
+    def power_maps(self, index: int) -> tuple[_Floats, _Floats]: ...
+    def tabulate(
+        self, x: _Readable, order: int = 0, with_low: bool = False
+    ) -> tuple[_Floats, _Floats]: ...
+
+class Restriction:
+    def __init__(self, n: int) -> None: ...
+    def penalize(
+        self,
+        kind: str,
+        choice: str | None,
+        beta: float,
+        rank: int,
+        root: _Floats,
+        prior: _Floats | None,
+        wants_path: bool = False,
+    ) -> None: ...
+    def constrain(self, c: _Floats, c_low: _Floats | None, d: _Floats, in_basis: bool) -> None: ...
+    def findings(self) -> dict[str, Any]: ...
+    def path(self) -> dict[str, Any]: ...
+
+class Result:
     n: int
     nobs: int
     rank: int
@@ -18,40 +72,56 @@ class Solution:
     log_det: float
     known_scale: bool
     converged: bool
+    determined: int
     trustworthy: bool
+    conditioning: float
     intercept: bool
-    cov_type: str
     hac_lags: int
-    noise_keyword: str | None
-    row_noise: _Floats | None
     coef: _Floats
     stderr: _Floats
-    estimable: NDArray[np.bool_]
-    fitted: _Floats
-    residuals: _Floats
+    estimable: _Mask
     def covariance(self) -> _Floats: ...
     def correlation(self) -> _Floats: ...
     def singular_values(self) -> _Floats: ...
     def design_root(self) -> _Floats: ...
+    def inverse_root(self) -> _Floats: ...
+    def covariance_root(self) -> _Floats: ...
     def inflation(self) -> _Floats: ...
-    def predict(self, x: _Readable, with_errors: bool) -> tuple[_Floats, _Floats]: ...
-    def influence(self, x: _Readable) -> tuple[_Floats, _Floats, _Floats]: ...
+    def scaled_cond_bound(self, safe_size: float) -> float: ...
+    def forget_errors(self) -> None: ...
+    def in_powers(self, basis: Basis, index: int) -> Result: ...
+    def predict(
+        self, x: _Readable, with_errors: bool, basis: Basis | None = None, order: int = 0
+    ) -> tuple[_Floats, _Floats]: ...
+
+class Solution(Result):
+    has_rows: bool
+    cov_type: str
+    noise_keyword: str | None
+    row_noise: _Floats | None
+    noise_factor: _Floats | None
+    fitted: _Floats
+    residuals: _Floats
+    def decorrelate(self, values: _Floats) -> _Floats: ...
+    def influence(
+        self, x: _Readable, basis: Basis | None = None
+    ) -> tuple[_Floats, _Floats, _Floats]: ...
     def agreement(self) -> tuple[float, float, float]: ...
 
 def fit_plain(x: object, y: object, intercept: object) -> Solution | None: ...
+def fit_degree_plain(
+    x: object, y: object, degree: object
+) -> tuple[Solution, Result, Basis, _Floats] | None: ...
 def fit(
-    x: _Readable,
-    y: _Readable,
-    intercept: bool,
-    noise_keyword: str | None,
-    noise_values: _Readable | None,
-    rescale: bool,
-    skip: NDArray[np.bool_] | None,
-    drop_nan: bool,
+    rows: Rows,
     rcond: float,
     cov_type: str,
     hac_lags: int | None,
+    restriction: Restriction | None = None,
+    basis: Basis | None = None,
 ) -> Solution: ...
+def export_result(source: Result) -> dict[str, Any]: ...
+def restore_result(state: dict[str, Any]) -> Result: ...
 def export(solution: Solution) -> dict[str, Any]: ...
 def restore(state: dict[str, Any]) -> Solution: ...
 def lstsq(

@@ -4,19 +4,25 @@
 cimport cython
 cimport numpy as cnp
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cpython.pystate cimport PyThreadState
 from cpython.sequence cimport PySequence_Fast_GET_ITEM, PySequence_Fast_GET_SIZE
+from libc.math cimport INFINITY, NAN, sqrt
 from libc.string cimport memcpy, memset
 
 from pylsq._ext.c_api cimport *
 from pylsq._ext.realtime_api cimport *
 
-from pylsq._errors import LinAlgError
+from pylsq._errors import Contradiction, LinAlgError
 
 cnp.import_array()
 
 include "arrays.pxi"
 include "calls.pxi"
+include "rows.pxi"
+include "basis.pxi"
+include "restriction.pxi"
+include "result.pxi"
 include "solution.pxi"
 include "state.pxi"
 include "lstsq.pxi"

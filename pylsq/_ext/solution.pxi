@@ -1,58 +1,37 @@
-# A fit's C result, with the rows' worth of arrays that it keeps.
+# A result with the rows' worth of arrays that its fit keeps, and the calls that make one.
 
-COV_TYPES = ("classical", "HC0", "HC1", "HC2", "HC3", "HAC")  # in the order of pylsq_cov_type
-
-
-cdef inline double work_of(const pylsq_rows *rows) noexcept:
-    cdef double m = rows.x.rows, n = rows.x.cols + 2
-    return m * n * (n + (m if rows.noise == PYLSQ_NOISE_COVARIANCE else 0))
-
-
-cdef class Solution:
-    cdef pylsq_result *result
+@cython.final
+cdef class Solution(Result):
     cdef size_t m
-    cdef cnp.ndarray outputs  # fitted values, then residuals
+    cdef cnp.ndarray outputs  # fitted values, then residuals; None if the rows are gone
     cdef cnp.ndarray skip
     cdef pylsq_noise noise
     cdef cnp.ndarray noise_values  # weights, sigma, or the factor of y_cov
     cdef pylsq_cov_type cov_code
 
-    def __init__(self):
-        raise TypeError("a Solution comes from fit or restore")
-
-    def __dealloc__(self):
-        pylsq_fit_free(<pylsq_fit *>self.result)
-
-    cdef int solve(self, pylsq_rows *rows, pylsq_fit_options *options, bint drop_nan) except -1:
-        cdef Call call
-        self.m = rows.x.rows
-        self.cov_code = options.cov_type
-        self.outputs = new_matrix(2, self.m)
+    cdef pylsq_status attempt(
+        self, const pylsq_rows *rows, pylsq_fit_options *options, pylsq_request request, Call *call
+    ) noexcept:
         options.fitted = doubles(self.outputs)
         options.residuals = options.fitted + self.m
-        cdef double *root = NULL
-        if rows.noise == PYLSQ_NOISE_COVARIANCE:
-            self.noise_values = new_matrix(self.m, self.m)
-            root = doubles(self.noise_values)
+        cdef pylsq_monitor *monitor = begin_call(call, work_of(rows), rows.basis_ != NULL)
+        return retake_gil(call, pylsq_fit_as_requested(rows, options, request, monitor, &self.result))
 
-        cdef pylsq_status status = pylsq_fit_keeping_root(
-            rows, options, root, begin_call(&call, work_of(rows)), &self.result)
-        if retake_gil(&call, status) == PYLSQ_ERR_NAN and drop_nan:
-            self.mark_missing(rows)
-            status = pylsq_fit_keeping_root(
-                rows, options, root, begin_call(&call, work_of(rows)), &self.result)
-        if retake_gil(&call, status) == PYLSQ_ERR_ARGUMENT and options.fixed_lags:
-            raise ValueError(f"hac_lags is {options.hac_lags}, but must be below the rows used")
-        return end_call(&call, status, rows)
-
-    cdef int mark_missing(self, pylsq_rows *rows) except -1:
+    cdef int solve_plainly(self, const pylsq_rows *rows) except -1:
         cdef Call call
-        cdef cnp.ndarray missing = new_vector(self.m, cnp.NPY_BOOL)
-        cdef unsigned char *flags = <unsigned char *>cnp.PyArray_DATA(missing)
-        end_call(&call, pylsq_find_missing(rows, flags, begin_call(&call, work_of(rows))), rows)
-        self.skip = missing
-        rows.skip = flags
-        return 0
+        cdef pylsq_fit_options options
+        memset(&options, 0, sizeof(options))
+        self.m = rows.x.rows
+        if self.outputs is None:
+            self.outputs = new_matrix(2, self.m)
+        return end_call(&call, self.attempt(rows, &options, pylsq_request(NULL, NULL, NULL), &call), rows)
+
+    cdef double *row_values(self, size_t index) except NULL:
+        if self.outputs is None:
+            raise ValueError(
+                "this needs the rows, but this fit saw them only in passing and did not keep them; "
+                "use pylsq.fit on rows in memory, or predict")
+        return doubles(self.outputs) + index * self.m
 
     cdef const double *recall_rows(self, pylsq_rows *rows) except? NULL:
         """All but x, with the residuals as y. Returns the factor of y_cov, if any."""
@@ -69,56 +48,12 @@ cdef class Solution:
         return doubles(self.noise_values) if self.noise == PYLSQ_NOISE_COVARIANCE else NULL
 
     @property
-    def n(self):
-        return self.result.fit.n
-
-    @property
-    def nobs(self):
-        return self.result.fit.nobs
-
-    @property
-    def rank(self):
-        return self.result.fit.rank
-
-    @property
-    def dof(self):
-        return self.result.fit.dof
-
-    @property
-    def scale(self):
-        return self.result.fit.scale
-
-    @property
-    def residual_norm(self):
-        return self.result.residual_norm
-
-    @property
-    def log_det(self):
-        return self.result.fit.log_det
-
-    @property
-    def known_scale(self):
-        return self.result.fit.known_scale
-
-    @property
-    def converged(self):
-        return self.result.fit.converged
-
-    @property
-    def trustworthy(self):
-        return self.result.fit.converged and self.result.fit.rank == self.result.fit.n
-
-    @property
-    def intercept(self):
-        return self.result.intercept
+    def has_rows(self):
+        return self.outputs is not None
 
     @property
     def cov_type(self):
         return COV_TYPES[<int>self.cov_code]
-
-    @property
-    def hac_lags(self):
-        return self.result.hac_lags
 
     @property
     def noise_keyword(self):
@@ -128,89 +63,48 @@ cdef class Solution:
     def row_noise(self):
         return None if self.noise == PYLSQ_NOISE_COVARIANCE else self.noise_values
 
-    # Copies, so that keeping one does not keep the residuals.
     @property
-    def coef(self):
-        return filled_from(new_vector(self.result.fit.n), self.result.fit.coef)
-
-    @property
-    def stderr(self):
-        return filled_from(new_vector(self.result.fit.n), self.result.fit.std_error)
-
-    @property
-    def estimable(self):
-        return filled_from(new_vector(self.result.fit.n, cnp.NPY_BOOL), self.result.fit.estimable)
+    def noise_factor(self):
+        """Its lower triangle is L, with LL' = y_cov; above that it holds anything."""
+        return self.noise_values if self.noise == PYLSQ_NOISE_COVARIANCE else None
 
     @property
     def fitted(self):
-        return frozen_view(doubles(self.outputs), self.m, self)
+        return frozen_view(self.row_values(0), self.m, self)
 
     @property
     def residuals(self):
-        return frozen_view(doubles(self.outputs) + self.m, self.m, self)
+        return frozen_view(self.row_values(1), self.m, self)
 
-    def covariance(self):
+    def decorrelate(self, values):
+        """L^-1 values, for finite values with zeros in the rows left out."""
+        cdef pylsq_rows rows
+        cdef const double *root = self.recall_rows(&rows)
+        cdef cnp.ndarray copy = checked(values, (self.m,)).copy()
         cdef Call call
-        cdef size_t n = self.result.fit.n
-        cdef cnp.ndarray cov = new_matrix(n, n)
-        cdef double *target = doubles(cov)
-        begin_call(&call, <double>n * n * n)
-        end_call(&call, pylsq_fit_covariance(&self.result.fit, target))
-        return cov
+        begin_call(&call, 0)
+        if root:
+            end_call(&call, pylsq_trsm(
+                PYLSQ_LEFT, PYLSQ_ADJOINT, dense_real(root, self.m, self.m, self.m),
+                dense_real(doubles(copy), self.m, 1, self.m)))
+        return copy
 
-    def correlation(self):
-        cdef Call call
-        cdef size_t n = self.result.fit.n
-        cdef cnp.ndarray corr = new_matrix(n, n), deviations = new_vector(n)
-        cdef double *target = doubles(corr)
-        cdef double *unused = doubles(deviations)
-        begin_call(&call, <double>n * n * n)
-        end_call(&call, pylsq_result_correlation(self.result, target, unused))
-        return corr
-
-    def singular_values(self):
-        cdef Call call
-        cdef cnp.ndarray values = new_vector(self.result.height)
-        cdef double *target = doubles(values)
-        begin_call(&call, <double>self.result.height ** 2 * self.result.fit.n)
-        end_call(&call, pylsq_result_singular_values(self.result, target))
-        return values
-
-    def design_root(self):
-        return copy_out(self.result.design_root, self.result.height, self.result.fit.n)
-
-    def inflation(self):
-        """How much wider each classical error is than if its column stood alone."""
-        cdef size_t n = self.result.fit.n
-        cdef cnp.ndarray norms = new_vector(n)
-        pylsq_root_row_norms(self.result.inverse_root, n, self.result.fit.rank, doubles(norms))
-        return norms * filled_from(new_vector(n), self.result.column_norms)
-
-    def predict(self, x, bint with_errors):
-        cdef Call call
-        cdef pylsq_matrix view = view_of(x)
-        require_memory((1.0 + with_errors) * view.rows)
-        cdef cnp.ndarray value = new_vector(view.rows)
-        cdef cnp.ndarray stderr = new_vector(view.rows) if with_errors else None
-        cdef double *values = doubles(value)
-        cdef double *errors = doubles(stderr)
-        cdef double work = <double>view.rows * (view.cols + 2) ** 2
-        end_call(&call, pylsq_fit_predict(
-            &self.result.fit, &view, values, errors, begin_call(&call, work)))
-        return value, stderr
-
-    def influence(self, x):
+    def influence(self, x, Basis basis=None):
         cdef Call call
         cdef size_t foreign_row = self.m
         cdef pylsq_rows rows
+        cdef pylsq_basis attached
         cdef const double *root = self.recall_rows(&rows)
         rows.x = view_of(x)
         arrays = new_vector(self.m), new_vector(self.m), new_vector(self.m)
         cdef pylsq_influence out = pylsq_influence(
             doubles(arrays[0]), doubles(arrays[1]), doubles(arrays[2]))
         cdef const double *fitted = doubles(self.outputs)
-        begin_call(&call, work_of(&rows))
-        end_call(&call, pylsq_find_foreign_row(self.result, &rows, fitted, &foreign_row))
+        if basis is None:
+            begin_call(&call, work_of(&rows))
+            end_call(&call, pylsq_find_foreign_row(self.result, &rows, fitted, &foreign_row))
+        else:
+            basis.attach(&rows, &attached, 0)
         if foreign_row < self.m:
             raise ValueError(f"X is not the design that was fitted: row {foreign_row} differs")
         end_call(&call, pylsq_find_influence(
@@ -228,48 +122,99 @@ cdef class Solution:
         return out.y_norm, out.spread_norm, out.pearson
 
 
-def fit_plain(x, y, intercept):
-    """The fit with no options, or None unless the arguments are already as the C core wants."""
-    if not (is_readable(x) and is_readable(y) and (intercept is True or intercept is False)):
-        return None
-    if cnp.PyArray_NDIM(<cnp.ndarray>x) != 2 or cnp.PyArray_NDIM(<cnp.ndarray>y) != 1:
-        return None
-    cdef pylsq_rows rows
-    cdef pylsq_fit_options options
-    memset(&rows, 0, sizeof(rows))
-    memset(&options, 0, sizeof(options))
+cdef inline bint read_plainly(pylsq_rows *rows, x, int axes, y) noexcept:
+    """Whether x and y are already as the C core wants them."""
+    if not (is_readable(x) and is_readable(y)):
+        return False
+    if cnp.PyArray_NDIM(<cnp.ndarray>x) != axes or cnp.PyArray_NDIM(<cnp.ndarray>y) != 1:
+        return False
+    memset(rows, 0, sizeof(pylsq_rows))
     rows.x = view_from_axis(<cnp.ndarray>x, 0)
     rows.y = view_from_axis(<cnp.ndarray>y, 0)
-    rows.intercept = intercept is True
-    if rows.x.rows != rows.y.rows or rows.x.rows == 0 or rows.x.cols == 0:
+    return rows.x.rows == rows.y.rows and rows.x.rows != 0 and rows.x.cols != 0
+
+
+def fit_plain(x, y, intercept):
+    """The fit with no options, or None unless the arguments need no more checks."""
+    cdef pylsq_rows rows
+    if not ((intercept is True or intercept is False) and read_plainly(&rows, x, 2, y)):
         return None
+    rows.intercept = intercept is True
     cdef Solution solution = Solution.__new__(Solution)
-    solution.solve(&rows, &options, False)
+    solution.solve_plainly(&rows)
     return solution
 
 
-def fit(x, y, bint intercept, noise_keyword, noise_values, bint rescale, cnp.ndarray skip,
-        bint drop_nan, double rcond, cov_type, hac_lags):
-    """The solution keeps `skip`, weights and sigma, so they must be the caller's own copies."""
+# Above this, the data crowd into one end of their range, and the powers themselves may do better than
+# polynomials that stand in for them.
+cdef double well_conditioned = 1e3
+WELL_CONDITIONED = well_conditioned
+
+
+def fit_degree_plain(x, y, degree):
+    """Likewise for a polynomial, and None too unless its stand-in is well conditioned.
+
+    Returns the solution, its result in powers, its basis and a copy of x.
+    """
     cdef pylsq_rows rows
-    cdef pylsq_fit_options options
+    if not (type(degree) is int and 0 < degree < 32 and read_plainly(&rows, x, 1, y)):
+        return None
+    cdef Call call
+    cdef double[2] ends
     cdef Solution solution = Solution.__new__(Solution)
-    memset(&rows, 0, sizeof(rows))
+    solution.outputs = new_matrix(3, rows.x.rows)
+    cdef double *copy = doubles(solution.outputs) + 2 * rows.x.rows
+    end_call(&call, pylsq_find_range(&rows, copy, ends, begin_call(&call, rows.x.rows, True)), &rows)
+    cdef Basis basis = stand_in_for_degree(degree, ends[0], ends[1])
+    if basis is None:
+        return None
+    rows.x = pylsq_row_major(copy, rows.x.rows, 1)
+    rows.basis_ = &basis.basis
+    solution.solve_plainly(&rows)
+    cdef const pylsq_result *result = solution.result
+    if not (result.inverse_norm <= well_conditioned and result.fit.converged and not result.row_space):
+        return None
+    shown = solution.mapped(basis.basis.stand_in)
+    return solution, shown, basis, frozen_view(copy, solution.m, solution)
+
+
+def fit(Rows rows not None, double rcond, cov_type, hac_lags, Restriction restriction=None,
+        Basis basis=None):
+    cdef Call call
+    cdef pylsq_basis attached
+    cdef pylsq_rows read = rows.rows
+    if basis is not None:
+        basis.attach(&read, &attached, 0)
+    cdef pylsq_fit_options options
     memset(&options, 0, sizeof(options))
-    rows.x = view_of(x)
-    rows.y = view_of(y)
-    rows.intercept = intercept
-    rows.rescale = rescale
-    solution.noise = rows.noise = <pylsq_noise><int>NOISE_KEYWORDS.index(noise_keyword)
-    if rows.noise != PYLSQ_NOISE_EQUAL:
-        rows.noise_values = view_of(noise_values)
-        solution.noise_values = noise_values
-    if skip is not None:
-        solution.skip = checked(skip, (rows.x.rows,), cnp.NPY_BOOL)
-        rows.skip = <unsigned char *>doubles(solution.skip)
     options.rcond = rcond
     options.cov_type = <pylsq_cov_type><int>COV_TYPES.index(cov_type)
     options.fixed_lags = hac_lags is not None
     options.hac_lags = hac_lags or 0
-    solution.solve(&rows, &options, drop_nan)
+
+    cdef pylsq_request request = pylsq_request(NULL, NULL, NULL)
+    cdef Solution solution = Solution.__new__(Solution)
+    solution.m = read.x.rows
+    solution.cov_code = options.cov_type
+    solution.noise = read.noise
+    solution.noise_values = rows.noise_values
+    solution.outputs = new_matrix(2, solution.m)
+    if read.noise == PYLSQ_NOISE_COVARIANCE:
+        solution.noise_values = new_matrix(solution.m, solution.m)
+        request.covariance_root = doubles(solution.noise_values)
+    if restriction is not None:
+        restriction.prepare(pylsq_rows_terms(&read), solution.m)
+        request.restriction = &restriction.given
+        request.findings = &restriction.found
+
+    cdef pylsq_status status = solution.attempt(&read, &options, request, &call)
+    if status == PYLSQ_ERR_NAN and rows.drop_missing():
+        read.skip = rows.rows.skip
+        status = solution.attempt(&read, &options, request, &call)
+    solution.skip = rows.skip
+    if status == PYLSQ_ERR_ARGUMENT and options.fixed_lags:
+        raise ValueError(f"hac_lags is {options.hac_lags}, but must be below the rows used")
+    if status == PYLSQ_ERR_ARGUMENT and restriction is not None:
+        restriction.explain_refusal()
+    end_call(&call, status, &read)
     return solution

@@ -1,4 +1,4 @@
-# A Solution as plain numbers and arrays, and back. The factor of y_cov is left out.
+# A Result or a Solution as plain numbers and arrays, and back. The factor of y_cov is left out.
 
 cdef cnp.ndarray checked(object value, tuple shape, int kind=cnp.NPY_FLOAT64):
     """The value as a column-major array that is certain to have this shape."""
@@ -18,77 +18,121 @@ cdef cnp.ndarray copy_out(const double *source, size_t rows, size_t cols):
     return filled_from(new_matrix(rows, cols, True), source) if source else None
 
 
-def export(Solution solution not None):
-    cdef pylsq_result *result = solution.result
-    cdef size_t n = result.fit.n, rank = result.fit.rank
-    cdef bint robust = solution.cov_code != PYLSQ_COV_CLASSICAL
+def export_result(Result source not None):
+    cdef pylsq_result *result = source.result
+    cdef pylsq_result_shape shape = result.shape
+    cdef size_t n = shape.n
     state = {
-        name: getattr(solution, name)
+        name: getattr(source, name)
         for name in (
-            "coef", "stderr", "estimable", "fitted", "residuals", "nobs", "dof", "scale",
-            "residual_norm", "log_det", "known_scale", "converged", "intercept", "cov_type",
-            "hac_lags", "noise_keyword", "row_noise")
+            "coef", "stderr", "estimable", "nobs", "rank", "dof", "scale", "residual_norm",
+            "log_det", "known_scale", "converged", "intercept", "hac_lags")
     }
     state.update(
-        skip=solution.skip,
+        restricted=result.restricted,
         cov_scale=result.cov_scale,
         largest_dropped=result.largest_dropped,
         coef_low=filled_from(new_vector(n), result.coef_low),
         column_norms=filled_from(new_vector(n), result.column_norms),
-        inverse_root=copy_out(result.inverse_root, n, rank),
-        cov_root=copy_out(result.cov_root if robust else NULL, n, rank),
-        design_root=copy_out(result.design_root, result.height, n),
-        row_space=copy_out(result.row_space, n, rank),
-        span_tolerances=filled_from(new_vector(rank), result.span_tolerances) if rank < n else None,
+        inverse_root=copy_out(result.inverse_root, n, shape.directions),
+        inverse_root_low=copy_out(result.inverse_root_low, n, shape.directions),
+        cov_root=copy_out(result.cov_root if shape.own_cov_root else NULL, n, shape.cov_columns),
+        cov_root_low=copy_out(result.cov_root_low if shape.own_cov_root else NULL, n, shape.cov_columns),
+        design_root=copy_out(result.design_root, shape.height, n),
+        row_space=copy_out(result.row_space, n, shape.span),
+        span_tolerances=filled_from(new_vector(shape.span), result.span_tolerances) if result.row_space else None,
     )
     return state
 
 
-def restore(dict state not None):
-    cdef Solution solution = Solution.__new__(Solution)
-    n, rank = state["inverse_root"].shape
-    height, m = len(state["design_root"]), len(state["residuals"])
-    if not (rank <= height <= n and height and m):
+cdef pylsq_result_shape shape_in(dict state) except *:
+    cdef pylsq_result_shape shape
+    shape.n, shape.directions = state["inverse_root"].shape
+    shape.height = len(state["design_root"])
+    shape.own_cov_root = state["cov_root"] is not None
+    shape.low_roots = state["inverse_root_low"] is not None
+    shape.cov_columns = state["cov_root"].shape[1] if shape.own_cov_root else shape.directions
+    shape.span = shape.n if state["row_space"] is None else state["row_space"].shape[1]
+    if not (
+        0 < shape.height <= shape.n == <size_t>len(state["coef"])
+        and state["design_root"].shape == (shape.height, shape.n)
+        and max(shape.directions, shape.cov_columns, shape.span) <= shape.n
+        and 0 <= state["rank"] <= shape.height
+        and (state["restricted"] or state["rank"] == shape.directions)
+    ):
         raise ValueError("the arrays of this fit have shapes that no fit has")
-    solution.cov_code = <pylsq_cov_type><int>COV_TYPES.index(state["cov_type"])
-    cdef bint robust = solution.cov_code != PYLSQ_COV_CLASSICAL
-    cdef pylsq_result *result = pylsq_result_create(n, rank, height, robust)
+    return shape
+
+
+def restore_result(dict state not None, Result target=None):
+    target = Result.__new__(Result) if target is None else target
+    cdef pylsq_result_shape shape = shape_in(state)
+    cdef pylsq_result *result = NULL if target.result else pylsq_result_create(shape)
     if not result:
         raise MemoryError(pylsq_status_message(PYLSQ_ERR_MEMORY).decode())
-    solution.result = result
+    target.result = result
 
     result.fit.nobs = state["nobs"]
+    result.fit.rank = state["rank"]
     result.fit.dof = state["dof"]
     result.fit.scale = state["scale"]
     result.fit.log_det = state["log_det"]
     result.fit.known_scale = state["known_scale"]
     result.fit.converged = state["converged"]
     result.intercept = state["intercept"]
+    result.restricted = state["restricted"]
     result.hac_lags = state["hac_lags"]
     result.residual_norm = state["residual_norm"]
     result.fit.chi2 = result.residual_norm * result.residual_norm
     result.cov_scale = state["cov_scale"]
     result.largest_dropped = state["largest_dropped"]
+    n = shape.n
     copy_in(result.fit.coef, state["coef"], (n,))
     copy_in(result.fit.std_error, state["stderr"], (n,))
     copy_in(result.fit.estimable, state["estimable"], (n,), cnp.NPY_BOOL)
     copy_in(result.coef_low, state["coef_low"], (n,))
     copy_in(result.column_norms, state["column_norms"], (n,))
-    copy_in(result.inverse_root, state["inverse_root"], (n, rank))
-    copy_in(result.design_root, state["design_root"], (height, n))
-    if robust:
-        copy_in(result.cov_root, state["cov_root"], (n, rank))
+    copy_in(result.inverse_root, state["inverse_root"], (n, shape.directions))
+    copy_in(result.design_root, state["design_root"], (shape.height, n))
+    if shape.own_cov_root:
+        copy_in(result.cov_root, state["cov_root"], (n, shape.cov_columns))
+    if shape.low_roots:
+        copy_in(result.inverse_root_low, state["inverse_root_low"], (n, shape.directions))
+    if shape.low_roots and shape.own_cov_root:
+        copy_in(result.cov_root_low, state["cov_root_low"], (n, shape.cov_columns))
     if result.row_space:
-        copy_in(result.row_space, state["row_space"], (n, rank))
-        copy_in(result.span_tolerances, state["span_tolerances"], (rank,))
+        copy_in(result.row_space, state["row_space"], (n, shape.span))
+        copy_in(result.span_tolerances, state["span_tolerances"], (shape.span,))
+    return target
 
-    solution.m = m
+
+def export(Solution solution not None):
+    state = export_result(solution)
+    state.update(
+        cov_type=solution.cov_type,
+        noise_keyword=solution.noise_keyword,
+        row_noise=solution.row_noise,
+        skip=solution.skip,
+        fitted=solution.fitted if solution.has_rows else None,
+        residuals=solution.residuals if solution.has_rows else None,
+    )
+    return state
+
+
+def restore(dict state not None):
+    cdef Solution solution = restore_result(state, Solution.__new__(Solution))
+    solution.cov_code = <pylsq_cov_type><int>COV_TYPES.index(state["cov_type"])
+    solution.noise = <pylsq_noise><int>NOISE_KEYWORDS.index(state["noise_keyword"])
+    if state["residuals"] is None:
+        return solution
+    solution.m = m = len(state["residuals"])
+    if solution.m < solution.result.fit.nobs or m == 0:
+        raise ValueError("the arrays of this fit have shapes that no fit has")
     solution.outputs = new_matrix(2, m)
-    copy_in(doubles(solution.outputs), state["fitted"], (m,))
-    copy_in(doubles(solution.outputs) + solution.m, state["residuals"], (m,))
+    copy_in(solution.row_values(0), state["fitted"], (m,))
+    copy_in(solution.row_values(1), state["residuals"], (m,))
     if state["skip"] is not None:
         solution.skip = checked(state["skip"], (m,), cnp.NPY_BOOL).copy()
-    solution.noise = <pylsq_noise><int>NOISE_KEYWORDS.index(state["noise_keyword"])
     if solution.noise == PYLSQ_NOISE_WEIGHTS or solution.noise == PYLSQ_NOISE_SIGMA:
         solution.noise_values = checked(state["row_noise"], (m,)).copy()
     return solution

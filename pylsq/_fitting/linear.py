@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from numpy.typing import ArrayLike
 
-from pylsq._errors import RankWarning
 from pylsq._ext import core
-from pylsq._inputs import arrays, frames, noise, options
-from pylsq._inputs.terms import Terms, find_terms
+from pylsq._fitting.solving import Method, solve, warn_of_doubts
+from pylsq._inputs import arrays, options
+from pylsq._inputs.options import CovType
+from pylsq._inputs.rows import Observed, gather_rows
+from pylsq._inputs.terms import UNNAMED, find_labels
+from pylsq._public import public
 from pylsq._results.fit import Fit
 
-_UNNAMED = Terms()
+if TYPE_CHECKING:
+    from pylsq._regularization.request import Penalty
 
 
+@public
 def fit(
     X: ArrayLike,
     y: ArrayLike,
@@ -26,7 +30,9 @@ def fit(
     weights: ArrayLike | None = None,
     y_cov: ArrayLike | None = None,
     rescale: bool = False,
-    cov_type: Literal["classical", "HC0", "HC1", "HC2", "HC3", "HAC"] = "classical",
+    penalty: Penalty | None = None,
+    constraints: tuple[ArrayLike, ArrayLike] | None = None,
+    cov_type: CovType = "classical",
     hac_lags: int | None = None,
     missing: Literal["raise", "drop"] = "raise",
     names: Iterable[str] | None = None,
@@ -51,9 +57,13 @@ def fit(
         the noise is equal in all rows and is estimated.
     rescale : bool
         Take `sigma` or `y_cov` as known only up to a factor, and estimate that.
+    penalty : Tikhonov or TruncatedSVD, optional
+        Regularisation, which lowers the variance at the price of a bias.
+    constraints : (C, d), optional
+        Make ``C @ coef == d`` hold. C has a column for each coefficient, the intercept included.
     cov_type : {"classical", "HC0", "HC1", "HC2", "HC3", "HAC"}
         The HC errors allow for unequal noise that was not stated; HAC also for correlation between
-        neighbouring rows.
+        neighbouring rows. Neither goes with a penalty or constraints.
     hac_lags : int, optional
         Lags of the Bartlett window; by default ``floor(4 * (nobs / 100) ** (2 / 9))``.
     missing : {"raise", "drop"}
@@ -78,7 +88,10 @@ def fit(
     Warns
     -----
     RankWarning
-        If the columns are dependent. The result is then the solution of least norm.
+        If the data, the penalty and the constraints leave coefficients undetermined. The result is
+        then the solution of least norm.
+    UserWarning
+        If a rule chose the penalty's strength at an end of the range that it searched.
 
     Examples
     --------
@@ -89,53 +102,23 @@ def fit(
     >>> line.stderr.round(3)
     array([0.849, 0.346])
     """
-    solution, terms = None, _UNNAMED
     # Checking in Python takes longer than a small fit does, so the commonest call goes round it.
     if (
-        sigma is None
-        and weights is None
-        and y_cov is None
-        and hac_lags is None
-        and names is None
-        and rcond is None
+        (sigma is None and weights is None and y_cov is None)
+        and (penalty is None and constraints is None)
+        and (hac_lags is None and names is None and rcond is None)
         and rescale is False
         and cov_type == "classical"
         and missing == "raise"
+        and (solution := core.fit_plain(X, y, intercept)) is not None
     ):
-        solution = core.fit_plain(X, y, intercept)
+        result = Fit(solution, UNNAMED)
+        return result if solution.trustworthy else warn_of_doubts(result)
 
-    if solution is None:
-        intercept = options.flag(intercept, "intercept")
-        if options.choice(cov_type, "cov_type", core.COV_TYPES) != "HAC" and hac_lags is not None:
-            raise ValueError(f'hac_lags needs cov_type="HAC", not {cov_type!r}')
-        keyword, stated = noise.stated_noise(sigma=sigma, weights=weights, y_cov=y_cov)
-        design = arrays.as_design(X)
-        rows, columns = design.shape
-        observed = arrays.as_column(arrays.as_floats(y, "y"), "y", rows)
-        if rows == 0:
-            raise ValueError("X and y have no rows")
-        if columns == 0 and not intercept:
-            raise ValueError("X has no columns; for a constant alone, pass intercept=True")
-        values = noise.noise_values(keyword, stated, rows) if keyword else None
-        frames.check_indexes(X=X, y=y, sigma=sigma, weights=weights, y_cov=y_cov)
-        terms = find_terms(X, names, columns, intercept)
-        solution = core.fit(
-            design,
-            observed,
-            intercept,
-            keyword,
-            values,
-            options.flag(rescale, "rescale"),
-            arrays.masked_rows(rows, X, y, sigma, weights),
-            options.choice(missing, "missing", ("raise", "drop")) == "drop",
-            options.rank_cutoff(rcond),
-            cov_type,
-            None if hac_lags is None else options.whole_number(hac_lags, "hac_lags", least=0),
-        )
-
-    result = Fit(solution, terms)
-    if not solution.trustworthy:
-        from pylsq._results.doubts import rank_doubts
-
-        warnings.warn(" ".join(rank_doubts(solution, result.names)), RankWarning, stacklevel=2)
-    return result
+    intercept = options.flag(intercept, "intercept")
+    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
+    design = arrays.as_design(X)
+    rows = gather_rows(X, design, Observed(y, sigma, weights, y_cov, rescale, missing), intercept)
+    labels = find_labels(X, y, names, design.shape[1], intercept)
+    solution, restricted = solve(rows, design.shape[1] + intercept, intercept, method)
+    return warn_of_doubts(Fit(solution, labels, restricted))

@@ -81,6 +81,41 @@ def as_floats_with_nan(value: object, name: str) -> Readable:
     return values if mask is None else np.where(mask, np.nan, values)
 
 
+def _first_index(bad: Mask, name: str) -> str:
+    return name + (str([int(i) for i in np.argwhere(bad)[0]]) if bad.ndim else "")
+
+
+def refuse_infinity(values: Readable, name: str) -> None:
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(f"{_first_index(infinite, name)} is infinite")
+
+
+def as_finite(value: object, name: str) -> Floats:
+    """A private, read-only copy."""
+    values = as_floats_with_nan(value, name)
+    core.require_memory(values.size)
+    refuse_infinity(values, name)
+    if (missing := np.isnan(values)).any():
+        raise ValueError(f"{_first_index(missing, name)} is NaN")
+    copy = np.array(values, dtype=np.float64)
+    copy.flags.writeable = False
+    return copy
+
+
+def as_coefficients(value: object, name: str, n: int) -> Floats:
+    values = as_finite(value, name)
+    if values.shape != (n,):
+        raise ValueError(f"{name} must have shape ({n},), like coef, not {values.shape}")
+    return values
+
+
+def as_interval(value: object, name: str) -> tuple[float, float]:
+    ends = as_finite(value, name)
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise ValueError(f"{name} must be two numbers, the lower first, not {value!r:.60}")
+    return float(ends[0]), float(ends[1])
+
+
 def masked_rows(rows: int, *values: object) -> Mask | None:
     """A new array of the rows in which any of these values hides something."""
     hidden = None
@@ -99,13 +134,13 @@ def as_design(X: object) -> Readable:
     return design if design.ndim == 2 else design[:, np.newaxis]
 
 
-def as_column(values: Readable, name: str, rows: int) -> Readable:
-    """One value for each row of X."""
+def as_column(values: Readable, name: str, rows: int, of: str = "X") -> Readable:
+    """One value for each row of another argument."""
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:
         hint = "; pylsq.lstsq takes several right-hand sides" * (name == "y" and values.ndim == 2)
         raise ValueError(f"{name} must have shape ({rows},), not {values.shape}{hint}")
     if len(values) != rows:
-        raise ValueError(f"{name} has {len(values)} rows, but X has {rows}")
+        raise ValueError(f"{name} has {len(values)} rows, but {of} has {rows}")
     return values

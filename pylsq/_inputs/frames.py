@@ -30,6 +30,11 @@ def column_names(value: Any) -> tuple[str, ...] | None:
     return None
 
 
+def label_of(value: object) -> str | None:
+    names = column_names(value)
+    return names[0] if names else None
+
+
 def as_frame(value: Any, wanted: tuple[str, ...]) -> Any:
     """A Series as one row if its labels are column names, or as the column that it is named for."""
     if not is_series(value):

@@ -14,18 +14,18 @@ def stated_noise(**keywords: object) -> tuple[str | None, object]:
     return given[0] if given else (None, None)
 
 
-def _per_row(values: Readable, keyword: str, rows: int) -> Floats:
+def _per_row(values: Readable, keyword: str, rows: int, of: str = "X") -> Floats:
     """A private copy, in which a scalar takes no room."""
     if values.ndim == 0:
         return np.broadcast_to(values.astype(np.float64), rows)
     core.require_memory(rows)
-    return as_column(values, keyword, rows).astype(np.float64)
+    return as_column(values, keyword, rows, of).astype(np.float64)
 
 
-def noise_values(keyword: str, value: object, rows: int) -> Readable:
+def noise_values(keyword: str, value: object, rows: int, of: str = "X") -> Readable:
     """In the shape that the C core takes, which checks the values."""
     if keyword != "y_cov":
-        return _per_row(as_floats(value, keyword), keyword, rows)
+        return _per_row(as_floats(value, keyword), keyword, rows, of)
     matrix = as_floats_with_nan(value, keyword)
     if matrix.shape != (rows, rows):
         hint = "; for independent errors, pass sigma" * (matrix.ndim < 2)

@@ -1,10 +1,14 @@
 """Scalar arguments."""
 
+import math
 import numbers
 import sys
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
+
+CovType = Literal["classical", "HC0", "HC1", "HC2", "HC3", "HAC"]
 
 
 def flag(value: object, name: str) -> bool:
@@ -33,6 +37,24 @@ def real_number(value: object, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     return float(value)
+
+
+def finite_number(value: object, name: str) -> float:
+    number = real_number(value, name)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {value!r}")
+    return number
+
+
+def positive_number(value: object, name: str) -> float:
+    number = finite_number(value, name)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, not {value!r}")
+    return number
+
+
+def drops_missing(value: object) -> bool:
+    return choice(value, "missing", ("raise", "drop")) == "drop"
 
 
 def confidence_level(value: object) -> float:

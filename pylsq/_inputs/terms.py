@@ -9,11 +9,15 @@ from pylsq._inputs.arrays import Readable, as_floats_with_nan
 INTERCEPT = "intercept"
 
 
-class Terms(NamedTuple):
+class Labels(NamedTuple):
     """What is None takes no time to make, and is worked out when it is asked for."""
 
     names: tuple[str, ...] | None = None  # of all coefficients
     columns: tuple[str, ...] | None = None  # of the frame that was fitted
+    response: str | None = None  # y's
+
+
+UNNAMED = Labels()
 
 
 def _check_distinct(names: tuple[str, ...], what: str) -> None:
@@ -22,35 +26,41 @@ def _check_distinct(names: tuple[str, ...], what: str) -> None:
         raise ValueError(f"{what} must be distinct, but {repeated!r} is repeated")
 
 
-def find_terms(X: object, names: Iterable[object] | None, columns: int, intercept: bool) -> Terms:
-    frame_columns = frames.column_names(X)
-    if frame_columns is not None:
-        _check_distinct(frame_columns, "the column names of X")
+def given_names(
+    names: Iterable[object] | None, columns: int, intercept: bool = False, of: str = "the basis"
+) -> tuple[str, ...] | None:
     if names is None:
-        given = frame_columns
-    elif isinstance(names, (str, bytes, set, frozenset)) or not isinstance(names, Iterable):
+        return None
+    if isinstance(names, (str, bytes, set, frozenset)) or not isinstance(names, Iterable):
         raise TypeError(f"names must be a list of names, not {names!r}")
-    else:
-        given = tuple(map(str, names))
-    if given is None:
-        return Terms()
+    given = tuple(map(str, names))
     if intercept and len(given) == columns:
         given = (INTERCEPT, *given)
     if len(given) != columns + intercept:
-        raise ValueError(f"names has {len(given)} entries, but X has {columns} columns")
+        raise ValueError(f"names has {len(given)} entries, but {of} has {columns} columns")
     _check_distinct(given, "the names of the coefficients")
-    return Terms(given, frame_columns)
+    return given
+
+
+def find_labels(
+    X: object, y: object, names: Iterable[object] | None, columns: int, intercept: bool
+) -> Labels:
+    frame_columns = frames.column_names(X)
+    if frame_columns is not None:
+        _check_distinct(frame_columns, "the column names of X")
+    given = given_names(frame_columns if names is None else names, columns, intercept, "X")
+    return Labels(given, frame_columns, frames.label_of(y))
 
 
 def default_names(n: int, intercept: bool) -> tuple[str, ...]:
     return (INTERCEPT,) * intercept + tuple(f"x{j}" for j in range(n - intercept))
 
 
-def _match_columns(frame: object, terms: Terms, wanted: tuple[str, ...]) -> object:
+def _match_columns(frame: object, labels: Labels, wanted: tuple[str, ...]) -> object:
     have = frames.column_names(frame) or ()
     # Names that were only labels for an array's columns need not be a frame's.
-    unrelated = not set(wanted) & set(have) if terms.names else not set(wanted) <= set(have)
-    if wanted == have or (terms.columns is None and unrelated):
+    unrelated = not set(wanted) & set(have) if labels.names else not set(wanted) <= set(have)
+    if wanted == have or (labels.columns is None and unrelated):
         return frame
     for name in wanted:
         if have.count(name) != 1:
@@ -59,13 +69,13 @@ def _match_columns(frame: object, terms: Terms, wanted: tuple[str, ...]) -> obje
     return frames.select_columns(frame, [have.index(name) for name in wanted])
 
 
-def new_rows(X: object, terms: Terms, n: int, intercept: bool) -> Readable:
+def new_rows(X: object, labels: Labels, n: int, intercept: bool) -> Readable:
     """X as a matrix of the fit's columns. A vector is one row, unless the fit has one column."""
     columns = n - intercept
     if frames.is_frame(X) or frames.is_series(X):
-        wanted = terms.columns or (terms.names or default_names(n, intercept))[intercept:]
+        wanted = labels.columns or (labels.names or default_names(n, intercept))[intercept:]
         X = frames.as_frame(X, wanted)
-        X = _match_columns(X, terms, wanted) if frames.is_frame(X) else X
+        X = _match_columns(X, labels, wanted) if frames.is_frame(X) else X
     values = as_floats_with_nan(X, "X")
     rows = values
     if values.ndim < 2:

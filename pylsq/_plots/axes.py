@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_LABELS = 12  # in a legend
 
-def given_or_new(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
+
+def load_pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("plots need matplotlib, which pylsq's extra `plot` installs") from error
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot
+
+
+def given_or_new(ax: Axes | None) -> Axes:
+    return load_pyplot().subplots(layout="constrained")[1] if ax is None else ax
 
 
 def plain_text(label: str) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pylsq._inputs import options
 from pylsq._inputs.arrays import Readable
-from pylsq._plots.axes import given_or_new, plain_text
+from pylsq._plots.axes import MOST_LABELS, given_or_new, plain_text
 from pylsq._results.distributions import interval_factor
 
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _Rows = NDArray[np.intp]
 _BINS = 2000  # more than a figure has pixels across
-_MOST_LABELS = 12
 
 
 def _bin_starts(count: int) -> _Rows | None:
@@ -74,6 +73,6 @@ def plot_series(
         _look_past_the_start(ax, values - reach, values + reach)
     ax.set_xlabel(time_label)
     ax.set_ylabel(value_label + ("" if reach is None else f", with {100 * level:g}% band"))
-    if 1 < len(names) <= _MOST_LABELS:
+    if 1 < len(names) <= MOST_LABELS:
         ax.legend(loc="upper right")
     return ax

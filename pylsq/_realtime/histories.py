@@ -9,6 +9,7 @@ import numpy as np
 
 from pylsq._inputs import options
 from pylsq._inputs.arrays import Readable
+from pylsq._public import public
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +18,7 @@ _Kind = Literal["estimates", "innovations", "gain"]
 _KINDS = ("estimates", "innovations", "gain")
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class RLSHistory:
     """The record of `RLS.run`, with one entry per row. What was not kept is None.
@@ -68,6 +70,7 @@ class RLSHistory:
         return plot_series(ax, values, names, "row", "coefficient", self.stderr, level)
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class KalmanHistory:
     """The result of `Kalman.filter` or `Kalman.smooth`. A bank adds a leading axis to each.

@@ -9,6 +9,7 @@ from pylsq._ext import core
 from pylsq._inputs import state_space
 from pylsq._inputs.arrays import Readable
 from pylsq._inputs.samples import in_precision, precision
+from pylsq._public import public
 from pylsq._realtime.histories import KalmanHistory
 from pylsq._realtime.riccati import SteadyState, find_steady_state
 
@@ -29,6 +30,7 @@ class _Matrix:
         kf._matrices[self._part] = kf._replace(self._part, value, self._part)
 
 
+@public
 class Kalman(core.KalmanCore):
     """A Kalman filter whose covariance cannot lose symmetry or definiteness.
 

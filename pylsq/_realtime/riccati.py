@@ -11,6 +11,7 @@ import numpy as np
 
 from pylsq._errors import LinAlgError
 from pylsq._inputs.arrays import Floats, Readable
+from pylsq._public import public
 
 _DOUBLINGS = 60
 _CORRECTIONS = 8
@@ -18,6 +19,7 @@ _TOLERANCE = 1e-11  # on the equation, beside the size of its terms
 _STABLE = 1 - 1e-10  # spectral radius
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class SteadyState:
     """What a Kalman filter with constant matrices settles to.

@@ -12,6 +12,7 @@ from pylsq._ext import core
 from pylsq._inputs import arrays, frames, noise, options
 from pylsq._inputs.arrays import Readable
 from pylsq._inputs.samples import Precision, as_vector, explain_refusal, in_precision, precision
+from pylsq._public import public
 from pylsq._realtime.histories import RLSHistory
 from pylsq._results.fit import Fit
 
@@ -41,6 +42,7 @@ def _prior(
     return spread.item(), None, centre
 
 
+@public
 class RLS(core.RLSCore):
     """Recursive least squares that can run for months.
 
@@ -133,8 +135,13 @@ class RLS(core.RLSCore):
             raise ValueError(
                 f"fit has rank {fit.rank} for {n} coefficients, but must have full rank"
             )
+        if fit._restricted is not None:
+            raise ValueError("fit has a penalty or constraints, which RLS cannot go on with")
+        root: Readable = fit._shown.design_root()
+        if np.tril(root, -1).any():  # a curve's powers, out of order
+            root = np.linalg.qr(root).R
         rls = cls(n, forgetting=forgetting, min_excitation=min_excitation, dtype=dtype)
-        root, coef = (in_precision(v, rls.dtype) for v in (fit._solution.design_root(), fit.coef))
+        root, coef = (in_precision(v, rls.dtype) for v in (root, fit.coef))
         rls._resume(root, coef, fit.chi2, fit.nobs)
         return rls
 
@@ -177,7 +184,7 @@ class RLS(core.RLSCore):
             arrays.as_column(arrays.as_floats(y, "y"), "y", rows),
             None if weights is None else noise.noise_values("weights", weights, rows),
             arrays.masked_rows(rows, X, y, weights),
-            options.choice(missing, "missing", ("raise", "drop")) == "drop",
+            options.drops_missing(missing),
             tuple(options.choice(name, "each name in keep", _KEEPABLE) for name in wanted),
         )
         return RLSHistory(**kept, names=frames.column_names(X))

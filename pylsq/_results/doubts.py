@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pylsq._ext.core import Solution
-from pylsq._inputs.arrays import Floats, Mask
+from pylsq._inputs.arrays import Mask
 from pylsq._results import distributions
+from pylsq._results.residuals import rows_used, standardized
 
 if TYPE_CHECKING:
     from pylsq._results.fit import Fit
@@ -28,12 +28,14 @@ def _listing(names: Sequence[str], chosen: Mask) -> str:
     return ", ".join(shown) + f" and {rest} more" * (rest > 0)
 
 
-def rank_doubts(solution: Solution, names: Sequence[str]) -> Iterator[str]:
+def rank_doubts(fit: Fit) -> Iterator[str]:
     """Those grave enough for a warning."""
-    if solution.rank < solution.n:
+    solution = fit._solution
+    if solution.determined < solution.n:
+        sources = "the data" + ", the penalty and the constraints" * (fit._restricted is not None)
         yield (
-            f"The design has rank {solution.rank} for {solution.n} coefficients, so the data do "
-            f"not determine {_listing(names, ~solution.estimable)}. This is the solution of least "
+            f"The design has rank {solution.rank} for {solution.n} coefficients, so {sources} do "
+            f"not determine {_listing(fit.names, ~fit.estimable)}. This is the solution of least "
             "norm."
         )
     if not solution.converged:
@@ -48,6 +50,8 @@ def _noise_doubts(fit: Fit, solution: Solution) -> Iterator[str]:
         yield "There are no degrees of freedom: the model passes through every point" + (
             "." if solution.known_scale else ", and the noise cannot be estimated."
         )
+    elif math.isnan(fit.scale):
+        yield "y was interpolated from samples, which correlates its noise, so there are no errors."
     elif np.isnan(fit.stderr[fit.estimable]).any():
         yield f"A row has a leverage of 1, so {solution.cov_type} errors are undefined: use HC1."
     elif not solution.known_scale and fit.scale == 0:
@@ -63,21 +67,14 @@ def _noise_doubts(fit: Fit, solution: Solution) -> Iterator[str]:
         yield "chi2 is too small for the stated noise, which is probably overstated or correlated."
 
 
-def _standardized(solution: Solution) -> tuple[NDArray[np.intp], Floats]:
-    """The rows used, and their residuals in standard deviations as the scatter shows them."""
-    residuals, noise = solution.residuals, solution.row_noise
-    rows = np.flatnonzero(~np.isnan(residuals) & (True if noise is None else noise > 0))
-    whitened = residuals[rows]
-    if noise is not None:
-        by_sigma = solution.noise_keyword == "sigma"
-        whitened = whitened / noise[rows] if by_sigma else whitened * np.sqrt(noise[rows])
-    return rows, whitened / solution.residual_norm * math.sqrt(solution.dof)
-
-
 def _residual_doubts(solution: Solution) -> Iterator[str]:
-    if solution.noise_keyword == "y_cov" or solution.residual_norm == 0 or solution.dof < 8:
+    # A copy leaves out y_cov, and must give the same summary.
+    if solution.noise_keyword == "y_cov" or solution.dof < 8:
         return
-    rows, z = _standardized(solution)
+    if solution.residual_norm == 0 or math.isnan(solution.scale):
+        return
+    used = rows_used(solution)
+    rows, z = np.flatnonzero(used), standardized(solution, used)
     lag_one = float(z[1:] @ z[:-1]) / solution.dof
     allowed = distributions.interval_factor(1 - _RARE, None) / math.sqrt(solution.dof)
     if solution.cov_type != "HAC" and abs(lag_one) > max(0.2, allowed):
@@ -91,17 +88,28 @@ def _residual_doubts(solution: Solution) -> Iterator[str]:
         yield f"Row {rows[worst]} lies far outside the scatter of the others."
 
 
-def all_doubts(fit: Fit, solution: Solution) -> Iterator[str]:
-    yield from rank_doubts(solution, fit.names)
+def all_doubts(fit: Fit) -> Iterator[str]:
+    solution, restricted = fit._solution, fit._restricted
+    yield from rank_doubts(fit)
+    if restricted is not None and restricted.is_biased:
+        yield (
+            "The penalty makes this estimate biased. Errors and intervals show its scatter alone, "
+            "so they may not cover the true values: see bias() and mse()."
+        )
+    if restricted is not None and restricted.at_end:
+        yield restricted.end_doubt()
     yield from _noise_doubts(fit, solution)
-    entangled = (solution.inflation() > _HIGH_INFLATION) & fit.estimable
+    entangled = (fit._shown.inflation() > _HIGH_INFLATION) & fit.estimable
     if entangled.any():
         yield (
             f"The columns of {_listing(fit.names, entangled)} are nearly dependent, so their "
             "errors are strongly correlated: combine them with cov, and keep all their digits."
         )
     if fit.r2 < -1e-12:
-        yield "The model fits worse than a constant; it may need intercept=True."
+        remedy = "" if restricted else f"; it may need {fit._CONSTANT}"
+        yield f"The model fits worse than a constant{remedy}."
+    if not solution.has_rows:
+        return
     yield from _residual_doubts(solution)
     left_out = len(fit.residuals) - fit.nobs
     if left_out:

@@ -4,31 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
-from pylsq._inputs import frames, noise, options
+from pylsq._inputs import arrays, frames, noise, options
 from pylsq._inputs.arrays import Floats, Mask, Readable
-from pylsq._inputs.terms import Terms, default_names, new_rows
+from pylsq._inputs.terms import Labels, default_names, new_rows
+from pylsq._public import public
 from pylsq._results import distributions
 from pylsq._results.quality import Quality
-from pylsq._results.values import Band, Influence
+from pylsq._results.values import BAND_KINDS, Band, BandKind, Influence, frozen
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import NDArray
+
+    from pylsq._regularization.record import Regularization, Restricted
     from pylsq._results.report import Report
 
 _STATE_FORMAT = 1
 
 
-def _frozen(array: Floats) -> Floats:
-    """A view that cannot be made writeable again, since what it shows is read-only."""
-    array.flags.writeable = False
-    return array.view()
-
-
+@public
 class Fit(Quality):
     """The coefficients of a linear model, their errors, and how well the model fits.
 
@@ -46,11 +46,16 @@ class Fit(Quality):
     array([5.4, 6.2])
     """
 
-    __slots__ = ("__weakref__", "_cache", "_terms")
+    __slots__ = ("__weakref__", "_cache", "_labels", "_restricted", "_shown")
+    _CONSTANT = "intercept=True"  # how to add one
 
-    def __init__(self, solution: core.Solution, terms: Terms) -> None:
+    def __init__(
+        self, solution: core.Solution, labels: Labels, restricted: Restricted | None = None
+    ) -> None:
         self._solution = solution
-        self._terms = terms
+        self._shown: core.Result = solution  # a curve shows other coefficients than it solves for
+        self._labels = labels
+        self._restricted = restricted
         self._agreement = None
         self._cache: dict[str, Floats] | None = None
 
@@ -58,7 +63,7 @@ class Fit(Quality):
         if self._cache is None:
             self._cache = {}
         if key not in self._cache:
-            self._cache[key] = _frozen(compute())
+            self._cache[key] = frozen(compute())
         return self._cache[key].view()
 
     @property
@@ -69,29 +74,29 @@ class Fit(Quality):
     @property
     def coef(self) -> Floats:
         """The coefficients, shape (n,), with an intercept first."""
-        return self._solution.coef
+        return self._shown.coef
 
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the coefficients."""
-        return self._terms.names or default_names(self._solution.n, self._solution.intercept)
+        return self._labels.names or default_names(self._solution.n, self._solution.intercept)
 
     @property
     def stderr(self) -> Floats:
         """The standard errors of the coefficients; NaN where not `estimable`."""
-        return self._solution.stderr
+        return self._shown.stderr
 
     @property
     def cov(self) -> Floats:
         """The covariance of the coefficients, shape (n, n)."""
-        return self._once("cov", self._solution.covariance)
+        return self._once("cov", self._shown.covariance)
 
     @property
     def corr(self) -> Floats:
         """The correlations of the coefficients, shape (n, n); NaN where not `estimable`."""
 
         def compute() -> Floats:
-            corr = self._solution.correlation()
+            corr = self._shown.correlation()
             undefined = ~self.estimable | (corr.diagonal() == 0)
             corr[undefined] = corr[:, undefined] = np.nan
             return corr
@@ -102,12 +107,12 @@ class Fit(Quality):
     def tvalues(self) -> Floats:
         """``coef / stderr``."""
         with np.errstate(all="ignore"):
-            return _frozen(self.coef / self.stderr)
+            return frozen(self.coef / self.stderr)
 
     @property
     def pvalues(self) -> Floats:
         """Two-sided p-values for each coefficient's being zero."""
-        return _frozen(distributions.two_sided_pvalues(self.tvalues, self._interval_dof))
+        return frozen(distributions.two_sided_pvalues(self.tvalues, self._interval_dof))
 
     def conf_int(self, level: float = 0.95) -> Floats:
         """Return a confidence interval for each coefficient.
@@ -143,7 +148,7 @@ class Fit(Quality):
     @property
     def singular_values(self) -> Floats:
         """Those of the whitened, unscaled design, in descending order."""
-        return self._once("singular_values", self._solution.singular_values)[: self.nobs]
+        return self._once("singular_values", self._shown.singular_values)[: self.nobs]
 
     @property
     def cond(self) -> float:
@@ -154,10 +159,58 @@ class Fit(Quality):
     @property
     def estimable(self) -> Mask:
         """Whether the data determine each coefficient, shape (n,)."""
-        return self._solution.estimable
+        return self._shown.estimable
+
+    @property
+    def regularization(self) -> Regularization | None:
+        """How strongly the fit was regularised; None without a penalty."""
+        return self._restricted.regularization() if self._restricted else None
+
+    @property
+    def multipliers(self) -> Floats | None:
+        """The Lagrange multiplier of each constraint, ``-d(chi2)/d(d)``; None without any.
+
+        With a Tikhonov penalty, chi2 includes it. A redundant constraint has zero.
+        """
+        found = self._restricted.multipliers if self._restricted else None
+        return None if found is None else frozen(found.copy())
+
+    def bias(self, true_coef: ArrayLike) -> Floats:
+        """Return how far the mean of `coef` would lie from given true coefficients.
+
+        A strength that was chosen from the data is taken as fixed.
+
+        Parameters
+        ----------
+        true_coef : array_like, shape (n,)
+            With the intercept first.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+        """
+        from pylsq._regularization.record import find_bias
+
+        truth = arrays.as_coefficients(true_coef, "true_coef", self._solution.n)
+        return find_bias(self._solution, self._shown, self._restricted, truth)
+
+    def mse(self, true_coef: ArrayLike) -> Floats:
+        """Return the mean squared error of `coef` as a matrix: ``cov + outer(bias, bias)``.
+
+        Parameters
+        ----------
+        true_coef : array_like, shape (n,)
+            With the intercept first.
+
+        Returns
+        -------
+        ndarray, shape (n, n)
+        """
+        bias = self.bias(true_coef)
+        return self.cov + np.outer(bias, bias)
 
     def _rows(self, X: ArrayLike) -> Readable:
-        return new_rows(X, self._terms, self._solution.n, self._solution.intercept)
+        return new_rows(X, self._labels, self._solution.n, self._solution.intercept)
 
     def predict(self, X: ArrayLike) -> Floats:
         """Return the model's values at new rows.
@@ -179,7 +232,7 @@ class Fit(Quality):
         self,
         X: ArrayLike,
         level: float = 0.95,
-        kind: Literal["confidence", "prediction", "simultaneous"] = "confidence",
+        kind: BandKind = "confidence",
         sigma: ArrayLike | None = None,
         weights: ArrayLike | None = None,
     ) -> Band:
@@ -204,22 +257,35 @@ class Fit(Quality):
         Band
             Its errors are NaN at a row that a rank-deficient fit does not determine.
         """
+        return self._band(
+            X, *self._solution.predict(self._rows(X), True), level, kind, sigma, weights
+        )
+
+    def _band(
+        self,
+        X: object,
+        value: Floats,
+        stderr: Floats,
+        level: float,
+        kind: str,
+        sigma: object = None,
+        weights: object = None,
+    ) -> Band:
         level = options.confidence_level(level)
-        options.choice(kind, "kind", ("confidence", "prediction", "simultaneous"))
+        options.choice(kind, "kind", BAND_KINDS)
         if kind != "prediction" and not (sigma is None and weights is None):
             raise ValueError(f'sigma and weights need kind="prediction", not {kind!r}')
-        value, stderr = self._solution.predict(self._rows(X), True)
         if kind == "prediction":
             frames.check_indexes(X=X, sigma=sigma, weights=weights)
             deviation = noise.new_point_deviation(self._solution, len(value), sigma, weights)
             stderr = np.hypot(stderr, deviation)
         if kind == "simultaneous":
-            terms = self.nobs - self.dof
+            terms = max(self.nobs - self.dof, 1)  # with less, it would be narrower than at one row
             factor = distributions.simultaneous_factor(level, terms, self._interval_dof)
         else:
             factor = distributions.interval_factor(level, self._interval_dof)
         reach = factor * stderr
-        return Band(*map(_frozen, (value, stderr, value - reach, value + reach)))
+        return Band(*map(frozen, (value, stderr, value - reach, value + reach)))
 
     def influence(self, X: ArrayLike) -> Influence:
         """Return how much each row matters to the fit.
@@ -238,15 +304,54 @@ class Fit(Quality):
             raise ValueError(
                 f"X has {len(rows)} rows, but the fitted design had {len(self.fitted)}"
             )
-        found = Influence(*map(_frozen, self._solution.influence(rows)))
-        if abs(np.nansum(found.leverage) - self.rank) > 1e-3:
+        found = Influence(*map(frozen, self._solution.influence(rows)))
+        if abs(np.nansum(found.leverage) - (self.nobs - self.dof)) > 1e-3:
             raise ValueError("X is not the design that was fitted: its leverages do not add up")
         return found
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw y against the fitted values, with any error bars.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pylsq._plots.fits import plot_agreement
+
+        return plot_agreement(ax, self)
+
+    def plot_diagnostics(self, axes: Any = None) -> NDArray[Any]:
+        """Draw the standardised residuals in four ways, and the coefficients' correlations.
+
+        The residuals are shown against the fitted values (or a curve's x), as a histogram, against
+        normal quantiles, and as their autocorrelation in row order.
+
+        Parameters
+        ----------
+        axes : five matplotlib.axes.Axes, optional
+            By default, those of a new figure.
+
+        Returns
+        -------
+        ndarray of matplotlib.axes.Axes, shape (5,)
+        """
+        from pylsq._plots.diagnostics import plot_diagnostics
+
+        return plot_diagnostics(axes, self)
+
+    def _model_lines(self) -> list[str]:
+        """What the summary must say for the coefficients to have a meaning."""
+        return []
 
     def _report(self) -> Report:
         from pylsq._results.report import build_report
 
-        return build_report(self, self._solution)
+        return build_report(self)
 
     def summary(self) -> str:
         """Return a table of the coefficients, the quality figures, and any reasons for doubt.
@@ -269,18 +374,25 @@ class Fit(Quality):
 
     def __repr__(self) -> str:
         coef = np.array2string(self.coef, separator=", ", threshold=8, max_line_width=200)
-        return f"<pylsq.Fit coef={coef} nobs={self.nobs} rank={self.rank}>"
+        return f"<pylsq.{type(self).__name__} coef={coef} nobs={self.nobs} rank={self.rank}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {
             "format": _STATE_FORMAT,
             **core.export(self._solution),
-            **self._terms._asdict(),
+            **self._labels._asdict(),
+            "restriction": self._restricted._asdict() if self._restricted else None,
             "agreement": self._compare_with_y(),  # it cannot be found later without y_cov
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _STATE_FORMAT:
             raise ValueError(f"this fit has format {state['format']}, from a newer pylsq")
-        Fit.__init__(self, core.restore(state), Terms(state["names"], state["columns"]))
-        self._agreement = state["agreement"]
+        names, columns = (state[key] and tuple(state[key]) for key in ("names", "columns"))
+        Fit.__init__(self, core.restore(state), Labels(names, columns, state["response"]))
+        if state["restriction"] is not None:
+            from pylsq._regularization.record import Restricted
+
+            self._restricted = Restricted(**state["restriction"])
+        y_norm, spread_norm, pearson = map(float, state["agreement"])
+        self._agreement = y_norm, spread_norm, pearson

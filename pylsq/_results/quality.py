@@ -40,7 +40,10 @@ class Quality:
 
     @property
     def dof(self) -> float:
-        """The degrees of freedom, ``nobs - rank``; an `int` whenever it is whole."""
+        """The degrees of freedom, an `int` whenever they are whole.
+
+        They are `nobs` less the trace of the hat matrix, which in a plain fit is the rank.
+        """
         dof = self._solution.dof
         return int(dof) if dof.is_integer() else dof
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from pylsq._ext.core import Solution
@@ -41,6 +42,19 @@ def _term_row(name: str, value: float, stderr: float, ends: list[float]) -> tupl
     )
 
 
+def _restriction_lines(fit: Fit) -> Iterator[str]:
+    if fit._restricted is not None and (found := fit.regularization) is not None:
+        strength = (
+            f"truncated SVD, rank {found.rank}"
+            if found.beta is None
+            else f"Tikhonov, beta {found.beta:.6g}"
+        )
+        rule = f" by {fit._restricted.rule}" * (fit._restricted.rule is not None)
+        yield f"Penalty: {strength}{rule}. Effective rank {found.effective_rank:.6g}."
+    if fit.multipliers is not None:
+        yield f"Equality constraints: {len(fit.multipliers)}."
+
+
 def _heading(fit: Fit, solution: Solution) -> list[str]:
     keyword = solution.noise_keyword
     if keyword is None:
@@ -50,13 +64,17 @@ def _heading(fit: Fit, solution: Solution) -> list[str]:
     else:
         noise = f"from {keyword}, with the scale estimated from the residuals"
     errors = solution.cov_type + f" with {solution.hac_lags} lags" * (solution.cov_type == "HAC")
+    dof = fit.dof if isinstance(fit.dof, int) else f"{fit.dof:.6g}"
     return [
-        f"Least-squares fit: nobs {fit.nobs}, rank {fit.rank}, dof {fit.dof}",
+        f"Least-squares fit: nobs {fit.nobs}, rank {fit.rank}, dof {dof}",
         f"Noise: {noise}. Errors: {errors}.",
+        *_restriction_lines(fit),
+        *fit._model_lines(),
     ]
 
 
-def build_report(fit: Fit, solution: Solution) -> Report:
+def build_report(fit: Fit) -> Report:
+    solution = fit._solution
     terms = zip(
         fit.names, fit.coef.tolist(), fit.stderr.tolist(), fit.conf_int().tolist(), strict=True
     )
@@ -67,5 +85,5 @@ def build_report(fit: Fit, solution: Solution) -> Report:
         ("term", "value", "stderr", "%", "95% lower", "95% upper"),
         [_term_row(*term) for term in terms],
         [(name, f"{getattr(fit, name):.6g}") for name in figures],
-        list(all_doubts(fit, solution)),
+        list(all_doubts(fit)),
     )

@@ -9,7 +9,7 @@ _WIDTH = 79
 _FIGURES_PER_LINE = 3
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """The first column to the left, and the numbers to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
@@ -18,8 +18,8 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def render_text(report: Report) -> str:
-    lines = [*report.heading, "", *_aligned([report.columns, *report.rows]), ""]
-    groups = [_aligned(report.figures[i::_FIGURES_PER_LINE]) for i in range(_FIGURES_PER_LINE)]
+    lines = [*report.heading, "", *aligned([report.columns, *report.rows]), ""]
+    groups = [aligned(report.figures[i::_FIGURES_PER_LINE]) for i in range(_FIGURES_PER_LINE)]
     for i in range(len(groups[0])):
         lines.append("     ".join(group[i] for group in groups if i < len(group)))
     if report.doubts:

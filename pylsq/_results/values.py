@@ -1,10 +1,22 @@
 """Small results of a fit's methods."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from pylsq._inputs.arrays import Floats
+from pylsq._public import public
+
+BandKind = Literal["confidence", "prediction", "simultaneous"]
+BAND_KINDS = ("confidence", "prediction", "simultaneous")
 
 
+def frozen(array: Floats) -> Floats:
+    """A view that cannot be made writeable again, since what it shows is read-only."""
+    array.flags.writeable = False
+    return array.view()
+
+
+@public
 @dataclass(frozen=True, eq=False)
 class Band:
     """A model's values at some points, with an interval around each.
@@ -25,6 +37,7 @@ class Band:
     upper: Floats
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Influence:
     """How much each row matters to a fit. Rows dropped as missing have NaN.

@@ -9,7 +9,18 @@ mpmath.mp.dps = 80
 
 
 def matrix(values):
+    if isinstance(values, mpmath.matrix):
+        return values
     return mpmath.matrix(np.asarray(values, dtype=float).tolist())
+
+
+def design(functions, x):
+    """With x as it is rounded, and everything else exact."""
+    return mpmath.matrix([[f(mpmath.mpf(float(at))) for f in functions] for at in x])
+
+
+def powers(exponents):
+    return [lambda x, p=p: x ** mpmath.mpf(float(p)) for p in exponents]
 
 
 def floats(values):
@@ -44,8 +55,50 @@ def fit(X, y, **noise):
         chi2=float(chi2),
         cov=floats(cov),
         stderr=np.array([float(mpmath.sqrt(cov[j, j])) for j in range(X.cols)]),
-        predict=lambda rows: floats(matrix(rows) * coef)[:, 0],
+        **_predictions(coef, cov),
     )
+
+
+def restricted(X, y, beta=0, L=None, prior=None, C=None, d=None, **noise):
+    """Tikhonov's method under constraints, from the bordered normal equations."""
+    X, y = matrix(X), matrix(y)
+    m, n, q = X.rows, X.cols, 0 if C is None else len(d)
+    L = mpmath.eye(n) if L is None else matrix(L)
+    Q, prior = mpmath.mpf(float(beta)) * L.T * L, matrix(np.zeros(n) if prior is None else prior)
+    WX = weigh(X, **noise)
+    bordered, d_column = mpmath.zeros(n + q), mpmath.zeros(n + q, 1)
+    bordered[:n, :n] = X.T * WX + Q
+    if q:
+        bordered[n:, :n], bordered[:n, n:], d_column[n:, 0] = matrix(C), matrix(C).T, matrix(d)
+    with mpmath.workdps(160):
+        inverse = bordered**-1
+
+    def solve(observed):
+        return inverse[:, :n] * (WX.T * observed + Q * prior) + inverse * d_column
+
+    coef, H = solve(y)[:n, 0], inverse[:n, :n]
+    residuals, resolution = y - X * coef, H * (X.T * WX)
+    chi2 = (residuals.T * weigh(residuals, **noise))[0]
+    trace = sum(resolution[j, j] for j in range(n))
+    cov = resolution * H * (1 if "sigma" in noise or "y_cov" in noise else chi2 / (m - trace))
+    return SimpleNamespace(
+        coef=floats(coef)[:, 0],
+        chi2=float(chi2),
+        dof=float(m - trace),
+        cov=floats(cov),
+        stderr=np.array([float(mpmath.sqrt(abs(cov[j, j]))) for j in range(n)]),
+        multipliers=2 * floats(solve(y))[n:, 0],
+        bias=lambda truth: floats(solve(X * matrix(truth))[:n, 0] - matrix(truth))[:, 0],
+        **_predictions(coef, cov),
+    )
+
+
+def _predictions(coef, cov):
+    def errors(rows):
+        variances = matrix(rows) * cov * matrix(rows).T
+        return np.array([float(mpmath.sqrt(abs(variances[i, i]))) for i in range(variances.rows)])
+
+    return {"predict": lambda rows: floats(matrix(rows) * coef)[:, 0], "errors": errors}
 
 
 def least_norm(basis, mixing, y):

@@ -25,6 +25,8 @@ def nist(name):
     x = data[:, 1:]
     return SimpleNamespace(
         design=x ** terms[:, 0] if x.shape[1] == 1 else np.column_stack([np.ones(len(x)), x]),
+        x=x[:, 0],
+        exponents=terms[:, 0],
         y=data[:, 0],
         coef=terms[:, 1],
         stderr=terms[:, 2],

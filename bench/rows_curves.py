@@ -1,0 +1,55 @@
+"""Curves and penalties beside their peers."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rows_fit import problem
+from timing import Contest, Row
+
+import pylsq
+
+
+def samples(m: int) -> tuple[Any, Any]:
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(m)
+    return x, np.cos(x) + 0.1 * rng.standard_normal(m)
+
+
+def against_polyfit(m: int, degree: int) -> Contest:
+    x, y = samples(m)
+
+    def ours() -> Any:
+        result = pylsq.fit_poly(x, y, degree)
+        return (result.coef, result.stderr)[0]
+
+    return Contest(ours, lambda: np.polyfit(x, y, degree, cov=True)[0][::-1])
+
+
+def drop_in(m: int, degree: int) -> Contest:
+    x, y = samples(m)
+    return Contest(lambda: pylsq.polyfit(x, y, degree), lambda: np.polyfit(x, y, degree))
+
+
+def against_ridge_cv() -> Contest:
+    from sklearn.linear_model import RidgeCV
+
+    X, y = problem(2000, 100)
+    alphas = np.geomspace(1e-3, 1e3, 100)
+
+    def ours() -> Any:
+        result = pylsq.fit(X, y, intercept=True, penalty=pylsq.Tikhonov("gcv"))
+        return (result.coef[1:], result.stderr)[0]
+
+    # The peer picks from its grid, by leave-one-out.
+    return Contest(ours, lambda: RidgeCV(alphas).fit(X, y).coef_, tolerance=1e-4)
+
+
+POLYFIT = "numpy.polyfit"
+ROWS = [
+    Row("fit_poly 40, degree 4", f"{POLYFIT}, cov", 4, 12, partial(against_polyfit, 40, 4)),
+    Row("fit_poly 1e6, degree 8", f"{POLYFIT}, cov", 10, 40, partial(against_polyfit, 10**6, 8)),
+    Row("polyfit 40, degree 4", POLYFIT, 0.9, 2, partial(drop_in, 40, 4)),
+    Row("polyfit 1e5, degree 3", POLYFIT, 0.9, 2, partial(drop_in, 10**5, 3)),
+    Row("Tikhonov by GCV 2000 x 100", "RidgeCV, 100 values", 5, 20, against_ridge_cv),
+]

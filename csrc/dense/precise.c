@@ -1,0 +1,135 @@
+#include "dense/precise.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Of the sizes of the terms: what double-double rounding leaves of a sum that is zero. */
+static const double CANCELLED = 1e-29;
+
+pylsq_status pylsq_precise_create(pylsq_job *job, size_t rows, size_t cols, bool with_low,
+                                  pylsq_precise *created) {
+    const size_t ld = padded(rows), size = size_mul(ld, cols);
+    double *data = pylsq_take_zeros(job, size_mul(size, with_low ? 2 : 1));
+    if (!data)
+        return PYLSQ_ERR_MEMORY;
+    *created =
+        (pylsq_precise){dense_real(data, rows, cols, ld), with_low ? data + size : NULL, false};
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_precise_copy(pylsq_job *job, pylsq_precise a, pylsq_op op, bool with_low,
+                                pylsq_precise *copy) {
+    const size_t rows = a.high.rows, cols = a.high.cols;
+    const bool turned = op == PYLSQ_ADJOINT;
+    PYLSQ_TRY(
+        pylsq_precise_create(job, turned ? cols : rows, turned ? rows : cols, with_low, copy));
+    for (size_t j = 0; j < cols; j++)
+        for (size_t i = a.diagonal ? j : 0; i < (a.diagonal ? j + 1 : rows); i++)
+            pylsq_set_entry(*copy, turned ? j : i, turned ? i : j, pylsq_entry(a, i, j));
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_precise_diagonal(pylsq_job *job, const double *values, size_t n,
+                                    pylsq_precise *created) {
+    PYLSQ_TRY(pylsq_precise_create(job, n, 1, false, created));
+    for (size_t j = 0; j < n; j++)
+        created->high.data[j] = values ? values[j] : 1;
+    created->high.cols = n;
+    created->diagonal = true;
+    return PYLSQ_OK;
+}
+
+void pylsq_precise_add(const pylsq_kernels *kernels, pylsq_precise y, double factor,
+                       pylsq_precise x) {
+    for (size_t j = 0; j < y.high.cols; j++)
+        kernels->add_multiple(pylsq_column_of(y, j), (pylsq_sum){factor, 0}, pylsq_column_of(x, j),
+                              y.high.rows);
+}
+
+static void multiply_by_diagonal(pylsq_precise a, pylsq_precise b, pylsq_precise c) {
+    for (size_t j = 0; j < c.high.cols; j++)
+        for (size_t i = 0; i < c.high.rows; i++) {
+            const pylsq_sum left = pylsq_entry(a, i, a.diagonal ? i : j);
+            const pylsq_sum right = pylsq_entry(b, a.diagonal ? i : j, j);
+            pylsq_set_entry(c, i, j,
+                            c.low ? pylsq_product(left, right)
+                                  : (pylsq_sum){left.high * right.high, 0});
+        }
+}
+
+typedef struct {
+    pylsq_precise a, b, c;
+} multiplication;
+
+static pylsq_status multiply_column(void *context, const pylsq_worker *worker, size_t j) {
+    const multiplication *m = context;
+    const size_t rows = m->c.high.rows;
+    const pylsq_extended sum = pylsq_column_of(m->c, j);
+    double *restrict sizes = memset(worker->scratch, 0, rows * sizeof(double));
+    for (size_t k = 0; k < m->a.high.cols; k++) {
+        const pylsq_sum factor = pylsq_entry(m->b, k, j);
+        if (factor.high == 0)
+            continue;
+        const pylsq_extended column = pylsq_column_of(m->a, k);
+        worker->job->kernels->add_multiple(sum, factor, column, rows);
+        for (size_t i = 0; i < rows; i++)
+            sizes[i] += fabs(factor.high * column.high[i]);
+    }
+    for (size_t i = 0; i < rows; i++)
+        if (fabs(sum.high[i]) < CANCELLED * sizes[i])
+            sum.high[i] = sum.low[i] = 0;
+    return PYLSQ_OK;
+}
+
+static pylsq_status check_range(const pylsq_job *job, pylsq_precise a) {
+    const size_t size = a.high.ld * (a.diagonal ? 1 : a.high.cols);
+    return isnan(job->kernels->magnitude(a.high.data, size)) ? PYLSQ_ERR_RANGE : PYLSQ_OK;
+}
+
+pylsq_status pylsq_multiply(pylsq_job *job, pylsq_precise a, pylsq_precise b,
+                            pylsq_precise *product) {
+    const size_t rows = a.high.rows, cols = b.high.cols;
+    if (a.diagonal && b.diagonal) {
+        PYLSQ_TRY(pylsq_precise_diagonal(job, a.high.data, rows, product));
+        for (size_t j = 0; j < rows; j++)
+            product->high.data[j] *= b.high.data[j];
+        return check_range(job, *product);
+    }
+    PYLSQ_TRY(pylsq_precise_create(job, rows, cols, a.low || b.low, product));
+    if (a.diagonal || b.diagonal) {
+        multiply_by_diagonal(a, b, *product);
+    } else if (product->low) {
+        const double flops = 16 * (double)rows * (double)cols * (double)a.high.cols;
+        const pylsq_tasks tasks = {cols, flops, rows, &(multiplication){a, b, *product}};
+        PYLSQ_TRY(pylsq_parallel_for(job, tasks, multiply_column));
+    } else {
+        PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, a.high, PYLSQ_PLAIN, b.high, 0, product->high));
+    }
+    return check_range(job, *product);
+}
+
+pylsq_status pylsq_orthonormalize(pylsq_job *job, pylsq_precise directions, pylsq_precise image,
+                                  pylsq_qr *qr, pylsq_precise *turned) {
+    const size_t count = image.high.cols;
+    pylsq_precise inverse;
+    PYLSQ_TRY(pylsq_precise_create(job, count, count, false, &inverse));
+    PYLSQ_TRY(pylsq_qr_factor(job, image.high, qr));
+    PYLSQ_TRY(pylsq_invert_triangle(job, dense_part(image.high, 0, 0, count, count), inverse.high));
+    PYLSQ_TRY(check_range(job, inverse));
+    return pylsq_multiply(job, directions, inverse, turned);
+}
+
+pylsq_status pylsq_multiply_adjoint(pylsq_job *job, pylsq_precise a, pylsq_precise v,
+                                    pylsq_precise *product) {
+    if (a.diagonal)
+        return pylsq_multiply(job, a, v, product);
+    pylsq_precise lanes;
+    PYLSQ_TRY(pylsq_precise_create(job, a.high.cols, 1, true, product));
+    PYLSQ_TRY(pylsq_precise_create(job, PYLSQ_SUM_LANES, a.high.cols, true, &lanes));
+    const pylsq_block block = {a.high.data, padded(a.high.rows), a.high.cols, a.high.ld};
+    job->kernels->gradient(block, a.low, pylsq_column_of(v, 0), pylsq_column_of(lanes, 0),
+                           (pylsq_upcoming){0});
+    for (size_t j = 0; j < a.high.cols; j++)
+        pylsq_set_entry(*product, j, 0, pylsq_total_lanes(pylsq_column_of(lanes, 0), j));
+    return check_range(job, *product);
+}

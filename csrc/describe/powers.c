@@ -1,0 +1,131 @@
+/* A curve's result for the coefficients of 1, x, x^2 ...: a = T b, F becomes T F and R becomes R S.
+ * Predictions stay with the result that it came from, in which nothing cancels. */
+#include <string.h>
+
+#include "describe/result.h"
+#include "reduce/powers.h"
+
+static pylsq_status map_rows(pylsq_job *job, const pylsq_term_map *map, size_t n, size_t cols,
+                             pylsq_extended from, pylsq_extended to) {
+    const pylsq_arena_mark mark = job->arena.top;
+    pylsq_precise image;
+    PYLSQ_TRY(pylsq_map_apply(
+        job, map, (pylsq_precise){dense_real(from.high, n, cols, n), from.low, false}, &image));
+    pylsq_dense_copy(image.high, dense_real(to.high, n, cols, n));
+    image.high.data = image.low;
+    if (to.low)
+        pylsq_dense_copy(image.high, dense_real(to.low, n, cols, n));
+    pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}
+
+static pylsq_status map_design(pylsq_job *job, const pylsq_term_map *map, const pylsq_result *from,
+                               pylsq_result *to) {
+    const size_t n = from->fit.n, height = from->shape.height, *columns = map->terms->columns;
+    pylsq_term_map inverse;
+    PYLSQ_TRY(pylsq_map_inverse(job, map, &inverse));
+    memcpy(to->design_root, from->design_root, height * n * sizeof(double));
+    memcpy(to->column_norms, from->column_norms, n * sizeof(double));
+    for (size_t j = 0; j < map->terms->count; j++) {
+        double *restrict column =
+            memset(to->design_root + columns[j] * height, 0, height * sizeof(double));
+        for (size_t k = 0; k <= j; k++) {
+            const double share = *dense_at(inverse.matrix.high, k, j);
+            for (size_t i = 0; i < height; i++)
+                column[i] += from->design_root[columns[k] * height + i] * share;
+        }
+        if (!isfinite(to->column_norms[columns[j]] = pylsq_norm(column, height)))
+            return PYLSQ_ERR_RANGE;
+    }
+    return PYLSQ_OK;
+}
+
+/* Coefficient k is the prediction at row k of T, and is estimable if that is. */
+static pylsq_status map_estimable(pylsq_job *job, const pylsq_term_map *map,
+                                  const pylsq_result *from, unsigned char *estimable) {
+    const size_t n = from->fit.n, count = map->terms->count, *columns = map->terms->columns;
+    memcpy(estimable, from->fit.estimable, n);
+    if (!from->row_space)
+        return PYLSQ_OK;
+    pylsq_precise rows, space;
+    PYLSQ_TRY(pylsq_precise_create(job, count, n, false, &rows));
+    PYLSQ_TRY(pylsq_precise_create(job, count, n + 3, false, &space));
+    for (size_t j = 0; j < count; j++)
+        pylsq_dense_copy(dense_part(map->matrix.high, 0, j, count, 1),
+                         dense_part(rows.high, 0, columns[j], count, 1));
+    double *flags = dense_at(space.high, 0, n + 2);
+    PYLSQ_TRY(pylsq_mark_undetermined(from, job->kernels,
+                                      (pylsq_block){rows.high.data, rows.high.ld, n, rows.high.ld},
+                                      space.high.data, flags));
+    for (size_t k = 0; k < count; k++)
+        estimable[columns[k]] = flags[k] == 0;
+    return PYLSQ_OK;
+}
+
+/* Beside errors of zero, what double-double leaves of a coefficient that is zero would look real.
+ */
+static void clear_rounding(const pylsq_result *from, const double *root_norms, pylsq_result *to) {
+    double *coef = (double *)to->fit.coef, size = 0;
+    for (size_t j = 0; j < from->fit.n; j++)
+        size += fabs(from->fit.coef[j]) * from->column_norms[j];
+    for (size_t j = 0; j < from->fit.n; j++)
+        if (fabs(coef[j]) < PYLSQ_EXTENDED_ROUNDOFF * size * root_norms[j])
+            coef[j] = to->coef_low[j] = 0;
+}
+
+static pylsq_status fill(pylsq_job *job, const pylsq_terms *terms, const pylsq_result *from,
+                         pylsq_result *to) {
+    const size_t n = from->fit.n;
+    const pylsq_result_shape shape = from->shape;
+    pylsq_term_map map;
+    double *std_error = (double *)to->fit.std_error;
+    PYLSQ_TRY(pylsq_map_to_powers(job, terms, &map));
+    PYLSQ_TRY(map_rows(job, &map, n, 1, (pylsq_extended){(double *)from->fit.coef, from->coef_low},
+                       (pylsq_extended){(double *)to->fit.coef, to->coef_low}));
+    PYLSQ_TRY(map_rows(job, &map, n, shape.directions,
+                       (pylsq_extended){from->inverse_root, from->inverse_root_low},
+                       (pylsq_extended){to->inverse_root, NULL}));
+    if (shape.own_cov_root)
+        PYLSQ_TRY(map_rows(job, &map, n, shape.cov_columns,
+                           (pylsq_extended){from->cov_root, from->cov_root_low},
+                           (pylsq_extended){to->cov_root, NULL}));
+    PYLSQ_TRY(map_design(job, &map, from, to));
+    PYLSQ_TRY(map_estimable(job, &map, from, (unsigned char *)to->fit.estimable));
+    pylsq_root_row_norms(to->cov_root, n, shape.cov_columns, std_error);
+    /* The highest power takes from one term alone, so a zero there is underflow. */
+    const size_t last = terms->columns[terms->count - 1];
+    if (isnormal(from->fit.coef[last]) && !isnormal(to->fit.coef[last]))
+        return PYLSQ_ERR_RANGE;
+    if (from->residual_norm == 0 && !shape.own_cov_root)
+        clear_rounding(from, std_error, to);
+    for (size_t j = 0; j < n; j++)
+        std_error[j] *= to->fit.estimable[j] ? to->cov_scale : (double)NAN;
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_result_in_powers(const pylsq_result *from, const pylsq_terms *terms,
+                                    pylsq_result **created) {
+    pylsq_result_shape shape = from->shape;
+    shape.span = shape.n;
+    shape.low_roots = false;
+    pylsq_result *to = pylsq_result_create(shape);
+    if (!to)
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_fit arrays = to->fit;
+    to->fit = from->fit;
+    to->fit.coef = arrays.coef;
+    to->fit.std_error = arrays.std_error;
+    to->fit.estimable = arrays.estimable;
+    to->restricted = from->restricted;
+    to->hac_lags = from->hac_lags;
+    to->residual_norm = from->residual_norm;
+    to->cov_scale = from->cov_scale;
+    to->largest_dropped = from->largest_dropped;
+    pylsq_job job;
+    pylsq_job_begin(&job, NULL);
+    const pylsq_status status = pylsq_job_end(&job, fill(&job, terms, from, to));
+    if (status != PYLSQ_OK)
+        pylsq_release(to);
+    *created = status == PYLSQ_OK ? to : NULL;
+    return status;
+}

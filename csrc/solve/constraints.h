@@ -1,0 +1,20 @@
+/* Equality constraints. The bordered system
+ *     [2 R'R  C'] [a     ]   [2 R'z]
+ *     [C      0 ] [lambda] = [d    ]
+ * is factored by blocks, C first: elimination gives a point and the null space Z, least squares on
+ * R Z gives a without squaring the condition number, and the same elimination gives lambda. */
+#ifndef PYLSQ_SOLVE_CONSTRAINTS_H
+#define PYLSQ_SOLVE_CONSTRAINTS_H
+
+#include "solve/elimination.h"
+#include "solve/subspace.h"
+
+/* The subspace that satisfies them. PYLSQ_ERR_ARGUMENT, and a finding, if they contradict. */
+pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *setting, pylsq_system *system,
+                                 pylsq_subspace *feasible);
+
+/* lambda in the user's units, from the gradient at the solution; zero for a redundant row. */
+void pylsq_find_multipliers(const pylsq_setting *setting, const pylsq_system *system,
+                            pylsq_precise gradient, double *multipliers);
+
+#endif

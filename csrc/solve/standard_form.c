@@ -1,0 +1,204 @@
+#include "solve/standard_form.h"
+
+#include <string.h>
+
+#include "solve/elimination.h"
+
+static const double GRADED_FROM = 1e3; /* the ratio of the largest column to the smallest */
+
+enum {
+    GRADED_VALUES_UP_TO = 200 /* columns, where only the values are wanted */
+};
+
+typedef struct {
+    pylsq_precise origin; /* where the penalty is least */
+    pylsq_precise free, penalized;
+    size_t penalized_count; /* a diagonal `penalized` has zeros for the free directions */
+} split;
+
+static pylsq_status split_diagonal(pylsq_job *job, pylsq_precise directions, pylsq_precise penalty,
+                                   pylsq_precise pull, split *out) {
+    const size_t n = penalty.high.rows;
+    PYLSQ_TRY(pylsq_precise_diagonal(job, NULL, n, &out->penalized));
+    for (size_t j = 0; j < n; j++) {
+        const double entry = penalty.high.data[j];
+        out->penalized.high.data[j] = entry != 0 ? directions.high.data[j] / entry : 0;
+        out->penalized_count += entry != 0;
+    }
+    PYLSQ_TRY(pylsq_precise_create(job, n, n - out->penalized_count, false, &out->free));
+    for (size_t j = 0, k = 0; j < n; j++)
+        if (penalty.high.data[j] == 0)
+            *dense_at(out->free.high, j, k++) = 1;
+    return pylsq_multiply(job, out->penalized, pull, &out->origin);
+}
+
+static pylsq_status split_general(pylsq_job *job, const pylsq_setting *s, pylsq_precise directions,
+                                  pylsq_precise penalty, pylsq_precise pull, split *out) {
+    const size_t n = penalty.high.cols, count = penalty.high.rows;
+    pylsq_system system = {.unknowns = n};
+    PYLSQ_TRY(pylsq_precise_create(job, n + 1, count, true, &system.equations));
+    for (size_t j = 0; j < n; j++)
+        for (size_t i = 0; i < count; i++)
+            pylsq_set_entry(system.equations, j, i, pylsq_entry(penalty, i, j));
+    double *sizes;
+    pylsq_precise pivots, null_space, image;
+    pylsq_qr qr;
+    PYLSQ_TRY(pylsq_balanced_norms(job, s, directions, &sizes));
+    PYLSQ_TRY(pylsq_eliminate(job, sizes, &system));
+    PYLSQ_TRY(pylsq_split_unknowns(job, &system, &pivots, &null_space));
+    PYLSQ_TRY(pylsq_multiply(job, directions,
+                             directions.low ? null_space : pylsq_rounded(null_space), &out->free));
+    PYLSQ_TRY(pylsq_multiply(job, pylsq_rounded(penalty), pivots, &image));
+    PYLSQ_TRY(pylsq_multiply(job, directions, pivots, &pivots));
+    PYLSQ_TRY(pylsq_orthonormalize(job, pivots, image, &qr, &out->penalized));
+    PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, pull.high));
+    pull.high.rows = out->penalized_count = system.rank;
+    memset(pull.low, 0, system.rank * sizeof(double));
+    return pylsq_multiply(job, out->penalized, pull, &out->origin);
+}
+
+static pylsq_status split_by_penalty(pylsq_job *job, const pylsq_setting *s,
+                                     pylsq_subspace feasible, split *out) {
+    pylsq_precise penalty, pull;
+    *out = (split){0};
+    PYLSQ_TRY(pylsq_to_user(job, s, feasible.directions, &penalty));
+    PYLSQ_TRY(pylsq_multiply(job, s->l, penalty, &penalty));
+    PYLSQ_TRY(pylsq_pull(job, s, feasible.origin, &pull));
+    PYLSQ_TRY(penalty.diagonal ? split_diagonal(job, feasible.directions, penalty, pull, out)
+                               : split_general(job, s, feasible.directions, penalty, pull, out));
+    pylsq_precise_add(job->kernels, out->origin, 1, feasible.origin);
+    return PYLSQ_OK;
+}
+
+/* A general L grades the columns of the standard form by itself, harmlessly; X's units do not. */
+static bool is_graded(const pylsq_setting *s, pylsq_precise penalized, pylsq_dense standard) {
+    double least = HUGE_VAL, greatest = 0;
+    for (size_t j = 0; j < s->n; j++) {
+        const double size = penalized.diagonal ? pylsq_norm(dense_at(standard, 0, j), standard.rows)
+                                               : s->sizes.high.data[j] / s->units.high.data[j];
+        least = size > 0 ? fmin(least, size) : least;
+        greatest = fmax(greatest, size);
+    }
+    return s->powers.terms || greatest > GRADED_FROM * least;
+}
+
+void pylsq_keep_directions(pylsq_spectrum *p, const double *flags) {
+    const pylsq_precise directions = p->space.directions;
+    size_t kept = 0;
+    for (size_t k = 0; k < p->count; k++) {
+        if (flags[k] == 0) {
+            p->floor = hypot(p->floor, p->along[k]);
+            continue;
+        }
+        for (size_t j = 0; kept < k && j < directions.high.rows; j++)
+            pylsq_set_entry(directions, j, kept, pylsq_entry(directions, j, k));
+        p->gains[kept] = p->gains[k];
+        p->along[kept] = p->along[k];
+        p->cutoffs[kept++] = p->cutoffs[k];
+    }
+    p->space.directions.high.cols = p->count = kept;
+}
+
+/* A gain is noise if it is tiny beside the terms of its direction, or if X has no rank left. */
+static pylsq_status drop_noise(pylsq_job *job, const pylsq_setting *s, pylsq_spectrum *p) {
+    double *strengths = pylsq_take(job, p->count);
+    if (!strengths)
+        return PYLSQ_ERR_MEMORY;
+    PYLSQ_TRY(pylsq_balanced_norms(job, s, p->space.directions, &p->cutoffs));
+    const bool full_rank = s->spread.rank == s->n;
+    size_t kept = 0;
+    for (size_t k = 0; k < p->count; k++) {
+        const double size = p->cutoffs[k] * s->spread.largest, strength = p->gains[k] / size;
+        const bool real = full_rank ? p->gains[k] > 0 : strength > PYLSQ_RESOLUTION;
+        strengths[k] = k < p->free ? HUGE_VAL : real ? strength : 0;
+        p->cutoffs[k] = k < p->free || full_rank ? 0 : s->problem->rcond * size;
+        kept += strengths[k] > 0;
+    }
+    for (; kept > size_max(s->spread.above_noise, p->free); kept--) {
+        size_t weakest = p->count;
+        for (size_t k = p->free; k < p->count; k++)
+            if (strengths[k] > 0 && (weakest == p->count || strengths[k] < strengths[weakest]))
+                weakest = k;
+        strengths[weakest] = 0;
+    }
+    pylsq_keep_directions(p, strengths);
+    if (p->count >= s->problem->from.nobs)
+        p->floor = 0;
+    return PYLSQ_OK;
+}
+
+/* The free directions, and then penalized V less what the free ones can imitate of it. */
+static pylsq_status find_directions(pylsq_job *job, const split *parts, pylsq_dense coupling,
+                                    pylsq_precise v, pylsq_precise *directions) {
+    const size_t free = parts->free.high.cols, count = v.high.cols;
+    pylsq_precise own, imitated;
+    PYLSQ_TRY(pylsq_multiply(job, parts->penalized, v, &own));
+    PYLSQ_TRY(pylsq_precise_create(job, own.high.rows, free + count, own.low, directions));
+    pylsq_precise_add(job->kernels, pylsq_columns_of(*directions, 0, free), 1, parts->free);
+    pylsq_precise_add(job->kernels, pylsq_columns_of(*directions, free, count), 1, own);
+    PYLSQ_TRY(pylsq_multiply(job, pylsq_precise_of(coupling), v, &imitated));
+    PYLSQ_TRY(pylsq_multiply(job, parts->free, imitated, &imitated));
+    pylsq_precise_add(job->kernels, pylsq_columns_of(*directions, free, count), -1, imitated);
+    return PYLSQ_OK;
+}
+
+/* side is the misfit at the origin, with the free directions' part first. */
+static pylsq_status project_side(pylsq_dense side, pylsq_dense u, pylsq_spectrum *p) {
+    const pylsq_dense rest = dense_part(side, p->free, 0, u.rows, 1);
+    const pylsq_dense along = dense_real(p->along + p->free, u.cols, 1, u.cols);
+    memcpy(p->along, side.data, p->free * sizeof(double));
+    PYLSQ_TRY(pylsq_gemm(1, PYLSQ_ADJOINT, u, PYLSQ_PLAIN, rest, 0, along));
+    PYLSQ_TRY(pylsq_gemm(-1, PYLSQ_PLAIN, u, PYLSQ_PLAIN, along, 1, rest));
+    p->floor = pylsq_norm(rest.data, rest.rows);
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_subspace feasible,
+                                 bool values_only, pylsq_spectrum *p) {
+    split parts;
+    pylsq_precise image, side, u = {0}, v = {0};
+    pylsq_qr qr;
+    *p = (pylsq_spectrum){0};
+    PYLSQ_TRY(split_by_penalty(job, s, feasible, &parts));
+    PYLSQ_TRY(pylsq_split_undetermined(job, s, &parts.free, &p->undetermined));
+    PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(parts.free), &image));
+    PYLSQ_TRY(pylsq_orthonormalize(job, parts.free, image, &qr, &parts.free));
+    PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(parts.penalized), &image));
+    PYLSQ_TRY(pylsq_misfit(job, s, parts.origin, &side));
+    PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, image.high));
+    PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, side.high));
+
+    const size_t free = parts.free.high.cols, cols = image.high.cols, rows = image.high.rows - free;
+    const pylsq_dense standard = dense_part(image.high, free, 0, rows, cols);
+    const size_t found = size_min(rows, cols), count = size_min(found, parts.penalized_count);
+    p->free = free;
+    p->count = free + count;
+    p->penalized = parts.penalized;
+    p->space.origin = parts.origin;
+    if (!(p->gains = pylsq_take(job, free + found)) || !(p->along = pylsq_take(job, p->count)))
+        return PYLSQ_ERR_MEMORY;
+    for (size_t k = 0; k < free; k++)
+        p->gains[k] = 1;
+    if (!values_only) {
+        PYLSQ_TRY(pylsq_precise_create(job, rows, found, false, &u));
+        PYLSQ_TRY(pylsq_precise_create(job, cols, found, false, &v));
+    }
+    const bool graded =
+        is_graded(s, parts.penalized, standard) && (!values_only || cols <= GRADED_VALUES_UP_TO);
+    PYLSQ_TRY(pylsq_decompose(job, standard, graded, (pylsq_svd){p->gains + free, u.high, v.high}));
+    if (!values_only) {
+        u.high.cols = v.high.cols = count;
+        PYLSQ_TRY(project_side(side.high, u.high, p));
+        PYLSQ_TRY(find_directions(job, &parts, dense_part(image.high, 0, 0, free, cols), v,
+                                  &p->space.directions));
+        PYLSQ_TRY(drop_noise(job, s, p));
+    }
+
+    pylsq_findings *findings = s->problem->findings;
+    findings->free = free;
+    findings->penalized = parts.penalized_count;
+    findings->count = size_min(count, s->problem->from.nobs - free);
+    for (size_t k = 0; k < findings->count; k++)
+        findings->values[k] = free + k < p->count ? p->gains[free + k] * s->problem->from.unit : 0;
+    return PYLSQ_OK;
+}

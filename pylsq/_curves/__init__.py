@@ -1,0 +1,1 @@
+"""Fits of y against one variable, in a basis of functions."""

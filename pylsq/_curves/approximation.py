@@ -1,0 +1,104 @@
+"""`chebyshev_approx`: a function as a Chebyshev series."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._curves.families import evaluate
+from pylsq._curves.fitting import Curve
+from pylsq._curves.orthogonal import Chebyshev
+from pylsq._curves.result import CurveFit
+from pylsq._ext import core
+from pylsq._fitting.solving import Method, warn_of_doubts
+from pylsq._inputs import abscissa, arrays, frames, options
+from pylsq._inputs.arrays import Floats
+from pylsq._inputs.rows import Observed
+from pylsq._public import public
+
+
+def _samples(pair: Any) -> tuple[Floats, Floats]:
+    """Sorted, with the mean at a repeated x."""
+    if not isinstance(pair, (tuple, list)) or len(pair) != 2:
+        raise TypeError(f"f must be a function, or a pair (x, y) of samples, not {pair!r:.60}")
+    x = abscissa.as_vector(arrays.as_finite(pair[0], "x"))
+    y = arrays.as_column(arrays.as_finite(pair[1], "y"), "y", len(x), "x")
+    frames.check_indexes(x=pair[0], y=pair[1])
+    distinct, place, counts = np.unique(x, return_inverse=True, return_counts=True)
+    if len(distinct) < 2:
+        raise ValueError("samples need at least two distinct x")
+    return distinct.astype(np.float64, copy=False), np.bincount(place, y) / counts
+
+
+def _nodes(count: int, low: float, high: float) -> Floats:
+    """cos(pi (p - 1/2) / count), ascending, as a sine so that they are exactly symmetric."""
+    core.require_memory(4.0 * count)
+    u: Floats = np.sin(np.pi / (2 * count) * np.arange(1 - count, count, 2))
+    return (low / 2 + high / 2) + (high / 2 - low / 2) * u
+
+
+@public
+def chebyshev_approx(
+    f: Callable[[Floats], ArrayLike] | tuple[ArrayLike, ArrayLike],
+    degree: int,
+    domain: ArrayLike | None = None,
+    nodes: int | None = None,
+) -> CurveFit:
+    """Approximate a function by a Chebyshev series, from its values at the Chebyshev nodes.
+
+    The polynomials are orthogonal on those nodes, so the coefficients have a closed form:
+    ``c[0] = mean(y)`` and ``c[k] = 2 * mean(T_k * y)``.
+
+    Parameters
+    ----------
+    f : callable, or a pair (x, y)
+        A function of an array, or samples, which are interpolated linearly to the nodes. That
+        correlates their noise, so the result then has NaN for every error; `fit_curve` fits noisy
+        samples directly, with errors.
+    degree : int
+    domain : (float, float)
+        For samples it is their range by default, and the nodes must lie within that range.
+    nodes : int, optional
+        At least ``degree + 1``, which interpolates the function and is the default. For samples
+        the default is their number, if that is more. With more nodes, the errors treat what the
+        series leaves out as noise.
+
+    Returns
+    -------
+    CurveFit
+        In a `pylsq.basis.Chebyshev`, with the nodes as its x.
+
+    Examples
+    --------
+    >>> import numpy as np, pylsq
+    >>> series = pylsq.chebyshev_approx(np.exp, 12, (0, 1))
+    >>> round(float(series(1.0)), 12)
+    2.718281828459
+    """
+    samples = None if callable(f) else _samples(f)
+    if domain is None and samples is None:
+        raise ValueError("a function needs a domain, such as (-1, 1)")
+    ends = arrays.as_interval(
+        samples[0][[0, -1]] if samples and domain is None else domain, "domain"
+    )
+    basis = Chebyshev(degree, ends)
+    count = max(len(basis), len(samples[0]) if samples else 0)
+    x = _nodes(count if nodes is None else options.whole_number(nodes, "nodes", len(basis)), *ends)
+    if samples is None:
+        y = evaluate(f, x, "f")  # type: ignore[arg-type]
+        if (bad := np.flatnonzero(~np.isfinite(y))).size:
+            raise ValueError(f"f is {y[bad[0]]} at the node x = {x[bad[0]]:g}")
+    elif x[0] < samples[0][0] or x[-1] > samples[0][-1]:
+        raise ValueError(
+            f"the nodes run from {x[0]:g} to {x[-1]:g}, but the samples only from "
+            f"{samples[0][0]:g} to {samples[0][-1]:g}"
+        )
+    else:
+        y = np.interp(x, *samples)
+    fit = Curve(x, Observed(y)).fit(basis, Method())
+    if samples is not None:
+        fit._solution.forget_errors()
+    return warn_of_doubts(fit)

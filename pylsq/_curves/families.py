@@ -1,0 +1,223 @@
+"""Bases that are not orthogonal polynomials: powers, waves, and the user's own functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._curves.basis import Basis, Terms, check_size
+from pylsq._errors import LinAlgError
+from pylsq._inputs import abscissa, arrays, options
+from pylsq._inputs.arrays import Floats, Mask, Readable
+
+_LEAST_POWER = -290  # decimal exponent, below which a column has lost digits to underflow
+
+
+def _distinct_numbers(values: ArrayLike, name: str) -> tuple[float, ...]:
+    if isinstance(values, range):
+        check_size(len(values))
+    numbers = arrays.as_finite(values, name)
+    if numbers.ndim != 1 or numbers.size == 0:
+        raise ValueError(f"{name} must be a list of at least one number, not {values!r:.60}")
+    check_size(numbers.size)
+    found = tuple(int(v) if v.is_integer() and abs(v) < 1e15 else v for v in numbers.tolist())
+    if len(set(found)) != len(found):
+        repeated = next(v for i, v in enumerate(found) if v in found[:i])
+        raise ValueError(f"{name} must be distinct, but {repeated} is repeated")
+    return found
+
+
+def _first(bad: Mask, used: Mask | None) -> int | None:
+    rows = np.flatnonzero(bad if used is None else bad & used)
+    return int(rows[0]) if rows.size else None
+
+
+class Powers(Basis):
+    """The powers ``x**p``.
+
+    Parameters
+    ----------
+    exponents : sequence of float
+        Any distinct real numbers, in the order that the coefficients are to have.
+
+    Examples
+    --------
+    >>> from pylsq.basis import Powers
+    >>> Powers([0, 0.5, -1])([4.0])
+    array([[1.  , 2.  , 0.25]])
+    """
+
+    __module__ = "pylsq.basis"
+    exponents: tuple[float, ...]
+
+    def __init__(self, exponents: ArrayLike) -> None:
+        vars(self)["exponents"] = _distinct_numbers(exponents, "exponents")
+
+    def __len__(self) -> int:
+        return len(self.exponents)
+
+    def _names(self, x: str) -> Iterator[str]:
+        return ("constant" if p == 0 else x if p == 1 else f"{x}^{p:g}" for p in self.exponents)
+
+    def _terms(self, columns: tuple[int, ...]) -> Terms:
+        return Terms("powers", columns, values=self.exponents)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"exponents": list(self.exponents)}
+
+    def _natural_domain(self) -> tuple[float, float] | None:
+        return None if all(p >= 0 and p % 1 == 0 for p in self.exponents) else (0.1, 2.0)
+
+    def _check(self, x: Readable, used: Mask | None, order: int) -> None:
+        fractional = next((p for p in self.exponents if p % 1), None)
+        if fractional is not None and (row := _first(x < 0, used)) is not None:
+            raise ValueError(
+                f"x[{row}] is {x[row]:g}, but the exponent {fractional:g} needs x to be at least 0"
+            )
+        singular = next((p for p in self.exponents if p < (order if p % 1 else 0)), None)
+        if singular is not None and (row := _first(x == 0, used)) is not None:
+            what = "the derivative of x" if singular > 0 else "x"
+            raise ValueError(
+                f"x[{row}] is 0, where {what} to the exponent {singular:g} is infinite"
+            )
+
+    def _check_range(self, low: float, high: float) -> None:
+        """Overflow shows by itself; underflow would not."""
+        sizes = np.abs([low, high])
+        for p in self.exponents:
+            size = sizes.max() if p > 0 else sizes.min() * (low * high > 0)
+            if size > 0 and p * np.log10(size) < _LEAST_POWER:
+                raise LinAlgError(
+                    f"x to the exponent {p:g} is too small for float64; give x in other units"
+                )
+
+
+class Fourier(Basis):
+    """The cosine and then the sine of ``2 * pi * k * x / period``, for each harmonic k.
+
+    There is no constant: add ``Powers([0])`` for one.
+
+    Parameters
+    ----------
+    period : float or timedelta
+        In the units of x, which for dates are days.
+    harmonics : int or sequence of float
+        How many, from the first on; or which.
+
+    Examples
+    --------
+    >>> from pylsq.basis import Fourier
+    >>> Fourier(12, 2).names
+    ('cos1', 'sin1', 'cos2', 'sin2')
+    """
+
+    __module__ = "pylsq.basis"
+    period: float
+    harmonics: tuple[float, ...]
+
+    def __init__(self, period: Any, harmonics: int | ArrayLike) -> None:
+        duration = abscissa.as_times(period)
+        if duration is not None and duration.dtype.kind == "m" and duration.ndim == 0:
+            period = float(abscissa.in_days(duration))
+        if np.ndim(harmonics) == 0:
+            harmonics = range(1, options.whole_number(harmonics, "harmonics", least=1) + 1)
+        chosen = _distinct_numbers(harmonics, "harmonics")
+        if min(chosen) <= 0:
+            raise ValueError(f"harmonics must be positive, not {min(chosen)}")
+        check_size(2 * len(chosen))
+        vars(self).update(period=options.positive_number(period, "period"), harmonics=chosen)
+
+    def __len__(self) -> int:
+        return 2 * len(self.harmonics)
+
+    def _names(self, x: str) -> Iterator[str]:
+        return (f"{wave}{k:g}" for k in self.harmonics for wave in ("cos", "sin"))
+
+    def _terms(self, columns: tuple[int, ...]) -> Terms:
+        return Terms("fourier", columns, self.period, values=self.harmonics)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"period": self.period, "harmonics": list(self.harmonics)}
+
+    def _natural_domain(self) -> tuple[float, float]:
+        return 0.0, self.period
+
+
+def evaluate(function: Callable[[Floats], ArrayLike], x: Floats, name: str) -> Floats:
+    """A user's function of x, which may return one number for all."""
+    with np.errstate(all="ignore"):
+        values = arrays.as_floats_with_nan(function(x.copy()), f"the value of {name}")
+    if values.shape not in ((), x.shape):
+        raise ValueError(f"{name} must return one value for each x: {x.shape}, not {values.shape}")
+    return np.broadcast_to(values.astype(np.float64, copy=False), x.shape)
+
+
+class Functions(Basis):
+    """Your own functions.
+
+    They are evaluated in Python on all of x at once, so their columns are held in memory. Their
+    derivatives are numerical, up to the fourth. A fit in them cannot be saved.
+
+    Parameters
+    ----------
+    *callables : callable
+        Each takes an array of x, and returns an array of that shape or one number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pylsq.basis import Functions
+    >>> Functions(np.exp, lambda x: 1 / (1 + x)).names
+    ('exp', 'f1')
+    """
+
+    __module__ = "pylsq.basis"
+    callables: tuple[Callable[[Floats], ArrayLike], ...]
+
+    def __init__(self, *callables: Callable[[Floats], ArrayLike]) -> None:
+        if not callables:
+            raise ValueError("Functions needs at least one function")
+        for function in callables:
+            if not callable(function):
+                raise TypeError(
+                    f"Functions takes each function as an argument, not {function!r:.60}"
+                )
+        check_size(len(callables))
+        vars(self)["callables"] = callables
+
+    def __len__(self) -> int:
+        return len(self.callables)
+
+    def _names(self, x: str) -> Iterator[str]:
+        for k, function in enumerate(self.callables):
+            name = str(getattr(function, "__name__", ""))
+            yield name if name.isidentifier() else f"f{k}"
+
+    def _terms(self, columns: tuple[int, ...]) -> Terms:
+        return Terms("given", columns)
+
+    def _given(self, x: Readable, used: Mask | None, order: int, reach: float) -> list[Floats]:
+        known = np.isfinite(x)
+        points, columns = x[known].astype(np.float64), []
+        for function, name in zip(self.callables, self._names("x"), strict=True):
+
+            def values(at: Floats, function: Any = function, name: str = name) -> Floats:
+                return evaluate(function, at, f"the function {name}")
+
+            column = np.full(len(x), np.nan)
+            if order:
+                from pylsq._propagation.differences import differentiate
+
+                column[known] = differentiate(values, points, order, reach)
+            else:
+                column[known] = values(points)
+            if (row := _first(known & ~np.isfinite(column), used)) is not None:
+                raise ValueError(f"the function {name} is {column[row]} at x[{row}] = {x[row]:g}")
+            columns.append(column)
+        return columns
+
+    def __repr__(self) -> str:
+        return f"Functions({', '.join(self._names('x'))})"

@@ -1,0 +1,218 @@
+"""`fit_poly` and `fit_curve`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._curves.basis import Basis, Data, Terms, check_size
+from pylsq._curves.families import Powers
+from pylsq._curves.result import CurveFit
+from pylsq._ext import core
+from pylsq._fitting.solving import Method, solve, warn_of_doubts
+from pylsq._inputs import abscissa, frames, options
+from pylsq._inputs.options import CovType
+from pylsq._inputs.rows import Observed, gather_rows, rows_in_use
+from pylsq._inputs.terms import UNNAMED, Labels, given_names
+from pylsq._public import public
+
+if TYPE_CHECKING:
+    from pylsq._regularization.request import Constraints, Penalty
+
+_MAPPABLE = 2.0**900
+
+
+def _with_stand_in(terms: list[Terms], data: Data) -> core.Basis | None:
+    """Chebyshev polynomials in the place of 1, x ... x^d, which span the same curves."""
+    if not (data.high - data.low > 1 / _MAPPABLE and max(-data.low, data.high) < _MAPPABLE):
+        return None
+    powers = [
+        (p, column)
+        for family, columns, _, _, values in terms
+        if family == "powers"
+        for p, column in zip(np.asarray(values).tolist(), columns, strict=True)
+    ]
+    where = dict(reversed(powers))
+    run: list[int] = []
+    while len(run) in where:
+        run.append(where[len(run)])
+    if len(run) < 2:
+        return None
+    sets = [Terms("chebyshev", tuple(run), data.low, data.high)]
+    if rest := [(p, column) for p, column in powers if column not in set(run)]:
+        exponents, columns = zip(*rest, strict=True)
+        sets.append(Terms("powers", columns, values=exponents))
+    return core.Basis(sets + [t for t in terms if t.family != "powers"], stand_in=0)
+
+
+def _standing(solution: core.Solution) -> tuple[bool, float]:
+    return solution.trustworthy, -solution.conditioning if solution.trustworthy else 0.0
+
+
+class Curve:
+    """Checked data, which any number of bases can be fitted to."""
+
+    def __init__(self, x: object, observed: Observed, origin: np.datetime64 | None = None) -> None:
+        values, self.origin = abscissa.read_x(x, origin, True)
+        rows = gather_rows(x, abscissa.as_vector(values), observed, name="x")
+        rows.drop_missing()
+        self.data = Data(rows, *rows.take_x())
+        self.x = rows.x
+        self._labels = Labels(None, frames.column_names(x), frames.label_of(observed.y))
+
+    def fit(self, basis: Basis, method: Method, names: Iterable[str] | None = None) -> CurveFit:
+        rows, low, high = self.data
+        labels = self._labels._replace(names=given_names(names, len(basis)))
+        rows.replace_x(self.x)
+        basis = basis._bound(self.data)._with_origin(self.origin)
+        rows.replace_x(basis._inputs(self.x, rows_in_use(rows)))
+        terms = basis._all_terms()
+
+        def attempt(compiled: core.Basis) -> CurveFit:
+            def tabulate(at: object, order: int) -> tuple[np.ndarray, np.ndarray]:
+                points = abscissa.read_points(at, self.origin)[0]
+                return compiled.tabulate(
+                    basis._inputs(points, None, order, high - low or 1.0), order, True
+                )
+
+            solution, restricted = solve(rows, len(basis), False, method, compiled, tabulate)
+            shown = solution if compiled.stand_in is None else solution.in_powers(compiled, 0)
+            return CurveFit(solution, shown, compiled, self.x, labels, basis, restricted)
+
+        for part in basis._parts:
+            if isinstance(part, Powers):
+                part._check_range(low, high)
+        mapped = _with_stand_in(terms, self.data)
+        if mapped is None:
+            return attempt(core.Basis(terms))
+        found = attempt(mapped)
+        if _standing(found._solution) >= (True, -core.WELL_CONDITIONED):
+            return found
+        return max(found, attempt(core.Basis(terms)), key=lambda fit: _standing(fit._solution))
+
+
+def powers_of(terms: object) -> Powers:
+    if isinstance(terms, (int, np.integer)):
+        return Powers(range(check_size(options.whole_number(terms, "the degree", least=0) + 1)))
+    if isinstance(terms, Basis) or np.ndim(terms) == 0:  # type: ignore[arg-type]
+        hint = "; for a basis, use fit_curve" * isinstance(terms, Basis)
+        raise TypeError(f"terms must be a whole degree or a list of exponents, not {terms!r}{hint}")
+    return Powers(terms)  # type: ignore[arg-type]
+
+
+@public
+def fit_poly(
+    x: ArrayLike,
+    y: ArrayLike,
+    terms: int | ArrayLike,
+    *,
+    sigma: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    y_cov: ArrayLike | None = None,
+    rescale: bool = False,
+    penalty: Penalty | None = None,
+    constraints: Constraints | None = None,
+    cov_type: CovType = "classical",
+    hac_lags: int | None = None,
+    missing: Literal["raise", "drop"] = "raise",
+    names: Iterable[str] | None = None,
+    rcond: float | None = None,
+) -> CurveFit:
+    """Fit a sum of powers of x.
+
+    The coefficients and their covariance are those of your own x, however far it lies from zero.
+    Use `CurveFit.predict` for values: it stays accurate where the coefficients cancel.
+
+    Parameters
+    ----------
+    x : array_like, shape (m,)
+        Numbers, or dates, which count as days since the earliest.
+    y : array_like, shape (m,)
+    terms : int or sequence of float
+        A degree, whose coefficients ascend from the constant; or any real exponents.
+    sigma, weights, y_cov, rescale, penalty, constraints, cov_type, hac_lags, missing, names, rcond
+        As for `fit`. The constraints may also be a list of `Through` and `Slope`.
+
+    Returns
+    -------
+    CurveFit
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> parabola = pylsq.fit_poly([1, 2, 3, 4, 5, 6], [2, 5, 10, 17, 26, 37], [0, 2])
+    >>> parabola.coef
+    array([1., 1.])
+    >>> float(parabola(10))
+    101.0
+    """
+    # Checking in Python takes longer than a small fit does, so the commonest call goes round it.
+    if (
+        (sigma is None and weights is None and y_cov is None)
+        and (penalty is None and constraints is None)
+        and (hac_lags is None and names is None and rcond is None)
+        and rescale is False
+        and cov_type == "classical"
+        and missing == "raise"
+        and (found := core.fit_degree_plain(x, y, terms))
+    ):
+        return CurveFit(*found, UNNAMED)
+    basis = powers_of(terms)
+    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
+    curve = Curve(x, Observed(y, sigma, weights, y_cov, rescale, missing))
+    return warn_of_doubts(curve.fit(basis, method, names))
+
+
+@public
+def fit_curve(
+    x: ArrayLike,
+    y: ArrayLike,
+    basis: Basis,
+    *,
+    sigma: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    y_cov: ArrayLike | None = None,
+    rescale: bool = False,
+    penalty: Penalty | None = None,
+    constraints: Constraints | None = None,
+    cov_type: CovType = "classical",
+    hac_lags: int | None = None,
+    missing: Literal["raise", "drop"] = "raise",
+    names: Iterable[str] | None = None,
+    rcond: float | None = None,
+) -> CurveFit:
+    """Fit a combination of functions of x.
+
+    Parameters
+    ----------
+    x : array_like, shape (m,)
+        Numbers, or dates, which count as days since the earliest.
+    y : array_like, shape (m,)
+    basis : pylsq.basis.Basis
+        One of `pylsq.basis`, or a sum of them.
+    sigma, weights, y_cov, rescale, penalty, constraints, cov_type, hac_lags, missing, names, rcond
+        As for `fit`. The constraints may also be a list of `Through` and `Slope`.
+
+    Returns
+    -------
+    CurveFit
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> from pylsq.basis import Fourier, Powers
+    >>> y = [3, 1, -1, 1, 3, 1, -1, 1]
+    >>> pylsq.fit_curve(range(8), y, Powers([0]) + Fourier(4, 1)).coef
+    array([1., 2., 0.])
+    """
+    if not isinstance(basis, Basis):
+        raise TypeError(
+            f"basis must be one of pylsq.basis, not {basis!r:.60}; fit_poly takes a degree or "
+            "exponents, and pylsq.basis.Functions takes functions"
+        )
+    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
+    curve = Curve(x, Observed(y, sigma, weights, y_cov, rescale, missing), basis.origin)
+    return warn_of_doubts(curve.fit(basis, method, names))

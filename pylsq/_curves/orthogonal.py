@@ -1,0 +1,241 @@
+"""Bases that follow a three-term recurrence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._curves.basis import Basis, Data, Terms, check_size
+from pylsq._curves.families import evaluate
+from pylsq._errors import LinAlgError
+from pylsq._ext import core
+from pylsq._inputs import arrays, options
+from pylsq._inputs.arrays import Floats
+from pylsq._inputs.rows import rows_in_use
+
+_MAX_HERMITE_DEGREE = 500  # beyond it, the first function underflows where the last does not
+
+
+class Graded(Basis):
+    """One function for each degree from zero."""
+
+    degree: int
+    _symbol: str
+
+    def _set_degree(self, degree: int) -> None:
+        count = check_size(options.whole_number(degree, "degree", least=0) + 1)
+        vars(self)["degree"] = count - 1
+
+    def __len__(self) -> int:
+        return self.degree + 1
+
+    def _names(self, x: str) -> Iterator[str]:
+        return (f"{self._symbol}{k}" for k in range(len(self)))
+
+
+class Polynomials(Graded):
+    """In u, which maps the domain onto [-1, 1]."""
+
+    domain: tuple[float, float] | None = None
+    _family: str
+
+    def __init__(self, degree: int, domain: ArrayLike | None = None) -> None:
+        self._set_degree(degree)
+        vars(self)["domain"] = None if domain is None else arrays.as_interval(domain, "domain")
+
+    @property
+    def _is_bound(self) -> bool:
+        return self.domain is not None
+
+    def _bound(self, data: Data) -> Basis:
+        return self if self._is_bound else self._changed(domain=data.domain)
+
+    def _natural_domain(self) -> tuple[float, float] | None:
+        return self.domain
+
+    def _terms(self, columns: tuple[int, ...]) -> Terms:
+        return Terms(self._family, columns, *(self.domain or (0.0, 0.0)))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"degree": self.degree, "domain": self.domain}
+
+
+class Legendre(Polynomials):
+    """The Legendre polynomials P0 to P`degree`.
+
+    Parameters
+    ----------
+    degree : int
+    domain : (float, float), optional
+        The range of x that is mapped onto [-1, 1]; by default the data's.
+
+    Examples
+    --------
+    >>> from pylsq.basis import Legendre
+    >>> Legendre(2, domain=(0, 10))([5, 10])
+    array([[ 1. ,  0. , -0.5],
+           [ 1. ,  1. ,  1. ]])
+    """
+
+    __module__ = "pylsq.basis"
+    _family, _symbol = "legendre", "P"
+
+
+class Chebyshev(Polynomials):
+    """The Chebyshev polynomials T0 to T`degree`, of the first kind.
+
+    Parameters
+    ----------
+    degree : int
+    domain : (float, float), optional
+        The range of x that is mapped onto [-1, 1]; by default the data's.
+
+    Examples
+    --------
+    >>> from pylsq.basis import Chebyshev
+    >>> Chebyshev(2, domain=(0, 10))([5, 10])
+    array([[ 1.,  0., -1.],
+           [ 1.,  1.,  1.]])
+    """
+
+    __module__ = "pylsq.basis"
+    _family, _symbol = "chebyshev", "T"
+
+
+class Forsythe(Polynomials):
+    """The polynomials F0 to F`degree` that are orthogonal on the data's own points.
+
+    With weights w, each has ``sum(w * F**2) == sum(w)`` and a positive leading coefficient. A plain
+    fit with those weights has a diagonal covariance, and raising its degree changes no coefficient.
+    A bound basis keeps its polynomials for new x.
+
+    Parameters
+    ----------
+    degree : int
+        Below the number of distinct x.
+    weight : callable, optional
+        w as a function of x. By default w is the fit's: its `weights`, or one over its variances.
+
+    Examples
+    --------
+    >>> from pylsq.basis import Forsythe
+    >>> design = Forsythe(2)([0, 1, 3, 7])
+    >>> abs(design.T @ design).round(12)
+    array([[4., 0., 0.],
+           [0., 4., 0.],
+           [0., 0., 4.]])
+    """
+
+    __module__ = "pylsq.basis"
+    _family, _symbol = "forsythe", "F"
+    weight: Callable[[Floats], ArrayLike] | None
+    _steps: Floats
+
+    def __init__(self, degree: int, weight: Callable[[Floats], ArrayLike] | None = None) -> None:
+        if weight is not None and not callable(weight):
+            raise TypeError(f"weight must be a function of x, not {weight!r:.60}")
+        self._set_degree(degree)
+        vars(self)["weight"] = weight
+
+    def _weighted(self, rows: core.Rows) -> core.Rows:
+        """The same points, with the noise that gives w."""
+        used, x = rows_in_use(rows), rows.x
+        if self.weight is not None:
+            chosen = np.arange(len(x)) if used is None else np.flatnonzero(used)
+            values = np.zeros(len(x))
+            values[chosen] = evaluate(self.weight, x[chosen].astype(np.float64), "weight")
+            if (bad := np.flatnonzero(~((values >= 0) & np.isfinite(values)))).size:
+                raise ValueError(f"weight is {values[bad[0]]} at x[{bad[0]}] = {x[bad[0]]:g}")
+            return core.Rows(x, x, False, "weights", values, False, None, False, True)
+        if rows.noise_keyword == "y_cov" and rows.noise_values is not None:
+            variances = rows.noise_values.diagonal()
+            sound = (variances > 0) & np.isfinite(variances)  # the fit will name any other
+            values = np.sqrt(np.where(sound, variances, 1.0))
+            return core.Rows(x, x, False, "sigma", values, False, rows.skip, False, True)
+        return rows
+
+    def _bound(self, data: Data) -> Basis:
+        if self._is_bound:
+            return self
+        steps, sound, exhausted = self._weighted(data.rows).forsythe_steps(len(self), *data.domain)
+        if exhausted:
+            raise ValueError(
+                f"Forsythe polynomials of degree {self.degree} need {len(self)} distinct x that "
+                f"have weight, but there are only {sound}"
+            )
+        if sound < len(self):
+            raise LinAlgError(
+                f"on these x, Forsythe polynomials lose orthogonality above degree {sound - 1}"
+            )
+        return self._changed(domain=data.domain, _steps=steps, weight=None)
+
+    def _terms(self, columns: tuple[int, ...]) -> Terms:
+        return super()._terms(columns)._replace(values=self._steps)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"degree": self.degree, "weight": self.weight}
+
+
+class Hermite(Graded):
+    """The Hermite functions psi0 to psi`degree`: orthonormal, and decaying like a Gaussian.
+
+    They are functions of ``(x - center) / width``.
+
+    Parameters
+    ----------
+    degree : int
+        At most 500.
+    center : float, optional
+        By default the middle of the data's range.
+    width : float, optional
+        By default half that range over ``sqrt(2 * degree + 1)``.
+
+    Examples
+    --------
+    >>> from pylsq.basis import Hermite
+    >>> Hermite(1, center=0, width=1)([0.0]).round(4)
+    array([[0.7511, 0.    ]])
+    """
+
+    __module__ = "pylsq.basis"
+    _symbol = "psi"
+    center: float | None
+    width: float | None
+
+    def __init__(
+        self, degree: int, center: float | None = None, width: float | None = None
+    ) -> None:
+        if options.whole_number(degree, "degree", least=0) > _MAX_HERMITE_DEGREE:
+            raise ValueError(f"degree must be at most {_MAX_HERMITE_DEGREE}, not {degree}")
+        self._set_degree(degree)
+        vars(self).update(
+            center=None if center is None else options.finite_number(center, "center"),
+            width=None if width is None else options.positive_number(width, "width"),
+        )
+
+    @property
+    def _is_bound(self) -> bool:
+        return self.center is not None and self.width is not None
+
+    def _bound(self, data: Data) -> Basis:
+        low, high = data.domain
+        return self._changed(
+            center=low / 2 + high / 2 if self.center is None else self.center,
+            width=self.width or (high / 2 - low / 2) / math.sqrt(2 * self.degree + 1),
+        )
+
+    def _natural_domain(self) -> tuple[float, float] | None:
+        if self.center is None or self.width is None:
+            return None
+        reach = self.width * (math.sqrt(2 * self.degree + 1) + 2)
+        return self.center - reach, self.center + reach
+
+    def _terms(self, columns: tuple[int, ...]) -> Terms:
+        return Terms("hermite", columns, self.center or 0.0, self.width or 0.0)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"degree": self.degree, "center": self.center, "width": self.width}

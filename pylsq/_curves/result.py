@@ -1,0 +1,280 @@
+"""`CurveFit`: a fit that is a function of x."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._curves.basis import Basis, Sum
+from pylsq._curves.families import Powers
+from pylsq._curves.orthogonal import Polynomials
+from pylsq._curves.state import export_basis, restore_basis
+from pylsq._ext import core
+from pylsq._inputs import abscissa, arrays, options
+from pylsq._inputs.arrays import Floats, Readable
+from pylsq._inputs.terms import Labels
+from pylsq._public import public
+from pylsq._results.fit import Fit
+from pylsq._results.values import Band, BandKind, Influence, frozen
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pylsq._regularization.record import Restricted
+
+_MAX_ORDER = 100
+
+
+def _shaped(band: Band, shape: tuple[int, ...]) -> Band:
+    members = (band.value, band.stderr, band.lower, band.upper)
+    return Band(*(values.reshape(shape)[()] for values in members))
+
+
+@public
+class CurveFit(Fit):
+    """A `Fit` of y against x, from `fit_poly` or `fit_curve`. Calling it is `predict`.
+
+    It keeps a copy of x. Results for new x have the shape of that x, except that a column gives a
+    vector. After a fit on dates, new x may be dates in any unit, or days since ``basis.origin``.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> curve = pylsq.fit_poly([2020, 2021, 2022, 2023], [1, 2, 5, 10], 2)
+    >>> curve([2024, 2025])
+    array([17., 26.])
+    >>> float(curve.derivative(2022).value)
+    4.0
+    """
+
+    __slots__ = ("_basis", "_compiled", "_x")
+    _CONSTANT = "a constant term"
+
+    def __init__(
+        self,
+        solution: core.Solution,
+        shown: core.Result,
+        compiled: core.Basis,
+        x: Readable,
+        labels: Labels,
+        basis: Basis | None = None,
+        restricted: Restricted | None = None,
+    ) -> None:
+        """The solution is in the compiled basis, and `shown` in the user's; None is a degree."""
+        self._solution = solution
+        self._shown = shown
+        self._labels = labels
+        self._restricted = restricted
+        self._agreement = self._cache = None
+        self._compiled = compiled
+        self._x = x
+        self._basis = basis
+
+    @property
+    def basis(self) -> Basis:
+        """The basis, bound to the data. ``basis(x) @ coef`` is the curve."""
+        if self._basis is None:
+            self._basis = Powers(range(self._solution.n))
+        return self._basis
+
+    @property
+    def _x_name(self) -> str | None:
+        return self._labels.columns[0] if self._labels.columns else None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the coefficients."""
+        return self._labels.names or self.basis._names_in(self._x_name or "x")
+
+    def _model_lines(self) -> list[str]:
+        basis = self.basis
+        lines = [] if isinstance(basis, Powers) else [f"Basis: {basis!r}."]
+        return lines + [f"{self._x_name or 'x'} is in days since {basis.origin}."] * (
+            basis.origin is not None
+        )
+
+    def _x_range(self) -> tuple[float, float]:
+        from pylsq._results.residuals import rows_used
+
+        x = self._x[rows_used(self._solution)]
+        return float(x.min()), float(x.max())
+
+    def _at(self, x: object, with_errors: bool, order: int = 0) -> tuple[Floats, Floats, Any]:
+        points, shape = abscissa.read_points(x, self.basis.origin, self._x_name)
+        reach = float(np.ptp(self._x_range())) if order else 0.0
+        inputs = self.basis._inputs(points, None, order, reach or 1.0)
+        return (*self._solution.predict(inputs, with_errors, self._compiled, order), shape)
+
+    def predict(self, x: ArrayLike) -> Floats:
+        """Return the curve's values.
+
+        Parameters
+        ----------
+        x : array_like
+
+        Returns
+        -------
+        ndarray or float
+            NaN where x is missing.
+        """
+        value, _, shape = self._at(x, False)
+        return value.reshape(shape)[()]
+
+    __call__ = predict
+
+    def band(
+        self,
+        x: ArrayLike,
+        level: float = 0.95,
+        kind: BandKind = "confidence",
+        sigma: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+    ) -> Band:
+        """Return the curve's values, with intervals.
+
+        Parameters
+        ----------
+        x : array_like
+        level, kind, sigma, weights
+            As for `Fit.band`.
+
+        Returns
+        -------
+        Band
+        """
+        value, stderr, shape = self._at(x, True)
+        given: tuple[Any, ...] = (sigma, weights)
+        noise = [np.ravel(v) if len(shape) > 1 and np.shape(v) == shape else v for v in given]
+        return _shaped(self._band(x, value, stderr, level, kind, *noise), shape)
+
+    def derivative(
+        self, x: ArrayLike, order: int = 1, level: float = 0.95, kind: BandKind = "confidence"
+    ) -> Band:
+        """Return a derivative of the curve, with intervals.
+
+        Parameters
+        ----------
+        x : array_like
+        order : int
+            After a fit on dates, the derivative is per day.
+        level : float
+            The probability of covering.
+        kind : {"confidence", "simultaneous"}
+            Whether the intervals cover at each x, or at all x at once.
+
+        Returns
+        -------
+        Band
+        """
+        if options.whole_number(order, "order", least=0) > _MAX_ORDER:
+            raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
+        options.choice(kind, "kind", ("confidence", "simultaneous"))
+        value, stderr, shape = self._at(x, True, int(order))
+        return _shaped(self._band(x, value, stderr, level, kind, None, None), shape)
+
+    def influence(self, x: ArrayLike | None = None) -> Influence:
+        """Return how much each row matters to the fit.
+
+        Parameters
+        ----------
+        x : array_like, optional
+            The x that was fitted. The fit keeps it, so this is only checked.
+
+        Returns
+        -------
+        Influence
+        """
+        from pylsq._results.residuals import rows_used
+
+        used = rows_used(self._solution)
+        if x is not None:
+            given = abscissa.read_points(x, self.basis.origin, self._x_name)[0]
+            if given.shape != self._x.shape or (given != self._x)[used].any():
+                raise ValueError("x is not the x that was fitted")
+        inputs = self.basis._inputs(self._x, used)
+        return Influence(*map(frozen, self._solution.influence(inputs, self._compiled)))
+
+    def to_powers(self) -> CurveFit:
+        """Return the same fit with coefficients of 1, x, x^2 ... for its orthogonal polynomials.
+
+        The covariance is carried along, and any other terms of a sum stay as they are.
+
+        Returns
+        -------
+        CurveFit
+        """
+        parts = list(self.basis._parts)
+        found = [k for k, part in enumerate(parts) if isinstance(part, Polynomials)]
+        exponents = [p for part in parts if isinstance(part, Powers) for p in part.exponents]
+        if exponents and not found:
+            return self
+        if not found:
+            raise TypeError(f"to_powers needs polynomials, but the basis is {self.basis!r}")
+        index = found[0]
+        parts[index] = powers = Powers(range(len(parts[index])))
+        if len(found) > 1 or set(exponents) & set(powers.exponents):
+            raise ValueError(
+                f"{self.basis!r} holds some powers of x twice, so they cannot be told apart"
+            )
+        basis = (Sum(*parts) if len(parts) > 1 else powers)._with_origin(self.basis.origin)
+        shown = self._solution.in_powers(self._compiled, index)
+        labels = self._labels._replace(names=None)
+        restricted = self._restricted
+        if restricted is not None and restricted.root is not None:
+            restricted = restricted.carried_over(*self._compiled.power_maps(index))
+        turned = CurveFit(self._solution, shown, self._compiled, self._x, labels, basis, restricted)
+        turned._agreement = self._agreement
+        return turned
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        level: float = 0.95,
+        bands: Iterable[BandKind] = ("confidence", "prediction"),
+    ) -> Axes:
+        """Draw the data with their error bars, the curve, and its bands.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, those of a new figure.
+        level : float
+            The probability that a band covers.
+        bands : sequence of {"confidence", "prediction", "simultaneous"}
+            With unequal noise, the prediction band follows that of the nearest points.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pylsq._plots.fits import plot_curve
+
+        return plot_curve(ax, self, level, (bands,) if isinstance(bands, str) else tuple(bands))
+
+    def __getstate__(self) -> dict[str, Any]:
+        mapped = self._shown is not self._solution
+        return {
+            **super().__getstate__(),
+            "shown": core.export_result(self._shown) if mapped else None,
+            "sets": self._compiled.sets,
+            "stand_in": self._compiled.stand_in,
+            "x": self._x,
+            "basis": export_basis(self.basis),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if state["shown"] is not None:
+            self._shown = core.restore_result(state["shown"])
+        self._compiled = core.Basis(state["sets"], state["stand_in"])
+        self._x = frozen(
+            arrays.as_column(arrays.as_floats(state["x"], "x"), "x", len(self.fitted)).astype(
+                np.float64
+            )
+        )
+        self._basis = restore_basis(state["basis"])
+        if not len(self._basis) == self._shown.n == self._solution.n:
+            raise ValueError("the basis of this fit does not go with its coefficients")

@@ -1,0 +1,46 @@
+"""A basis as plain numbers and arrays, and back."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pylsq._curves.basis import Basis, Sum
+from pylsq._curves.families import Fourier, Functions, Powers
+from pylsq._curves.orthogonal import Chebyshev, Forsythe, Hermite, Legendre
+from pylsq._inputs import arrays
+
+_FAMILIES: dict[str, Any] = {
+    family.__name__: family for family in (Chebyshev, Forsythe, Fourier, Hermite, Legendre, Powers)
+}
+
+
+def _export_part(part: Basis) -> dict[str, Any]:
+    if isinstance(part, Functions):
+        return {"family": "Functions", "callables": list(part.callables)}
+    state: dict[str, Any] = {"family": type(part).__name__, "arguments": part._arguments()}
+    if isinstance(part, Forsythe) and part._is_bound:
+        state.update(domain=part.domain, steps=part._steps)
+    return state
+
+
+def _restore_part(state: dict[str, Any]) -> Basis:
+    if state["family"] == "Functions":
+        return Functions(*state["callables"])
+    part: Basis = _FAMILIES[state["family"]](**state["arguments"])
+    if "steps" not in state:
+        return part
+    domain = arrays.as_interval(state["domain"], "domain")
+    return part._changed(domain=domain, _steps=arrays.as_finite(state["steps"], "steps"))
+
+
+def export_basis(basis: Basis) -> dict[str, Any]:
+    origin = None if basis.origin is None else str(basis.origin)
+    return {"parts": [_export_part(part) for part in basis._parts], "origin": origin}
+
+
+def restore_basis(state: dict[str, Any]) -> Basis:
+    parts = [_restore_part(part) for part in state["parts"]]
+    origin = None if state["origin"] is None else np.datetime64(state["origin"])
+    return (parts[0] if len(parts) == 1 else Sum(*parts))._with_origin(origin)

@@ -1,0 +1,101 @@
+# A penalty and constraints for one fit, and what that fit finds about them.
+
+PENALTIES = (None, "tikhonov", "truncation")  # in the order of pylsq_penalty_kind
+CHOICES = (None, "gcv", "loo", "lcurve", "discrepancy", "gap")  # and of pylsq_choice
+
+
+@cython.final
+cdef class Restriction:
+    cdef pylsq_restriction given
+    cdef pylsq_findings found
+    cdef size_t n
+    cdef list held
+    cdef bint wants_path
+    cdef cnp.ndarray multipliers, vectors, directions
+
+    def __init__(self, size_t n):
+        self.n = n
+        self.held = []
+
+    cdef double *hold(self, values, tuple shape) except? NULL:
+        if values is None:
+            return NULL
+        self.held.append(checked(values, shape))
+        return doubles(self.held[-1])
+
+    cdef pylsq_precise hold_matrix(self, values) except *:
+        cdef pylsq_precise matrix
+        memset(&matrix, 0, sizeof(matrix))
+        matrix.diagonal = values.ndim == 1
+        matrix.high.rows = matrix.high.ld = len(values)
+        matrix.high.cols = self.n
+        matrix.high.field = PYLSQ_REAL
+        matrix.high.data = self.hold(values, (*values.shape[:values.ndim - 1], self.n))
+        return matrix
+
+    def penalize(self, kind, choice, double beta, size_t rank, root, prior, bint wants_path=False):
+        """`root` is L, or its diagonal."""
+        self.given.kind = <pylsq_penalty_kind><int>PENALTIES.index(kind)
+        self.given.choice = <pylsq_choice><int>CHOICES.index(choice)
+        self.given.beta = beta
+        self.given.rank = rank
+        self.given.l = self.hold_matrix(root)
+        self.given.prior = self.hold(prior, (self.n,))
+        self.wants_path = wants_path
+
+    def constrain(self, c, c_low, d, bint in_basis):
+        self.given.c = self.hold_matrix(c)
+        self.given.c.low = self.hold(c_low, c.shape)
+        self.given.d = self.hold(d, (len(c),))
+        self.given.c_in_basis = in_basis
+
+    cdef int prepare(self, size_t n, size_t rows) except -1:
+        if n != self.n:
+            raise ValueError("the penalty and the constraints do not go with these rows")
+        cdef size_t most = min(n, rows)
+        memset(&self.found, 0, sizeof(self.found))
+        self.multipliers = new_vector(self.given.c.high.rows)
+        self.vectors = new_matrix(4, most)
+        self.found.multipliers = doubles(self.multipliers)
+        self.found.values = doubles(self.vectors)
+        if self.wants_path:
+            self.directions = new_matrix(n, most + 1, True)
+            self.found.origin = doubles(self.directions)
+            self.found.directions = self.found.origin + n
+            self.found.gains = self.found.values + most
+            self.found.along = self.found.gains + most
+            self.found.cutoffs = self.found.along + most
+        return 0
+
+    cdef int explain_refusal(self) except -1:
+        if self.found.contradiction:
+            raise Contradiction(self.found.contradiction - 1)
+        if self.found.rank > self.found.greatest_rank:
+            raise ValueError(
+                f"the truncation rank is {self.found.rank}, but the design has only "
+                f"{self.found.greatest_rank} directions to keep")
+        return 0
+
+    def findings(self):
+        return dict(
+            beta=self.found.beta,
+            rank=self.found.rank,
+            at_end=self.found.at_end,
+            free=self.found.free,
+            penalized=self.found.penalized,
+            values=self.vectors[0, :self.found.count].copy(),
+            multipliers=self.multipliers if self.given.c.high.rows else None,
+        )
+
+    def path(self):
+        cdef size_t count = self.found.directions_found
+        gains, along, cutoffs = self.vectors[1:, :count]
+        return dict(
+            origin=self.directions[:, 0],
+            directions=self.directions[:, 1:count + 1],
+            gains=gains,
+            along=along,
+            cutoffs=cutoffs,
+            floor=self.found.floor,
+            free=self.found.free,
+        )

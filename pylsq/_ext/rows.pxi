@@ -1,0 +1,93 @@
+# The caller's rows with their noise, held for the calls that read them.
+
+cdef inline double work_of(const pylsq_rows *rows) noexcept:
+    cdef double m = rows.x.rows, n = pylsq_rows_terms(rows) + 2
+    return m * n * (n + (m if rows.noise == PYLSQ_NOISE_COVARIANCE else 0))
+
+
+@cython.final
+cdef class Rows:
+    """A fit keeps `skip`, weights and sigma, so they must be the caller's own copies."""
+
+    cdef pylsq_rows rows
+    cdef readonly object x, y, noise_values
+    cdef readonly cnp.ndarray skip
+    cdef bint drop_nan, of_curve
+
+    def __init__(self, x, y, bint intercept, noise_keyword, noise_values, bint rescale, skip,
+                 bint drop_nan, bint of_curve):
+        self.rows.x = view_of(x)
+        self.rows.y = view_of(y)
+        self.x, self.y = x, y
+        self.rows.intercept = intercept
+        self.rows.rescale = rescale
+        self.rows.noise = <pylsq_noise><int>NOISE_KEYWORDS.index(noise_keyword)
+        if self.rows.noise != PYLSQ_NOISE_EQUAL:
+            self.rows.noise_values = view_of(noise_values)
+            self.noise_values = noise_values
+        if skip is not None:
+            self.set_skip(checked(skip, (self.rows.x.rows,), cnp.NPY_BOOL))
+        self.drop_nan = drop_nan
+        self.of_curve = of_curve
+        if pylsq_check_shapes(&self.rows) == PYLSQ_ERR_ARGUMENT:
+            raise ValueError("the shapes of the rows disagree")
+
+    cdef void set_skip(self, cnp.ndarray skip) noexcept:
+        self.skip = skip
+        self.rows.skip = <unsigned char *>cnp.PyArray_DATA(skip)
+
+    cdef pylsq_monitor *begin(self, Call *call) noexcept:
+        return begin_call(call, work_of(&self.rows), self.of_curve)
+
+    @property
+    def noise_keyword(self):
+        return NOISE_KEYWORDS[<int>self.rows.noise]
+
+    @property
+    def known_scale(self):
+        return pylsq_rows_know_scale(&self.rows)
+
+    cpdef bint drop_missing(self) except -1:
+        """Skip the rows that have a NaN, if that was asked for and is still to do."""
+        if not self.drop_nan:
+            return False
+        cdef Call call
+        cdef cnp.ndarray missing = new_vector(self.rows.x.rows, cnp.NPY_BOOL)
+        cdef unsigned char *flags = <unsigned char *>cnp.PyArray_DATA(missing)
+        end_call(&call, pylsq_find_missing(&self.rows, flags, self.begin(&call)), &self.rows)
+        self.set_skip(missing)
+        self.drop_nan = False
+        return True
+
+    def take_x(self):
+        """Replace x with a private copy, and return its least and greatest value in use."""
+        cdef Call call
+        cdef double[2] ends
+        cdef cnp.ndarray copy = new_vector(self.rows.x.rows)
+        cdef double *target = doubles(copy)
+        end_call(&call, pylsq_find_range(&self.rows, target, ends, self.begin(&call)), &self.rows)
+        self.replace_x(frozen(copy))
+        return ends[0], ends[1]
+
+    cpdef replace_x(self, x):
+        cdef pylsq_matrix view = view_of(x)
+        if view.rows != self.rows.x.rows:
+            raise ValueError("the shapes of the rows disagree")
+        self.rows.x = view
+        self.x = x
+
+    def forsythe_steps(self, size_t count, double low, double high):
+        """The steps, how many terms are sound, and whether x has too few values for more."""
+        cdef Call call
+        cdef pylsq_terms terms
+        cdef pylsq_orthogonality reached
+        memset(&terms, 0, sizeof(terms))
+        terms.family = PYLSQ_FORSYTHE
+        terms.count = count
+        if not (count and self.rows.x.cols == 1 and pylsq_terms_set_domain(&terms, low, high)):
+            raise LinAlgError("the domain is too wide or too narrow for float64; give x in other units")
+        cdef cnp.ndarray steps = new_matrix(count - 1, 6)
+        cdef pylsq_step *target = <pylsq_step *>doubles(steps)
+        cdef pylsq_monitor *monitor = begin_call(&call, <double>self.rows.x.rows * count * count, True)
+        end_call(&call, pylsq_find_forsythe_steps(&self.rows, &terms, target, &reached, monitor), &self.rows)
+        return frozen(steps), reached.count, reached.exhausted

@@ -1,0 +1,72 @@
+"""From checked rows to a solution, for every kind of fit."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from pylsq._errors import RankWarning
+from pylsq._ext import core
+from pylsq._inputs import options
+from pylsq._results.fit import Fit
+
+if TYPE_CHECKING:
+    from pylsq._regularization.record import Restricted
+    from pylsq._regularization.request import Tabulate
+
+_AnyFit = TypeVar("_AnyFit", bound=Fit)
+
+
+class Method(NamedTuple):
+    """The options that are not about the rows."""
+
+    penalty: Any = None
+    constraints: Any = None
+    cov_type: str = "classical"
+    hac_lags: int | None = None
+    rcond: float = 0.0
+
+    @classmethod
+    def checked(
+        cls,
+        penalty: object = None,
+        constraints: object = None,
+        cov_type: object = "classical",
+        hac_lags: object = None,
+        rcond: object = None,
+    ) -> Method:
+        kind = options.choice(cov_type, "cov_type", core.COV_TYPES)
+        if kind != "HAC" and hac_lags is not None:
+            raise ValueError(f'hac_lags needs cov_type="HAC", not {cov_type!r}')
+        if kind != "classical" and not (penalty is None and constraints is None):
+            raise ValueError(f"{kind} errors are not available with a penalty or constraints")
+        lags = None if hac_lags is None else options.whole_number(hac_lags, "hac_lags", least=0)
+        return cls(penalty, constraints, kind, lags, options.rank_cutoff(rcond))
+
+
+def solve(
+    rows: core.Rows,
+    n: int,
+    intercept: bool,
+    method: Method,
+    basis: core.Basis | None = None,
+    tabulate: Tabulate | None = None,
+) -> tuple[core.Solution, Restricted | None]:
+    penalty, constraints, cov_type, hac_lags, rcond = method
+    if penalty is None and constraints is None:
+        return core.fit(rows, rcond, cov_type, hac_lags, None, basis), None
+    from pylsq._regularization.request import Request
+
+    request = Request(penalty, constraints, n, intercept, rows.known_scale, tabulate)
+    return request.run(lambda asked: core.fit(rows, rcond, cov_type, hac_lags, asked, basis))
+
+
+def warn_of_doubts(fit: _AnyFit, stacklevel: int = 3) -> _AnyFit:
+    """Those grave enough not to wait for the summary. By default, at a public function's caller."""
+    if not fit._solution.trustworthy:
+        from pylsq._results.doubts import rank_doubts
+
+        warnings.warn(" ".join(rank_doubts(fit)), RankWarning, stacklevel=stacklevel)
+    if fit._restricted is not None and fit._restricted.at_end:
+        warnings.warn(fit._restricted.end_doubt(), UserWarning, stacklevel=stacklevel)
+    return fit

@@ -1,0 +1,94 @@
+"""Whether a fit's residuals look like the noise that it assumed."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylsq._curves.result import CurveFit
+from pylsq._inputs.arrays import Floats, Mask
+from pylsq._plots.axes import load_pyplot, plain_text
+from pylsq._plots.fits import response_name, x_axis
+from pylsq._plots.points import scatter
+from pylsq._results.distributions import interval_factor
+from pylsq._results.residuals import rows_used, standardized
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pylsq._results.fit import Fit
+
+_RESIDUAL = "standardised residual"
+_MOST_LAGS = 40
+_MOST_NAMES = 20
+
+
+def _residuals(ax: Axes, fit: Fit, used: Mask, z: Floats) -> None:
+    if isinstance(fit, CurveFit):
+        scatter(ax, fit._x[used], z, place=x_axis(ax, fit))
+    else:
+        scatter(ax, fit.fitted[used], z)
+        ax.set_xlabel(f"fitted {response_name(fit)}")
+    ax.axhline(0, linewidth=1)
+    ax.set_ylabel(_RESIDUAL)
+
+
+def _histogram(ax: Axes, z: Floats) -> None:
+    reach = max(3.5, float(np.abs(z).max()))
+    density, edges = np.histogram(
+        z, min(max(round(2 * len(z) ** (1 / 3)) + 4, 7), 80), (-reach, reach), density=True
+    )
+    ax.stairs(density, edges, fill=True, color="0.7")
+    grid = np.linspace(-reach, reach, 400)
+    ax.plot(grid, np.exp(-(grid**2) / 2) / math.sqrt(2 * math.pi))
+    ax.set(xlabel=_RESIDUAL, ylabel="density")
+
+
+def _quantiles(ax: Axes, z: Floats) -> None:
+    from scipy import special
+
+    expected = special.ndtri((np.arange(len(z)) + 0.5) / len(z))
+    scatter(ax, expected, np.sort(z))
+    ax.plot(expected[[0, -1]], expected[[0, -1]], linewidth=1)
+    ax.set(xlabel="normal quantile", ylabel=_RESIDUAL)
+
+
+def _autocorrelation(ax: Axes, z: Floats) -> None:
+    lags = np.arange(1, min(_MOST_LAGS, len(z) // 2) + 1)
+    ax.bar(lags, np.array([z[lag:] @ z[:-lag] for lag in lags]) / (z @ z or 1), 0.6, color="0.25")
+    reach = interval_factor(0.95, None) / math.sqrt(len(z))
+    ax.axhspan(-reach, reach, alpha=0.2, linewidth=0, zorder=0)
+    ax.set(xlabel="lag in rows", ylabel="autocorrelation, with 95% band")
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+
+
+def _correlations(ax: Axes, fit: Fit) -> None:
+    image = ax.imshow(fit.corr, vmin=-1, vmax=1, cmap="RdBu_r", aspect="auto")
+    ax.figure.colorbar(image, ax=ax, label="correlation of coefficients")
+    if len(fit.names) <= _MOST_NAMES:
+        names = [plain_text(name) for name in fit.names]
+        ax.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor")
+        ax.set_yticks(range(len(names)), names)
+
+
+def plot_diagnostics(axes: Any, fit: Fit) -> NDArray[Any]:
+    used = rows_used(fit._solution)
+    if fit._solution.noise_keyword == "y_cov" and fit._solution.noise_factor is None:
+        raise ValueError("this needs y_cov, which a copied or pickled fit leaves out; fit again")
+    z = standardized(fit._solution, used)
+    if axes is None:
+        figure = load_pyplot().figure(figsize=(11, 6.5), layout="constrained")
+        panels = figure.subplot_mosaic("aab;cde")
+        axes = [panels[key] for key in "abcde"]
+    axes = np.ravel(np.asarray(axes, dtype=object))
+    if len(axes) != 5:
+        raise ValueError(f"axes must be five, not {len(axes)}")
+    _residuals(axes[0], fit, used, z)
+    _histogram(axes[1], z)
+    _quantiles(axes[2], z)
+    _autocorrelation(axes[3], z)
+    _correlations(axes[4], fit)
+    return np.asarray(axes)

@@ -1,0 +1,101 @@
+"""The data beside the model."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pylsq._inputs import abscissa, options
+from pylsq._inputs.arrays import Floats, Mask, Readable
+from pylsq._plots.axes import given_or_new, plain_text
+from pylsq._plots.points import scatter
+from pylsq._results.residuals import rows_used, stated_deviations
+from pylsq._results.values import BAND_KINDS, Band
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pylsq._curves.result import CurveFit
+    from pylsq._results.fit import Fit
+
+_CURVE_POINTS = 2000
+_SHADES = {"confidence": 0.35, "simultaneous": 0.2, "prediction": 0.12}
+
+
+def _error_bars(fit: Fit, used: Mask) -> Floats | None:
+    stated = stated_deviations(fit._solution, used)
+    return None if stated is None or math.isnan(fit.scale) else fit.scale * stated
+
+
+def response_name(fit: Fit) -> str:
+    return plain_text(fit._labels.response or "y")
+
+
+def x_axis(ax: Axes, fit: CurveFit) -> Any:
+    """Labels the axis, and returns what turns x into a place on it."""
+    origin = fit.basis.origin
+    ax.set_xlabel(plain_text(fit._x_name or ("x" if origin is None else "date")))
+    if origin is None:
+        return np.asarray
+    from matplotlib import dates
+
+    ax.xaxis_date()
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    return lambda days: abscissa.as_dates(days, origin)
+
+
+def plot_agreement(ax: Axes | None, fit: Fit) -> Axes:
+    used = rows_used(fit._solution)
+    fitted = fit.fitted[used]
+    ax = given_or_new(ax)
+    scatter(ax, fitted, fitted + fit.residuals[used], _error_bars(fit, used))
+    ends = [fitted.min(), fitted.max()]
+    ax.plot(ends, ends, linewidth=1.5, zorder=3)
+    ax.set(xlabel=f"fitted {response_name(fit)}", ylabel=response_name(fit))
+    return ax
+
+
+def _prediction_band(
+    fit: CurveFit, grid: Floats, level: float, x: Readable, used: Mask
+) -> Band | None:
+    keyword, stated = fit._solution.noise_keyword, stated_deviations(fit._solution, used)
+    if stated is None:
+        return None if keyword else fit.band(grid, level, "prediction")
+    step = slice(None, None, 1 + len(x) // _CURVE_POINTS)
+    order = np.argsort(x[step])
+    nearby = np.interp(grid, x[step][order], stated[step][order])
+    if keyword == "weights":
+        return fit.band(grid, level, "prediction", weights=nearby**-2)
+    return fit.band(grid, level, "prediction", sigma=nearby)
+
+
+def plot_curve(ax: Axes | None, fit: CurveFit, level: float, bands: tuple[str, ...]) -> Axes:
+    level = options.confidence_level(level)
+    kinds: list[Any] = [options.choice(kind, "each of bands", BAND_KINDS) for kind in bands]
+    used = rows_used(fit._solution)
+    x, grid = fit._x[used], np.linspace(*fit._x_range(), _CURVE_POINTS)
+    values = fit.predict(grid)
+    ax = given_or_new(ax)
+    place = x_axis(ax, fit)
+    scatter(ax, x, (fit.fitted + fit.residuals)[used], _error_bars(fit, used), place, label="data")
+    (line,) = ax.plot(place(grid), values, linewidth=1.5, label="fit", zorder=3)
+    for kind in kinds:
+        band = (
+            _prediction_band(fit, grid, level, x, used)
+            if kind == "prediction"
+            else fit.band(grid, level, kind)
+        )
+        if band is not None and not np.isnan(band.stderr).all():
+            style: dict[str, Any] = {
+                "color": line.get_color(),
+                "alpha": _SHADES[kind],
+                "linewidth": 0,
+            }
+            ax.fill_between(
+                place(grid), band.lower, band.upper, label=f"{100 * level:g}% {kind}", **style
+            )
+    ax.set_ylabel(response_name(fit))
+    ax.legend(loc="best", fontsize="small")
+    return ax

@@ -1,0 +1,330 @@
+"""`tikhonov_path`: every strength of a penalty, from one decomposition."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._errors import RankWarning
+from pylsq._ext import core
+from pylsq._inputs import arrays, options
+from pylsq._inputs.arrays import Floats
+from pylsq._inputs.rows import Observed, gather_rows
+from pylsq._inputs.terms import find_labels
+from pylsq._public import public
+from pylsq._regularization.penalties import Tikhonov
+from pylsq._regularization.record import tikhonov_filter
+from pylsq._regularization.request import Request
+from pylsq._results.doubts import rank_doubts
+from pylsq._results.fit import Fit
+from pylsq._results.values import frozen
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DEFAULT_COUNT = 100
+
+
+class Spectrum(NamedTuple):
+    """coef = origin + directions @ (filter * along / gains); the first `free` filters are 1."""
+
+    origin: Floats
+    directions: Floats
+    gains: Floats
+    along: Floats
+    cutoffs: Floats
+    floor: float
+    free: int
+
+    def filters(self, betas: Floats) -> tuple[Floats, Floats]:
+        """What is kept of each direction and what is lost, with a row for each beta."""
+        dampings = np.sqrt(betas)[:, np.newaxis]
+        kept = tikhonov_filter(self.gains, betas[:, np.newaxis])
+        with np.errstate(all="ignore"):
+            lost = 1 / (1 + (self.gains / dampings) ** 2)
+        dropped = np.hypot(self.gains, dampings) <= self.cutoffs
+        kept[dropped], lost[dropped] = 0, 1
+        kept[:, : self.free], lost[:, : self.free] = 1, 0
+        return kept, lost
+
+    def spread(self, kept: Floats) -> Floats:
+        """The standard errors at unit scale."""
+        unit = self.directions / self.gains
+        sizes = np.abs(unit).max(axis=1, initial=np.finfo(float).tiny)
+        spread: Floats = np.sqrt(kept**2 @ ((unit.T / sizes) ** 2)) * sizes
+        return spread
+
+
+def _row_norms(values: Floats) -> Floats:
+    norms: Floats = np.hypot.reduce(values, axis=1, initial=0.0)
+    return norms
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class TikhonovPath:
+    """The fits for many strengths of one penalty, from `tikhonov_path`.
+
+    Attributes
+    ----------
+    betas : ndarray, shape (k,)
+    coef, stderr : ndarray, shape (k, n)
+    residual_norm : ndarray, shape (k,)
+        The root of chi2.
+    solution_norm : ndarray, shape (k,)
+        The norm of ``L @ (coef - prior)``.
+    gcv : ndarray, shape (k,)
+        ``nobs * chi2 / dof**2``; NaN without degrees of freedom.
+    effective_rank : ndarray, shape (k,)
+    singular_values : ndarray, shape (r,)
+        As in `Regularization`, without the zeros.
+    filter_factors : ndarray, shape (k, r)
+    names : tuple of str
+        Of the coefficients.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> pylsq.tikhonov_path([[3, 0], [0, 1]], [3, 1], [0, 1]).coef
+    array([[1. , 1. ],
+           [0.9, 0.5]])
+    """
+
+    betas: Floats
+    coef: Floats
+    stderr: Floats
+    residual_norm: Floats
+    solution_norm: Floats
+    gcv: Floats
+    effective_rank: Floats
+    singular_values: Floats
+    filter_factors: Floats
+    names: tuple[str, ...]
+    _spectrum: Spectrum = field(repr=False)
+    _design_root: Floats = field(repr=False)
+
+    def bias(self, true_coef: ArrayLike) -> Floats:
+        """Return the bias of each fit.
+
+        Parameters
+        ----------
+        true_coef : array_like, shape (n,)
+
+        Returns
+        -------
+        ndarray, shape (k, n)
+        """
+        spectrum, R = self._spectrum, self._design_root
+        truth = arrays.as_coefficients(true_coef, "true_coef", len(self.names))
+        unit = spectrum.directions / spectrum.gains
+        along = (R @ unit).T @ (R @ (truth - spectrum.origin))
+        return spectrum.origin + (spectrum.filters(self.betas)[0] * along) @ unit.T - truth
+
+    def plot_trace(self, ax: Axes | None = None, level: float = 0.95) -> Axes:
+        """Draw each coefficient against beta, with its band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, those of a new figure.
+        level : float
+            The probability that a band covers the estimate's mean, which is biased.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pylsq._plots import paths
+
+        return paths.plot_trace(ax, self, options.confidence_level(level))
+
+    def plot_lcurve(self, ax: Axes | None = None) -> Axes:
+        """Draw the solution norm against the residual norm, and mark the least GCV.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pylsq._plots import paths
+
+        return paths.plot_lcurve(ax, self)
+
+    def plot_filter_factors(
+        self, ax: Axes | None = None, kind: Literal["filter", "effective", "bias"] = "filter"
+    ) -> Axes:
+        """Draw what a few of the betas do to each singular value s.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        kind : {"filter", "effective", "bias"}
+            The filter factor ``s**2 / (s**2 + beta)``; ``s + beta / s``, which the fit divides by
+            in the place of s; or the bias factor ``beta / (s**2 + beta)``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pylsq._plots import paths
+
+        return paths.plot_filters(
+            ax, self, options.choice(kind, "kind", ("filter", "effective", "bias"))
+        )
+
+    def plot_picard(self, ax: Axes | None = None) -> Axes:
+        """Draw the singular values, the data's part along each direction, and their ratios.
+
+        Where the data's parts stop falling, they are noise, and the ratios rise.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pylsq._plots import paths
+
+        return paths.plot_picard(
+            ax, self.singular_values, self._spectrum.along[self._spectrum.free :]
+        )
+
+    def plot_tradeoff(self, true_coef: ArrayLike, ax: Axes | None = None) -> Axes:
+        """Draw the total variance, the squared bias and their sum against beta.
+
+        Parameters
+        ----------
+        true_coef : array_like, shape (n,)
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pylsq._plots import paths
+
+        return paths.plot_tradeoff(ax, self, self.bias(true_coef))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the coefficients against beta, as `plot_trace` does.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self.plot_trace(ax)
+
+
+def _checked_betas(betas: ArrayLike) -> Floats:
+    values = arrays.as_finite(betas, "betas")
+    if values.ndim > 1 or not values.size:
+        raise ValueError(
+            f"betas must be a list of at least one number, not of shape {values.shape}"
+        )
+    values = values.reshape(-1)
+    if values.min() < 0:
+        raise ValueError(f"betas[{values.argmin()}] is {values.min():g}, but must not be negative")
+    return values
+
+
+def _default_betas(values: Floats, best: float) -> Floats:
+    """From where all is kept to where nothing is, and past the least GCV."""
+    low, high = (values[-1] ** 2, values[0] ** 2) if values.size else (1.0, 1.0)
+    return np.geomspace(max(min(low / 100, best / 10), high * 1e-32), high * 100, _DEFAULT_COUNT)
+
+
+def _trace(spectrum: Spectrum, fit: Fit, betas: Floats) -> dict[str, Any]:
+    kept, lost = spectrum.filters(betas)
+    weights = kept * (spectrum.along / spectrum.gains)
+    misfit = np.hypot(spectrum.floor, _row_norms(lost * spectrum.along))
+    dof = fit.nobs - len(spectrum.gains) + lost.sum(axis=1)
+    positive_dof = np.where(dof > 0, dof, np.nan)
+    scale = np.ones(len(betas)) if fit._solution.known_scale else misfit / np.sqrt(positive_dof)
+    return {
+        "betas": betas,
+        "coef": spectrum.origin + weights @ spectrum.directions.T,
+        "stderr": np.where(fit.estimable, scale[:, np.newaxis] * spectrum.spread(kept), np.nan),
+        "residual_norm": misfit,
+        "solution_norm": _row_norms(weights[:, spectrum.free :]),
+        "gcv": fit.nobs * (misfit / positive_dof) ** 2,
+        "effective_rank": kept.sum(axis=1),
+        "singular_values": spectrum.gains[spectrum.free :].copy(),
+        "filter_factors": kept[:, spectrum.free :].copy(),
+    }
+
+
+@public
+def tikhonov_path(
+    X: ArrayLike,
+    y: ArrayLike,
+    betas: ArrayLike | None = None,
+    *,
+    Q: ArrayLike | None = None,
+    L: ArrayLike | None = None,
+    prior: ArrayLike | None = None,
+    intercept: bool = False,
+    sigma: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    y_cov: ArrayLike | None = None,
+    rescale: bool = False,
+    missing: Literal["raise", "drop"] = "raise",
+    names: list[str] | None = None,
+) -> TikhonovPath:
+    """Fit with many strengths of a Tikhonov penalty, at the cost of one.
+
+    The coefficients are not refined, so they have the accuracy of an SVD. For every digit at one
+    beta, use `fit`.
+
+    Parameters
+    ----------
+    X, y
+        As for `fit`. For a curve, pass ``basis(x)``.
+    betas : array_like, optional
+        By default 100, in equal ratios, across the squares of the singular values.
+    Q, L, prior
+        As for `Tikhonov`.
+    intercept, sigma, weights, y_cov, rescale, missing, names
+        As for `fit`.
+
+    Returns
+    -------
+    TikhonovPath
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> path = pylsq.tikhonov_path([[1, 10], [10, 100]], [100, 1001], [0.505])
+    >>> path.coef.round(6)
+    array([[0.99103 , 9.910302]])
+    """
+    given = None if betas is None else _checked_betas(betas)
+    intercept, design = options.flag(intercept, "intercept"), arrays.as_design(X)
+    rows = gather_rows(X, design, Observed(y, sigma, weights, y_cov, rescale, missing), intercept)
+    labels, n = find_labels(X, y, names, design.shape[1], intercept), design.shape[1] + intercept
+    penalty = Tikhonov("gcv", Q=Q, L=L, prior=prior)
+    request = Request(penalty, None, n, intercept, rows.known_scale, wants_path=True)
+    solution, restricted = request.run(lambda asked: core.fit(rows, 0.0, "classical", None, asked))
+    best, spectrum = Fit(solution, labels, restricted), Spectrum(**request.asked.path())
+    if not solution.trustworthy:
+        warnings.warn(" ".join(rank_doubts(best)), RankWarning, stacklevel=2)
+    chosen = (
+        _default_betas(spectrum.gains[spectrum.free :], restricted.beta) if given is None else given
+    )
+    core.require_memory(6.0 * len(chosen) * n)
+    members = {name: frozen(v) for name, v in _trace(spectrum, best, chosen).items()}
+    return TikhonovPath(
+        **members, names=best.names, _spectrum=spectrum, _design_root=solution.design_root()
+    )

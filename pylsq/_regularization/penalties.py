@@ -1,0 +1,182 @@
+"""`Tikhonov`, `TruncatedSVD` and `difference_matrix`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._ext import core
+from pylsq._inputs import arrays, options
+from pylsq._inputs.arrays import Floats
+from pylsq._public import public
+
+_TOLERANCE = 1e-9  # of Q's asymmetry or indefiniteness, with its diagonal scaled to 1
+_MAX_DIFFERENCE_ORDER = 50  # beyond it, the binomial coefficients are not exact
+
+
+def _diagonal_if_so(matrix: Floats) -> Floats:
+    square = matrix.shape[0] == matrix.shape[1]
+    diagonal = matrix.diagonal()
+    return diagonal if square and np.count_nonzero(matrix) == np.count_nonzero(diagonal) else matrix
+
+
+def _pivoted_cholesky(unit: Floats) -> Floats:
+    """Rows L with L'L equal to a semidefinite matrix of unit diagonal, down to its rounding."""
+    n = len(unit)
+    root, left = np.zeros((n, n)), unit.diagonal().copy()
+    for rank in range(n):
+        pivot = int(left.argmax())
+        if left[pivot] <= 4 * n * sys.float_info.epsilon:
+            return root[:rank]
+        row = unit[pivot] - root[:rank, pivot] @ root[:rank]
+        root[rank] = np.where(left > -np.inf, row / math.sqrt(left[pivot]), 0)
+        left -= root[rank] ** 2
+        left[pivot] = -np.inf
+    return root
+
+
+def _root_of(Q: Floats, tolerance: float) -> Floats:
+    """L with L'L = Q, or its diagonal."""
+    if Q.ndim not in (1, 2) or Q.shape[0] != Q.shape[-1] or not Q.size:
+        raise ValueError(f"Q must have shape (n, n), or (n,) for its diagonal, not {Q.shape}")
+    Q = Q if Q.ndim == 1 else _diagonal_if_so(Q)
+    diagonal = Q if Q.ndim == 1 else Q.diagonal()
+    if (j := int(diagonal.argmin())) >= 0 and diagonal[j] < 0:
+        raise ValueError(f"Q is not positive semidefinite: Q[{j}, {j}] is {diagonal[j]:g}")
+    if Q.ndim == 1:
+        return np.sqrt(Q)
+    sizes = np.sqrt(diagonal)
+    with np.errstate(all="ignore"):
+        unit = np.where(Q == 0, 0, Q / sizes / sizes[:, np.newaxis])
+        asymmetric = np.argwhere(np.abs(unit - unit.T) > tolerance)
+    if asymmetric.size:
+        i, j = asymmetric[0]
+        raise ValueError(f"Q is not symmetric: Q[{i}, {j}] differs from Q[{j}, {i}]")
+    if (np.abs(unit) <= 1 + tolerance).all():
+        root = _pivoted_cholesky((unit + unit.T) / 2)
+        if (np.abs(root.T @ root - unit) <= tolerance).all():
+            return root * sizes
+    raise ValueError("Q is not positive semidefinite: it has a negative eigenvalue")
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Tikhonov:
+    """A penalty that adds ``beta * (coef - prior) @ Q @ (coef - prior)`` to chi2.
+
+    It trades variance for bias. The constant of ``intercept=True`` is not penalised, and `Q`, `L`
+    and `prior` leave it out; a curve's constant term is penalised like any other.
+
+    Parameters
+    ----------
+    beta : float or {"gcv", "loo", "lcurve", "discrepancy"}
+        The strength, at least 0, or the rule that chooses it: generalised cross-validation,
+        leave-one-out, the corner of the L-curve, or ``chi2 == nobs``, which needs known noise.
+    Q : array_like of shape (n, n), or its diagonal, optional
+        Symmetric and positive semidefinite. The default is the identity: ridge regression.
+    L : array_like of shape (p, n), optional
+        In the place of Q, which is then ``L.T @ L``. See `difference_matrix`.
+    prior : float or array_like of shape (n,), optional
+        What the coefficients are drawn towards; zero by default.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> pylsq.fit([[1, 10], [10, 100]], [100, 1001], penalty=pylsq.Tikhonov(0.505)).coef.round(6)
+    array([0.99103 , 9.910302])
+    """
+
+    beta: float | Literal["gcv", "loo", "lcurve", "discrepancy"]
+    _: KW_ONLY
+    Q: ArrayLike | None = None
+    L: ArrayLike | None = None
+    prior: ArrayLike | None = None
+    _root: Floats | None = field(init=False, repr=False, default=None)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.beta, str):
+            options.choice(
+                self.beta, "beta, unless a number,", ("gcv", "loo", "lcurve", "discrepancy")
+            )
+        elif options.finite_number(self.beta, "beta") < 0:
+            raise ValueError(f"beta must not be negative, but is {self.beta}")
+        if self.Q is not None and self.L is not None:
+            raise ValueError("give Q or L, not both")
+        given = {name: getattr(self, name) for name in ("Q", "L", "prior")}
+        single = getattr(self.Q, "dtype", None) == np.float32
+        held = {name: arrays.as_finite(v, name) for name, v in given.items() if v is not None}
+        if "L" in held and (held["L"].ndim != 2 or not held["L"].size):
+            raise ValueError(f"L must have shape (p, n), not {held['L'].shape}")
+        if "Q" in held:
+            held["_root"] = _root_of(held["Q"], 1e-5 if single else _TOLERANCE)
+        elif "L" in held:
+            held["_root"] = _diagonal_if_so(held["L"])
+        vars(self).update(held)
+
+
+@public
+@dataclass(frozen=True)
+class TruncatedSVD:
+    """A fit in the leading singular directions of the whitened, unscaled design.
+
+    The constant of ``intercept=True`` is always fitted, and does not count.
+
+    Parameters
+    ----------
+    rank : int or {"gcv", "discrepancy", "gap"}
+        How many directions to keep, or the rule that chooses that: generalised cross-validation,
+        the fewest with ``chi2 <= nobs``, which needs known noise, or a cut at the largest ratio of
+        neighbouring singular values.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> pylsq.fit([[1, 10], [10, 100]], [100, 1000], penalty=pylsq.TruncatedSVD(1)).coef.round(6)
+    array([0.990099, 9.90099 ])
+    """
+
+    rank: int | Literal["gcv", "discrepancy", "gap"]
+
+    def __post_init__(self) -> None:
+        if isinstance(self.rank, str):
+            options.choice(self.rank, "rank, unless an integer,", ("gcv", "discrepancy", "gap"))
+        else:
+            options.whole_number(self.rank, "rank", least=1)
+
+
+@public
+def difference_matrix(n: int, order: int = 1) -> Floats:
+    """Return the `L` that penalises the differences of neighbouring coefficients.
+
+    Parameters
+    ----------
+    n : int
+        The number of coefficients.
+    order : int
+        Below n. 1 leaves a constant free, 2 a straight line, and 0 gives the identity.
+
+    Returns
+    -------
+    ndarray, shape (n - order, n)
+        ``L @ a`` is ``numpy.diff(a, order)``.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> pylsq.difference_matrix(4, 2)
+    array([[ 1., -2.,  1.,  0.],
+           [ 0.,  1., -2.,  1.]])
+    """
+    n, order = options.whole_number(n, "n", least=1), options.whole_number(order, "order", least=0)
+    if order >= n or order > _MAX_DIFFERENCE_ORDER:
+        raise ValueError(f"order must be below n and at most {_MAX_DIFFERENCE_ORDER}, not {order}")
+    core.require_memory(float(n) * n)
+    matrix, rows = np.zeros((n - order, n)), np.arange(n - order)
+    for k in range(order + 1):
+        matrix[rows, rows + k] = (-1) ** (order - k) * math.comb(order, k)
+    return matrix

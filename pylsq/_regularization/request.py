@@ -1,0 +1,132 @@
+"""A penalty and constraints, checked against the model and put as the C core takes them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._errors import Contradiction, LinAlgError
+from pylsq._ext import core
+from pylsq._inputs import arrays
+from pylsq._inputs.arrays import Floats
+from pylsq._regularization.conditions import Slope, Through
+from pylsq._regularization.penalties import Tikhonov, TruncatedSVD
+from pylsq._regularization.record import Restricted
+
+Penalty: TypeAlias = Tikhonov | TruncatedSVD
+Constraints: TypeAlias = tuple[ArrayLike, ArrayLike] | Sequence[Through | Slope] | Through | Slope
+# A curve's design at some x, or a derivative of it, in two words.
+Tabulate: TypeAlias = Callable[[object, int], tuple[Floats, Floats]]
+
+
+def _over_all_coefficients(
+    penalty: Penalty, n: int, intercept: bool
+) -> tuple[Floats, Floats | None]:
+    """L or its diagonal, and the prior, with zeros for an intercept."""
+    count, root, prior = n - intercept, np.ones(n - intercept), None
+    covered = f"the penalty covers {count} coefficients" + ", without the intercept" * intercept
+    if isinstance(penalty, Tikhonov) and penalty._root is not None:
+        root, name = penalty._root, "Q" if penalty.L is None else "L"
+        if root.shape[-1] != count:
+            raise ValueError(f"{name} has shape {np.shape(getattr(penalty, name))}, but {covered}")
+    if isinstance(penalty, Tikhonov) and penalty.prior is not None:
+        if np.shape(penalty.prior) not in ((), (count,)):
+            raise ValueError(f"prior has shape {np.shape(penalty.prior)}, but {covered}")
+        prior = np.zeros(n)
+        prior[int(intercept) :] = penalty.prior
+    return np.insert(root, 0, 0.0, axis=-1) if intercept else root, prior
+
+
+def _equations(constraints: Any, n: int, intercept: bool) -> tuple[Floats, Floats]:
+    if not isinstance(constraints, (tuple, list)) or len(constraints) != 2:
+        raise TypeError(
+            f"constraints must be a pair (C, d), or a list of Through and Slope, not "
+            f"{constraints!r:.60}"
+        )
+    C, d = arrays.as_finite(constraints[0], "C"), arrays.as_finite(constraints[1], "d")
+    if C.ndim not in (1, 2) or C.shape[-1] != n:
+        hint = ", the intercept first" * intercept
+        raise ValueError(
+            f"C must have a column for each of {n} coefficients{hint}, not the shape {C.shape}"
+        )
+    C = C.reshape(-1, n)
+    if d.shape not in ((), (len(C),), (len(C), 1)):
+        raise ValueError(f"d must have shape ({len(C)},), one value per row of C, not {d.shape}")
+    return C, np.broadcast_to(d.reshape(-1), len(C))
+
+
+class Request:
+    def __init__(
+        self,
+        penalty: object,
+        constraints: object,
+        n: int,
+        intercept: bool,
+        known_scale: bool,
+        tabulate: Tabulate | None = None,
+        wants_path: bool = False,
+    ) -> None:
+        self.asked = core.Restriction(n)
+        self._record: dict[str, Any] = {"kind": None, "rule": None, "root": None, "prior": None}
+        self._labels: list[str] | None = None
+        if penalty is not None:
+            self._penalize(penalty, n, intercept, known_scale, wants_path)
+        conditions = [constraints] if isinstance(constraints, (Through, Slope)) else constraints
+        if isinstance(conditions, (list, tuple)) and all(
+            isinstance(c, (Through, Slope)) for c in conditions
+        ):
+            if conditions:
+                self._constrain_curve(conditions, tabulate)
+        elif constraints is not None:
+            C, d = _equations(constraints, n, intercept)
+            self.asked.constrain(C, None, d, False)
+
+    def _penalize(
+        self, penalty: object, n: int, intercept: bool, known_scale: bool, wants_path: bool
+    ) -> None:
+        if not isinstance(penalty, (Tikhonov, TruncatedSVD)):
+            raise TypeError(
+                f"penalty must be a pylsq.Tikhonov or a pylsq.TruncatedSVD, not {penalty!r:.60}"
+            )
+        kind = "tikhonov" if isinstance(penalty, Tikhonov) else "truncation"
+        strength = penalty.beta if isinstance(penalty, Tikhonov) else penalty.rank
+        rule, value = (strength, 0) if isinstance(strength, str) else (None, strength)
+        if rule == "discrepancy" and not known_scale:
+            raise ValueError('"discrepancy" needs known noise: sigma or y_cov, without rescale')
+        beta, rank = (float(value), 0) if kind == "tikhonov" else (0.0, int(value))
+        root, prior = _over_all_coefficients(penalty, n, intercept)
+        self.asked.penalize(kind, rule, beta, rank, root, prior, wants_path)
+        self._record = {"kind": kind, "rule": rule, "root": root, "prior": prior}
+
+    def _constrain_curve(
+        self, conditions: Sequence[Through | Slope], tabulate: Tabulate | None
+    ) -> None:
+        if tabulate is None:
+            raise TypeError("Through and Slope are for fit_poly and fit_curve; here, pass (C, d)")
+        self._labels, pieces = [], []
+        for k, condition in enumerate(conditions):
+            target = condition.y if isinstance(condition, Through) else condition.value
+            high, low = tabulate(condition.x, int(isinstance(condition, Slope)))
+            if not np.isfinite(high).all():
+                raise LinAlgError(f"the basis is beyond the range of float64 at constraints[{k}]")
+            pieces.append((high, low, np.ravel(target)))
+            self._labels += [
+                f"constraints[{k}], {type(condition).__name__}({x}, {value}),"
+                for x, value in zip(np.ravel(condition.x), np.ravel(target), strict=True)
+            ]
+        high, low, d = map(np.concatenate, zip(*pieces, strict=True))
+        self.asked.constrain(high, low, d, True)
+
+    def run(
+        self, solve: Callable[[core.Restriction], core.Solution]
+    ) -> tuple[core.Solution, Restricted]:
+        try:
+            solution = solve(self.asked)
+        except Contradiction as error:
+            raise Contradiction(
+                error.row, (self._labels and self._labels[error.row]) or None
+            ) from None
+        return solution, Restricted(**self._record, **self.asked.findings())
