@@ -47,7 +47,8 @@ def scatter(
         "markersize": size,
         "markeredgewidth": 0,
         "linestyle": "none",
-        "color": "0.25",
+        "color": "0.25" if few else "0.7",
+        "zorder": 2 if few else 0.5,  # a cloud would hide the bands
         **style,
     }
     if errors is not None and few:
