@@ -9,6 +9,7 @@ import footprint
 import rows_curves
 import rows_fit
 import rows_lstsq
+import rows_many
 import rows_realtime
 from timing import Row, after_numpy_product, alternate, check_agreement, sample, show_time
 
@@ -68,14 +69,22 @@ def main(filters: list[str]) -> None:
     pylsq.show_config()
     rows = [
         row
-        for row in (*rows_fit.ROWS, *rows_lstsq.ROWS, *rows_curves.ROWS, *rows_realtime.ROWS)
+        for row in (
+            *rows_fit.ROWS,
+            *rows_lstsq.ROWS,
+            *rows_curves.ROWS,
+            *rows_many.ROWS,
+            *rows_realtime.ROWS,
+        )
         if wanted(row.work)
     ]
     if rows:
         print(f"\n{LEGEND}\n\n{LAYOUT.format(*HEADER, 'reads', '')}")
     for row in rows:
         print(measure(row), flush=True)
-    for name, report in (footprint.REPORTS | {"latency": rows_realtime.report_latency}).items():
+    for name, report in (
+        footprint.REPORTS | rows_many.REPORTS | {"latency": rows_realtime.report_latency}
+    ).items():
         if wanted(name):
             print(flush=True)
             report()

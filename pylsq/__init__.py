@@ -27,6 +27,11 @@ if _TYPE_CHECKING:
     from pylsq._dropins.lstsq import lstsq
     from pylsq._dropins.polyfit import polyfit
     from pylsq._fitting.linear import fit
+    from pylsq._many.accumulator import Accumulator, fit_chunks
+    from pylsq._many.batch import fit_batch
+    from pylsq._many.groups import fit_groups
+    from pylsq._many.result import BatchFit, Status
+    from pylsq._many.rolling import fit_rolling
     from pylsq._realtime.histories import KalmanHistory, RLSHistory
     from pylsq._realtime.kalman import Kalman
     from pylsq._realtime.riccati import SteadyState
@@ -49,6 +54,11 @@ _HOMES = {
     "_dropins.lstsq": ("lstsq",),
     "_dropins.polyfit": ("polyfit",),
     "_fitting.linear": ("fit",),
+    "_many.accumulator": ("Accumulator", "fit_chunks"),
+    "_many.batch": ("fit_batch",),
+    "_many.groups": ("fit_groups",),
+    "_many.result": ("BatchFit", "Status"),
+    "_many.rolling": ("fit_rolling",),
     "_realtime.histories": ("KalmanHistory", "RLSHistory"),
     "_realtime.kalman": ("Kalman",),
     "_realtime.riccati": ("SteadyState",),
@@ -64,7 +74,9 @@ _SUBMODULES = ("basis", "compat")
 
 __all__ = [
     "RLS",
+    "Accumulator",
     "Band",
+    "BatchFit",
     "CurveFit",
     "Fit",
     "Influence",
@@ -76,6 +88,7 @@ __all__ = [
     "Regularization",
     "Selection",
     "Slope",
+    "Status",
     "SteadyState",
     "Through",
     "Tikhonov",
@@ -84,8 +97,12 @@ __all__ = [
     "chebyshev_approx",
     "difference_matrix",
     "fit",
+    "fit_batch",
+    "fit_chunks",
     "fit_curve",
+    "fit_groups",
     "fit_poly",
+    "fit_rolling",
     "get_threads",
     "lstsq",
     "polyfit",

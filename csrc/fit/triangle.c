@@ -1,24 +1,11 @@
 /* A fit of rows seen once: the same reduce, solve and describe, with nothing to refine from. */
-#include "pylsq/triangle.h"
+#include "fit/triangle.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "fit/rows.h"
 #include "reduce/covariance.h"
 #include "reduce/scan.h"
-
-enum {
-    BASELINE_SIZE = 2 * 8 /* two padded columns */
-};
-
-struct pylsq_triangle {
-    size_t n, nobs;
-    bool intercept, known_scale;
-    double log_det;
-    double *r;                      /* of the whitened [X y], with ld = padded(n + 1) */
-    double baseline[BASELINE_SIZE]; /* of the whitened [1 y], for r2 */
-};
 
 static size_t triangle_size(size_t n) {
     return size_mul(padded(n + 1), n + 1);
@@ -95,22 +82,40 @@ static pylsq_status reduce_whitened(pylsq_job *job, const pylsq_rows *rows, cons
     *r = factor.r.data;
     for (size_t i = 0; i < triangle_size(design->n); i++)
         (*r)[i] *= design->unit;
+    return isnan(job->kernels->magnitude(*r, triangle_size(design->n))) ? PYLSQ_ERR_RANGE
+                                                                        : PYLSQ_OK;
+}
+
+pylsq_status pylsq_triangle_reduce(pylsq_job *job, const pylsq_rows *rows,
+                                   pylsq_triangle *triangle) {
+    *triangle = (pylsq_triangle){.n = pylsq_rows_terms(rows),
+                                 .intercept = rows->intercept,
+                                 .known_scale = pylsq_rows_know_scale(rows)};
+    const double *root = NULL;
+    pylsq_design design;
+    PYLSQ_TRY(reduce_whitened(job, rows, &root, &design, &triangle->r));
+    triangle->nobs = design.nobs;
+    triangle->log_det = design.log_det;
+    if (rows->intercept) {
+        const pylsq_dense r = pylsq_triangle_matrix(triangle),
+                          baseline = pylsq_triangle_baseline(triangle);
+        *dense_at(baseline, 0, 0) = *r.data;
+        *dense_at(baseline, 0, 1) = *dense_at(r, 0, triangle->n);
+        *dense_at(baseline, 1, 1) = pylsq_norm(dense_at(r, 1, triangle->n), triangle->n);
+        return PYLSQ_OK;
+    }
+    pylsq_rows constant = *rows;
+    constant.intercept = true;
+    constant.x.cols = 0;
+    double *baseline;
+    PYLSQ_TRY(reduce_whitened(job, &constant, &root, &design, &baseline));
+    memcpy(triangle->baseline, baseline, sizeof triangle->baseline);
     return PYLSQ_OK;
 }
 
 static pylsq_status add(pylsq_job *job, pylsq_triangle *triangle, const pylsq_rows *rows) {
-    pylsq_triangle chunk = {.n = triangle->n, .known_scale = pylsq_rows_know_scale(rows)};
-    pylsq_rows constant = *rows;
-    constant.intercept = true;
-    constant.x.cols = 0;
-    const double *root = NULL;
-    pylsq_design design;
-    double *baseline;
-    PYLSQ_TRY(reduce_whitened(job, rows, &root, &design, &chunk.r));
-    PYLSQ_TRY(reduce_whitened(job, &constant, &root, &design, &baseline));
-    memcpy(chunk.baseline, baseline, sizeof chunk.baseline);
-    chunk.nobs = design.nobs;
-    chunk.log_det = design.log_det;
+    pylsq_triangle chunk;
+    PYLSQ_TRY(pylsq_triangle_reduce(job, rows, &chunk));
     return merge(job, triangle, &chunk);
 }
 
@@ -127,46 +132,62 @@ pylsq_status pylsq_triangle_add(pylsq_triangle *triangle, const pylsq_rows *rows
     return pylsq_job_end(&job, add(&job, triangle, rows));
 }
 
-static pylsq_status solve(pylsq_job *job, const pylsq_triangle *triangle, double rcond,
-                          pylsq_result **result) {
+pylsq_status pylsq_triangle_solve(pylsq_job *job, const pylsq_triangle *triangle,
+                                  const pylsq_rows *rows, double rcond, pylsq_request request,
+                                  pylsq_result **result) {
     const size_t p = triangle->n + 1, ld = padded(p);
     const pylsq_factor factor = {.r = dense_real(pylsq_take(job, ld * p), p, p, ld)};
     double *scales = pylsq_take(job, p);
     if (!factor.r.data || !scales)
         return PYLSQ_ERR_MEMORY;
+    pylsq_design design = {.unit = 1};
+    if (rows)
+        PYLSQ_TRY(pylsq_design_prepare(job, rows, &design));
     for (size_t j = 0; j < p; j++) {
         const double *column = triangle->r + j * ld;
-        scales[j] = pylsq_balancing_scale(job->kernels->magnitude(column, ld));
+        scales[j] = pylsq_balancing_scale(job->kernels->magnitude(column, ld) / design.unit);
         for (size_t i = 0; i < ld; i++)
-            *dense_at(factor.r, i, j) = column[i] * scales[j];
+            *dense_at(factor.r, i, j) = column[i] / design.unit * scales[j];
     }
-    pylsq_estimate estimate;
-    PYLSQ_TRY(pylsq_solve_plain(job, &factor, &estimate));
+    design.column_scale = scales;
     const pylsq_problem problem = {.factor = &factor,
                                    .from = {triangle->nobs, triangle->log_det,
-                                            triangle->known_scale, triangle->intercept, 1, scales},
-                                   .rcond = rcond};
+                                            triangle->known_scale, triangle->intercept, design.unit,
+                                            scales},
+                                   .rcond = rcond,
+                                   .restriction = request.restriction,
+                                   .findings = request.findings,
+                                   .pass = rows ? &(pylsq_residual_pass){.design = &design} : NULL};
+    pylsq_estimate estimate;
+    PYLSQ_TRY(pylsq_solve_plain(job, &factor, &estimate));
     PYLSQ_TRY(pylsq_solve(job, &problem, &estimate));
     return pylsq_describe(&problem.from, &factor, &estimate, false, result);
 }
 
-pylsq_status pylsq_triangle_fit(const pylsq_triangle *triangle, double rcond, pylsq_fit **fit) {
-    if (!fit)
-        return PYLSQ_ERR_ARGUMENT;
-    *fit = NULL;
+pylsq_status pylsq_triangle_fit_as_requested(const pylsq_triangle *triangle, double rcond,
+                                             pylsq_request request, pylsq_monitor *monitor,
+                                             pylsq_result **result) {
+    *result = NULL;
     if (!triangle || !pylsq_resolve_rcond(&rcond))
         return PYLSQ_ERR_ARGUMENT;
     if (triangle->nobs == 0)
         return PYLSQ_ERR_NO_ROWS;
     pylsq_job job;
-    pylsq_result *result = NULL;
-    pylsq_job_begin(&job, NULL);
-    const pylsq_status status = solve(&job, triangle, rcond, &result);
+    pylsq_job_begin(&job, monitor);
+    return pylsq_job_end(&job, pylsq_triangle_solve(&job, triangle, NULL, rcond, request, result));
+}
+
+pylsq_status pylsq_triangle_fit(const pylsq_triangle *triangle, double rcond, pylsq_fit **fit) {
+    if (!fit)
+        return PYLSQ_ERR_ARGUMENT;
+    pylsq_result *result;
+    const pylsq_status status =
+        pylsq_triangle_fit_as_requested(triangle, rcond, (pylsq_request){0}, NULL, &result);
     *fit = result ? &result->fit : NULL;
-    return pylsq_job_end(&job, status);
+    return status;
 }
 
 double pylsq_triangle_constant_chi2(const pylsq_triangle *triangle) {
-    const double spread = *dense_at(dense_real(triangle->baseline, 2, 2, padded(2)), 1, 1);
+    const double spread = *dense_at(pylsq_triangle_baseline(triangle), 1, 1);
     return spread * spread;
 }

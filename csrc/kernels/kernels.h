@@ -5,6 +5,7 @@
 #ifndef PYLSQ_KERNELS_KERNELS_H
 #define PYLSQ_KERNELS_KERNELS_H
 
+#include "kernels/lane_types.h"
 #include "kernels/terms.h"
 #include "pylsq/rows.h"
 
@@ -86,6 +87,17 @@ typedef struct {
                      pylsq_upcoming next);
     /* norms[i] = the Euclidean norm of row i, safe from overflow. */
     void (*row_norms)(pylsq_block block, double *norms);
+
+    /* One problem per lane; see lane_types.h. All arrays are aligned to a vector. */
+    size_t lanes;
+    /* The state takes in these rows of each problem, as far as it has them. */
+    void (*lanes_add)(const pylsq_lane_rows *source, size_t first, size_t count, double *state,
+                      double *work);
+    void (*lanes_add_row)(const pylsq_lane_rows *source, size_t row, double *state, double *work);
+    /* left takes in right, which is destroyed. */
+    void (*lanes_merge)(size_t n, double *left, double *right);
+    void (*lanes_solve)(const pylsq_lane_model *model, const double *state, double *solution,
+                        double *work);
 } pylsq_kernels;
 
 extern const pylsq_kernels pylsq_kernels_portable, pylsq_kernels_avx2, pylsq_kernels_avx512;

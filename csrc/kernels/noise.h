@@ -6,6 +6,13 @@
 
 #include "kernels/double_double.h"
 
+/* Multiplies a running product by positive normal values, keeping its exponent apart. */
+INLINE void take_into_product(vec value, vec *mantissas, bits *exponents) {
+    const bits word = (bits)value;
+    *exponents += (word >> 52) - 1023;
+    *mantissas *= (vec)((word & 0xfffffffffffff) | (bits)splat(1));
+}
+
 static pylsq_noise_summary summarize_noise(const double *values, size_t rows) {
     vec negated_least = splat(-DBL_MAX), greatest = {0}, mantissas = splat(1);
     bits positive = {0}, zero = {0}, exponents = {0};
@@ -18,10 +25,9 @@ static pylsq_noise_summary summarize_noise(const double *values, size_t rows) {
         greatest = larger(greatest, choose(good, value, greatest));
         /* One logarithm per block: multiply the mantissas and add the exponents. */
         const bits tiny = good & (bits)(value < DBL_MIN);
-        const bits word =
-            (bits)choose(good, value * choose(tiny, splat(0x1p64), splat(1)), splat(1));
-        exponents += (word >> 52) - 1023 - (tiny & 64);
-        mantissas *= (vec)((word & 0xfffffffffffff) | (bits)splat(1));
+        take_into_product(choose(good, value * choose(tiny, splat(0x1p64), splat(1)), splat(1)),
+                          &mantissas, &exponents);
+        exponents -= tiny & 64;
     }
     pylsq_noise_summary summary = {-largest_lane(negated_least), largest_lane(greatest), 0, 0, 0};
     double product = 1, exponent = 0;

@@ -2,6 +2,7 @@
 #include "kernels/basis.h"
 #include "kernels/gram.h"
 #include "kernels/householder.h"
+#include "kernels/lane_solve.h"
 #include "kernels/noise.h"
 #include "kernels/pack.h"
 #include "kernels/residual.h"
@@ -32,4 +33,9 @@ const pylsq_kernels TABLE(PYLSQ_ISA) = {
     .weigh = weigh,
     .gradient = gradient,
     .row_norms = row_norms,
+    .lanes = LANES,
+    .lanes_add = lanes_add,
+    .lanes_add_row = lanes_add_row,
+    .lanes_merge = lanes_merge,
+    .lanes_solve = lanes_solve,
 };

@@ -133,19 +133,30 @@ static pylsq_status mark_block(const void *context, const pylsq_kernels *kernels
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_find_missing(const pylsq_rows *rows, unsigned char *missing,
-                                pylsq_monitor *monitor) {
-    PYLSQ_TRY(pylsq_check_shapes(rows));
-    if (!missing)
-        return PYLSQ_ERR_ARGUMENT;
+static pylsq_status find_missing(pylsq_job *job, const pylsq_rows *rows, unsigned char *missing) {
     const bool per_row = pylsq_rows_have_row_noise(rows);
     const missing_search search = {{.rows = *rows, .n = rows->x.cols + rows->intercept}, missing};
     const pylsq_source source = {.rows = rows->x.rows,
                                  .cols = search.design.n + 1 + per_row,
                                  .context = &search,
                                  .load = load_with_noise};
+    return run_scan(job, rows, &source, mark_block, &(double *){0});
+}
+
+pylsq_status pylsq_skip_missing(pylsq_job *job, pylsq_rows *rows) {
+    unsigned char *missing =
+        (unsigned char *)pylsq_take(job, ceil_div(rows->x.rows, sizeof(double)));
+    PYLSQ_TRY(missing ? find_missing(job, rows, missing) : PYLSQ_ERR_MEMORY);
+    rows->skip = missing;
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_find_missing(const pylsq_rows *rows, unsigned char *missing,
+                                pylsq_monitor *monitor) {
+    PYLSQ_TRY(pylsq_check_shapes(rows));
+    if (!missing)
+        return PYLSQ_ERR_ARGUMENT;
     pylsq_job job;
-    double *unused;
     pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, run_scan(&job, rows, &source, mark_block, &unused));
+    return pylsq_job_end(&job, find_missing(&job, rows, missing));
 }

@@ -8,6 +8,9 @@
  * leave the range of double, sets the design's column scales. */
 pylsq_status pylsq_design_scan(pylsq_job *job, pylsq_design *design);
 
+/* Makes the rows skip those that have a NaN, with flags in the job's arena. */
+pylsq_status pylsq_skip_missing(pylsq_job *job, pylsq_rows *rows);
+
 /* The power of two that brings this magnitude close to 1. */
 double pylsq_balancing_scale(double magnitude);
 

@@ -140,6 +140,7 @@ cdef Basis stand_in_for_degree(size_t degree, double low, double high):
     terms.family = PYLSQ_CHEBYSHEV
     terms.count = degree + 1
     terms.columns = columns
+    cdef size_t k
     for k in range(terms.count):
         columns[k] = k
     made.basis.stand_in = terms

@@ -102,6 +102,7 @@ class Solution(Result):
     noise_factor: _Floats | None
     fitted: _Floats
     residuals: _Floats
+    def recall_noise(self, keyword: str | None, common: float | None) -> None: ...
     def decorrelate(self, values: _Floats) -> _Floats: ...
     def influence(
         self, x: _Readable, basis: Basis | None = None
@@ -124,6 +125,61 @@ def export_result(source: Result) -> dict[str, Any]: ...
 def restore_result(state: dict[str, Any]) -> Result: ...
 def export(solution: Solution) -> dict[str, Any]: ...
 def restore(state: dict[str, Any]) -> Solution: ...
+
+class Triangle:
+    nobs: int
+    known_scale: bool
+    y_norms: tuple[float, float]
+    def __init__(self, columns: int, intercept: bool) -> None: ...
+    @staticmethod
+    def of_rows(rows: Rows) -> Triangle: ...
+    def merged(self, other: Triangle) -> Triangle: ...
+    def fit(self, rcond: float, restriction: Restriction | None = None) -> Solution: ...
+    def export(self) -> dict[str, Any]: ...
+    @staticmethod
+    def restore(columns: int, intercept: bool, state: dict[str, Any]) -> Triangle: ...
+
+_Indexes = NDArray[np.intp]
+_Records = tuple[Any, ...]
+FIGURES: tuple[str, ...]
+NEEDS_OWN_ROWS: int
+
+def fit_stack(
+    first: Rows,
+    x: _Readable,
+    y: _Readable,
+    noise: _Readable | None,
+    skip: _Mask | None,
+    penalty: Restriction | None,
+    shared: bool,
+) -> _Records: ...
+def fit_groups(
+    rows: Rows, ends: _Indexes, by_size: _Indexes | None, penalty: Restriction | None
+) -> _Records: ...
+def fit_windows(
+    rows: Rows,
+    starts: _Indexes | None,
+    length: int,
+    least_length: int,
+    least_nobs: int,
+    penalty: Restriction | None,
+) -> _Records: ...
+def order_by_code(codes: _Indexes, count: int) -> tuple[_Indexes, _Indexes]: ...
+def recall_fit(
+    index: int,
+    records: _Records,
+    triangle_of: _Indexes | None,
+    intercept: bool,
+    known_scale: bool,
+    penalty: Restriction | None,
+) -> Solution: ...
+def recall_covariances(
+    records: _Records,
+    triangle_of: _Indexes | None,
+    intercept: bool,
+    known_scale: bool,
+    penalty: Restriction | None,
+) -> _Floats: ...
 def lstsq(
     a: NDArray[Any], b: NDArray[Any], rcond: float
 ) -> tuple[NDArray[Any], _Floats, NDArray[np.int32], _Floats, bool]: ...

@@ -7,10 +7,11 @@ from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cpython.pystate cimport PyThreadState
 from cpython.sequence cimport PySequence_Fast_GET_ITEM, PySequence_Fast_GET_SIZE
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, NAN, fabs, hypot, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from pylsq._ext.c_api cimport *
+from pylsq._ext.many_api cimport *
 from pylsq._ext.realtime_api cimport *
 
 from pylsq._errors import Contradiction, LinAlgError
@@ -25,6 +26,8 @@ include "restriction.pxi"
 include "result.pxi"
 include "solution.pxi"
 include "state.pxi"
+include "triangle.pxi"
+include "many.pxi"
 include "lstsq.pxi"
 include "estimator.pxi"
 include "rls.pxi"

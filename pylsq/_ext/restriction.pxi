@@ -99,3 +99,10 @@ cdef class Restriction:
             floor=self.found.floor,
             free=self.found.free,
         )
+
+
+cdef pylsq_request request_for(Restriction restriction, size_t n, size_t rows) except *:
+    if restriction is None:
+        return pylsq_request(NULL, NULL, NULL)
+    restriction.prepare(n, rows)
+    return pylsq_request(NULL, &restriction.given, &restriction.found)

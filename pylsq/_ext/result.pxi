@@ -132,7 +132,7 @@ cdef class Result:
 
     def scaled_cond_bound(self, double safe_size):
         """Of the design with unit columns; infinite if a column is larger or smaller than is safe."""
-        cdef size_t n = self.result.fit.n
+        cdef size_t n = self.result.fit.n, j, k
         cdef double total = 0, size, entry
         for j in range(n):
             size = self.result.column_norms[j]

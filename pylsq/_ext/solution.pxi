@@ -47,6 +47,11 @@ cdef class Solution(Result):
         rows.noise_values = view_of(self.noise_values)
         return doubles(self.noise_values) if self.noise == PYLSQ_NOISE_COVARIANCE else NULL
 
+    def recall_noise(self, keyword, common):
+        """For a fit without rows that no one else holds yet: the one sigma or weight, if any."""
+        self.noise = <pylsq_noise><int>NOISE_KEYWORDS.index(keyword)
+        self.noise_values = None if common is None else checked([common], (1,))
+
     @property
     def has_rows(self):
         return self.outputs is not None
@@ -192,7 +197,7 @@ def fit(Rows rows not None, double rcond, cov_type, hac_lags, Restriction restri
     options.fixed_lags = hac_lags is not None
     options.hac_lags = hac_lags or 0
 
-    cdef pylsq_request request = pylsq_request(NULL, NULL, NULL)
+    cdef pylsq_request request = request_for(restriction, pylsq_rows_terms(&read), read.x.rows)
     cdef Solution solution = Solution.__new__(Solution)
     solution.m = read.x.rows
     solution.cov_code = options.cov_type
@@ -202,10 +207,6 @@ def fit(Rows rows not None, double rcond, cov_type, hac_lags, Restriction restri
     if read.noise == PYLSQ_NOISE_COVARIANCE:
         solution.noise_values = new_matrix(solution.m, solution.m)
         request.covariance_root = doubles(solution.noise_values)
-    if restriction is not None:
-        restriction.prepare(pylsq_rows_terms(&read), solution.m)
-        request.restriction = &restriction.given
-        request.findings = &restriction.found
 
     cdef pylsq_status status = solution.attempt(&read, &options, request, &call)
     if status == PYLSQ_ERR_NAN and rows.drop_missing():

@@ -124,6 +124,7 @@ def restore(dict state not None):
     solution.cov_code = <pylsq_cov_type><int>COV_TYPES.index(state["cov_type"])
     solution.noise = <pylsq_noise><int>NOISE_KEYWORDS.index(state["noise_keyword"])
     if state["residuals"] is None:
+        solution.noise_values = None if state["row_noise"] is None else checked(state["row_noise"], (1,))
         return solution
     solution.m = m = len(state["residuals"])
     if solution.m < solution.result.fit.nobs or m == 0:

@@ -40,8 +40,8 @@ def _as_deviation(values: Floats, keyword: str) -> Floats:
 def _shared_noise(solution: core.Solution) -> Floats | None:
     """The weight or sigma of the rows used, if they all had the same."""
     values = solution.row_noise
-    if values is None:
-        return None
+    if values is None or not solution.has_rows:
+        return values
     used = values[(values > 0) & ~np.isnan(solution.residuals)]
     return used[:1] if used.min() == used.max() else None
 

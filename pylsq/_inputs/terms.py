@@ -1,7 +1,7 @@
 """The names of a fit's coefficients, and how new rows are matched to them."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pylsq._inputs import frames
 from pylsq._inputs.arrays import Readable, as_floats_with_nan
@@ -15,6 +15,13 @@ class Labels(NamedTuple):
     names: tuple[str, ...] | None = None  # of all coefficients
     columns: tuple[str, ...] | None = None  # of the frame that was fitted
     response: str | None = None  # y's
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> "Labels":
+        names, columns = (
+            state[key] and tuple(map(str, state[key])) for key in ("names", "columns")
+        )
+        return cls(names, columns, state["response"])
 
 
 UNNAMED = Labels()
@@ -69,13 +76,18 @@ def _match_columns(frame: object, labels: Labels, wanted: tuple[str, ...]) -> ob
     return frames.select_columns(frame, [have.index(name) for name in wanted])
 
 
+def in_column_order(X: Any, labels: Labels, n: int, intercept: bool) -> Any:
+    """A frame with the fit's columns alone. Anything else is taken by position."""
+    if not (frames.is_frame(X) or frames.is_series(X)):
+        return X
+    wanted = labels.columns or (labels.names or default_names(n, intercept))[intercept:]
+    X = frames.as_frame(X, wanted)
+    return _match_columns(X, labels, wanted) if frames.is_frame(X) else X
+
+
 def new_rows(X: object, labels: Labels, n: int, intercept: bool) -> Readable:
     """X as a matrix of the fit's columns. A vector is one row, unless the fit has one column."""
-    columns = n - intercept
-    if frames.is_frame(X) or frames.is_series(X):
-        wanted = labels.columns or (labels.names or default_names(n, intercept))[intercept:]
-        X = frames.as_frame(X, wanted)
-        X = _match_columns(X, labels, wanted) if frames.is_frame(X) else X
+    columns, X = n - intercept, in_column_order(X, labels, n, intercept)
     values = as_floats_with_nan(X, "X")
     rows = values
     if values.ndim < 2:

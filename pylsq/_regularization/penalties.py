@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -118,6 +118,9 @@ class Tikhonov:
             held["_root"] = _diagonal_if_so(held["L"])
         vars(self).update(held)
 
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("beta", "Q", "L", "prior")}
+
 
 @public
 @dataclass(frozen=True)
@@ -147,6 +150,9 @@ class TruncatedSVD:
             options.choice(self.rank, "rank, unless an integer,", ("gcv", "discrepancy", "gap"))
         else:
             options.whole_number(self.rank, "rank", least=1)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"rank": self.rank}
 
 
 @public

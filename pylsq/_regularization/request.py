@@ -68,12 +68,15 @@ class Request:
         known_scale: bool,
         tabulate: Tabulate | None = None,
         wants_path: bool = False,
+        has_rows: bool = True,
     ) -> None:
         self.asked = core.Restriction(n)
         self._record: dict[str, Any] = {"kind": None, "rule": None, "root": None, "prior": None}
         self._labels: list[str] | None = None
         if penalty is not None:
             self._penalize(penalty, n, intercept, known_scale, wants_path)
+        if self._record["rule"] == "loo" and not has_rows:
+            raise ValueError('"loo" needs the rows, which this fit sees only in passing; use "gcv"')
         conditions = [constraints] if isinstance(constraints, (Through, Slope)) else constraints
         if isinstance(conditions, (list, tuple)) and all(
             isinstance(c, (Through, Slope)) for c in conditions
@@ -119,6 +122,13 @@ class Request:
             ]
         high, low, d = map(np.concatenate, zip(*pieces, strict=True))
         self.asked.constrain(high, low, d, True)
+
+    def require_fixed(self) -> None:
+        if self._record["rule"] is not None:
+            raise ValueError(
+                "many fits share one penalty, so it needs a number, not the rule "
+                f"{self._record['rule']!r}"
+            )
 
     def run(
         self, solve: Callable[[core.Restriction], core.Solution]

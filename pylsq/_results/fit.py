@@ -388,11 +388,10 @@ class Fit(Quality):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _STATE_FORMAT:
             raise ValueError(f"this fit has format {state['format']}, from a newer pylsq")
-        names, columns = (state[key] and tuple(state[key]) for key in ("names", "columns"))
-        Fit.__init__(self, core.restore(state), Labels(names, columns, state["response"]))
+        Fit.__init__(self, core.restore(state), Labels.restored(state))
         if state["restriction"] is not None:
             from pylsq._regularization.record import Restricted
 
             self._restricted = Restricted(**state["restriction"])
-        y_norm, spread_norm, pearson = map(float, state["agreement"])
-        self._agreement = y_norm, spread_norm, pearson
+        y_norm, spread_norm, pearson = state["agreement"]
+        self._agreement = float(y_norm), float(spread_norm), pearson and float(pearson)

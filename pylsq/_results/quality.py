@@ -21,10 +21,10 @@ class Quality:
     __slots__ = ("_agreement", "_solution")
 
     _solution: Solution
-    _agreement: tuple[float, float, float] | None
+    _agreement: tuple[float, float, float | None] | None
 
-    def _compare_with_y(self) -> tuple[float, float, float]:
-        """The norm of y, its norm about the best constant, and Pearson's r."""
+    def _compare_with_y(self) -> tuple[float, float, float | None]:
+        """The norm of y, its norm about the best constant, and Pearson's r if there are rows."""
         if self._agreement is None:
             self._agreement = self._solution.agreement()
         return self._agreement
@@ -87,7 +87,8 @@ class Quality:
     @property
     def pearson(self) -> float:
         """The unweighted correlation of y with the fitted values."""
-        return self._compare_with_y()[2]
+        found = self._compare_with_y()[2]
+        return self._solution.agreement()[2] if found is None else found  # which says why not
 
     @property
     def loglik(self) -> float:

@@ -1,0 +1,150 @@
+"""Many fits in one call beside their peers. Ours includes reading `coef` and `stderr`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rows_fit import problem
+from timing import Contest, Row, alternate, sample, show_time
+
+import pylsq
+
+
+def stack(count: int, m: int, n: int) -> tuple[Any, Any]:
+    X, y = problem(count * m, n)
+    return X.reshape(count, m, n), y.reshape(count, m)
+
+
+def with_errors(fit: Callable[..., Any], *arguments: Any, **options: Any) -> Callable[[], Any]:
+    def call() -> Any:
+        result = fit(*arguments, **options)
+        return (result.coef, result.stderr)[0]
+
+    return call
+
+
+def normal_equations(X: Any, Y: Any) -> Callable[[], Any]:
+    return lambda: np.linalg.solve(X.mT @ X, X.mT @ Y[..., None])[..., 0]
+
+
+def against_stacked_numpy() -> Contest:
+    X, Y = stack(20000, 40, 5)
+    return Contest(with_errors(pylsq.fit_batch, X, Y), normal_equations(X, Y), steps=len(Y))
+
+
+def shared_design() -> Contest:
+    X, Y = stack(20000, 40, 5)
+    return Contest(
+        with_errors(pylsq.fit_batch, X[0], Y), lambda: np.linalg.lstsq(X[0], Y.T)[0].T, steps=len(Y)
+    )
+
+
+def as_frame(X: Any, y: Any, **more: Any) -> tuple[Any, list[str]]:
+    import polars
+
+    names = [f"x{j}" for j in range(X.shape[1])]
+    return polars.DataFrame({**dict(zip(names, X.T, strict=True)), "y": y, **more}), names
+
+
+def against_polars_groups(shuffled: bool) -> Contest:
+    import polars_ds
+
+    X, y = problem(20000 * 40, 5)
+    labels = np.repeat(np.arange(20000), 40)
+    labels = np.random.default_rng(0).permutation(labels) if shuffled else labels
+    frame, names = as_frame(X, y, group=labels)
+    fits = polars_ds.lin_reg(*names, target="y").alias("coef")
+
+    def peer() -> Any:
+        found = frame.group_by("group").agg(fits).sort("group")
+        return found["coef"].explode().to_numpy().reshape(-1, 5)
+
+    return Contest(with_errors(pylsq.fit_groups, X, y, labels), peer, steps=20000)
+
+
+def against_polars_rolling(library: str) -> Contest:
+    import polars
+
+    X, y = problem(10**5, 5)
+    frame, names = as_frame(X, y)
+    if library == "polars-ols":
+        import polars_ols  # noqa: F401
+
+        fits = polars.col("y").least_squares.rolling_ols(
+            *map(polars.col, names), window_size=250, mode="coefficients"
+        )
+
+        def peer() -> Any:
+            return frame.select(fits.alias("coef"))[249:].unnest("coef").to_numpy()
+    else:
+        import polars_ds
+
+        fits = polars_ds.rolling_lin_reg(*names, target="y", window_size=250)
+
+        def peer() -> Any:
+            found = frame.select(fits.struct.field("coeffs"))[249:]
+            return found["coeffs"].explode().to_numpy().reshape(-1, 5)
+
+    ours = with_errors(pylsq.fit_rolling, X, y, 250)
+    return Contest(lambda: ours()[249:], peer, steps=len(y))
+
+
+def _sweep(calls: dict[str, Callable[[], Any]]) -> dict[str, float]:
+    return alternate({name: partial(sample, call) for name, call in calls.items()}, count=3)
+
+
+def report_columns() -> None:
+    print("Time per problem against n: batches of 8n rows, and rolling windows of 250")
+    print(
+        f"{'n':>4}{'fit_batch':>11}{'NumPy':>10}{'ratio':>7}{'ns / m(n+1)^2':>15}{'fit_rolling':>13}{'ns / (n+3)^3':>14}"
+    )
+    for n in (2, 3, 4, 5, 6, 8, 9, 12, 16, 17, 24, 32):
+        X, Y = stack(4_000_000 // (8 * n * n), 8 * n, n)
+        rows = problem(10**7 // (n + 3) ** 2, n)
+        times = _sweep(
+            {
+                "ours": with_errors(pylsq.fit_batch, X, Y),
+                "peer": normal_equations(X, Y),
+                "rolling": with_errors(pylsq.fit_rolling, *rows, 250),
+            }
+        )
+        ours, peer, rolling = (
+            times["ours"] / len(Y),
+            times["peer"] / len(Y),
+            times["rolling"] / len(rows[1]),
+        )
+        print(
+            f"{n:4}{show_time(ours):>11}{show_time(peer):>10}{peer / ours:7.2g}"
+            f"{1e9 * ours / (8 * n * (n + 1) ** 2):15.2g}{show_time(rolling):>13}{1e9 * rolling / (n + 3) ** 3:14.2g}",
+            flush=True,
+        )
+
+
+def report_windows() -> None:
+    X, y = problem(10**6, 5)
+    windows = (10, 250, 10**4, 5 * 10**5, None)
+    times = _sweep(
+        {str(w or "all"): with_errors(pylsq.fit_rolling, X, y, w, min_rows=10) for w in windows}
+    )
+    print("fit_rolling 1e6 x 5, per row, against the window:")
+    print("  " + ", ".join(f"{name}: {show_time(time / len(y))}" for name, time in times.items()))
+
+
+ROWS = [
+    Row("fit_batch 20000 x 40 x 5", "normal equations", 2, 5, against_stacked_numpy),
+    Row("fit_batch, shared X", "numpy.linalg.lstsq", 0.9, 2, shared_design),
+    Row("fit_groups, sorted labels", "polars-ds", 20, 60, partial(against_polars_groups, False)),
+    Row("fit_groups, shuffled labels", "polars-ds", 0.9, 2, partial(against_polars_groups, True)),
+    *(
+        Row(
+            "fit_rolling 1e5 x 5, window 250",
+            library,
+            3,
+            10,
+            partial(against_polars_rolling, library),
+        )
+        for library in ("polars-ols", "polars-ds")
+    ),
+]
+REPORTS = {"sweep over n": report_columns, "sweep over windows": report_windows}

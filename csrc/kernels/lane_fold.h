@@ -1,0 +1,203 @@
+/* Rows to triangle by Householder reflections, with one problem in each lane. */
+#ifndef PYLSQ_KERNELS_LANE_FOLD_H
+#define PYLSQ_KERNELS_LANE_FOLD_H
+
+#include <float.h>
+
+#include "kernels/noise.h"
+#include "kernels/pack.h"
+
+/* Sizes between these can be squared and summed. */
+#define LEAST_SIZE 0x1p-440
+#define GREATEST_SIZE 0x1p440
+
+INLINE vec count_of(bits mask) {
+    return choose(mask, splat(1), splat(0));
+}
+
+/* A reflector is [head; v], where v is a column of the block. */
+INLINE void lane_reflect(vec *restrict r_row, vec *restrict block, size_t rows, size_t stride,
+                         size_t k, size_t left, size_t width, vec head, vec scale, bits active) {
+    vec shifts[4];
+    UNROLLED_FOR (size_t q = 0; q < width; q++)
+        shifts[q] = head * r_row[left + q];
+    for (const vec *row = block; row < block + rows * stride; row += stride)
+        UNROLLED_FOR (size_t q = 0; q < width; q++)
+            shifts[q] = madd(row[k], row[left + q], shifts[q]);
+    UNROLLED_FOR (size_t q = 0; q < width; q++) {
+        shifts[q] *= scale;
+        /* Negated, so that the diagonal stays positive. */
+        r_row[left + q] = choose(active, madd(shifts[q], head, -r_row[left + q]), r_row[left + q]);
+    }
+    for (vec *row = block; row < block + rows * stride; row += stride) {
+        const vec v = row[k];
+        UNROLLED_FOR (size_t q = 0; q < width; q++)
+            row[left + q] = madd(-shifts[q], v, row[left + q]);
+    }
+}
+
+INLINE vec lane_squares(const vec *column, size_t rows, size_t stride) {
+    vec sums[4] = {0};
+    size_t i = 0;
+    for (; i + 4 <= rows; i += 4)
+        UNROLLED_FOR (size_t q = 0; q < 4; q++)
+            sums[q] = madd(column[(i + q) * stride], column[(i + q) * stride], sums[q]);
+    UNROLLED_FOR (size_t q = 0; q < 3; q++)
+        if (i + q < rows)
+            sums[q] = madd(column[(i + q) * stride], column[(i + q) * stride], sums[q]);
+    return rows == 1 ? sums[0] : (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+/* r, n x (n + 1), and *chi2 take in the block, which is destroyed. */
+INLINE void lane_fold(vec *r, vec *chi2, size_t n, vec *block, size_t rows, bool triangular) {
+    const size_t p = n + 1;
+    for (size_t k = 0; k < n; k++) {
+        const size_t height = triangular ? k + 1 : rows;
+        const vec squares = lane_squares(block + k, height, p), old = r[k * p + k];
+        const bits active = ~(bits)(squares == 0.0);
+        const vec norm = square_root(madd(old, old, squares)), head = old + norm;
+        const vec scale = choose(active, 1.0 / (norm * head), splat(0));
+        r[k * p + k] = choose(active, norm, old);
+        size_t left = k + 1;
+        for (; left + 4 <= p; left += 4)
+            lane_reflect(r + k * p, block, height, p, k, left, 4, head, scale, active);
+        UNROLLED_FOR (size_t width = 1; width < 4; width++)
+            if (left + width == p)
+                lane_reflect(r + k * p, block, height, p, k, left, width, head, scale, active);
+    }
+    *chi2 += lane_squares(block + n, rows, p);
+}
+
+INLINE vec gather(const char *const at[LANES], ptrdiff_t offset, bool single) {
+    vec value;
+    UNROLLED_FOR (int lane = 0; lane < LANES; lane++)
+        value[lane] = read_one(at[lane] + offset, single);
+    return value;
+}
+
+INLINE void gather_row(const char *const at[LANES], const pylsq_matrix *x, bool single, vec *row) {
+    const ptrdiff_t across = x->col_stride;
+    size_t j = 0;
+    for (; across == (single ? 4 : 8) && j + 2 <= x->cols; j += 2) {
+        pair pairs[LANES];
+        UNROLLED_FOR (int lane = 0; lane < LANES; lane++)
+            pairs[lane] = read_pair(at[lane] + (ptrdiff_t)j * across, single);
+        transpose_pairs(pairs, row + j, row + j + 1);
+    }
+    for (; j < x->cols; j++)
+        row[j] = gather(at, (ptrdiff_t)j * across, single);
+}
+
+/* Whitens a row, or clears it if it is not used, and counts it. Returns its factor. */
+INLINE vec admit_row(const pylsq_lane_rows *source, vec noise, bits present, vec *row, size_t p,
+                     vec *tail) {
+    const pylsq_noise kind = source->rows->noise;
+    if (kind == PYLSQ_NOISE_WEIGHTS)
+        present &= ~(bits)(noise == 0.0);
+    bits has_nan = (bits)(noise != noise), extreme = {0};
+    bits bad = (bits)(noise <= 0.0) | (bits)(noise > DBL_MAX);
+    const vec root = kind == PYLSQ_NOISE_SIGMA     ? 1.0 / noise
+                     : kind == PYLSQ_NOISE_WEIGHTS ? square_root(noise)
+                                                   : noise;
+    for (size_t j = 0; j < p; j++) {
+        const vec size = absolute(row[j]), whitened = size * root;
+        has_nan |= (bits)(size != size);
+        bad |= (bits)(size > DBL_MAX);
+        extreme |=
+            (bits)(whitened > GREATEST_SIZE) | ((bits)(whitened < LEAST_SIZE) & (bits)(size > 0.0));
+    }
+    extreme |= (bits)(root > GREATEST_SIZE) | (bits)(root < LEAST_SIZE);
+    bad = present & (source->drop_nan ? bad : bad | has_nan);
+    const bits used = present & ~bad & ~has_nan;
+    for (size_t j = 0; j < p; j++)
+        row[j] = choose(used & ~extreme, row[j] * root, splat(0));
+    tail[PYLSQ_LANE_NOBS] += count_of(used);
+    tail[PYLSQ_LANE_BAD_ROWS] += count_of(bad);
+    tail[PYLSQ_LANE_EXTREME_ROWS] += count_of(used & extreme);
+    return choose(used & ~extreme, root, splat(0));
+}
+
+INLINE void lane_load(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
+                      bool single, vec *block, vec *constants, vec *tail) {
+    const pylsq_rows copy = *source->rows, *rows = &copy; /* which no store can alias */
+    const bool noisy = rows->noise != PYLSQ_NOISE_EQUAL;
+    bool plain = !noisy && !rows->skip && !source->drop_nan && !source->counts_faults;
+    for (int lane = 0; lane < LANES; lane++)
+        plain &= source->places[lane].count >= first + count;
+    vec mantissas = splat(1);
+    bits exponents = {0};
+    for (size_t i = 0; i < count; i++) {
+        const char *x[LANES], *y[LANES], *noise[LANES] = {0};
+        bits present = {0};
+        UNROLLED_FOR (int lane = 0; lane < LANES; lane++) {
+            const pylsq_place *place = source->places + lane;
+            const bool exists = plain || first + i < place->count;
+            const ptrdiff_t row = exists ? (ptrdiff_t)(first + i) * source->step : 0;
+            x[lane] = (const char *)rows->x.data + place->x + row * rows->x.row_stride;
+            y[lane] = (const char *)rows->y.data + place->y + row * rows->y.row_stride;
+            if (plain)
+                continue;
+            noise[lane] = noisy ? (const char *)rows->noise_values.data + place->noise +
+                                      row * rows->noise_values.row_stride
+                                : NULL;
+            present[lane] = -(exists && !(rows->skip && rows->skip[place->skip + row]));
+        }
+        vec *row = block + i * (n + 1), root = splat(1);
+        row[0] = root;
+        gather_row(x, &rows->x, single, row + rows->intercept);
+        row[n] = gather(y, 0, rows->y.dtype == PYLSQ_FLOAT32);
+        if (!plain) {
+            const vec value =
+                noisy ? gather(noise, 0, rows->noise_values.dtype == PYLSQ_FLOAT32) : root;
+            root = admit_row(source, value, present, row, n + 1, tail);
+            take_into_product(choose((bits)(root > 0.0), root, splat(1)), &mantissas, &exponents);
+        }
+        constants[2 * i] = root;
+        constants[2 * i + 1] = row[n];
+    }
+    if (plain)
+        tail[PYLSQ_LANE_NOBS] += (double)count;
+    for (int lane = 0; noisy && lane < LANES; lane++)
+        tail[PYLSQ_LANE_LOG_DET][lane] -=
+            2 * (log(mantissas[lane]) + (double)exponents[lane] * M_LN2);
+}
+
+INLINE void lane_add_block(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
+                           vec *state, vec *work) {
+    vec *tail = state + n * (n + 1), *constants = work + count * (n + 1);
+    if (source->rows->x.dtype == PYLSQ_FLOAT32)
+        lane_load(source, first, count, n, true, work, constants, tail);
+    else
+        lane_load(source, first, count, n, false, work, constants, tail);
+    if (!source->rows->intercept)
+        lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1, constants, count,
+                  false);
+    lane_fold(state, tail + PYLSQ_LANE_CHI2, n, work, count, false);
+}
+
+static void lanes_add(const pylsq_lane_rows *source, size_t first, size_t count, double *state,
+                      double *work) {
+    const size_t n = source->rows->x.cols + source->rows->intercept,
+                 most = pylsq_lane_block_rows(n);
+    for (size_t done = 0; done < count; done += most)
+        lane_add_block(source, first + done, count - done < most ? count - done : most, n,
+                       (vec *)(void *)state, (vec *)(void *)work);
+}
+
+static void lanes_add_row(const pylsq_lane_rows *source, size_t row, double *state, double *work) {
+    lane_add_block(source, row, 1, source->rows->x.cols + source->rows->intercept,
+                   (vec *)(void *)state, (vec *)(void *)work);
+}
+
+static void lanes_merge(size_t n, double *left, double *right) {
+    vec *r = (vec *)(void *)left, *block = (vec *)(void *)right;
+    vec *tail = r + n * (n + 1), *other = block + n * (n + 1);
+    lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1,
+              other + PYLSQ_LANE_CONSTANT, 1, true);
+    lane_fold(r, tail + PYLSQ_LANE_CHI2, n, block, n, true);
+    tail[PYLSQ_LANE_CHI2] += other[PYLSQ_LANE_CHI2];
+    for (size_t k = PYLSQ_LANE_CONSTANT_CHI2; k < PYLSQ_LANE_TAIL; k++)
+        tail[k] += other[k];
+}
+
+#endif

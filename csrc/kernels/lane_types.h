@@ -1,0 +1,71 @@
+/* Many small problems at once, one in each lane of a vector. Arrays of "lane values" hold, for each
+ * value, kernels->lanes doubles side by side. No lane can affect another, to the bit. */
+#ifndef PYLSQ_KERNELS_LANE_TYPES_H
+#define PYLSQ_KERNELS_LANE_TYPES_H
+
+#include "pylsq/rows.h"
+
+enum {
+    PYLSQ_MAX_LANES = 8
+};
+
+/* Where one problem's first row is, in bytes from that of the views, and how many it has. That row
+ * must exist even if there are none. */
+typedef struct {
+    ptrdiff_t x, y, noise, skip;
+    size_t count;
+} pylsq_place;
+
+typedef struct {
+    const pylsq_rows *rows; /* the strides and kinds that all problems share */
+    bool drop_nan;
+    bool counts_faults; /* or else a bad row shows only as a doubtful solution */
+    ptrdiff_t step;     /* 1, or -1 to go back through the rows */
+    pylsq_place places[PYLSQ_MAX_LANES];
+} pylsq_lane_rows;
+
+/* A state is the n x (n + 1) triangle of [X y] by rows, and then these. It starts as zeros. */
+enum {
+    PYLSQ_LANE_CHI2,     /* the square of the triangle's corner */
+    PYLSQ_LANE_CONSTANT, /* without an intercept: the same three values for [1 y] */
+    PYLSQ_LANE_CONSTANT_CHI2 = PYLSQ_LANE_CONSTANT + 2,
+    PYLSQ_LANE_NOBS,
+    PYLSQ_LANE_LOG_DET,
+    PYLSQ_LANE_BAD_ROWS,     /* not finite, or with noise that is no noise */
+    PYLSQ_LANE_EXTREME_ROWS, /* too large or too small to square */
+    PYLSQ_LANE_TAIL
+};
+
+static inline size_t pylsq_lane_state_size(size_t n) {
+    return n * (n + 1) + PYLSQ_LANE_TAIL;
+}
+
+/* A solution is the n coefficients, their n standard errors, and then these. */
+enum {
+    PYLSQ_LANE_CORNER,
+    PYLSQ_LANE_RESIDUAL_NORM,
+    PYLSQ_LANE_SPREAD, /* of y about its best constant */
+    PYLSQ_LANE_DOF,
+    PYLSQ_LANE_FULL_RANK, /* 1 if that is proved, or else 0 */
+    PYLSQ_LANE_ACCURATE,  /* likewise, for 8 digits of each coefficient or of its error */
+    PYLSQ_LANE_FIGURES
+};
+
+typedef struct {
+    size_t n;
+    bool intercept, known_scale;
+    double greatest_cond;  /* that proves full rank */
+    const double *penalty; /* NULL, or the state of the rows sqrt(beta) [L, L prior] */
+} pylsq_lane_model;
+
+/* Rows that are folded at once. It does not depend on the problems, so neither do the results. */
+static inline size_t pylsq_lane_block_rows(size_t n) {
+    return n <= 8 ? 64 : n <= 16 ? 40 : 24;
+}
+
+/* Lane values of work for any of the lane kernels. */
+static inline size_t pylsq_lane_work_size(size_t n) {
+    return pylsq_lane_block_rows(n) * (n + 3) + 4 * pylsq_lane_state_size(n);
+}
+
+#endif

@@ -1,0 +1,115 @@
+/* Problems with rows of their own: a stack, or groups. Small ones share the lanes of a vector, and
+ * large ones take the general path one at a time, with all the threads. */
+#include <string.h>
+
+#include "many/records.h"
+
+static const double TASK_FLOPS = 1e6, ALONE_FROM_FLOPS = 3e7;
+
+enum {
+    LANES_UP_TO = 64,   /* coefficients; beyond, the states leave the cache */
+    ALONE_FROM = 65536, /* rows; blocks folded one after another gather rounding noise */
+};
+
+typedef struct {
+    pylsq_lane_plan plan;
+    pylsq_place stride;
+    const ptrdiff_t *ends, *by_size;
+    size_t per_task;
+} batch;
+
+static pylsq_place place_of(const batch *b, size_t index) {
+    const ptrdiff_t i = (ptrdiff_t)index;
+    const pylsq_rows *rows = &b->plan.many->rows;
+    if (!b->ends)
+        return (pylsq_place){i * b->stride.x, i * b->stride.y, i * b->stride.noise,
+                             i * b->stride.skip, rows->x.rows};
+    const size_t first = i ? (size_t)b->ends[i - 1] : 0, count = (size_t)b->ends[i] - first;
+    return pylsq_place_of_rows(rows, count ? first : 0, count);
+}
+
+static double row_flops(size_t n) {
+    return (double)(n + 3) * (2 * (double)n + PYLSQ_READ_FLOPS);
+}
+
+static bool goes_alone(size_t rows, size_t n) {
+    return rows >= ALONE_FROM ||
+           (n > LANES_UP_TO && (double)rows * row_flops(n) > ALONE_FROM_FLOPS);
+}
+
+static pylsq_status run_generally(const batch *b, const pylsq_worker *worker, size_t index) {
+    pylsq_job job;
+    pylsq_begin_own_job(&job, worker);
+    return pylsq_job_end(&job,
+                         pylsq_record_from_rows(&job, b->plan.many, place_of(b, index), index));
+}
+
+static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t task) {
+    const batch *b = context;
+    const pylsq_many *many = b->plan.many;
+    const size_t n = b->plan.model.n, end = size_min(many->count, (task + 1) * b->per_task);
+    double *state = worker->scratch, *scratch = state + b->plan.state_size;
+    for (size_t next = task * b->per_task; next < end;) {
+        pylsq_lane_rows source = {.rows = &many->rows, .drop_nan = many->drop_nan, .step = 1};
+        size_t indexes[PYLSQ_MAX_LANES], filled = 0, longest = 0;
+        for (; filled < b->plan.lanes && next < end; next++) {
+            const size_t index = b->by_size ? (size_t)b->by_size[next] : next;
+            const pylsq_place place = place_of(b, index);
+            if (goes_alone(place.count, n))
+                continue;
+            if (n > LANES_UP_TO) {
+                PYLSQ_TRY(run_generally(b, worker, index));
+                continue;
+            }
+            indexes[filled] = index;
+            source.places[filled++] = place;
+            source.counts_faults |= place.count < b->plan.least_nobs; /* it will not be solved */
+            longest = size_max(longest, place.count);
+        }
+        if (filled == 0)
+            break;
+        for (; filled < b->plan.lanes; filled++) {
+            indexes[filled] = PYLSQ_NO_PROBLEM;
+            source.places[filled] = source.places[0];
+        }
+        memset(state, 0, b->plan.state_size * sizeof(double));
+        worker->job->kernels->lanes_add(&source, 0, longest, state, scratch);
+        PYLSQ_TRY(pylsq_record_lanes(&b->plan, worker, state, indexes, source.places, scratch));
+        if (longest > 1000)
+            PYLSQ_TRY(pylsq_worker_poll(worker));
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status run(pylsq_job *job, const pylsq_many *many, batch *b) {
+    const size_t n = pylsq_rows_terms(&many->rows);
+    b->plan = (pylsq_lane_plan){.many = many, .model.n = n, .lanes = 1};
+    if (n <= LANES_UP_TO)
+        PYLSQ_TRY(pylsq_plan_lanes(job, many, &b->plan));
+    const double rows =
+        (double)many->rows.x.rows / (b->ends ? (double)size_max(many->count, 1) : 1);
+    const double flops = (rows + (double)n + 8) * row_flops(n);
+    b->per_task = b->plan.lanes * (1 + (size_t)(TASK_FLOPS / flops) / b->plan.lanes);
+    const pylsq_tasks tasks = {ceil_div(many->count, b->per_task), flops * (double)many->count,
+                               b->plan.state_size + b->plan.scratch_size, b};
+    PYLSQ_TRY(pylsq_parallel_for(job, tasks, run_task));
+    for (size_t index = 0; goes_alone(many->rows.x.rows, n) && index < many->count; index++)
+        if (goes_alone(place_of(b, index).count, n)) {
+            PYLSQ_TRY(pylsq_record_from_rows(job, many, place_of(b, index), index));
+            PYLSQ_TRY(pylsq_job_poll(job));
+        }
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_fit_stack(const pylsq_many *many, pylsq_place stride, pylsq_monitor *monitor) {
+    pylsq_job job;
+    pylsq_job_begin(&job, monitor);
+    return pylsq_job_end(&job, run(&job, many, &(batch){.stride = stride}));
+}
+
+pylsq_status pylsq_fit_groups(const pylsq_many *many, const ptrdiff_t *ends,
+                              const ptrdiff_t *by_size, pylsq_monitor *monitor) {
+    pylsq_job job;
+    pylsq_job_begin(&job, monitor);
+    return pylsq_job_end(&job, run(&job, many, &(batch){.ends = ends, .by_size = by_size}));
+}

@@ -1,0 +1,81 @@
+/* Many fits in one call: a stack of problems, groups of rows, or rolling windows. Each problem gets
+ * an outcome of its own, and a bad one touches nothing else. */
+#ifndef PYLSQ_MANY_MANY_H
+#define PYLSQ_MANY_MANY_H
+
+#include "fit/triangle.h"
+
+typedef enum {
+    PYLSQ_SOLVED,
+    PYLSQ_RANK_DEFICIENT,
+    PYLSQ_TOO_FEW_ROWS,
+    PYLSQ_NON_FINITE,
+    PYLSQ_NEEDS_OWN_ROWS /* from pylsq_fit_shared alone: this y is not finite */
+} pylsq_outcome;
+
+enum {
+    PYLSQ_FIGURE_NOBS,
+    PYLSQ_FIGURE_LOG_DET,
+    PYLSQ_FIGURE_SPREAD, /* the norm of y about its best constant */
+    PYLSQ_FIGURE_RESIDUAL_NORM,
+    PYLSQ_FIGURE_DOF,
+    PYLSQ_FIGURE_RANK,
+    PYLSQ_FIGURES
+};
+
+/* One entry after another in each array; NaN for a problem that was not solved. */
+typedef struct {
+    double *coef, *std_error; /* n each */
+    double *r;                /* n (n + 1) / 2 each: X's triangle, by rows */
+    double *z;                /* n + 1 each: y's column of it */
+    double *figures;
+    unsigned char *outcomes;
+} pylsq_records;
+
+typedef struct {
+    /* Those of the first problem of a stack, or else all. The noise is independent. */
+    pylsq_rows rows;
+    bool drop_nan;
+    size_t count;
+    const pylsq_restriction *penalty; /* NULL, or of a given strength and without constraints */
+    pylsq_records out;
+} pylsq_many;
+
+/* Problem i lies i strides on. */
+pylsq_status pylsq_fit_stack(const pylsq_many *many, pylsq_place stride, pylsq_monitor *monitor);
+
+/* The same, where only y differs and there are n rows or more. out.r has one entry for all. */
+pylsq_status pylsq_fit_shared(const pylsq_many *many, ptrdiff_t y_stride, pylsq_monitor *monitor);
+
+/* Problem i has the rows from ends[i - 1] (or 0) to ends[i]. by_size is NULL, or all i in an order
+ * that keeps those of like size together. */
+pylsq_status pylsq_fit_groups(const pylsq_many *many, const ptrdiff_t *ends,
+                              const ptrdiff_t *by_size, pylsq_monitor *monitor);
+
+typedef struct {
+    const ptrdiff_t *starts; /* of each row's window, ascending; or NULL for... */
+    size_t length;           /* ...this many rows, or as many as there are so far */
+    size_t least_length, least_nobs;
+} pylsq_windows;
+
+/* Problem i has the rows of the window that ends with row i. */
+pylsq_status pylsq_fit_windows(const pylsq_many *many, const pylsq_windows *windows,
+                               pylsq_monitor *monitor);
+
+/* Records that were kept, with what it takes to solve them again. */
+typedef struct {
+    pylsq_records records;
+    const ptrdiff_t *triangle_of; /* NULL, or each problem's entry in records.r */
+    size_t count, n;
+    bool intercept, known_scale;
+    const pylsq_restriction *penalty;
+} pylsq_kept;
+
+/* The whole result of one problem that has coefficients, which agrees with its record. */
+pylsq_status pylsq_recall_fit(const pylsq_kept *kept, size_t index, pylsq_findings *findings,
+                              pylsq_result **result);
+
+/* count x n x n. */
+pylsq_status pylsq_recall_covariances(const pylsq_kept *kept, double *cov, pylsq_monitor *monitor);
+
+#endif

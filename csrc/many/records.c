@@ -1,0 +1,242 @@
+#include "many/records.h"
+
+#include <string.h>
+
+#include "reduce/scan.h"
+
+static void fill_with_nan(double *values, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        values[i] = NAN;
+}
+
+void pylsq_record_failure(pylsq_records record, size_t n, pylsq_outcome outcome) {
+    fill_with_nan(record.coef, n);
+    fill_with_nan(record.std_error, n);
+    fill_with_nan(record.r, record.r ? pylsq_packed_size(n) : 0);
+    fill_with_nan(record.z, n + 1);
+    fill_with_nan(record.figures, PYLSQ_FIGURES);
+    *record.outcomes = (unsigned char)outcome;
+}
+
+void pylsq_record_triangle(pylsq_records record, const pylsq_triangle *triangle) {
+    const pylsq_dense r = pylsq_triangle_matrix(triangle);
+    for (size_t i = 0; i < triangle->n; i++)
+        for (size_t j = i; j < triangle->n; j++)
+            *record.r++ = *dense_at(r, i, j);
+    memcpy(record.z, dense_at(r, 0, triangle->n), r.rows * sizeof(double));
+    record.figures[PYLSQ_FIGURE_NOBS] = (double)triangle->nobs;
+    record.figures[PYLSQ_FIGURE_LOG_DET] = triangle->log_det;
+    record.figures[PYLSQ_FIGURE_SPREAD] = fabs(*dense_at(pylsq_triangle_baseline(triangle), 1, 1));
+}
+
+pylsq_status pylsq_unpack_triangle(pylsq_job *job, pylsq_records record, pylsq_triangle *triangle) {
+    const size_t n = triangle->n;
+    if (!(triangle->r = pylsq_take_zeros(job, size_mul(padded(n + 1), n + 1))))
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_dense r = pylsq_triangle_matrix(triangle);
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = i; j < n; j++)
+            *dense_at(r, i, j) = *record.r++;
+    memcpy(dense_at(r, 0, n), record.z, r.rows * sizeof(double));
+    const double nobs = record.figures[PYLSQ_FIGURE_NOBS];
+    if (isnan(job->kernels->magnitude(r.data, r.ld * r.cols)) || !(nobs >= 1 && nobs < 0x1p63))
+        return PYLSQ_ERR_RANGE;
+    triangle->nobs = (size_t)nobs;
+    triangle->log_det = record.figures[PYLSQ_FIGURE_LOG_DET];
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_judge(pylsq_status status, const pylsq_result *result, size_t nobs, size_t n,
+                         pylsq_outcome *outcome) {
+    if (status == PYLSQ_ERR_MEMORY || status == PYLSQ_ERR_INTERRUPTED)
+        return status;
+    /* An argument is refused if there are fewer directions than a truncation is to keep. */
+    const bool singular = status == PYLSQ_ERR_NO_ROWS || status == PYLSQ_ERR_ARGUMENT ||
+                          status == PYLSQ_ERR_CONVERGENCE ||
+                          (result && (result->row_space || !result->fit.converged));
+    *outcome = singular ? (nobs < n ? PYLSQ_TOO_FEW_ROWS : PYLSQ_RANK_DEFICIENT)
+               : result ? PYLSQ_SOLVED
+                        : PYLSQ_NON_FINITE;
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_solve_one(pylsq_job *job, const pylsq_triangle *triangle, const pylsq_rows *rows,
+                             const pylsq_restriction *penalty, pylsq_result **result) {
+    *result = NULL;
+    if (triangle->nobs < (penalty ? 1 : triangle->n))
+        return PYLSQ_ERR_NO_ROWS;
+    pylsq_findings findings = {.values = pylsq_take(job, triangle->n)};
+    if (!findings.values)
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_request request = {.restriction = penalty, .findings = &findings};
+    return pylsq_triangle_solve(job, triangle, rows, PYLSQ_DEFAULT_RCOND, request, result);
+}
+
+/* status is that of finding the triangle. */
+static pylsq_status record_solution(pylsq_job *job, const pylsq_many *many, pylsq_status status,
+                                    const pylsq_triangle *triangle, const pylsq_rows *rows,
+                                    pylsq_records record) {
+    const size_t n = pylsq_rows_terms(&many->rows);
+    pylsq_result *result = NULL;
+    pylsq_outcome outcome;
+    if (status == PYLSQ_OK)
+        status = pylsq_solve_one(job, triangle, rows, many->penalty, &result);
+    PYLSQ_TRY(pylsq_judge(status, result, triangle->nobs, n, &outcome));
+    if (result && outcome != PYLSQ_TOO_FEW_ROWS) {
+        memcpy(record.coef, result->fit.coef, n * sizeof(double));
+        memcpy(record.std_error, result->fit.std_error, n * sizeof(double));
+        record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = result->residual_norm;
+        record.figures[PYLSQ_FIGURE_DOF] = result->fit.dof;
+        record.figures[PYLSQ_FIGURE_RANK] = (double)result->fit.rank;
+        *record.outcomes = (unsigned char)outcome;
+    } else {
+        pylsq_record_failure(record, n, outcome);
+    }
+    pylsq_release(result);
+    return PYLSQ_OK;
+}
+
+static pylsq_rows rows_at(pylsq_rows rows, pylsq_place place) {
+    pylsq_matrix *views[] = {&rows.x, &rows.y, &rows.noise_values};
+    const ptrdiff_t offsets[] = {place.x, place.y, place.noise};
+    for (size_t v = 0; v < (pylsq_rows_have_row_noise(&rows) ? 3u : 2u); v++) {
+        views[v]->data = (const char *)views[v]->data + offsets[v];
+        views[v]->rows = place.count;
+    }
+    rows.skip = rows.skip ? rows.skip + place.skip : NULL;
+    return rows;
+}
+
+pylsq_status pylsq_record_from_rows(pylsq_job *job, const pylsq_many *many, pylsq_place place,
+                                    size_t index) {
+    const pylsq_arena_mark mark = job->arena.top;
+    pylsq_rows rows = rows_at(many->rows, place);
+    const pylsq_records record = pylsq_record_at(many->out, pylsq_rows_terms(&rows), index);
+    pylsq_triangle triangle = {0};
+    pylsq_status status = pylsq_triangle_reduce(job, &rows, &triangle);
+    if (status == PYLSQ_ERR_NAN && many->drop_nan &&
+        (status = pylsq_skip_missing(job, &rows)) == PYLSQ_OK)
+        status = pylsq_triangle_reduce(job, &rows, &triangle);
+    if (status == PYLSQ_OK)
+        pylsq_record_triangle(record, &triangle);
+    status = record_solution(job, many, status, &triangle, &rows, record);
+    pylsq_arena_rewind(&job->arena, mark);
+    return status;
+}
+
+void pylsq_begin_own_job(pylsq_job *job, const pylsq_worker *worker) {
+    pylsq_job_begin(job, NULL);
+    job->kernels = worker->job->kernels;
+    job->threads = 1;
+}
+
+/* The state of the rows sqrt(beta) [L, L prior], in every lane. */
+static pylsq_status fold_penalty(pylsq_job *job, pylsq_lane_plan *plan) {
+    const pylsq_restriction *penalty = plan->many->penalty;
+    const size_t n = plan->model.n, count = penalty->l.high.rows;
+    pylsq_precise stack;
+    PYLSQ_TRY(pylsq_precise_create(job, count, n + 1, false, &stack));
+    for (size_t j = 0; j < n; j++)
+        for (size_t i = 0; i < count; i++) {
+            const double entry = sqrt(penalty->beta) * pylsq_entry(penalty->l, i, j).high;
+            *dense_at(stack.high, i, j) = entry;
+            *dense_at(stack.high, i, n) += penalty->prior ? entry * penalty->prior[j] : 0;
+        }
+    const pylsq_matrix view = pylsq_column_major(stack.high.data, stack.high.ld, n + 1);
+    const pylsq_rows rows = {.x = pylsq_view_part(view, 0, n), .y = pylsq_view_part(view, n, 1)};
+    pylsq_lane_rows source = {.rows = &rows, .counts_faults = true, .step = 1};
+    for (size_t lane = 0; lane < plan->lanes; lane++)
+        source.places[lane].count = count;
+    double *state = pylsq_take_zeros(job, plan->state_size),
+           *work = pylsq_take(job, plan->scratch_size);
+    if (!state || !work)
+        return PYLSQ_ERR_MEMORY;
+    job->kernels->lanes_add(&source, 0, count, state, work);
+    const double *tail = state + n * (n + 1) * plan->lanes;
+    plan->needs_svd =
+        tail[PYLSQ_LANE_BAD_ROWS * plan->lanes] || tail[PYLSQ_LANE_EXTREME_ROWS * plan->lanes];
+    plan->model.penalty = state;
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, pylsq_lane_plan *plan) {
+    const size_t n = pylsq_rows_terms(&many->rows), lanes = job->kernels->lanes;
+    *plan = (pylsq_lane_plan){
+        .many = many,
+        .model = {n, many->rows.intercept, pylsq_rows_know_scale(&many->rows),
+                  1 / (4 * sqrt((double)n) * PYLSQ_DEFAULT_RCOND), NULL},
+        .lanes = lanes,
+        .state_size = padded(size_mul(pylsq_lane_state_size(n), lanes)),
+        .scratch_size =
+            padded(size_mul(pylsq_lane_work_size(n) + 2 * n + PYLSQ_LANE_FIGURES, lanes)),
+        .least_nobs = many->penalty ? 1 : n,
+        .reread_up_to = SIZE_MAX,
+        .needs_svd = many->penalty && many->penalty->kind == PYLSQ_TRUNCATION};
+    return many->penalty && !plan->needs_svd && many->penalty->beta > 0 ? fold_penalty(job, plan)
+                                                                        : PYLSQ_OK;
+}
+
+/* state and solution point at the lane's own first value. */
+static void copy_lane(size_t n, size_t lanes, const double *restrict state,
+                      const double *restrict solution, pylsq_records record) {
+    const double *tail = state + n * (n + 1) * lanes, *figures = solution + 2 * n * lanes;
+    for (size_t i = 0; i < n; i++) {
+        record.coef[i] = solution[i * lanes];
+        record.std_error[i] = solution[(n + i) * lanes];
+        for (size_t j = i; j < n; j++)
+            *record.r++ = state[(i * (n + 1) + j) * lanes];
+        record.z[i] = state[(i * (n + 1) + n) * lanes];
+    }
+    record.z[n] = figures[PYLSQ_LANE_CORNER * lanes];
+    record.figures[PYLSQ_FIGURE_NOBS] = tail[PYLSQ_LANE_NOBS * lanes];
+    record.figures[PYLSQ_FIGURE_LOG_DET] = tail[PYLSQ_LANE_LOG_DET * lanes];
+    record.figures[PYLSQ_FIGURE_SPREAD] = figures[PYLSQ_LANE_SPREAD * lanes];
+    record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = figures[PYLSQ_LANE_RESIDUAL_NORM * lanes];
+    record.figures[PYLSQ_FIGURE_DOF] = figures[PYLSQ_LANE_DOF * lanes];
+    record.figures[PYLSQ_FIGURE_RANK] = (double)n;
+    *record.outcomes = PYLSQ_SOLVED;
+}
+
+static pylsq_status redo(const pylsq_lane_plan *plan, const pylsq_worker *worker,
+                         const pylsq_place *place, size_t index) {
+    pylsq_job job;
+    pylsq_begin_own_job(&job, worker);
+    if (place)
+        return pylsq_job_end(&job, pylsq_record_from_rows(&job, plan->many, *place, index));
+    const pylsq_lane_model *model = &plan->model;
+    const pylsq_records record = pylsq_record_at(plan->many->out, model->n, index);
+    pylsq_triangle triangle = {
+        .n = model->n, .intercept = model->intercept, .known_scale = model->known_scale};
+    const pylsq_status status = pylsq_unpack_triangle(&job, record, &triangle);
+    return pylsq_job_end(&job, record_solution(&job, plan->many, status, &triangle, NULL, record));
+}
+
+pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker *worker,
+                                const double *state, const size_t *indexes,
+                                const pylsq_place *places, double *scratch) {
+    const size_t n = plan->model.n, lanes = plan->lanes;
+    double *solution = scratch + pylsq_lane_work_size(n) * lanes;
+    worker->job->kernels->lanes_solve(&plan->model, state, solution, scratch);
+    for (size_t lane = 0; lane < lanes; lane++) {
+        if (indexes[lane] == PYLSQ_NO_PROBLEM)
+            continue;
+        const double *tail = state + n * (n + 1) * lanes + lane,
+                     *figures = solution + 2 * n * lanes + lane;
+        const pylsq_records record = pylsq_record_at(plan->many->out, n, indexes[lane]);
+        const bool bad = tail[PYLSQ_LANE_BAD_ROWS * lanes] > 0;
+        if (bad || tail[PYLSQ_LANE_NOBS * lanes] < (double)plan->least_nobs) {
+            pylsq_record_failure(record, n, bad ? PYLSQ_NON_FINITE : PYLSQ_TOO_FEW_ROWS);
+            continue;
+        }
+        copy_lane(n, lanes, state + lane, solution + lane, record);
+        if (tail[PYLSQ_LANE_EXTREME_ROWS * lanes] > 0 ||
+            (!figures[PYLSQ_LANE_ACCURATE * lanes] && places[lane].count <= plan->reread_up_to))
+            PYLSQ_TRY(redo(plan, worker, places + lane, indexes[lane]));
+        else if (plan->needs_svd || !figures[PYLSQ_LANE_FULL_RANK * lanes])
+            PYLSQ_TRY(redo(plan, worker, NULL, indexes[lane]));
+        else
+            continue;
+        PYLSQ_TRY(pylsq_worker_poll(worker));
+    }
+    return PYLSQ_OK;
+}

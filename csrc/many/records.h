@@ -1,0 +1,67 @@
+/* What the kinds of many fits share: from lanes, or from the general path, to a problem's record.
+ */
+#ifndef PYLSQ_MANY_RECORDS_H
+#define PYLSQ_MANY_RECORDS_H
+
+#include "many/many.h"
+
+static inline size_t pylsq_packed_size(size_t n) {
+    return n * (n + 1) / 2;
+}
+
+static inline pylsq_records pylsq_record_at(pylsq_records all, size_t n, size_t i) {
+    return (pylsq_records){
+        all.coef + i * n,    all.std_error + i * n,           all.r + i * pylsq_packed_size(n),
+        all.z + i * (n + 1), all.figures + i * PYLSQ_FIGURES, all.outcomes + i};
+}
+
+/* Of rows first .. first + count, among rows that all problems share. */
+static inline pylsq_place pylsq_place_of_rows(const pylsq_rows *rows, size_t first, size_t count) {
+    const ptrdiff_t row = (ptrdiff_t)first;
+    return (pylsq_place){row * rows->x.row_stride, row * rows->y.row_stride,
+                         row * rows->noise_values.row_stride, row, count};
+}
+
+void pylsq_record_failure(pylsq_records record, size_t n, pylsq_outcome outcome);
+void pylsq_record_triangle(pylsq_records record, const pylsq_triangle *triangle);
+
+/* Sets the triangle's values, in the job's arena, and its nobs and log_det. */
+pylsq_status pylsq_unpack_triangle(pylsq_job *job, pylsq_records record, pylsq_triangle *triangle);
+
+/* The outcome of a problem whose general path ended in this status, or the status itself if it is
+ * the whole call's. result is NULL unless that status is PYLSQ_OK. */
+pylsq_status pylsq_judge(pylsq_status status, const pylsq_result *result, size_t nobs, size_t n,
+                         pylsq_outcome *outcome);
+
+/* pylsq_triangle_solve for a problem among many. */
+pylsq_status pylsq_solve_one(pylsq_job *job, const pylsq_triangle *triangle, const pylsq_rows *rows,
+                             const pylsq_restriction *penalty, pylsq_result **result);
+
+/* The general path, from the problem's rows. */
+pylsq_status pylsq_record_from_rows(pylsq_job *job, const pylsq_many *many, pylsq_place place,
+                                    size_t index);
+
+/* A job without threads or a monitor, for one problem within a task. */
+void pylsq_begin_own_job(pylsq_job *job, const pylsq_worker *worker);
+
+/* What every lane needs; made once for a call. */
+typedef struct {
+    const pylsq_many *many;
+    pylsq_lane_model model;
+    size_t lanes, state_size, scratch_size; /* the last two in doubles, for all lanes */
+    size_t least_nobs;
+    size_t reread_up_to; /* rows, of a problem that would only gain digits by it */
+    bool needs_svd;      /* the penalty is none that lanes can take */
+} pylsq_lane_plan;
+
+pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, pylsq_lane_plan *plan);
+
+#define PYLSQ_NO_PROBLEM SIZE_MAX
+
+/* Solves the state's lanes, which hold these problems, and writes their records. Doubtful ones are
+ * redone on the general path. scratch is the plan's scratch_size. */
+pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker *worker,
+                                const double *state, const size_t *indexes,
+                                const pylsq_place *places, double *scratch);
+
+#endif

@@ -1,0 +1,219 @@
+/* Many y for one X = QR. Each has z = Q'y, and its coefficients are one affine map of z, which a
+ * single general solve finds, whatever the rank and the penalty. */
+#include <string.h>
+
+#include "many/records.h"
+#include "reduce/scan.h"
+
+enum {
+    TASK_VALUES = 16384, /* of y */
+    MOST_PER_TASK = 256
+};
+
+typedef struct {
+    const pylsq_many *many;
+    ptrdiff_t y_stride;
+    size_t per_task;
+    pylsq_design design;
+    pylsq_dense q, r, map;    /* coef = base->coef + map z; no map for plain back-substitution */
+    const double *constant;   /* whitened, of unit norm */
+    const pylsq_result *base; /* the fit of y = 0, at a scale of 1 */
+    pylsq_outcome outcome;
+} shared;
+
+static pylsq_records own_record(const shared *s, size_t index) {
+    pylsq_records record = pylsq_record_at(s->many->out, s->design.n, index);
+    record.r = NULL;
+    return record;
+}
+
+/* A row that is dropped for a NaN in X is still at fault if its y is infinite. */
+static bool drops_infinity(const pylsq_rows *rows, size_t side) {
+    for (size_t i = 0; rows->skip && i < rows->x.rows; i++)
+        if (rows->skip[i] && isinf(pylsq_element(&rows->x, i, side)))
+            return true;
+    return false;
+}
+
+/* Loads y's as if they were the columns of a design. Those that are not finite become zero. */
+static void load_sides(const shared *s, const pylsq_kernels *kernels, size_t first,
+                       pylsq_block block, double *scratch) {
+    pylsq_design sides = s->design;
+    sides.rows.x = s->many->rows.y;
+    sides.rows.x.col_stride = s->y_stride;
+    sides.rows.x = pylsq_view_part(sides.rows.x, first, block.cols);
+    sides.rows.intercept = false;
+    sides.rows.y.cols = 0;
+    sides.n = block.cols;
+    pylsq_design_source(&sides).load(&sides, kernels, (pylsq_span){0, sides.m, NULL, scratch},
+                                     block);
+    for (size_t k = 0; k < block.cols; k++) {
+        double *y = block.data + k * block.ld;
+        const double size = kernels->magnitude(y, block.rows) * sides.unit;
+        const bool usable =
+            (size == 0 || (size > 0x1p-900 && size < 0x1p900)) && !drops_infinity(&sides.rows, k);
+        s->many->out.outcomes[first + k] =
+            (unsigned char)(usable ? s->outcome : PYLSQ_NEEDS_OWN_ROWS);
+        if (!usable)
+            memset(y, 0, block.rows * sizeof(double));
+        for (size_t i = 0; sides.unit != 1 && i < block.rows; i++)
+            y[i] *= sides.unit;
+    }
+}
+
+static double spread_of(const shared *s, const double *restrict y, double *restrict centred) {
+    const double mean = pylsq_dot(s->constant, y, s->design.m);
+    for (size_t i = 0; i < s->design.m; i++)
+        centred[i] = y[i] - mean * s->constant[i];
+    return pylsq_norm(centred, s->design.m);
+}
+
+static pylsq_status find_coefficients(const shared *s, pylsq_dense z, pylsq_dense coef,
+                                      pylsq_dense misfit) {
+    if (!s->map.data) {
+        pylsq_dense_copy(z, coef);
+        return pylsq_trsm(PYLSQ_LEFT, PYLSQ_PLAIN, s->r, coef);
+    }
+    for (size_t k = 0; k < coef.cols; k++)
+        memcpy(dense_at(coef, 0, k), s->base->fit.coef, coef.rows * sizeof(double));
+    PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, s->map, PYLSQ_PLAIN, z, 1, coef));
+    pylsq_dense_copy(z, misfit);
+    return pylsq_gemm(-1, PYLSQ_PLAIN, s->r, PYLSQ_PLAIN, coef, 1, misfit);
+}
+
+static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t task) {
+    const shared *s = context;
+    const pylsq_fit *base = &s->base->fit;
+    const size_t m = s->design.m, n = s->design.n, first = task * s->per_task;
+    const size_t count = size_min(s->per_task, s->many->count - first);
+    const pylsq_block block = pylsq_block_at(worker->scratch, m, count);
+    double *spare = block.data + count * block.ld;
+    const pylsq_records out = own_record(s, first);
+    const pylsq_dense y = dense_real(block.data, m, count, block.ld);
+    const pylsq_dense z = dense_real(out.z, n, count, n + 1),
+                      coef = dense_real(out.coef, n, count, n);
+    const pylsq_dense misfit = dense_real(out.std_error, n, count, n);
+    load_sides(s, worker->job->kernels, first, block, spare);
+    for (size_t k = 0; k < count; k++)
+        out.figures[k * PYLSQ_FIGURES + PYLSQ_FIGURE_SPREAD] =
+            spread_of(s, dense_at(y, 0, k), spare);
+    PYLSQ_TRY(pylsq_gemm(1, PYLSQ_ADJOINT, s->q, PYLSQ_PLAIN, y, 0, z));
+    PYLSQ_TRY(pylsq_gemm(-1, PYLSQ_PLAIN, s->q, PYLSQ_PLAIN, z, 1, y));
+    PYLSQ_TRY(find_coefficients(s, z, coef, misfit));
+
+    for (size_t k = 0; k < count; k++) {
+        const pylsq_records record = own_record(s, first + k);
+        double norm = record.z[n] = pylsq_norm(dense_at(y, 0, k), m);
+        norm = base->dof == 0 ? 0
+               : s->map.data  ? hypot(norm, pylsq_norm(record.std_error, n))
+                              : norm;
+        const double scale = pylsq_rows_know_scale(&s->many->rows) ? 1 : norm / sqrt(base->dof);
+        for (size_t j = 0; j < n; j++)
+            record.std_error[j] = base->std_error[j] * scale;
+        record.figures[PYLSQ_FIGURE_NOBS] = (double)base->nobs;
+        record.figures[PYLSQ_FIGURE_LOG_DET] = base->log_det;
+        record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = norm;
+        record.figures[PYLSQ_FIGURE_DOF] = base->dof;
+        record.figures[PYLSQ_FIGURE_RANK] = (double)base->rank;
+        if (!isfinite(pylsq_norm(record.coef, n)))
+            *record.outcomes = PYLSQ_NEEDS_OWN_ROWS;
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status load_all(pylsq_job *job, pylsq_design *design, pylsq_dense *rows) {
+    const pylsq_source source = pylsq_design_source(design);
+    pylsq_factor factor;
+    const pylsq_status status = pylsq_reduce_wide(job, &source, &factor);
+    if (status == PYLSQ_ERR_RANGE)
+        PYLSQ_TRY(pylsq_design_scan(job, design));
+    *rows = dense_part(factor.r, 0, 0, design->m, design->n);
+    return status;
+}
+
+static pylsq_status factor_design(pylsq_job *job, const pylsq_rows *rows, shared *s,
+                                  pylsq_triangle *triangle) {
+    pylsq_dense x, ones;
+    pylsq_precise q, r;
+    pylsq_qr qr;
+    PYLSQ_TRY(pylsq_design_prepare(job, rows, &s->design));
+    PYLSQ_TRY(load_all(job, &s->design, &x));
+    const size_t m = x.rows, n = x.cols;
+    PYLSQ_TRY(pylsq_precise_create(job, m, n, false, &q));
+    PYLSQ_TRY(pylsq_precise_create(job, n + 1, n + 1, false, &r));
+    PYLSQ_TRY(pylsq_qr_factor(job, x, &qr));
+    for (size_t j = 0; j < n; j++) {
+        *dense_at(q.high, j, j) = 1;
+        for (size_t i = 0; i <= j; i++)
+            *dense_at(r.high, i, j) = *dense_at(x, i, j) * s->design.unit;
+    }
+    PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_PLAIN, s->q = q.high));
+    s->r = dense_part(r.high, 0, 0, n, n);
+    *triangle = (pylsq_triangle){
+        n, s->design.nobs, rows->intercept, true, s->design.log_det, r.high.data, {0}};
+
+    pylsq_design constant = s->design;
+    constant.rows.intercept = true;
+    constant.rows.x.cols = 0;
+    constant.n = 1;
+    PYLSQ_TRY(load_all(job, &constant, &ones));
+    const double length = pylsq_norm(s->constant = ones.data, m);
+    for (size_t i = 0; i < m; i++)
+        ones.data[i] /= length;
+    return isnan(job->kernels->magnitude(r.high.data, r.high.ld * n)) ? PYLSQ_ERR_RANGE : PYLSQ_OK;
+}
+
+/* F (R F)'. */
+static pylsq_status find_map(pylsq_job *job, shared *s) {
+    const size_t n = s->design.n, k = s->base->shape.directions;
+    const pylsq_dense f = dense_real(s->base->inverse_root, n, k, n);
+    const pylsq_dense image = pylsq_take_dense(job, n, k, PYLSQ_REAL);
+    s->map = pylsq_take_dense(job, n, n, PYLSQ_REAL);
+    if (!image.data || !s->map.data)
+        return PYLSQ_ERR_MEMORY;
+    PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, s->r, PYLSQ_PLAIN, f, 0, image));
+    return pylsq_gemm(1, PYLSQ_PLAIN, f, PYLSQ_ADJOINT, image, 0, s->map);
+}
+
+static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
+    static const double ZERO = 0;
+    const pylsq_many *many = s->many;
+    pylsq_rows rows = many->rows;
+    const size_t m = rows.x.rows, n = pylsq_rows_terms(&rows);
+    rows.y = (pylsq_matrix){&ZERO, m, 1, 0, 0, PYLSQ_FLOAT64};
+    pylsq_triangle triangle = {0};
+    pylsq_status status = many->drop_nan ? pylsq_skip_missing(job, &rows) : PYLSQ_OK;
+    if (status == PYLSQ_OK)
+        status = factor_design(job, &rows, s, &triangle);
+    if (status == PYLSQ_OK)
+        status = pylsq_solve_one(job, &triangle, NULL, many->penalty, base);
+    PYLSQ_TRY(pylsq_judge(status, s->base = *base, triangle.nobs, n, &s->outcome));
+    if (!s->base || s->outcome == PYLSQ_TOO_FEW_ROWS) {
+        memset(many->out.outcomes, PYLSQ_NEEDS_OWN_ROWS, many->count);
+        return PYLSQ_OK;
+    }
+    double figures[PYLSQ_FIGURES], *column = pylsq_take(job, n + 1);
+    if (!column)
+        return PYLSQ_ERR_MEMORY;
+    pylsq_record_triangle((pylsq_records){.r = many->out.r, .z = column, .figures = figures},
+                          &triangle);
+    if (s->base->restricted || s->base->row_space)
+        PYLSQ_TRY(find_map(job, s));
+    s->per_task = size_min(size_max(TASK_VALUES / m, 4), MOST_PER_TASK);
+    const pylsq_tasks tasks = {ceil_div(many->count, s->per_task),
+                               (double)many->count * (double)(m + n) *
+                                   (4 * (double)n + PYLSQ_READ_FLOPS),
+                               pylsq_block_size(padded(m), s->per_task + 1), s};
+    return pylsq_parallel_for(job, tasks, run_task);
+}
+
+pylsq_status pylsq_fit_shared(const pylsq_many *many, ptrdiff_t y_stride, pylsq_monitor *monitor) {
+    if (many->rows.x.rows < pylsq_rows_terms(&many->rows))
+        return PYLSQ_ERR_ARGUMENT;
+    pylsq_job job;
+    pylsq_result *base = NULL;
+    pylsq_job_begin(&job, monitor);
+    const pylsq_status status = run(&job, &(shared){.many = many, .y_stride = y_stride}, &base);
+    pylsq_release(base);
+    return pylsq_job_end(&job, status);
+}

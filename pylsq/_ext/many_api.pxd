@@ -1,0 +1,57 @@
+from libc.stddef cimport ptrdiff_t
+
+from pylsq._ext.c_api cimport *
+
+cdef extern from "many/many.h" nogil:
+    size_t padded(size_t)
+    double *dense_at(pylsq_dense, size_t, size_t)
+
+    ctypedef struct pylsq_triangle:
+        size_t n, nobs
+        bint intercept, known_scale
+        double log_det
+        double *r
+    pylsq_status pylsq_triangle_create(size_t, bint, pylsq_triangle **)
+    void pylsq_triangle_free(pylsq_triangle *)
+    pylsq_status pylsq_triangle_add(pylsq_triangle *, const pylsq_rows *, pylsq_monitor *)
+    pylsq_status pylsq_triangle_merge(pylsq_triangle *, const pylsq_triangle *)
+    pylsq_status pylsq_triangle_fit_as_requested(
+        const pylsq_triangle *, double, pylsq_request, pylsq_monitor *, pylsq_result **)
+    pylsq_dense pylsq_triangle_matrix(const pylsq_triangle *)
+    pylsq_dense pylsq_triangle_baseline(const pylsq_triangle *)
+
+    enum:
+        PYLSQ_FIGURES
+        PYLSQ_NEEDS_OWN_ROWS
+    ctypedef struct pylsq_place:
+        ptrdiff_t x, y, noise, skip
+        size_t count
+    ctypedef struct pylsq_records:
+        double *coef
+        double *std_error
+        double *r
+        double *z
+        double *figures
+        unsigned char *outcomes
+    ctypedef struct pylsq_many:
+        pylsq_rows rows
+        bint drop_nan
+        size_t count
+        const pylsq_restriction *penalty
+        pylsq_records out
+    ctypedef struct pylsq_windows:
+        const ptrdiff_t *starts
+        size_t length, least_length, least_nobs
+    ctypedef struct pylsq_kept:
+        pylsq_records records
+        const ptrdiff_t *triangle_of
+        size_t count, n
+        bint intercept, known_scale
+        const pylsq_restriction *penalty
+    pylsq_status pylsq_fit_stack(const pylsq_many *, pylsq_place, pylsq_monitor *)
+    pylsq_status pylsq_fit_shared(const pylsq_many *, ptrdiff_t, pylsq_monitor *)
+    pylsq_status pylsq_fit_groups(
+        const pylsq_many *, const ptrdiff_t *, const ptrdiff_t *, pylsq_monitor *)
+    pylsq_status pylsq_fit_windows(const pylsq_many *, const pylsq_windows *, pylsq_monitor *)
+    pylsq_status pylsq_recall_fit(const pylsq_kept *, size_t, pylsq_findings *, pylsq_result **)
+    pylsq_status pylsq_recall_covariances(const pylsq_kept *, double *, pylsq_monitor *)

@@ -1,0 +1,1 @@
+"""Many fits in one call, and one fit of rows that come in pieces."""

@@ -1,0 +1,357 @@
+"""`Accumulator` and `fit_chunks`: one fit of rows that never have to be in memory together."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._ext import core
+from pylsq._fitting.solving import warn_of_doubts
+from pylsq._inputs import arrays, frames, options
+from pylsq._inputs.rows import Observed, gather_rows
+from pylsq._inputs.terms import Labels, find_labels, given_names, in_column_order
+from pylsq._many.rowless import NoiseKind, rowless_fit
+from pylsq._public import public
+from pylsq._results.fit import Fit
+
+if TYPE_CHECKING:
+    from pylsq._regularization.request import Penalty, Request
+
+_STATE_FORMAT = 1
+# Rounding noise grows with the merges that follow one another, so a level passes its triangle up
+# after this many. The last level takes any number.
+_MERGES_PER_LEVEL = 64
+_LEVELS = 4
+
+
+class _Level(NamedTuple):
+    triangle: core.Triangle
+    merges: int
+
+
+class _Contents(NamedTuple):
+    """Replaced whole, so that a refused call changes nothing."""
+
+    labels: Labels
+    levels: tuple[_Level | None, ...] = (None,) * _LEVELS
+    noise: NoiseKind = NoiseKind()
+
+    @property
+    def triangles(self) -> list[core.Triangle]:
+        return [level.triangle for level in self.levels if level]
+
+    def taking(self, triangle: core.Triangle, noise: NoiseKind, labels: Labels) -> _Contents:
+        held = self.triangles
+        labels = self._joined_labels(labels)
+        if triangle.nobs == 0:
+            return self._replace(labels=labels)
+        if held and held[0].known_scale != triangle.known_scale:
+            raise ValueError(
+                "rows of known noise (sigma or y_cov) cannot be joined with rows whose noise is "
+                "estimated (no keyword, weights, or rescale=True)"
+            )
+        levels = list(self.levels)
+        for k, level in enumerate(levels):
+            triangle, merges = (
+                (level.triangle.merged(triangle), level.merges + 1) if level else (triangle, 1)
+            )
+            full = merges >= _MERGES_PER_LEVEL and k + 1 < _LEVELS
+            levels[k] = None if full else _Level(triangle, merges)
+            if not full:
+                break
+        return _Contents(labels, tuple(levels), self.noise.joined(noise) if held else noise)
+
+    def _joined_labels(self, other: Labels) -> Labels:
+        own = self.labels
+        if own.columns and other.columns and own.columns != other.columns:
+            raise ValueError(f"the columns {list(other.columns)} are not {list(own.columns)}")
+        return Labels(
+            own.names or other.names, own.columns or other.columns, own.response or other.response
+        )
+
+
+@public
+class Accumulator:
+    """Rows in any number of pieces, held as a triangle of size n x n.
+
+    Nothing is approximated: the fit is that of all rows together, as accurate as a Householder QR
+    of them. A chunk that is refused leaves the accumulator as it was. It can be pickled, and
+    several threads may add to it at once.
+
+    Parameters
+    ----------
+    n : int
+        The number of columns of X, which never include an intercept's.
+    intercept : bool
+        Put a constant before them.
+    names : list of str, optional
+        Of the coefficients; by default the column names of the first frame that is added. Later
+        frames are matched to that one by name.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> line = pylsq.Accumulator(1, intercept=True)
+    >>> line.add([0, 1, 2], [1, 3, 2])
+    >>> line.add([3, 4], [5, 4])
+    >>> line.fit().coef
+    array([1.4, 0.8])
+    """
+
+    __slots__ = ("__weakref__", "_columns", "_contents", "_intercept", "_lock")
+
+    def __init__(
+        self, n: int, intercept: bool = False, *, names: Iterable[str] | None = None
+    ) -> None:
+        self._intercept = options.flag(intercept, "intercept")
+        self._columns = options.whole_number(n, "n", least=1 - self._intercept)
+        core.require_memory(2 * _LEVELS * (self._columns + 9.0) ** 2)
+        self._contents = _Contents(Labels(given_names(names, self._columns, self._intercept, "X")))
+        self._lock = threading.Lock()
+
+    @property
+    def n(self) -> int:
+        """The number of columns of X."""
+        return self._columns
+
+    @property
+    def intercept(self) -> bool:
+        """Whether a constant comes before them."""
+        return self._intercept
+
+    @property
+    def nobs(self) -> int:
+        """The rows used so far."""
+        return sum(triangle.nobs for triangle in self._contents.triangles)
+
+    def _take(self, triangle: core.Triangle, noise: NoiseKind, labels: Labels) -> None:
+        with self._lock:
+            self._contents = self._contents.taking(triangle, noise, labels)
+
+    def add(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        sigma: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        y_cov: ArrayLike | None = None,
+        rescale: bool = False,
+        missing: Literal["raise", "drop"] = "raise",
+    ) -> None:
+        """Take in rows, which are independent of those of other calls.
+
+        Parameters
+        ----------
+        X : array_like or data frame, shape (m, n)
+            m may be 0. A vector is one row, unless n is 1.
+        y : array_like, shape (m,)
+        sigma, weights, y_cov, rescale, missing
+            As for `fit`. The noise must be known in all calls, or in none.
+        """
+        X = in_column_order(
+            X, self._contents.labels, self._columns + self._intercept, self._intercept
+        )
+        if np.ndim(y) == 0 and not frames.is_frame(X):
+            X, y = np.asanyarray(X).reshape(1, -1), np.asanyarray(y).reshape(1)
+        design = arrays.as_design(X)
+        if design.shape[1] != self._columns and design.shape[0] + np.size(y):
+            hint = "; leave out the intercept's column" * (
+                self._intercept and design.shape[1] == self._columns + 1
+            )
+            raise ValueError(
+                f"X must have {self._columns} columns, but its shape is {np.shape(X)}{hint}"
+            )
+        observed = Observed(y, sigma, weights, y_cov, rescale, missing)
+        rows = gather_rows(
+            X,
+            design.reshape(len(design), self._columns),
+            observed,
+            self._intercept,
+            may_be_empty=True,
+        )
+        labels = find_labels(X, y, None, self._columns, self._intercept)
+        self._take(
+            core.Triangle.of_rows(rows), NoiseKind.of(rows.noise_keyword, rows.noise_values), labels
+        )
+
+    def merge(self, other: Accumulator) -> None:
+        """Take in all the rows of another accumulator, which stays as it is.
+
+        Parameters
+        ----------
+        other : Accumulator
+            With the same columns.
+        """
+        if not isinstance(other, Accumulator):
+            raise TypeError(f"other must be a pylsq.Accumulator, not {type(other).__name__}")
+        if (other.n, other.intercept) != (self.n, self.intercept):
+            raise ValueError(f"{other!r} does not have the columns of {self!r}")
+        contents = other._contents
+        self._take(self._total(contents), contents.noise, contents.labels)
+
+    def _total(self, contents: _Contents) -> core.Triangle:
+        return reduce(
+            core.Triangle.merged, contents.triangles or [core.Triangle(self.n, self.intercept)]
+        )
+
+    def _request(self, penalty: object, constraints: object, known_scale: bool) -> Request | None:
+        if penalty is None and constraints is None:
+            return None
+        from pylsq._regularization.request import Request
+
+        n = self.n + self.intercept
+        return Request(penalty, constraints, n, self.intercept, known_scale, has_rows=False)
+
+    def _fit(self, penalty: object, constraints: object, rcond: object) -> Fit:
+        contents, cutoff = self._contents, options.rank_cutoff(rcond)
+        total, restricted = self._total(contents), None
+        if total.nobs == 0:
+            raise ValueError("there are no rows to fit")
+        request = self._request(penalty, constraints, total.known_scale)
+        if request is None:
+            solution = total.fit(cutoff)
+        else:
+            solution, restricted = request.run(lambda asked: total.fit(cutoff, asked))
+        return rowless_fit(solution, restricted, contents.labels, contents.noise, *total.y_norms)
+
+    def fit(
+        self,
+        penalty: Penalty | None = None,
+        constraints: tuple[ArrayLike, ArrayLike] | None = None,
+        *,
+        rcond: float | None = None,
+    ) -> Fit:
+        """Return the fit of all rows so far. This changes nothing.
+
+        Parameters
+        ----------
+        penalty, constraints, rcond
+            As for `pylsq.fit`, except for the rule "loo", which needs the rows.
+
+        Returns
+        -------
+        Fit
+            Without what needs the rows: `fitted`, `residuals`, `pearson`, `influence` and figures.
+        """
+        return warn_of_doubts(self._fit(penalty, constraints, rcond))
+
+    def __repr__(self) -> str:
+        return f"<pylsq.Accumulator n={self.n} intercept={self.intercept} nobs={self.nobs}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        labels, levels, noise = self._contents
+        return {
+            "format": _STATE_FORMAT,
+            "n": self.n,
+            "intercept": self.intercept,
+            **labels._asdict(),
+            "noise_keyword": noise.keyword,
+            "common_noise": noise.common,
+            "levels": [
+                level and {**level.triangle.export(), "merges": level.merges} for level in levels
+            ],
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > _STATE_FORMAT:
+            raise ValueError(f"this accumulator has format {state['format']}, from a newer pylsq")
+        Accumulator.__init__(self, state["n"], state["intercept"])
+        levels = tuple(
+            level
+            and _Level(core.Triangle.restore(self.n, self.intercept, level), int(level["merges"]))
+            for level in state["levels"]
+        )
+        if len(levels) != _LEVELS:
+            raise ValueError(f"an accumulator has {_LEVELS} levels, not {len(levels)}")
+        self._contents = _Contents(
+            Labels.restored(state), levels, NoiseKind(state["noise_keyword"], state["common_noise"])
+        )
+
+
+def _with_progress(chunks: Iterable[Any]) -> Any:
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError(
+            "a progress bar needs tqdm, which pylsq's extra `progress` installs"
+        ) from error
+    return tqdm(chunks, unit="chunk")
+
+
+def _split_chunk(chunk: Any) -> tuple[Any, Any, Mapping[str, Any]]:
+    if isinstance(chunk, (tuple, list)) and len(chunk) in (2, 3):
+        noise = chunk[2] if len(chunk) == 3 else {}
+        if isinstance(noise, Mapping):
+            return chunk[0], chunk[1], noise
+    raise TypeError('expected (X, y), or (X, y, noise) with noise such as {"sigma": values}')
+
+
+@public
+def fit_chunks(
+    chunks: Iterable[Any],
+    progress: bool = False,
+    *,
+    intercept: bool = False,
+    sigma: float | None = None,
+    weights: float | None = None,
+    rescale: bool = False,
+    penalty: Penalty | None = None,
+    constraints: tuple[ArrayLike, ArrayLike] | None = None,
+    missing: Literal["raise", "drop"] = "raise",
+    names: Iterable[str] | None = None,
+    rcond: float | None = None,
+) -> Fit:
+    """Fit rows that come a chunk at a time, holding only one chunk in memory.
+
+    Parameters
+    ----------
+    chunks : iterable
+        Of ``(X, y)``, or of ``(X, y, noise)``, where noise is a dict with that chunk's "sigma",
+        "weights" or "y_cov". It is read once.
+    progress : bool
+        Show a tqdm bar.
+    sigma, weights : float, optional
+        One value for all rows.
+    intercept, rescale, penalty, constraints, missing, names, rcond
+        As for `fit`, except for the rule "loo", which needs the rows.
+
+    Returns
+    -------
+    Fit
+        As from `Accumulator.fit`.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> pylsq.fit_chunks([([0, 1, 2], [1, 3, 2]), ([3, 4], [5, 4])], intercept=True).coef
+    array([1.4, 0.8])
+    """
+    if np.ndim(sigma) or np.ndim(weights):  # type: ignore[arg-type]
+        raise ValueError(
+            'noise that differs between rows goes with each chunk: (X, y, {"sigma": values})'
+        )
+    options.rank_cutoff(rcond)
+    common = {"sigma": sigma, "weights": weights, "rescale": rescale, "missing": missing}
+    total: Accumulator | None = None
+    for number, chunk in enumerate(
+        _with_progress(chunks) if options.flag(progress, "progress") else chunks
+    ):
+        try:
+            X, y, noise = _split_chunk(chunk)
+            if total is None and not np.size(y):
+                continue
+            if total is None:
+                total = Accumulator(arrays.as_design(X).shape[1], intercept, names=names)
+                total._request(penalty, constraints, True)  # to fail now, not after every chunk
+            total.add(X, y, **{**common, **noise})
+        except (ValueError, TypeError) as error:
+            raise type(error)(f"in chunk {number}: {error}") from None
+    if total is None:
+        raise ValueError("there are no rows to fit")
+    return warn_of_doubts(total._fit(penalty, constraints, rcond))

@@ -1,0 +1,59 @@
+"""A `Fit` from a triangle alone, and what it remembers of the noise."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pylsq._ext import core
+from pylsq._inputs.arrays import Floats, Readable
+from pylsq._inputs.terms import Labels
+from pylsq._results.fit import Fit
+
+if TYPE_CHECKING:
+    from pylsq._regularization.record import Restricted
+
+_ROUNDING = 16 * sys.float_info.epsilon
+
+
+class NoiseKind(NamedTuple):
+    """What a prediction band needs to know."""
+
+    keyword: str | None = None
+    common: float | None = None  # the sigma or weight of every row, if they all had the same
+
+    @classmethod
+    def of(cls, keyword: str | None, values: Readable | None) -> NoiseKind:
+        if values is None or keyword == "y_cov" or not values.size:
+            return cls("sigma" if keyword == "y_cov" else keyword)
+        distinct = values[tuple(slice(None) if stride else 0 for stride in values.strides)]
+        first = float(values.flat[0])
+        return cls(
+            keyword, first if distinct.flat[-1] == first and (distinct == first).all() else None
+        )
+
+    def joined(self, other: NoiseKind) -> NoiseKind:
+        if self.keyword != other.keyword:
+            return NoiseKind("weights")  # the scale is estimated for both, and this fits either
+        return self if self == other else NoiseKind(self.keyword)
+
+
+def real_spread(y_norm: Floats | float, spread: Floats | float) -> Floats:
+    """y's norm about its best constant, or zero if that is rounding noise."""
+    return np.where(spread > _ROUNDING * y_norm, spread, 0.0)
+
+
+def rowless_fit(
+    solution: core.Solution,
+    restricted: Restricted | None,
+    labels: Labels,
+    noise: NoiseKind,
+    y_norm: float,
+    spread: float,
+) -> Fit:
+    solution.recall_noise(*noise)
+    fit = Fit(solution, labels, restricted)
+    fit._agreement = y_norm, float(real_spread(y_norm, spread)), None
+    return fit
