@@ -18,6 +18,8 @@
 typedef TYPED(rls) rls_state;
 
 #define DEFAULT_MIN_EXCITATION BY_PRECISION(1e-6, 1e-3f)
+#define ROUNDING_LEVEL BY_PRECISION(1e-12, 1e-5f) /* a relative amplitude that rounding may reach  \
+                                                   */
 #define LEAST_MIN_EXCITATION (16 * EPSILON) /* below this, rounding noise would count as input */
 
 enum {
@@ -105,6 +107,26 @@ SIZED void track_levels(size_t n, const real *restrict old, real *restrict next,
     }
 }
 
+/* Whether the energy that x would give the empty pivot i is more than rounding. So far column i is
+ * a combination of those before it, and rounding is in proportion to the terms of that, which may
+ * be far larger than the column, or than a peak that lags behind growing input. */
+static bool is_new_direction(const rls_state *rls, size_t i, const real *x, real weight,
+                             real energy) {
+    const real level = smaller(rls->min_excitation, ROUNDING_LEVEL);
+    real *combination = rls->combination_, terms = 0;
+    for (size_t k = i; k-- > 0;) {
+        const real *row = current_row(rls, k);
+        const real c = combination[k] = row[i] - dot(row + k + 1, combination + k + 1, i - k - 1);
+        real column = row[k];
+        for (size_t j = 0; j < k; j++) {
+            const real *above = current_row(rls, j);
+            column += above[j] * above[k] * above[k];
+        }
+        terms += smaller(column, weight * x[k] * x[k]) * (level * c) * (level * c);
+    }
+    return energy > terms;
+}
+
 /* Takes pivot i's part out of the row v, and adds sine times the rest to the pivot's row. This form
  * corrects its own rounding, but cancels if the new row outweighs the pivot. */
 SIZED void nudge(size_t n, size_t i, const real *restrict old, real *restrict row, real *restrict v,
@@ -163,7 +185,9 @@ SIZED bool take_row(rls_state *rls, size_t n, const real *x, real y, real weight
             nudge(n, i, before, row, v, next.rotations[i] = lead * remaining);
             continue;
         }
-        const bool fed = row[i] > floor || weight * square * memory > floor;
+        bool fed = row[i] > floor || weight * square * memory > floor;
+        if (fed && before[i] == 0 && row[i] >= TINY)
+            fed = is_new_direction(rls, i, x, weight, row[i]);
         if (fed && row[i] >= TINY) {
             const real cosine = decayed / row[i];
             blend(n, i, before, row, v, next.rotations[i] = remaining * v[i] / row[i], cosine);

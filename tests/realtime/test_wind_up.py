@@ -118,3 +118,15 @@ def test_a_column_that_never_comes_alive(start, dtype):
     feed(rls, idle_rows("partly dead", 10**4, rng), OLD, rng)
     assert np.isfinite(rls.P).all()
     assert_allclose(rls.coef[::2], OLD[::2], atol=0.02)
+
+
+@both_precisions
+@pytest.mark.parametrize("forgetting", [1, 0.98])
+def test_rounding_is_no_direction_after_a_faint_first_row(forgetting, dtype):
+    wave = np.sin(np.pi + 0.3 * np.arange(50))  # starts at 1e-16
+    y = wave + np.random.default_rng(0).normal(0, 0.1, 50)
+    rls = pylsq.RLS(2, forgetting=forgetting, dtype=dtype)
+    rls.run(np.outer(wave, [1, 0.3]), y)
+    assert not rls.determined
+    alone = pylsq.fit(wave, y, weights=forgetting ** np.arange(50)[::-1])
+    assert_allclose(rls.coef, [alone.coef[0], 0], 1e-5)

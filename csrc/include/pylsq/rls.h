@@ -20,6 +20,7 @@
     PART(coef, n)                                                                                  \
     PART(versions_, 2 * PYLSQ_RLS_VERSION_(n))                                                     \
     PART(prior_, n)                                                                                \
+    PART(combination_, n)                                                                          \
     PART(work_, n + 1)
 
 #define PYLSQ_DECLARATIONS_ "pylsq/typed/rls.h"
