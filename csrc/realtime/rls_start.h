@@ -67,6 +67,8 @@ pylsq_status TYPED(rls_init)(rls_state *rls, size_t n, const TYPED(rls_options) 
         .n = n, .forgetting = 1, .min_excitation = DEFAULT_MIN_EXCITATION, .excited = true};
     if (given.forgetting > 0)
         fresh.forgetting = given.forgetting;
+    if (fresh.forgetting == 1) /* nothing winds up, and a row that is held is lost for good */
+        fresh.min_excitation = ROUNDING_LEVEL;
     if (given.min_excitation > 0)
         fresh.min_excitation = larger(given.min_excitation, LEAST_MIN_EXCITATION);
     place_rls(&fresh, memory);

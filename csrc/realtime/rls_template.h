@@ -18,8 +18,9 @@
 typedef TYPED(rls) rls_state;
 
 #define DEFAULT_MIN_EXCITATION BY_PRECISION(1e-6, 1e-3f)
-#define ROUNDING_LEVEL BY_PRECISION(1e-12, 1e-5f) /* a relative amplitude that rounding may reach  \
-                                                   */
+#define ROUNDING_LEVEL                                                                             \
+    BY_PRECISION(1e-12, 1e-5f)              /* a relative amplitude that rounding may reach        \
+                                             */
 #define LEAST_MIN_EXCITATION (16 * EPSILON) /* below this, rounding noise would count as input */
 
 enum {

@@ -62,8 +62,8 @@ class RLS(core.RLSCore):
         The initial coefficients, with `p0`; zero by default.
     min_excitation : float, optional
         Forgetting and updating stop in any direction whose amplitude, relative to its column,
-        falls below this. The default is 1e-6 in float64 and 1e-3 in float32. Set it above the
-        relative noise of your sensors.
+        falls below this. The default is 1e-6 in float64 and 1e-3 in float32, or 1e-12 and 1e-5
+        without forgetting. Set it above the relative noise of your sensors.
     dtype : {numpy.float64, numpy.float32}
         The precision of all arithmetic. float32 is the code that runs on a microcontroller.
 

@@ -130,3 +130,47 @@ def test_rounding_is_no_direction_after_a_faint_first_row(forgetting, dtype):
     assert not rls.determined
     alone = pylsq.fit(wave, y, weights=forgetting ** np.arange(50)[::-1])
     assert_allclose(rls.coef, [alone.coef[0], 0], 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("offset", "step", "dtype", "tolerance"),
+    [
+        (1.7e9, 1, np.float64, 1e-6),
+        (1.7e9, 0.01, np.float64, 1e-4),
+        (2000, 0.125, np.float32, 1e-3),
+    ],
+)
+@pytest.mark.parametrize("resumed", [0, 200])
+def test_a_large_offset_is_not_held_without_forgetting(resumed, offset, step, dtype, tolerance):
+    k = np.arange(400)
+    X = np.column_stack([np.ones(400), offset + step * k])
+    y = k + np.random.default_rng(0).normal(0, 1, 400)
+    rls = pylsq.RLS(2, dtype=dtype)
+    if resumed:
+        rls = pylsq.RLS.from_fit(pylsq.fit(X[:resumed], y[:resumed]), dtype=dtype)
+    rls.run(X[resumed:], y[resumed:])
+    batch = pylsq.fit(X, y)
+    assert rls.excited
+    assert_allclose([rls.coef, rls.stderr], [batch.coef, batch.stderr], tolerance)
+
+
+@pytest.mark.parametrize(("level", "followed"), [(None, False), (1e-5, True)])
+def test_a_lasting_drop_in_amplitude_is_followed_only_above_the_level(level, followed):
+    rng = np.random.default_rng(0)
+    rls = pylsq.RLS(4, forgetting=0.95, min_excitation=level, dtype=np.float32)
+    feed(rls, rng.standard_normal((500, 4)), OLD, rng)
+    feed(rls, rng.standard_normal((500, 4)), OLD, rng, 1e-4)
+    feed(rls, rng.standard_normal((500, 4)), NEW, rng, 1e-4)
+    assert rls.excited == followed
+    assert_allclose(rls.coef, NEW if followed else OLD, atol=0.01)
+
+
+@both_precisions
+def test_rounding_is_no_direction_in_a_combination_of_columns(dtype):
+    rng = np.random.default_rng(0)
+    for n in np.tile(np.arange(2, 20), 20):
+        Z = 30 * (n % 2) + rng.standard_normal((100, n))
+        X = rng.permutation(np.column_stack([Z, Z @ rng.standard_normal(n)]), axis=1)
+        rls = pylsq.RLS(n + 1, dtype=dtype)
+        rls.run(X, Z[:, 0], keep=())
+        assert not rls.determined

@@ -5,7 +5,8 @@
 typedef struct {
     PYLSQ_SCALAR forgetting; /* in (0, 1]; 0 means 1 */
     /* Forgetting and updating stop in any direction whose amplitude, relative to its column, falls
-     * below this. 0 means 1e-6 in double and 1e-3 in float. Set it above your sensor noise. */
+     * below this. 0 means 1e-6 in double and 1e-3 in float, or 1e-12 and 1e-5 without
+     * forgetting. Set it above your sensor noise. */
     PYLSQ_SCALAR min_excitation;
     /* The textbook start: P = p0 I, or p0_matrix (n x n, positive definite), around coef0 (n, or
      * NULL for zeros). With neither, the start is exact: there is no prior. */
