@@ -23,6 +23,7 @@ static pylsq_status start_from(rls_state *rls, unsigned index, const real *coef)
     }
     rls->version_ = (unsigned char)index;
     rls->excited = true;
+    rls->confirmed_ = false;
     return PYLSQ_OK;
 }
 

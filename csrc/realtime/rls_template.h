@@ -7,6 +7,7 @@
  * Wind-up protection: pivot i has a floor of min_excitation^2 times the peak of its column's
  * running energy. A pivot under its floor, whose input is too weak to lift it, is left as it is.
  * One row can add only so much to that energy, so a glitch does not raise the floor for good.
+ * A column's first row has nothing to be measured against, so the second one limits it.
  *
  * In float, a row soon changes an entry by less than its last digit, so each entry has a second
  * word that collects what rounding left out.
@@ -21,6 +22,7 @@ typedef TYPED(rls) rls_state;
 #define ROUNDING_LEVEL                                                                             \
     BY_PRECISION(1e-12, 1e-5f)              /* a relative amplitude that rounding may reach        \
                                              */
+#define UNCONFIRMED (-1)                    /* the energy of a column whose peak rests on one row */
 #define LEAST_MIN_EXCITATION (16 * EPSILON) /* below this, rounding noise would count as input */
 
 enum {
@@ -90,7 +92,7 @@ static void sweep(rls_state *rls) {
             if (row[k] * row[i] * row[k] < negligible && now.peak[k] > 0)
                 row[k] = row[k + low] = 0;
         }
-        if (now.energy[k] < negligible)
+        if (now.energy[k] < negligible && now.energy[k] != UNCONFIRMED)
             now.energy[k] = 0;
         if (k == n && *objective < negligible)
             objective[0] = objective[low] = 0;
@@ -106,6 +108,29 @@ SIZED void track_levels(size_t n, const real *restrict old, real *restrict next,
         next[k] = forgetting * old[k] + smaller(power, limit);
         next[n + 1 + k] = larger(peak, next[k]);
     }
+}
+
+/* Corrects track_levels for columns that are nonzero for the first or second time. Returns whether
+ * all columns are past that. */
+static bool confirm_levels(const rls_state *rls, const real *x, real y, real weight) {
+    const size_t n = rls->n;
+    const rls_version old = version_at(rls, n, rls->version_);
+    const rls_version next = version_at(rls, n, !rls->version_);
+    bool confirmed = true;
+    for (size_t k = 0; k <= n; k++) {
+        if (old.peak[k] > 0 && old.energy[k] != UNCONFIRMED)
+            continue;
+        const real value = k < n ? x[k] : y, power = weight * value * value, first = old.peak[k];
+        if (first > 0 && power > 0) {
+            next.peak[k] = next.energy[k] = rls->forgetting * smaller(first, GLITCH_LIMIT * power) +
+                                            smaller(power, GLITCH_LIMIT * first);
+            continue;
+        }
+        confirmed = false;
+        if (next.peak[k] > 0)
+            next.energy[k] = UNCONFIRMED;
+    }
+    return confirmed;
 }
 
 /* Whether the energy that x would give the empty pivot i is more than rounding. So far column i is
@@ -171,6 +196,7 @@ SIZED bool take_row(rls_state *rls, size_t n, const real *x, real y, real weight
     copy_values(v, x, n);
     v[n] = y;
     track_levels(n, old.energy, next.energy, forgetting, weight, v);
+    const bool confirmed = USUALLY(rls->confirmed_) || confirm_levels(rls, x, y, weight);
     UNROLLED_FOR (size_t i = 0; i < n; i++) {
         const real *before = packed_row(old.triangle, n, i);
         real *row = packed_row(next.triangle, n, i);
@@ -215,6 +241,7 @@ SIZED bool take_row(rls_state *rls, size_t n, const real *x, real y, real weight
     copy_values(rls->coef, v, n);
     rls->version_ = !rls->version_;
     rls->excited = excited;
+    rls->confirmed_ = confirmed;
     add_to(rls->memory_, rls->memory_, 1, forgetting, 1);
     add_to(rls->squared_memory_, rls->squared_memory_, 1, forgetting * forgetting, 1);
     return true;

@@ -99,10 +99,14 @@ def test_protection_does_not_depend_on_units(dtype):
     assert_array_equal(scaled.run(X * units, y * 64).coef * units / 64, usual.run(X, y).coef)
 
 
-def test_one_glitch_does_not_freeze_the_estimate():
-    rng, rls = np.random.default_rng(0), pylsq.RLS(4, forgetting=0.95, dtype=np.float32)
-    feed(rls, rng.standard_normal((200, 4)), OLD, rng)
-    rls.update([0, 1e9, 0, 0], 0)
+@both_precisions
+@pytest.mark.parametrize("glitch", [[0, 1e9, 0, 0], [1e9, 1e9, -1e9, 1e9]])
+@pytest.mark.parametrize(("rows", "live"), [(200, 1), (0, 1), (1, 1), (200, [1, 0, 1, 1])])
+def test_one_glitch_does_not_freeze_the_estimate(rows, live, glitch, dtype):
+    rng, rls = np.random.default_rng(0), pylsq.RLS(4, forgetting=0.95, dtype=dtype)
+    feed(rls, rng.standard_normal((rows, 4)) * live, OLD, rng)
+    rls.update(glitch, 0)
+    feed(rls, rng.standard_normal((40, 4)) * live, OLD, rng)
     assert_allclose(feed(rls, rng.standard_normal((1500, 4)), NEW, rng)[-1], NEW, atol=0.01)
     assert rls.excited
 

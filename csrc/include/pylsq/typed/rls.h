@@ -23,6 +23,7 @@ typedef struct {
     PYLSQ_RLS_LAYOUT_(PYLSQ_PART_MEMBER_, 0)
     PYLSQ_SCALAR memory_[2], squared_memory_[2];
     unsigned char version_, age_;
+    bool confirmed_;
 } PYLSQ_TYPED(rls);
 
 /* memory holds size >= PYLSQ_RLS_SIZE(n) values, and belongs to the estimator from here on. options
