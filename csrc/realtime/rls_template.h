@@ -79,17 +79,19 @@ SIZED void back_substitute(real *triangle, size_t n, real *restrict v) {
     }
 }
 
-/* Zeroes what has decayed far below rounding, before it reaches the denormals. */
+/* Zeroes what has decayed far below rounding, before it reaches the denormals. An entry is weighed
+ * by its row's peak, since a pivot that is held can be tiny and still carry a coefficient. */
 static void sweep(rls_state *rls) {
     const size_t n = rls->n, low = low_words(n);
     const rls_version now = version_at(rls, n, rls->version_);
     real *objective = current_row(rls, n) + n;
     const real share = (EPSILON * rls->min_excitation) * (EPSILON * rls->min_excitation);
     for (size_t k = 0; k <= n; k++) {
-        const real negligible = larger(share * now.peak[k], TINY);
+        const real slight = share * now.peak[k], negligible = larger(slight, TINY);
         for (size_t i = 0; i < k; i++) {
             real *row = packed_row(now.triangle, n, i);
-            if (row[k] * row[i] * row[k] < negligible && now.peak[k] > 0)
+            const real energy = row[k] * larger(row[i], now.peak[i]) * row[k];
+            if ((energy < slight && now.peak[i] > 0) || flushed(row[k]) == 0)
                 row[k] = row[k + low] = 0;
         }
         if (now.energy[k] < negligible && now.energy[k] != UNCONFIRMED)

@@ -178,3 +178,19 @@ def test_rounding_is_no_direction_in_a_combination_of_columns(dtype):
         rls = pylsq.RLS(n + 1, dtype=dtype)
         rls.run(X, Z[:, 0], keep=())
         assert not rls.determined
+
+
+@pytest.mark.parametrize(("dtype", "unit"), [(np.float32, 1e4), (np.float64, 1e20)])
+def test_a_dead_column_keeps_its_coef0(dtype, unit):
+    X = np.random.default_rng(0).standard_normal((5000, 2)) * [unit, 0]
+    rls = pylsq.RLS(2, forgetting=0.98, p0=1e6, coef0=[1, 1], dtype=dtype)
+    rls.run(X, X @ [2, 2])
+    assert_allclose(rls.coef, [2, 1], 1e-6)
+
+
+@pytest.mark.parametrize(("dtype", "unit"), [(np.float32, 1e-21), (np.float64, 1e-158)])
+def test_y_whose_square_underflows_keeps_its_coefficients(dtype, unit):
+    X, y = problems.gaussian(70, 2)
+    rls = pylsq.RLS(2, dtype=dtype)
+    rls.run(X, y * unit)
+    assert_allclose(rls.coef / unit, pylsq.fit(X, y).coef, 1e-5)
