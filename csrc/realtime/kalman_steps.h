@@ -39,6 +39,14 @@ static inline pylsq_status mix_sensors(const kalman_state *filter, const real *c
         for (size_t k = 0; k < p; k++)
             for (size_t j = 0; set.mixing[i * p + k] != 0 && j < n; j++)
                 set.rows[i * n + j] += set.mixing[i * p + k] * c[k * n + j];
+    /* Sensors that repeat each other, noise and all, must mix to exactly nothing. */
+    for (size_t i = 0; i < p; i++)
+        for (size_t j = 0; set.variances[i] == 0 && j < n; j++) {
+            real terms = 0;
+            for (size_t k = 0; k < p; k++)
+                terms += magnitude(set.mixing[i * p + k] * c[k * n + j]);
+            set.rows[i * n + j] = unless_cancelled(set.rows[i * n + j], terms);
+        }
     return check_finite(set.mixing, PYLSQ_KALMAN_SENSORS_(n, p)) ? PYLSQ_ERR_RANGE : PYLSQ_OK;
 }
 

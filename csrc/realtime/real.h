@@ -93,6 +93,10 @@ static inline real smaller(real a, real b) {
     return a < b ? a : b;
 }
 
+static inline real magnitude(real a) {
+    return larger(a, -a);
+}
+
 /* A decaying value would stick among the denormals, which many processors handle slowly. */
 static inline real flushed(real a) {
     return a < TINY && a > -TINY ? 0 : a;

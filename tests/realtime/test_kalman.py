@@ -129,6 +129,24 @@ def test_singular_and_very_wide_covariances(model):
             assert_allclose(found, true, atol=1e-10 * np.abs(true).max() + 1e-60)
 
 
+@both_precisions
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_does_not_hide_a_singular_innovation(seed, dtype):
+    n, rng = 2 + seed % 4, np.random.default_rng(seed)
+    row = rng.standard_normal(n) if seed % 3 else np.eye(n)[0]
+    P0, twice = state_space.covariance(rng, n), np.array([1, 0.3])
+    for R in (0, 0.7 * np.outer(twice, twice)):
+        kf = pylsq.Kalman(np.eye(n), np.outer(twice, row), 0, R, x0=0, P0=P0, dtype=dtype)
+        with pytest.raises(pylsq.LinAlgError, match="singular"):
+            kf.step(twice)
+    kf = pylsq.Kalman(np.eye(n), row, 0, 0, x0=0, P0=P0, dtype=dtype)
+    kf.step(1)
+    with pytest.raises(pylsq.LinAlgError, match="singular"):
+        kf.step(1)
+    expected = P0 - np.outer(P0 @ row, P0 @ row) / (row @ P0 @ row)
+    assert_allclose(kf.P, expected, atol=20 * np.finfo(dtype).eps * P0.max())
+
+
 def test_covariances_read_back():
     assert_array_equal(
         pylsq.Kalman(np.eye(2), [1, 0], 0, 1, x0=0, P0=[[4, 1], [1, 2]]).P, [[4, 1], [1, 2]]
