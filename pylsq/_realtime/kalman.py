@@ -209,7 +209,7 @@ class Kalman(core.KalmanCore):
         ------
         LinAlgError
             If no constant gain makes the filter stable: a mode that does not decay is unobserved,
-            or one on the unit circle has no process noise.
+            one on the unit circle has no process noise, or ``C P C' + R`` becomes singular.
         """
         return find_steady_state(self.A, self.C, self.Q, self.R)
 

@@ -3,6 +3,9 @@
 The difference between the recursion and any trial covariance obeys a Riccati recursion of its own,
 whose limit the doubling algorithm reaches in a few dozen products. Repeating that from the result
 removes its rounding error, and R need not be invertible.
+
+The unknown is the covariance after an update, and a step works on roots: beside a large Q, the
+predicted covariance has no digits left for what precise sensors leave uncertain.
 """
 
 from dataclasses import dataclass
@@ -16,6 +19,8 @@ from pylsq._public import public
 _DOUBLINGS = 60
 _CORRECTIONS = 8
 _TOLERANCE = 1e-11  # on the equation, beside the size of its terms
+_EPSILON = float(np.finfo(np.float64).eps)
+_ROUNDING = 32 * _EPSILON
 _STABLE = 1 - 1e-10  # spectral radius
 
 
@@ -54,21 +59,48 @@ def _limit_by_doubling(transition: Floats, information: Floats, growth: Floats) 
     return growth
 
 
-def _settle(A: Floats, C: Floats, Q: Floats, R: Floats, predicted: Floats) -> SteadyState | None:
+def _root(covariance: Floats) -> Floats:
+    """G with G G' = covariance, less what is only rounding beside its diagonal."""
+    units = np.sqrt(np.maximum(np.diag(covariance), 0))
+    inverse = np.where(units > 0, 1 / units, 0)
+    values, vectors = np.linalg.eigh(inverse[:, np.newaxis] * covariance * inverse)
+    values[values < 4 * len(values) * _EPSILON] = 0
+    root: Floats = units[:, np.newaxis] * vectors * np.sqrt(values)
+    return root
+
+
+def _update(C: Floats, noise_root: Floats, predicted_root: Floats) -> tuple[Floats, Floats, Floats]:
+    """The gain, the updated covariance, and C divided by a root of C P C' + R."""
+    n, p = C.T.shape
+    joint = np.block([[noise_root, C @ predicted_root], [np.zeros((n, p)), predicted_root]])
+    # With the largest columns first, reflections keep the small ones accurate.
+    order = np.argsort(-np.abs(joint[:p]).max(axis=0))
+    lower = np.linalg.qr(joint[:, order].T).R.T
+    innovation_root, updated_root = lower[:p, :p], lower[p:, p:]
+    if np.any(np.abs(np.diag(innovation_root)) <= _ROUNDING * np.abs(innovation_root).max(axis=1)):
+        raise np.linalg.LinAlgError
+    gain = np.linalg.solve(innovation_root.T, lower[p:, :p].T).T
+    return gain, updated_root @ updated_root.T, np.linalg.solve(innovation_root, C)
+
+
+def _settle(A: Floats, C: Floats, Q: Floats, R: Floats, trial: Floats) -> SteadyState | None:
+    disturbance_root, noise_root = _root(Q), _root(R)
     # Variances that tend to zero are settled once they are nothing beside where they began.
-    negligible = 1e-30 * np.diag(predicted)
+    negligible = 1e-30 * np.diag(trial + Q)
     for corrections in range(_CORRECTIONS):
-        weighted = np.linalg.solve(C @ predicted @ C.T + R, C)
-        gain = predicted @ weighted.T
-        kept = np.eye(len(A)) - gain @ C
-        updated = kept @ predicted @ kept.T + gain @ R @ gain.T
-        defect = A @ updated @ A.T + Q - predicted
-        size = np.sqrt(np.diag(np.abs(A) @ np.abs(predicted) @ np.abs(A).T + Q) + negligible)
-        if corrections > 1 and np.all(np.abs(defect) <= _TOLERANCE * np.outer(size, size)):
-            stable = np.abs(np.linalg.eigvals(A @ kept)).max() < _STABLE
-            return SteadyState(gain, (updated + updated.T) / 2, predicted) if stable else None
-        predicted = predicted + _limit_by_doubling(A @ kept, C.T @ weighted, defect)
-        predicted = (predicted + predicted.T) / 2
+        root = _root(trial)
+        trial, predicted_root = root @ root.T, np.hstack([A @ root, disturbance_root])
+        gain, updated, whitened = _update(C, noise_root, predicted_root)
+        transition, seen, defect = A - gain @ C @ A, whitened @ A, updated - trial
+        carried = np.abs(transition) @ np.abs(trial) @ np.abs(transition).T
+        rounding = _ROUNDING * np.sqrt(np.diag(np.abs(A) @ np.abs(trial) @ np.abs(A).T + Q))
+        size = np.sqrt(np.diag(carried + updated) + negligible) + rounding
+        allowed = np.outer(_TOLERANCE / 2 * size + rounding, size)
+        if corrections > 1 and np.all(np.abs(defect) <= allowed + allowed.T):
+            stable = np.abs(np.linalg.eigvals(transition)).max() < _STABLE
+            return SteadyState(gain, updated, predicted_root @ predicted_root.T) if stable else None
+        trial = trial + _limit_by_doubling(transition, seen.T @ seen, defect)
+        trial = (trial + trial.T) / 2
     return None
 
 
@@ -87,9 +119,9 @@ def find_steady_state(*model: Readable) -> SteadyState:
     dtype = model[0].dtype
     A, C, Q, R = (matrix.astype(np.float64) for matrix in model)
     with np.errstate(all="ignore"):
-        # From Q the covariance only grows, which is best conditioned. But it stays at zero in an
+        # From zero the covariance only grows, which is best conditioned. But it stays there in an
         # unstable mode without process noise, and noise-free sensors may then have nothing to see.
-        for start in (Q, Q + np.diag(_trial_variances(A, C, Q, R))):
+        for start in (np.zeros_like(Q), np.diag(_trial_variances(A, C, Q, R))):
             try:
                 found = _settle(A, C, Q, R, start)
             except np.linalg.LinAlgError:
@@ -99,5 +131,5 @@ def find_steady_state(*model: Readable) -> SteadyState:
                 return SteadyState(*(part.astype(dtype) for part in parts))
     raise LinAlgError(
         "the filter has no stable steady state: a mode of A that does not decay is unobserved by "
-        "C, or one on the unit circle has no process noise in Q"
+        "C, one on the unit circle has no process noise in Q, or C P C' + R becomes singular"
     )

@@ -268,6 +268,18 @@ def test_steady_state(model):
     assert_allclose(steady.gain, settled.gain[-1], atol=1e-10)
 
 
+@pytest.mark.parametrize("ratio", [2.0**30, 2.0**40, 2.0**50])
+@pytest.mark.parametrize(("n", "p"), [(4, 3), (3, 2), (4, 1)])
+def test_steady_state_with_precise_sensors(n, p, ratio):
+    push = np.arange(1.0, n + 1)
+    model = state_space.model(n, p) | {"Q": ratio * np.outer(push, push)}
+    steady = pylsq.Kalman(**model).steady_state()
+    P = state_space.textbook(np.zeros((120, p)), **model)[0][1][-1]
+    gain = pylsq.Kalman(**model).filter(np.zeros((120, p))).gain[-1]
+    assert_allclose(steady.P, P, rtol=0, atol=1e-7 * np.abs(P).max())
+    assert_allclose(steady.gain, gain, rtol=0, atol=1e-7 * np.abs(gain).max())
+
+
 def test_steady_state_does_not_depend_on_units():
     model, units = state_space.model(3, 2), np.array([1e-9, 1, 1e12])
     A, C, Q = (
