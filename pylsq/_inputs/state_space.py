@@ -26,6 +26,8 @@ def model_part(value: object, part: str, name: str, shape: tuple[int, ...]) -> R
     values = as_floats_with_nan(value, name)
     if values.shape == shape:
         return values
+    if part == "B" and shape[1] == 0:
+        raise ValueError("B was given, but the filter was made without B")
     if part in _COVARIANCES and values.shape in ((), shape[:1]):
         return np.diag(np.broadcast_to(values, shape[:1]))
     if part == "x" and values.shape in ((), (*shape, 1)):
@@ -47,6 +49,8 @@ def varying_part(value: object, part: str, shape: tuple[int, ...], steps: int) -
     try:
         return model_part(values, part, part, shape)[np.newaxis]
     except ValueError:
+        if cols == 0:
+            raise
         raise ValueError(
             f"{part} must have shape {(steps, *shape)} or {shape}, not {values.shape}"
         ) from None

@@ -178,6 +178,8 @@ class RLS(core.RLSCore):
         if columns != self.n:
             raise ValueError(f"X must have {self.n} columns, but its shape is {np.shape(X)}")
         wanted = (keep,) if isinstance(keep, str) else keep
+        if not isinstance(wanted, Iterable):
+            raise TypeError(f"keep must be a sequence of names, or () for none, not {keep!r}")
         frames.check_indexes(X=X, y=y, weights=weights)
         kept = self._run(
             design,

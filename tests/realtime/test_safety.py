@@ -155,6 +155,18 @@ def test_input_without_b_is_refused():
     for call in (lambda: kf.step(1, 1), lambda: kf.filter([1], [1])):
         with pytest.raises(ValueError, match="has no B"):
             call()
+    for call in (
+        lambda: setattr(kf, "B", 1),
+        lambda: kf.filter([1], [1], B=1),
+        lambda: kf.smooth([1], B=1),
+    ):
+        with pytest.raises(ValueError, match=r"(has no|made without) B"):
+            call()
+
+
+def test_keep_must_be_a_sequence():
+    with pytest.raises(TypeError, match="keep must be a sequence"):
+        warm_rls().run(X, Y, keep=None)
 
 
 @both_precisions
