@@ -96,8 +96,9 @@ def _sweep(calls: dict[str, Callable[[], Any]]) -> dict[str, float]:
 
 def report_columns() -> None:
     print("Time per problem against n: batches of 8n rows, and rolling windows of 250")
+    layout = "{:>4}{:>11}{:>10}{:>7}{:>15}{:>13}{:>14}".format
     print(
-        f"{'n':>4}{'fit_batch':>11}{'NumPy':>10}{'ratio':>7}{'ns / m(n+1)^2':>15}{'fit_rolling':>13}{'ns / (n+3)^3':>14}"
+        layout("n", "fit_batch", "NumPy", "ratio", "ns / m(n+1)^2", "fit_rolling", "ns / (n+3)^3")
     )
     for n in (2, 3, 4, 5, 6, 8, 9, 12, 16, 17, 24, 32):
         X, Y = stack(4_000_000 // (8 * n * n), 8 * n, n)
@@ -114,11 +115,9 @@ def report_columns() -> None:
             times["peer"] / len(Y),
             times["rolling"] / len(rows[1]),
         )
-        print(
-            f"{n:4}{show_time(ours):>11}{show_time(peer):>10}{peer / ours:7.2g}"
-            f"{1e9 * ours / (8 * n * (n + 1) ** 2):15.2g}{show_time(rolling):>13}{1e9 * rolling / (n + 3) ** 3:14.2g}",
-            flush=True,
-        )
+        per_entry, per_cube = 1e9 * ours / (8 * n * (n + 1) ** 2), 1e9 * rolling / (n + 3) ** 3
+        cells = show_time(ours), show_time(peer), f"{peer / ours:.2g}", f"{per_entry:.2g}"
+        print(layout(n, *cells, show_time(rolling), f"{per_cube:.2g}"), flush=True)
 
 
 def report_windows() -> None:

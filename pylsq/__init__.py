@@ -42,6 +42,7 @@ if _TYPE_CHECKING:
     from pylsq._regularization.record import Regularization
     from pylsq._results.fit import Fit
     from pylsq._results.values import Band, Influence
+    from pylsq._saving.files import load, save
 
 __version__ = _version()
 
@@ -69,6 +70,7 @@ _HOMES = {
     "_regularization.record": ("Regularization",),
     "_results.fit": ("Fit",),
     "_results.values": ("Band", "Influence"),
+    "_saving.files": ("load", "save"),
 }
 _SUBMODULES = ("basis", "compat")
 
@@ -104,8 +106,10 @@ __all__ = [
     "fit_poly",
     "fit_rolling",
     "get_threads",
+    "load",
     "lstsq",
     "polyfit",
+    "save",
     "select_degree",
     "select_terms",
     "set_threads",

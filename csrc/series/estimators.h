@@ -17,6 +17,22 @@ typedef union {
     pylsqf_kalman in_float;
 } pylsq_any_kalman;
 
+/* A piece of the state that steps change. Copying all of them is as good as copying the whole. */
+typedef struct {
+    const char *name; /* NULL after the last */
+    void *values;
+    size_t count;
+    enum {
+        PYLSQ_REALS,
+        PYLSQ_FLAG,
+        PYLSQ_COUNTER /* one byte */
+    } type;
+} pylsq_piece;
+
+enum {
+    PYLSQ_MOST_PIECES = 16
+};
+
 typedef struct {
     double forgetting, min_excitation, p0;
     const void *p0_matrix, *coef0;
@@ -48,6 +64,7 @@ typedef struct {
     pylsq_status (*resume)(pylsq_any_rls *rls, const void *root, const void *coef, double chi2,
                            size_t nobs);
     void (*copy)(pylsq_any_rls *copy, const pylsq_any_rls *rls, void *memory);
+    void (*list_pieces)(pylsq_any_rls *rls, pylsq_piece *pieces);
     pylsq_status (*update)(pylsq_any_rls *rls, const void *x, double y, double weight,
                            double *innovation);
     double (*predict)(pylsq_any_rls *rls, const void *x, bool std_error);
@@ -88,6 +105,8 @@ typedef struct {
     pylsq_status (*init)(pylsq_any_kalman *filter, size_t n, size_t p, size_t m, const void *zeros,
                          void *memory);
     pylsq_status (*set)(pylsq_any_kalman *filter, pylsq_kalman_part part, const void *values);
+    /* Besides the matrices, which `set` restores. */
+    void (*list_pieces)(pylsq_any_kalman *filter, pylsq_piece *pieces);
     /* y is NULL for no update. */
     pylsq_status (*step)(pylsq_any_kalman *filter, bool predict, const void *y, const void *u);
     pylsq_kalman_readings (*read)(const pylsq_any_kalman *filter);

@@ -1,4 +1,6 @@
 /* estimators.h in the precision of this translation unit. */
+#include <string.h>
+
 #include "series/kalman_series.h"
 #include "series/rls_series.h"
 
@@ -16,6 +18,29 @@ static pylsq_status resume_rls(pylsq_any_rls *rls, const void *root, const void 
 
 static void copy_rls(pylsq_any_rls *copy, const pylsq_any_rls *rls, void *memory) {
     TYPED(rls_copy)(OURS(copy), OURS(rls), memory);
+}
+
+static void list_rls_pieces(pylsq_any_rls *any, pylsq_piece *pieces) {
+    TYPED(rls) *rls = OURS(any);
+    const size_t n = rls->n, packed = (n + 1) * (n + 2) / 2;
+    real *triangle = rls->versions_ + rls->version_ * PYLSQ_RLS_VERSION_(n);
+    real *energy = triangle + 2 * packed;
+    const pylsq_piece all[PYLSQ_MOST_PIECES] = {
+        {"coef", rls->coef, n, PYLSQ_REALS},
+        {"forgetting", &rls->forgetting, 1, PYLSQ_REALS},
+        {"min_excitation", &rls->min_excitation, 1, PYLSQ_REALS},
+        {"triangle", triangle, packed, PYLSQ_REALS},
+        {"triangle_low", triangle + packed, packed, PYLSQ_REALS},
+        {"energy", energy, n + 1, PYLSQ_REALS},
+        {"peak", energy + n + 1, n + 1, PYLSQ_REALS},
+        {"rotations", energy + 2 * (n + 1), n, PYLSQ_REALS},
+        {"prior", rls->prior_, n, PYLSQ_REALS},
+        {"memory", rls->memory_, 2, PYLSQ_REALS},
+        {"squared_memory", rls->squared_memory_, 2, PYLSQ_REALS},
+        {"excited", &rls->excited, 1, PYLSQ_FLAG},
+        {"confirmed", &rls->confirmed_, 1, PYLSQ_FLAG},
+        {"age", &rls->age_, 1, PYLSQ_COUNTER}};
+    memcpy(pieces, all, sizeof all);
 }
 
 static pylsq_status update_rls(pylsq_any_rls *rls, const void *x, double y, double weight,
@@ -47,6 +72,7 @@ static void read_rls_array(pylsq_any_rls *rls, pylsq_rls_array which, void *valu
 const pylsq_rls_methods TYPED(any_rls_methods) = {.init = init_rls,
                                                   .resume = resume_rls,
                                                   .copy = copy_rls,
+                                                  .list_pieces = list_rls_pieces,
                                                   .update = update_rls,
                                                   .predict = predict_row,
                                                   .read = read_rls,
@@ -63,6 +89,19 @@ static pylsq_status init_kalman(pylsq_any_kalman *filter, size_t n, size_t p, si
 static pylsq_status set_kalman(pylsq_any_kalman *filter, pylsq_kalman_part part,
                                const void *values) {
     return TYPED(kalman_set)(OURS(filter), part, values);
+}
+
+static void list_kalman_pieces(pylsq_any_kalman *any, pylsq_piece *pieces) {
+    kalman_state *filter = OURS(any);
+    const size_t n = filter->states, p = filter->sensors;
+    const pylsq_piece all[PYLSQ_MOST_PIECES] = {
+        {"x", filter->x, n, PYLSQ_REALS},
+        {"factor", filter->factor_, n * n, PYLSQ_REALS},
+        {"gain", filter->gain, n * p, PYLSQ_REALS},
+        {"innovation", filter->innovation, p, PYLSQ_REALS},
+        {"loglik", &filter->loglik, 1, PYLSQ_REALS},
+        {"loglik_low", &filter->loglik_low_, 1, PYLSQ_REALS}};
+    memcpy(pieces, all, sizeof all);
 }
 
 static pylsq_status step_kalman(pylsq_any_kalman *filter, bool predict, const void *y,
@@ -84,6 +123,7 @@ static void kalman_covariance(const pylsq_any_kalman *filter, void *p) {
 
 const pylsq_kalman_methods TYPED(any_kalman_methods) = {.init = init_kalman,
                                                         .set = set_kalman,
+                                                        .list_pieces = list_kalman_pieces,
                                                         .step = step_kalman,
                                                         .read = read_kalman,
                                                         .covariance = kalman_covariance,

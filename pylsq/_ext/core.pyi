@@ -165,6 +165,13 @@ def fit_windows(
     penalty: Restriction | None,
 ) -> _Records: ...
 def order_by_code(codes: _Indexes, count: int) -> tuple[_Indexes, _Indexes]: ...
+def check_kept(
+    records: _Records,
+    triangle_of: _Indexes | None,
+    intercept: bool,
+    known_scale: bool,
+    penalty: Restriction | None,
+) -> None: ...
 def recall_fit(
     index: int,
     records: _Records,
@@ -198,6 +205,8 @@ KALMAN_MAX_DIMENSION: int
 class Estimator:
     @property
     def dtype(self) -> np.dtype[np.floating[Any]]: ...
+    def _export(self) -> dict[str, Any]: ...
+    def _restore(self, state: dict[str, Any]) -> None: ...
 
 class RLSCore(Estimator):
     def _set_up(

@@ -46,7 +46,32 @@ cdef class Estimator:
         self.busy = True  # until it is set up
 
     def __reduce__(self):
-        raise TypeError(f"a {type(self).__name__} cannot be pickled or copied")
+        import copyreg
+        return copyreg.__newobj__, (type(self),), self.__getstate__()
+
+    cdef dict export_pieces(self, const pylsq_piece *piece):
+        self.check_free()
+        state = {}
+        while piece.name:
+            if piece.type == PYLSQ_REALS:
+                value = filled_from(new_vector(piece.count, self.kind), piece.values)
+            else:
+                value = (<unsigned char *>piece.values)[0]
+            state[piece.name.decode()] = bool(value) if piece.type == PYLSQ_FLAG else value
+            piece += 1
+        return state
+
+    cdef int restore_pieces(self, const pylsq_piece *piece, dict state) except -1:
+        self.check_free()
+        while piece.name:
+            name = piece.name.decode()
+            value = state[name]
+            if piece.type == PYLSQ_REALS:
+                copy_in(piece.values, value, (piece.count,), self.kind, name != "innovation")
+            else:
+                (<unsigned char *>piece.values)[0] = bool(value) if piece.type == PYLSQ_FLAG else value
+            piece += 1
+        return 0
 
     cdef int allocate(self, bint single, size_t size, size_t staged) except -1:
         if self.memory is not None:

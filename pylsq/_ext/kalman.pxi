@@ -19,6 +19,18 @@ cdef class KalmanCore(Estimator):
         self.states, self.sensors, self.inputs = n, p, m
         self.busy = False
 
+    def _export(self):
+        cdef pylsq_piece[PYLSQ_MOST_PIECES] pieces
+        self.check_free()
+        self.methods.list_pieces(&self.state, pieces)
+        return self.export_pieces(pieces)
+
+    def _restore(self, dict state not None):
+        cdef pylsq_piece[PYLSQ_MOST_PIECES] pieces
+        self.check_free()
+        self.methods.list_pieces(&self.state, pieces)
+        self.restore_pieces(pieces, state)
+
     def _shape_of(self, str part):
         n, p = self.states, self.sensors
         return {"B": (n, self.inputs), "C": (p, n), "R": (p, p), "x": (n,)}.get(part, (n, n))

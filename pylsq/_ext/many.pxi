@@ -128,6 +128,10 @@ cdef pylsq_kept view_kept(tuple records, cnp.ndarray triangle_of, bint intercept
     return kept
 
 
+def check_kept(records, triangle_of, intercept, known_scale, penalty):
+    view_kept(records, triangle_of, intercept, known_scale, penalty)
+
+
 def recall_fit(size_t index, tuple records not None, triangle_of, intercept, known_scale, Restriction penalty):
     cdef Call call
     cdef pylsq_kept kept = view_kept(records, triangle_of, intercept, known_scale, penalty)

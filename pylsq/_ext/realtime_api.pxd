@@ -5,6 +5,16 @@ from pylsq._ext.c_api cimport pylsq_matrix, pylsq_monitor, pylsq_rows, pylsq_sta
 cdef extern from "series/estimators.h" nogil:
     ctypedef bint cbool "bool"
 
+    enum:
+        PYLSQ_MOST_PIECES
+        PYLSQ_REALS
+        PYLSQ_FLAG
+    ctypedef struct pylsq_piece:
+        const char *name
+        void *values
+        size_t count
+        int type
+
     size_t PYLSQ_RLS_SIZE(size_t)
     const size_t PYLSQ_RLS_MAX_COEFFICIENTS
     ctypedef struct pylsq_any_rls:
@@ -34,6 +44,7 @@ cdef extern from "series/estimators.h" nogil:
         pylsq_status init(pylsq_any_rls *, size_t, const pylsq_any_rls_options *, void *)
         pylsq_status resume(pylsq_any_rls *, const void *, const void *, double, size_t)
         void copy(pylsq_any_rls *, const pylsq_any_rls *, void *)
+        void list_pieces(pylsq_any_rls *, pylsq_piece *)
         pylsq_status update(pylsq_any_rls *, const void *, double, double, double *)
         double predict(pylsq_any_rls *, const void *, cbool)
         pylsq_rls_readings read(const pylsq_any_rls *)
@@ -68,6 +79,7 @@ cdef extern from "series/estimators.h" nogil:
         const void *gain
         const void *innovation
     ctypedef struct pylsq_kalman_methods:
+        void list_pieces(pylsq_any_kalman *, pylsq_piece *)
         pylsq_status init(pylsq_any_kalman *, size_t, size_t, size_t, const void *, void *)
         pylsq_status set(pylsq_any_kalman *, pylsq_kalman_part, const void *)
         pylsq_status step(pylsq_any_kalman *, cbool, const void *, const void *)

@@ -33,6 +33,21 @@ cdef class RLSCore(Estimator):
             raise self.refusal(status, {})
         self.reset()
 
+    def _export(self):
+        cdef pylsq_piece[PYLSQ_MOST_PIECES] now, start
+        self.check_free()
+        self.methods.list_pieces(&self.state, now)
+        self.methods.list_pieces(&self.start, start)
+        return {"now": self.export_pieces(now), "start": self.export_pieces(start)}
+
+    def _restore(self, dict state not None):
+        cdef pylsq_piece[PYLSQ_MOST_PIECES] now, start
+        self.check_free()
+        self.methods.list_pieces(&self.state, now)
+        self.methods.list_pieces(&self.start, start)
+        self.restore_pieces(now, state["now"])
+        self.restore_pieces(start, state["start"])
+
     def reset(self):
         """Forget every row, and return to how the estimator started."""
         self.check_free()

@@ -8,8 +8,13 @@ cdef cnp.ndarray checked(object value, tuple shape, int kind=cnp.NPY_FLOAT64):
     return array
 
 
-cdef int copy_in(const void *target, object value, tuple shape, int kind=cnp.NPY_FLOAT64) except -1:
+cdef int copy_in(
+    const void *target, object value, tuple shape, int kind=cnp.NPY_FLOAT64, bint finite=True
+) except -1:
+    """NaN and infinity are refused by default, since they must never reach LAPACK."""
     cdef cnp.ndarray array = checked(value, shape, kind)
+    if finite and not (abs(array) < INFINITY).all():
+        raise ValueError("an array that must be finite is not")
     memcpy(<void *>target, cnp.PyArray_DATA(array), cnp.PyArray_NBYTES(array))
     return 0
 
@@ -57,7 +62,10 @@ cdef pylsq_result_shape shape_in(dict state) except *:
         0 < shape.height <= shape.n == <size_t>len(state["coef"])
         and state["design_root"].shape == (shape.height, shape.n)
         and max(shape.directions, shape.cov_columns, shape.span) <= shape.n
-        and 0 <= state["rank"] <= shape.height
+        and 0 <= state["rank"] <= min(shape.height, state["nobs"])
+        and 0 <= state["dof"] <= state["nobs"] > 0
+        and (not shape.own_cov_root or len(state["cov_root"]) == len(state["coef"]))
+        and (state["row_space"] is None or len(state["row_space"]) == len(state["coef"]))
         and (state["restricted"] or state["rank"] == shape.directions)
     ):
         raise ValueError("the arrays of this fit have shapes that no fit has")
@@ -88,8 +96,8 @@ def restore_result(dict state not None, Result target=None):
     result.largest_dropped = state["largest_dropped"]
     n = shape.n
     copy_in(result.fit.coef, state["coef"], (n,))
-    copy_in(result.fit.std_error, state["stderr"], (n,))
-    copy_in(result.fit.estimable, state["estimable"], (n,), cnp.NPY_BOOL)
+    copy_in(result.fit.std_error, state["stderr"], (n,), cnp.NPY_FLOAT64, False)
+    copy_in(result.fit.estimable, state["estimable"] != 0, (n,), cnp.NPY_BOOL, False)
     copy_in(result.coef_low, state["coef_low"], (n,))
     copy_in(result.column_norms, state["column_norms"], (n,))
     copy_in(result.inverse_root, state["inverse_root"], (n, shape.directions))
@@ -130,8 +138,8 @@ def restore(dict state not None):
     if solution.m < solution.result.fit.nobs or m == 0:
         raise ValueError("the arrays of this fit have shapes that no fit has")
     solution.outputs = new_matrix(2, m)
-    copy_in(solution.row_values(0), state["fitted"], (m,))
-    copy_in(solution.row_values(1), state["residuals"], (m,))
+    copy_in(solution.row_values(0), state["fitted"], (m,), cnp.NPY_FLOAT64, False)
+    copy_in(solution.row_values(1), state["residuals"], (m,), cnp.NPY_FLOAT64, False)
     if state["skip"] is not None:
         solution.skip = checked(state["skip"], (m,), cnp.NPY_BOOL).copy()
     if solution.noise == PYLSQ_NOISE_WEIGHTS or solution.noise == PYLSQ_NOISE_SIGMA:

@@ -93,12 +93,7 @@ cdef cnp.ndarray upper_values(pylsq_dense square):
 
 
 cdef int set_upper(pylsq_dense square, cnp.ndarray values) except -1:
-    cdef const double *source = doubles(values)
-    cdef size_t i, j
+    cdef size_t j
     for j in range(square.cols):
-        for i in range(j + 1):
-            if not isfinite(source[0]):
-                raise ValueError("a triangle must be finite")
-            dense_at(square, i, j)[0] = source[0]
-            source += 1
+        copy_in(dense_at(square, 0, j), values[j * (j + 1) // 2:][:j + 1], (j + 1,))
     return 0

@@ -17,11 +17,13 @@ class Labels(NamedTuple):
     response: str | None = None  # y's
 
     @classmethod
-    def restored(cls, state: dict[str, Any]) -> "Labels":
-        names, columns = (
-            state[key] and tuple(map(str, state[key])) for key in ("names", "columns")
+    def restored(cls, state: dict[str, Any], n: int) -> "Labels":
+        columns, response = state["columns"], state["response"]
+        return cls(
+            given_names(state["names"], n, of="the model"),
+            None if columns is None else tuple(map(str, columns)),
+            None if response is None else str(response),
         )
-        return cls(names, columns, state["response"])
 
 
 UNNAMED = Labels()

@@ -18,11 +18,11 @@ from pylsq._inputs.terms import Labels, find_labels, given_names, in_column_orde
 from pylsq._many.rowless import NoiseKind, rowless_fit
 from pylsq._public import public
 from pylsq._results.fit import Fit
+from pylsq._saving.version import FORMAT_VERSION, check_version
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Penalty, Request
 
-_STATE_FORMAT = 1
 # Rounding noise grows with the merges that follow one another, so a level passes its triangle up
 # after this many. The last level takes any number.
 _MERGES_PER_LEVEL = 64
@@ -247,7 +247,7 @@ class Accumulator:
     def __getstate__(self) -> dict[str, Any]:
         labels, levels, noise = self._contents
         return {
-            "format": _STATE_FORMAT,
+            "format": FORMAT_VERSION,
             "n": self.n,
             "intercept": self.intercept,
             **labels._asdict(),
@@ -259,8 +259,7 @@ class Accumulator:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _STATE_FORMAT:
-            raise ValueError(f"this accumulator has format {state['format']}, from a newer pylsq")
+        check_version(state, "this accumulator")
         Accumulator.__init__(self, state["n"], state["intercept"])
         levels = tuple(
             level
@@ -270,7 +269,9 @@ class Accumulator:
         if len(levels) != _LEVELS:
             raise ValueError(f"an accumulator has {_LEVELS} levels, not {len(levels)}")
         self._contents = _Contents(
-            Labels.restored(state), levels, NoiseKind(state["noise_keyword"], state["common_noise"])
+            Labels.restored(state, self.n + self.intercept),
+            levels,
+            NoiseKind(state["noise_keyword"], state["common_noise"]),
         )
 
 

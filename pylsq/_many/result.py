@@ -17,11 +17,10 @@ from pylsq._many.rowless import NoiseKind, real_spread, rowless_fit
 from pylsq._public import public
 from pylsq._results.fit import Fit
 from pylsq._results.values import frozen
+from pylsq._saving.version import FORMAT_VERSION, check_version
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Request
-
-_STATE_FORMAT = 1
 
 
 @public
@@ -243,7 +242,7 @@ class BatchFit:
     def __getstate__(self) -> dict[str, Any]:
         model = self._model
         return {
-            "format": _STATE_FORMAT,
+            "format": FORMAT_VERSION,
             **self._records._asdict(),
             **model.labels._asdict(),
             "intercept": model.intercept,
@@ -258,8 +257,7 @@ class BatchFit:
     def __setstate__(self, state: dict[str, Any]) -> None:
         from pylsq._regularization.penalties import Tikhonov, TruncatedSVD
 
-        if state["format"] > _STATE_FORMAT:
-            raise ValueError(f"this batch has format {state['format']}, from a newer pylsq")
+        check_version(state, "this batch")
         records = Records(*(np.array(state[name], order="C") for name in Records._fields))
         triangle_of, penalty = state["triangle_of"], state["penalty"]
         if triangle_of is not None:
@@ -270,8 +268,16 @@ class BatchFit:
             records.coef.shape[1],
             bool(state["intercept"]),
             bool(state["known_scale"]),
-            Labels.restored(state),
+            Labels.restored(state, records.coef.shape[1]),
             NoiseKind(state["noise_keyword"], state["common_noise"]),
             penalty and (TruncatedSVD if "rank" in penalty else Tikhonov)(**penalty),
         )
-        BatchFit.__init__(self, records, model, triangle_of, state["groups"])
+        groups = (
+            None
+            if state["groups"] is None
+            else np.array(state["groups"]).reshape(len(records.coef))
+        )
+        BatchFit.__init__(self, records, model, triangle_of, groups)
+        core.check_kept(*self._kept(), model.restriction())
+        if (records.status >= len(Status)).any():
+            raise ValueError("a status of this batch is unknown")

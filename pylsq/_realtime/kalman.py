@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -12,6 +14,7 @@ from pylsq._inputs.samples import in_precision, precision
 from pylsq._public import public
 from pylsq._realtime.histories import KalmanHistory
 from pylsq._realtime.riccati import SteadyState, find_steady_state
+from pylsq._saving.version import FORMAT_VERSION, check_version
 
 
 class _Matrix:
@@ -212,6 +215,19 @@ class Kalman(core.KalmanCore):
             one on the unit circle has no process noise, or ``C P C' + R`` becomes singular.
         """
         return find_steady_state(self.A, self.C, self.Q, self.R)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT_VERSION, **self._export(), **self._matrices}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version(state, "this Kalman filter")
+        A, B, C, Q, R = (state[name] for name in "ABCQR")
+        if not (A.shape == Q.shape and R.ndim == A.ndim == 2 and R.shape[0] == R.shape[1]):
+            raise ValueError("the arrays of this Kalman filter have shapes that none has")
+        Kalman.__init__(
+            self, A, C, Q, R, x0=np.zeros(len(A)), P0=0, B=B if B.size else None, dtype=A.dtype
+        )
+        self._restore(state)
 
     def __repr__(self) -> str:
         x = np.array2string(self.x, separator=", ", threshold=8, max_line_width=200)

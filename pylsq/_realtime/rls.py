@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -15,6 +15,7 @@ from pylsq._inputs.samples import Precision, as_vector, explain_refusal, in_prec
 from pylsq._public import public
 from pylsq._realtime.histories import RLSHistory
 from pylsq._results.fit import Fit
+from pylsq._saving.version import FORMAT_VERSION, check_version
 
 _KEEPABLE = ("coef", "innovations", "gain", "stderr", "predict_stderr")
 
@@ -190,6 +191,18 @@ class RLS(core.RLSCore):
             tuple(options.choice(name, "each name in keep", _KEEPABLE) for name in wanted),
         )
         return RLSHistory(**kept, names=frames.column_names(X))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT_VERSION, **self._export()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version(state, "this RLS")
+        now = state["now"]
+        n, forgetting = len(now["coef"]), now["forgetting"].item()
+        if len(now["triangle"]) != (n + 1) * (n + 2) // 2:
+            raise ValueError("the arrays of this RLS have shapes that none has")
+        RLS.__init__(self, n, forgetting=forgetting, dtype=now["coef"].dtype)
+        self._restore(state)
 
     def __repr__(self) -> str:
         coef = np.array2string(self.coef, separator=", ", threshold=8, max_line_width=200)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,6 +75,26 @@ class Restricted(NamedTuple):
     penalized: int
     values: Floats
     multipliers: Floats | None
+
+    @classmethod
+    def restored(cls, state: dict[str, Any], n: int) -> Restricted:
+        found = cls(**state)
+        sound = (
+            found.kind in (None, "tikhonov", "truncation")
+            and (found.root is None or found.root.shape[-1] == n)
+            and (found.prior is None or found.prior.shape == (n,))
+            and (found.multipliers is None or found.multipliers.ndim == 1)
+            and found.values.ndim == 1
+            and found.beta >= 0
+            and 0
+            <= operator.index(found.rank)
+            <= len(found.values)
+            <= found.penalized
+            <= n - found.free
+        )
+        if not sound:
+            raise ValueError("the penalty or the constraints of this fit do not go with it")
+        return found
 
     @property
     def is_biased(self) -> bool:

@@ -17,6 +17,7 @@ from pylsq._public import public
 from pylsq._results import distributions
 from pylsq._results.quality import Quality
 from pylsq._results.values import BAND_KINDS, Band, BandKind, Influence, frozen
+from pylsq._saving.version import FORMAT_VERSION, check_version
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
 
     from pylsq._regularization.record import Regularization, Restricted
     from pylsq._results.report import Report
-
-_STATE_FORMAT = 1
 
 
 @public
@@ -378,7 +377,7 @@ class Fit(Quality):
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            "format": _STATE_FORMAT,
+            "format": FORMAT_VERSION,
             **core.export(self._solution),
             **self._labels._asdict(),
             "restriction": self._restricted._asdict() if self._restricted else None,
@@ -386,12 +385,11 @@ class Fit(Quality):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _STATE_FORMAT:
-            raise ValueError(f"this fit has format {state['format']}, from a newer pylsq")
-        Fit.__init__(self, core.restore(state), Labels.restored(state))
+        check_version(state, "this fit")
+        Fit.__init__(self, core.restore(state), Labels.restored(state, len(state["coef"])))
         if state["restriction"] is not None:
             from pylsq._regularization.record import Restricted
 
-            self._restricted = Restricted(**state["restriction"])
+            self._restricted = Restricted.restored(state["restriction"], self._solution.n)
         y_norm, spread_norm, pearson = state["agreement"]
         self._agreement = float(y_norm), float(spread_norm), pearson and float(pearson)

@@ -1,0 +1,150 @@
+"""`save` and `load`."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import stat
+import zipfile
+from collections.abc import Iterator
+from typing import IO, Any
+
+import pylsq
+from pylsq._public import public
+from pylsq._saving import archive
+from pylsq._saving.version import FORMAT_VERSION, check_version
+
+# A file can name nothing but these.
+_KINDS = ("CurveFit", "Fit", "BatchFit", "Accumulator", "RLS", "Kalman")
+
+
+@contextlib.contextmanager
+def _replacing(path: str) -> Iterator[IO[bytes]]:
+    """A new file beside the old one, which takes its place only once it is whole and on disk."""
+    target = os.path.realpath(path)
+    old = os.stat(target) if os.path.exists(target) else None
+    if old is not None and not stat.S_ISREG(old.st_mode):
+        raise (IsADirectoryError if stat.S_ISDIR(old.st_mode) else OSError)(
+            f"{path} is not a regular file"
+        )
+    folder = os.path.dirname(target)
+    if not os.path.isdir(folder):
+        raise FileNotFoundError(f"there is no folder {folder} to save {path} in")
+    temporary = os.path.join(folder, f".pylsq-{os.urandom(8).hex()}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            if old is not None:
+                os.chmod(temporary, stat.S_IMODE(old.st_mode))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    finally:
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(temporary)
+
+
+@public
+def save(obj: object, path: str | os.PathLike[str]) -> None:
+    """Write a fit or an estimator to a file, exact to the bit.
+
+    Every later release can load it. If saving fails, an existing file stays as it was.
+
+    Parameters
+    ----------
+    obj : Fit, CurveFit, BatchFit, Accumulator, RLS or Kalman
+        A fit leaves out the factor of a dense `y_cov`.
+    path : str or path-like
+        Used as it is; ``.pylsq`` is the usual ending.
+
+    Raises
+    ------
+    TypeError
+        For anything else, and for a fit in a basis of your own functions: a file holds no code.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, pylsq
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "line.pylsq")
+    ...     pylsq.save(pylsq.fit_poly([0, 1, 2, 3, 4], [1, 3, 2, 5, 4], 1), path)
+    ...     pylsq.load(path).coef
+    array([1.4, 0.8])
+    """
+    kind = next((kind for kind in _KINDS if isinstance(obj, getattr(pylsq, kind))), None)
+    if kind is None:
+        hint = "; the object comes first" * isinstance(obj, (str, os.PathLike))
+        raise TypeError(f"save takes one of {', '.join(_KINDS)}, not {type(obj).__name__}{hint}")
+    state: Any = obj.__getstate__()
+    if kind == "CurveFit" and any("callables" in part for part in state["basis"]["parts"]):
+        raise TypeError(
+            "a fit in a basis of Functions cannot be saved, because a file holds no code; pickle "
+            "it, or save pylsq.fit(basis(x), y)"
+        )
+    del state["format"]
+    manifest = {
+        "format": FORMAT_VERSION,
+        "kind": kind,
+        "written_by": pylsq.__version__,
+        "state": state,
+    }
+    with _replacing(os.fsdecode(path)) as file:
+        archive.write(file, manifest)
+
+
+@contextlib.contextmanager
+def _as_damage(name: str) -> Iterator[None]:
+    """A damaged file can fail in as many ways as it has values."""
+    try:
+        yield
+    except Exception as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise ValueError(f"{name} is damaged or cut short: {cause:.200}") from error
+
+
+@public
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `save` wrote, in this release or an earlier one. It runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    Fit, CurveFit, BatchFit, Accumulator, RLS or Kalman
+        An estimator or accumulator continues bit for bit.
+
+    Raises
+    ------
+    ValueError
+        If the file is not pylsq's, is damaged or cut short, or is from a newer release.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, pylsq
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "filter.pylsq")
+    ...     pylsq.save(pylsq.RLS(3), path)
+    ...     pylsq.load(path).n
+    3
+    """
+    name = os.fsdecode(path)
+    with open(name, "rb") as file:
+        start = file.read(30 + len(archive.MANIFEST))  # the first member's header ends in its name
+        if not start.startswith(b"PK\x03\x04") or not archive.MANIFEST.encode().startswith(
+            start[30:]
+        ):
+            raise ValueError(f"{name} is {'not a file from pylsq.save' if start else 'empty'}")
+        with _as_damage(name):
+            reader = archive.Reader(zipfile.ZipFile(file), os.fstat(file.fileno()).st_size)
+            manifest = reader.manifest()
+            version = {"format": int(manifest["format"])}
+        check_version(version, name)
+        with _as_damage(name):
+            if manifest["kind"] not in _KINDS or version["format"] < 1:
+                raise ValueError(f"format {version['format']} has no kind {manifest['kind']!r}")
+            kind = getattr(pylsq, manifest["kind"])
+            restored = kind.__new__(kind)
+            restored.__setstate__({**reader.decode(manifest["state"]), **version})
+    return restored
