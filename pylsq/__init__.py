@@ -32,6 +32,11 @@ if _TYPE_CHECKING:
     from pylsq._many.groups import fit_groups
     from pylsq._many.result import BatchFit, Status
     from pylsq._many.rolling import fit_rolling
+    from pylsq._multivariate.decorrelator import Decorrelator
+    from pylsq._multivariate.equilibrate import Equilibration, equilibrate
+    from pylsq._multivariate.fitting import DecorrelatedFit, fit_decorrelated
+    from pylsq._propagation.entry import propagate
+    from pylsq._propagation.estimate import Estimate
     from pylsq._realtime.histories import KalmanHistory, RLSHistory
     from pylsq._realtime.kalman import Kalman
     from pylsq._realtime.riccati import SteadyState
@@ -60,6 +65,11 @@ _HOMES = {
     "_many.groups": ("fit_groups",),
     "_many.result": ("BatchFit", "Status"),
     "_many.rolling": ("fit_rolling",),
+    "_multivariate.decorrelator": ("Decorrelator",),
+    "_multivariate.equilibrate": ("Equilibration", "equilibrate"),
+    "_multivariate.fitting": ("DecorrelatedFit", "fit_decorrelated"),
+    "_propagation.entry": ("propagate",),
+    "_propagation.estimate": ("Estimate",),
     "_realtime.histories": ("KalmanHistory", "RLSHistory"),
     "_realtime.kalman": ("Kalman",),
     "_realtime.riccati": ("SteadyState",),
@@ -80,6 +90,10 @@ __all__ = [
     "Band",
     "BatchFit",
     "CurveFit",
+    "DecorrelatedFit",
+    "Decorrelator",
+    "Equilibration",
+    "Estimate",
     "Fit",
     "Influence",
     "Kalman",
@@ -98,10 +112,12 @@ __all__ = [
     "TruncatedSVD",
     "chebyshev_approx",
     "difference_matrix",
+    "equilibrate",
     "fit",
     "fit_batch",
     "fit_chunks",
     "fit_curve",
+    "fit_decorrelated",
     "fit_groups",
     "fit_poly",
     "fit_rolling",
@@ -109,6 +125,7 @@ __all__ = [
     "load",
     "lstsq",
     "polyfit",
+    "propagate",
     "save",
     "select_degree",
     "select_terms",

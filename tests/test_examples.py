@@ -81,3 +81,9 @@ def test_calibration(run):
     found = run("calibration")
     assert found.forced(50) == 9
     assert found.forced.band(40).stderr < found.free.band(40).stderr / 2
+
+
+def test_lognormal_fit(run):
+    found = run("lognormal_fit")
+    assert found.typical.value[0] == pytest.approx(450, rel=0.03)
+    assert found.covered == pytest.approx(0.95, abs=0.03)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import copy
+import functools
+import operator
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -215,7 +217,6 @@ def check_size(count: int) -> int:
 
 
 class Sum(Basis):
-    __module__ = "pylsq.basis"
     _summands: tuple[Basis, ...]
 
     def __init__(self, *parts: Basis) -> None:
@@ -235,6 +236,10 @@ class Sum(Basis):
 
     def _bound(self, data: Data) -> Basis:
         return self._changed(_summands=tuple(part._bound(data) for part in self._summands))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As the sum that it is, so that no pickle names this class."""
+        return functools.reduce, (operator.add, self._summands), {"_origin": self._origin}
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self._summands))

@@ -87,14 +87,16 @@ def in_column_order(X: Any, labels: Labels, n: int, intercept: bool) -> Any:
     return _match_columns(X, labels, wanted) if frames.is_frame(X) else X
 
 
-def new_rows(X: object, labels: Labels, n: int, intercept: bool) -> Readable:
+def new_rows(X: object, labels: Labels, n: int, intercept: bool, name: str = "X") -> Readable:
     """X as a matrix of the fit's columns. A vector is one row, unless the fit has one column."""
     columns, X = n - intercept, in_column_order(X, labels, n, intercept)
-    values = as_floats_with_nan(X, "X")
+    values = as_floats_with_nan(X, name)
     rows = values
     if values.ndim < 2:
         rows = values.reshape(-1, 1) if columns == 1 else values.reshape(1, -1)
     if rows.ndim != 2 or rows.shape[1] != columns:
         hint = "; leave out the intercept's column" * (intercept and rows.shape[-1] == n)
-        raise ValueError(f"X must have {columns} columns, but its shape is {values.shape}{hint}")
+        raise ValueError(
+            f"{name} must have {columns} columns, but its shape is {values.shape}{hint}"
+        )
     return rows

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
@@ -13,55 +12,10 @@ from numpy.typing import ArrayLike
 from pylsq._ext import core
 from pylsq._inputs import arrays, options
 from pylsq._inputs.arrays import Floats
+from pylsq._inputs.semidefinite import diagonal_if_so, semidefinite_root
 from pylsq._public import public
 
-_TOLERANCE = 1e-9  # of Q's asymmetry or indefiniteness, with its diagonal scaled to 1
 _MAX_DIFFERENCE_ORDER = 50  # beyond it, the binomial coefficients are not exact
-
-
-def _diagonal_if_so(matrix: Floats) -> Floats:
-    square = matrix.shape[0] == matrix.shape[1]
-    diagonal = matrix.diagonal()
-    return diagonal if square and np.count_nonzero(matrix) == np.count_nonzero(diagonal) else matrix
-
-
-def _pivoted_cholesky(unit: Floats) -> Floats:
-    """Rows L with L'L equal to a semidefinite matrix of unit diagonal, down to its rounding."""
-    n = len(unit)
-    root, left = np.zeros((n, n)), unit.diagonal().copy()
-    for rank in range(n):
-        pivot = int(left.argmax())
-        if left[pivot] <= 4 * n * sys.float_info.epsilon:
-            return root[:rank]
-        row = unit[pivot] - root[:rank, pivot] @ root[:rank]
-        root[rank] = np.where(left > -np.inf, row / math.sqrt(left[pivot]), 0)
-        left -= root[rank] ** 2
-        left[pivot] = -np.inf
-    return root
-
-
-def _root_of(Q: Floats, tolerance: float) -> Floats:
-    """L with L'L = Q, or its diagonal."""
-    if Q.ndim not in (1, 2) or Q.shape[0] != Q.shape[-1] or not Q.size:
-        raise ValueError(f"Q must have shape (n, n), or (n,) for its diagonal, not {Q.shape}")
-    Q = Q if Q.ndim == 1 else _diagonal_if_so(Q)
-    diagonal = Q if Q.ndim == 1 else Q.diagonal()
-    if (j := int(diagonal.argmin())) >= 0 and diagonal[j] < 0:
-        raise ValueError(f"Q is not positive semidefinite: Q[{j}, {j}] is {diagonal[j]:g}")
-    if Q.ndim == 1:
-        return np.sqrt(Q)
-    sizes = np.sqrt(diagonal)
-    with np.errstate(all="ignore"):
-        unit = np.where(Q == 0, 0, Q / sizes / sizes[:, np.newaxis])
-        asymmetric = np.argwhere(np.abs(unit - unit.T) > tolerance)
-    if asymmetric.size:
-        i, j = asymmetric[0]
-        raise ValueError(f"Q is not symmetric: Q[{i}, {j}] differs from Q[{j}, {i}]")
-    if (np.abs(unit) <= 1 + tolerance).all():
-        root = _pivoted_cholesky((unit + unit.T) / 2)
-        if (np.abs(root.T @ root - unit) <= tolerance).all():
-            return root * sizes
-    raise ValueError("Q is not positive semidefinite: it has a negative eigenvalue")
 
 
 @public
@@ -108,14 +62,13 @@ class Tikhonov:
         if self.Q is not None and self.L is not None:
             raise ValueError("give Q or L, not both")
         given = {name: getattr(self, name) for name in ("Q", "L", "prior")}
-        single = getattr(self.Q, "dtype", None) == np.float32
         held = {name: arrays.as_finite(v, name) for name, v in given.items() if v is not None}
         if "L" in held and (held["L"].ndim != 2 or not held["L"].size):
             raise ValueError(f"L must have shape (p, n), not {held['L'].shape}")
         if "Q" in held:
-            held["_root"] = _root_of(held["Q"], 1e-5 if single else _TOLERANCE)
+            held["_root"] = semidefinite_root(self.Q, "Q")
         elif "L" in held:
-            held["_root"] = _diagonal_if_so(held["L"])
+            held["_root"] = diagonal_if_so(held["L"])
         vars(self).update(held)
 
     def _arguments(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import NDArray
 
+    from pylsq._propagation.estimate import Estimate
     from pylsq._regularization.record import Regularization, Restricted
     from pylsq._results.report import Report
 
@@ -285,6 +286,31 @@ class Fit(Quality):
             factor = distributions.interval_factor(level, self._interval_dof)
         reach = factor * stderr
         return Band(*map(frozen, (value, stderr, value - reach, value + reach)))
+
+    def propagate(
+        self,
+        f: Callable[[Any], Any],
+        *,
+        jac: Callable[[Any], Any] | ArrayLike | None = None,
+        method: Literal["linear", "montecarlo"] = "linear",
+        samples: int | None = None,
+        rng: np.random.Generator | int | None = None,
+    ) -> Estimate:
+        """Return ``f(coef)`` with the error that the coefficients' covariance gives it.
+
+        Parameters
+        ----------
+        f, jac, method, samples, rng
+            As for `pylsq.propagate`.
+
+        Returns
+        -------
+        Estimate
+            Its errors are NaN for a result that a rank-deficient fit does not determine.
+        """
+        from pylsq._propagation.entry import propagate_fit
+
+        return propagate_fit(self, f, jac, method, samples, rng)
 
     def influence(self, X: ArrayLike) -> Influence:
         """Return how much each row matters to the fit.

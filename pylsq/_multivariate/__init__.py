@@ -1,0 +1,1 @@
+"""Tools for tables of several variables."""

@@ -1,0 +1,142 @@
+"""`Decorrelator`: correlated columns as independent standard normal ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._errors import LinAlgError
+from pylsq._inputs import arrays, frames
+from pylsq._inputs.arrays import Floats
+from pylsq._inputs.terms import Labels, new_rows
+from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
+from pylsq._public import public
+from pylsq._results.values import frozen
+
+_DEPENDENT = 1e-11  # of a column, as in a fit's rank
+
+
+def read_table(value: object, name: str) -> Floats:
+    """A private copy with a column per variable, and NaN where masked."""
+    table = np.array(arrays.as_floats_with_nan(value, name), dtype=np.float64)
+    if table.ndim not in (1, 2) or not table.size:
+        raise ValueError(f"{name} must have shape (m, k) or (m,), and some rows, not {table.shape}")
+    arrays.refuse_infinity(table, name)
+    return table.reshape(len(table), -1)
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Decorrelator:
+    """The map ``z = solve(factor, g - mean)``, where g is a row with each column made normal.
+
+    `factor` is lower triangular, so each column of z depends only on the columns up to its own.
+    Make one with `from_data`.
+
+    Attributes
+    ----------
+    mean : ndarray, shape (k,)
+    factor : ndarray, shape (k, k)
+        ``factor @ factor.T`` is the sample covariance of g.
+    marginals : tuple of str
+
+    Examples
+    --------
+    >>> import numpy as np, pylsq
+    >>> data = [[1, 2], [10, 30], [100, 150], [5, 4]]
+    >>> z = pylsq.Decorrelator.from_data(data).transform(data)
+    >>> abs(np.cov(z.T)).round(12)
+    array([[1., 0.],
+           [0., 1.]])
+    """
+
+    mean: Floats
+    factor: Floats
+    _margins: tuple[Margin, ...] = field(repr=False)
+    _columns: tuple[str, ...] | None = field(repr=False)
+
+    @classmethod
+    def from_data(
+        cls, data: ArrayLike, marginals: str | Sequence[str] = "lognormal"
+    ) -> Decorrelator:
+        """Find the map that gives these rows zero means and a unit covariance.
+
+        Parameters
+        ----------
+        data : array_like or data frame, shape (m, k)
+            Finite, with more rows than columns.
+        marginals : {"lognormal", "normal", "empirical"}, or one for each column
+            How a column is made normal: by log10, not at all, or as the normal quantile of
+            ``(rank - 1/2) / m``. Ties share their mean rank, and new values are interpolated.
+
+        Returns
+        -------
+        Decorrelator
+        """
+        table = arrays.as_finite(read_table(data, "data"), "data")
+        kinds = margin_kinds(marginals, table.shape[1])
+        return cls._of_table(table, kinds, frames.column_names(data), "data")
+
+    @classmethod
+    def _of_table(
+        cls, table: Floats, kinds: list[str], columns: tuple[str, ...] | None, name: str
+    ) -> Decorrelator:
+        margins = find_margins(table, kinds, name)
+        normal = to_normal(margins, table[~np.isnan(table).any(axis=1)], name)
+        if len(normal) <= len(margins):
+            raise ValueError(f"{name} needs more than {len(margins)} rows, not {len(normal)}")
+        mean = normal[0] + (normal - normal[0]).mean(axis=0)
+        R = np.linalg.qr(normal - mean).R
+        weak = np.flatnonzero(np.abs(R.diagonal()) <= _DEPENDENT * np.hypot.reduce(R, axis=0))
+        if weak.size:
+            raise LinAlgError(f"column {weak[0]} of {name} follows exactly from those before it")
+        factor = R.T * (np.sign(R.diagonal()) / math.sqrt(len(normal) - 1))
+        return cls(frozen(mean), frozen(factor), margins, columns)
+
+    @property
+    def marginals(self) -> tuple[str, ...]:
+        """The kind of each column's margin."""
+        return tuple(margin.kind for margin in self._margins)
+
+    def _rows(self, value: object, columns: tuple[str, ...] | None, name: str) -> Floats:
+        rows = new_rows(value, Labels(columns, columns), len(self.mean), False, name)
+        arrays.refuse_infinity(rows, name)
+        return rows.astype(np.float64)
+
+    def _transformed(self, rows: Floats, name: str) -> Floats:
+        z = to_normal(self._margins, rows, name) - self.mean
+        for j in range(len(self.mean)):
+            z[:, j] = (z[:, j] - z[:, :j] @ self.factor[j, :j]) / self.factor[j, j]
+        return z
+
+    def transform(self, data: ArrayLike) -> Floats:
+        """Return z for these rows.
+
+        Parameters
+        ----------
+        data : array_like or data frame, shape (m, k)
+            A frame's columns are matched by name. A NaN spreads to the columns after it.
+
+        Returns
+        -------
+        ndarray, shape (m, k)
+        """
+        return self._transformed(self._rows(data, self._columns, "data"), "data")
+
+    def inverse(self, z: ArrayLike) -> Floats:
+        """Return the rows that have these z.
+
+        Parameters
+        ----------
+        z : array_like, shape (m, k)
+
+        Returns
+        -------
+        ndarray, shape (m, k)
+        """
+        normal = self.mean + self._rows(z, None, "z") @ self.factor.T
+        return np.column_stack([m.back(g) for m, g in zip(self._margins, normal.T, strict=True)])

@@ -1,0 +1,182 @@
+"""`fit_decorrelated`: a polynomial in decorrelated variables.
+
+Decorrelating y as well, fitting that and mapping back would give the same curve, since those steps
+are linear. Fitting each normal y directly also gives it errors of its own.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._ext import core
+from pylsq._fitting.linear import fit
+from pylsq._inputs import arrays, frames, options
+from pylsq._inputs.arrays import Floats
+from pylsq._multivariate.decorrelator import Decorrelator, read_table
+from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
+from pylsq._public import public
+from pylsq._results.fit import Fit
+from pylsq._results.values import Band, BandKind, frozen
+
+
+def _monomials(variables: int, degree: int) -> list[tuple[int, ...]]:
+    """Each as the variables that it multiplies, without the constant."""
+    products = itertools.combinations_with_replacement
+    return [term for d in range(1, degree + 1) for term in products(range(variables), d)]
+
+
+def _design(z: Floats, degree: int) -> Floats:
+    terms = _monomials(z.shape[1], degree)
+    core.require_memory(2.0 * len(z) * len(terms))
+    return np.array([z[:, term].prod(axis=1) for term in terms]).T
+
+
+def _name(term: tuple[int, ...]) -> str:
+    return " ".join(f"z{j}" + f"^{term.count(j)}" * (term.count(j) > 1) for j in sorted(set(term)))
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class DecorrelatedFit:
+    """The result of `fit_decorrelated`. Printing it gives the summary of each of its `fits`.
+
+    Attributes
+    ----------
+    decorrelator : Decorrelator
+        From x to z.
+    fits : tuple of Fit
+        For each column of y, made normal, as a polynomial in z.
+    degree : int
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> power_law = pylsq.fit_decorrelated([1, 2, 4, 8], [3, 12, 48, 192])
+    >>> power_law.predict([10]).round(9)
+    array([300.])
+    """
+
+    decorrelator: Decorrelator
+    fits: tuple[Fit, ...]
+    degree: int
+    _margins: tuple[Margin, ...] = field(repr=False)
+    _is_vector: bool = field(repr=False)
+
+    def _design_at(self, x: ArrayLike) -> Floats:
+        to_z = self.decorrelator
+        return _design(to_z._transformed(to_z._rows(x, to_z._columns, "x"), "x"), self.degree)
+
+    def _back(self, columns: Sequence[Floats]) -> Floats:
+        values = np.column_stack([m.back(g) for m, g in zip(self._margins, columns, strict=True)])
+        return values[:, 0] if self._is_vector else values
+
+    def predict(self, x: ArrayLike) -> Floats:
+        """Return the median of y at new rows; with a normal margin, that is its mean.
+
+        Parameters
+        ----------
+        x : array_like or data frame
+
+        Returns
+        -------
+        ndarray, shape (m,), or (m, k) if y had columns
+        """
+        design = self._design_at(x)
+        return self._back([each.predict(design) for each in self.fits])
+
+    def band(self, x: ArrayLike, level: float = 0.95, kind: BandKind = "confidence") -> Band:
+        """Return those medians with intervals, which are found for the normal y and mapped back.
+
+        Parameters
+        ----------
+        x : array_like or data frame
+        level, kind
+            As for `Fit.band`, for each column of y alone.
+
+        Returns
+        -------
+        Band
+            Its intervals need not be symmetric. `stderr` is half the width of the interval that one
+            standard error to each side maps to.
+        """
+        design = self._design_at(x)
+        bands = [each.band(design, level, kind) for each in self.fits]
+        above, below = (self._back([b.value + sign * b.stderr for b in bands]) for sign in (1, -1))
+        value, lower, upper = (
+            self._back([getattr(b, end) for b in bands]) for end in ("value", "lower", "upper")
+        )
+        return Band(*map(frozen, (value, (above - below) / 2, lower, upper)))
+
+    def __str__(self) -> str:
+        parts = zip(self._margins, self.fits, strict=True)
+        return "\n\n".join(
+            f"Column {j} of y, with a {m.kind} margin:\n{each}" for j, (m, each) in enumerate(parts)
+        )
+
+
+@public
+def fit_decorrelated(
+    x: ArrayLike,
+    y: ArrayLike,
+    degree: int = 1,
+    marginals: str | Sequence[str] = "lognormal",
+    *,
+    missing: Literal["raise", "drop"] = "raise",
+) -> DecorrelatedFit:
+    """Make each column normal, decorrelate x, and fit y as a polynomial in the result.
+
+    Parameters
+    ----------
+    x, y : array_like or data frame, shapes (m, n) or (m,), and (m, k) or (m,)
+    degree : int
+        At least 1. Every cross term up to it is included.
+    marginals : {"lognormal", "normal", "empirical"}, or one for each column of x and then of y
+        See `Decorrelator.from_data`.
+    missing : {"raise", "drop"}
+        What to do with rows that have a NaN. Masked rows are always dropped.
+
+    Returns
+    -------
+    DecorrelatedFit
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> x = [[1, 1], [2, 1], [1, 3], [4, 2], [3, 5]]
+    >>> pylsq.fit_decorrelated(x, [1, 2, 9, 16, 75]).predict([2, 10]).round(9)
+    array([200.])
+    """
+    inputs, outputs = read_table(x, "x"), read_table(y, "y")
+    if len(inputs) != len(outputs):
+        raise ValueError(f"y has {len(outputs)} rows, but x has {len(inputs)}")
+    frames.check_indexes(x=x, y=y)
+    n, degree = inputs.shape[1], options.whole_number(degree, "degree", least=1)
+    if degree >= core.MAX_TERMS or math.comb(n + degree, n) > core.MAX_TERMS:
+        raise ValueError(f"degree {degree} in {n} variables has more than {core.MAX_TERMS} terms")
+    kinds = margin_kinds(marginals, n + outputs.shape[1])
+    hidden = arrays.masked_rows(len(inputs), x, y)
+    for name, table in () if options.drops_missing(missing) else (("x", inputs), ("y", outputs)):
+        bad = np.argwhere(np.isnan(table) & (True if hidden is None else ~hidden[:, np.newaxis]))
+        if bad.size:
+            raise ValueError(f'{name}{bad[0].tolist()} is NaN; missing="drop" leaves out such rows')
+    incomplete = np.isnan(inputs).any(axis=1) | np.isnan(outputs).any(axis=1)
+    inputs[incomplete] = outputs[incomplete] = np.nan
+
+    to_z = Decorrelator._of_table(inputs, kinds[:n], frames.column_names(x), "x")
+    margins = find_margins(outputs, kinds[n:], "y")
+    design, names = (
+        _design(to_z._transformed(inputs, "x"), degree),
+        list(map(_name, _monomials(n, degree))),
+    )
+    fits = [
+        fit(design, g, intercept=True, missing="drop", names=names)
+        for g in to_normal(margins, outputs, "y").T
+    ]
+    return DecorrelatedFit(to_z, tuple(fits), degree, margins, np.ndim(y) == 1)

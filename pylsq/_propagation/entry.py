@@ -1,0 +1,121 @@
+"""`propagate`, for given values and for a fit's coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pylsq._inputs import arrays
+from pylsq._inputs.arrays import Floats, Mask
+from pylsq._inputs.semidefinite import semidefinite_root
+from pylsq._propagation.estimate import Estimate
+from pylsq._propagation.methods import Function, propagate_root
+from pylsq._public import public
+
+if TYPE_CHECKING:
+    from pylsq._results.fit import Fit
+
+_STRAY = 1e-6  # of a gradient from the design's row space, well above the error of differencing
+
+
+def _covariance_root(point: Floats, sigma: object, cov: Any) -> Floats:
+    if (sigma is None) == (cov is None):
+        raise ValueError("give the errors of the values as sigma or as cov, and not as both")
+    if cov is not None:
+        if np.shape(cov) != (point.size, point.size):
+            raise ValueError(
+                f"cov must have shape ({point.size}, {point.size}), not {np.shape(cov)}"
+            )
+        root = semidefinite_root(cov, "cov")
+        return np.diag(root) if root.ndim == 1 else root.T
+    deviations = arrays.as_finite(sigma, "sigma")
+    if deviations.shape not in ((), point.shape):
+        raise ValueError(
+            f"sigma must be a number or have shape {point.shape}, not {deviations.shape}"
+        )
+    if deviations.min() < 0:
+        raise ValueError(f"sigma must not be negative, but has {deviations.min():g}")
+    return np.diag(np.broadcast_to(deviations, point.shape).reshape(-1))
+
+
+@public
+def propagate(
+    f: Callable[[Any], Any],
+    values: ArrayLike,
+    *,
+    sigma: ArrayLike | None = None,
+    cov: ArrayLike | None = None,
+    jac: Callable[[Any], Any] | ArrayLike | None = None,
+    method: Literal["linear", "montecarlo"] = "linear",
+    samples: int | None = None,
+    rng: np.random.Generator | int | None = None,
+) -> Estimate:
+    """Return ``f(values)`` with the error that the values' errors give it.
+
+    Parameters
+    ----------
+    f : callable
+        Takes an array like `values`, and returns a number or an array.
+    values : float or array_like of shape (n,)
+    sigma : float or array_like of shape (n,), optional
+        Independent standard deviations; zero for a value that is exact.
+    cov : array_like of shape (n, n), optional
+        In the place of `sigma`. It may be singular.
+    jac : callable or array_like, optional
+        The derivatives of f, with a row for each of its results. By default they are numerical.
+    method : {"linear", "montecarlo"}
+        "linear" is ``J @ cov @ J.T``. "montecarlo" draws normal values, and gives the mean and the
+        covariance of f over them, which also holds where f bends within the errors.
+    samples : int, optional
+        For "montecarlo"; 100000 by default, which gives `stderr` to about 0.2%.
+    rng : numpy.random.Generator or int, optional
+        For "montecarlo": the generator, or a seed.
+
+    Returns
+    -------
+    Estimate
+
+    Raises
+    ------
+    ValueError
+        If f is not finite at or near the values, or too rough for a derivative.
+
+    Examples
+    --------
+    >>> import pylsq
+    >>> print(pylsq.propagate(lambda z: 2 * z[0] / z[1] ** 2, [2.0, 0.639], sigma=[0.002, 0.003]))
+    9.796 +- 0.093
+    """
+    point = arrays.as_finite(values, "values")
+    if point.ndim > 1 or not point.size:
+        raise ValueError(f"values must be a number or have shape (n,), not {point.shape}")
+    return propagate_root(f, point, _covariance_root(point, sigma, cov), jac, method, samples, rng)
+
+
+def _find_undetermined(fit: Fit, f: Function, jac: Any) -> Mask:
+    """The results whose gradient leaves the row space of a deficient design."""
+    R = fit._shown.design_root()
+    sizes = np.hypot.reduce(R, axis=0)
+    sizes[sizes == 0] = 1
+    reach = (np.abs(fit.coef * sizes).max() or 1.0) * 1e-3 / sizes
+    gradients = f.slopes(np.diag(reach))[0] if jac is None else f.given_jacobian(jac) * reach
+    inside = np.linalg.svd(R / sizes, full_matrices=False).Vh[: fit.rank]
+    gradients[:, fit.estimable] = 0
+    stray = np.linalg.norm(gradients - gradients @ inside.T @ inside, axis=1)
+    undetermined: Mask = stray > _STRAY * np.linalg.norm(gradients, axis=1)
+    return undetermined
+
+
+def propagate_fit(fit: Fit, f: Callable[[Any], Any], *options: Any) -> Estimate:
+    jac, method, samples, rng = options
+
+    def find_undetermined(function: Function, jac: Any) -> Mask:
+        return _find_undetermined(fit, function, jac)
+
+    check = None if fit.estimable.all() else find_undetermined
+    return propagate_root(
+        f, fit.coef, fit._shown.covariance_root(), jac, method, samples, rng, check
+    )
