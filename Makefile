@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 C_FILES = $(shell find csrc tests examples bench -name '*.[ch]')
 
-.PHONY: build demo test lint format bench embedded clean
+.PHONY: build demo test lint format bench docs embedded sanitize aarch64 clean
 
 # An editable install: importing pylsq rebuilds whatever has changed.
 build: $(VENV)/.installed
@@ -45,6 +45,27 @@ bench: build/c/build.ninja
 
 embedded:
 	$(PYTHON) tests/c/firmware/check.py
+
+docs: build
+	$(PIP) install --requirement docs/requirements.txt
+	sphinx-build --quiet --fail-on-warning docs build/docs
+
+SANITIZED = --buildtype=debugoptimized -Dlapack=scipy-openblas32 -Db_lundef=false
+sanitize: export UBSAN_OPTIONS = halt_on_error=1:print_stacktrace=1
+sanitize: $(VENV)/.tools
+	meson setup --reconfigure build/asan $(SANITIZED) -Dtests=true -Db_sanitize=address,undefined
+	meson test -C build/asan --print-errorlogs --timeout-multiplier=10
+	meson setup --reconfigure build/tsan $(SANITIZED) -Dtests=true -Db_sanitize=thread
+	meson test -C build/tsan --print-errorlogs --timeout-multiplier=10 --wrapper='setarch -R' \
+		'fit on*' 'triangle on*' 'faults on*'
+	tools/test_sanitized $(PYTEST_FLAGS)
+
+aarch64: $(VENV)/.tools
+	$(PIP) install --no-deps --only-binary=:all: --platform=manylinux_2_28_aarch64 \
+		--platform=manylinux2014_aarch64 --upgrade --target build/aarch64-lapack scipy-openblas32
+	PYTHONPATH=$(CURDIR)/build/aarch64-lapack meson setup --reconfigure build/aarch64 --werror \
+		--cross-file tests/c/aarch64.ini -Dtests=true -Dlapack=scipy-openblas32
+	meson test -C build/aarch64 --print-errorlogs --timeout-multiplier=20
 
 clean:
 	rm -rf $(VENV) build

@@ -109,6 +109,7 @@ pylsq_status pylsq_result_in_powers(const pylsq_result *from, const pylsq_terms 
     shape.span = shape.n;
     shape.low_roots = false;
     pylsq_result *to = pylsq_result_create(shape);
+    *created = NULL;
     if (!to)
         return PYLSQ_ERR_MEMORY;
     const pylsq_fit arrays = to->fit;

@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "platform/memory.h"
@@ -35,6 +36,9 @@ size_t pylsq_usable_memory(void) {
     read_limit("/sys/fs/cgroup/memory.max", limit);
     if (limit[0])
         bytes = size_min(bytes, limit[0]);
+    struct rlimit addresses;
+    if (getrlimit(RLIMIT_AS, &addresses) == 0 && addresses.rlim_cur < bytes)
+        bytes = (size_t)addresses.rlim_cur;
     return bytes - bytes / 8;
 }
 

@@ -7,7 +7,7 @@
 
 #include "kernels/kernels.h"
 
-/* Bytes: physical memory or the container's limit, less a margin. */
+/* Bytes: physical memory, or the container's or the process's limit, less a margin. */
 size_t pylsq_usable_memory(void);
 
 const pylsq_kernels *pylsq_active_kernels(void);

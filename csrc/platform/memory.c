@@ -6,6 +6,12 @@
 
 #include "platform/machine.h"
 
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(start, size)
+#endif
+
 enum {
     LINE = 64,
     LINE_DOUBLES = 8,
@@ -29,6 +35,7 @@ double *pylsq_allocate(size_t count) {
     char *start = raw + sizeof raw;
     start += -(uintptr_t)start % LINE;
     memcpy(start - sizeof raw, &raw, sizeof raw);
+    ASAN_POISON_MEMORY_REGION(start + bytes, (size_t)(raw + LINE + sizeof raw - start));
 #ifdef MADV_HUGEPAGE
     if (bytes >= HUGE_PAGES_FROM)
         madvise(start + -(uintptr_t)start % PAGE, bytes - PAGE, MADV_HUGEPAGE);

@@ -41,9 +41,11 @@ bool pylsq_can_hold(size_t count);
 double *pylsq_allocate(size_t count);
 void pylsq_release(void *memory);
 
-enum {
-    PYLSQ_ARENA_INLINE = 1536 /* doubles; small fits never call malloc for workspace */
-};
+#ifdef __SANITIZE_ADDRESS__
+#define PYLSQ_ARENA_INLINE 1 /* so that each piece has bounds of its own */
+#else
+#define PYLSQ_ARENA_INLINE 1536 /* doubles; small fits never call malloc for workspace */
+#endif
 
 typedef struct {
     size_t inline_used, heap_used;

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pylsq._ext import core
 from pylsq._inputs import arrays
 from pylsq._inputs.arrays import Floats, Mask
 from pylsq._inputs.semidefinite import semidefinite_root
@@ -24,6 +25,7 @@ _STRAY = 1e-6  # of a gradient from the design's row space, well above the error
 def _covariance_root(point: Floats, sigma: object, cov: Any) -> Floats:
     if (sigma is None) == (cov is None):
         raise ValueError("give the errors of the values as sigma or as cov, and not as both")
+    core.require_memory(4.0 * point.size**2)
     if cov is not None:
         if np.shape(cov) != (point.size, point.size):
             raise ValueError(

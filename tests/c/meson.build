@@ -11,6 +11,18 @@ foreach subject : ['fit', 'triangle']
   endforeach
 endforeach
 
+faults = executable(
+  'test_faults',
+  'test_faults.c',
+  'calls.c',
+  c_args: '-D_GNU_SOURCE',
+  link_args: '-Wl,--wrap=malloc,--wrap=free,--wrap=pthread_create,--wrap=pylsq_job_begin',
+  dependencies: core_dep,
+)
+foreach kernel : instruction_sets.keys()
+  test('faults on ' + kernel, faults, env: {'PYLSQ_KERNEL': kernel}, timeout: 120)
+endforeach
+
 counted = []
 foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', 'posix_memalign']
   counted += '-Wl,--wrap=' + name

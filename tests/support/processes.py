@@ -6,6 +6,8 @@ import sys
 import tempfile
 import textwrap
 
+SANITIZED = "ASAN_OPTIONS" in os.environ
+
 
 def run_python(code, *flags, cwd=None, check=True, **environment):
     with tempfile.TemporaryDirectory() as elsewhere:

@@ -1,0 +1,291 @@
+#include "calls.h"
+
+#include "describe/diagnostics.h"
+#include "fixtures.h"
+#include "many/many.h"
+#include "reduce/powers.h"
+#include "solve/lstsq.h"
+
+/* y = 3 + x0 + 2 x1 + 3 x2 + noise, and x2 has a twin for deficient designs. */
+enum {
+    N = 3,
+    WIDTH = N + 3,
+    CORRELATED_ROWS = 300,
+    WIDE_COLUMNS = 140
+};
+
+static double table[MOST_ROWS * WIDTH], covariance[CORRELATED_ROWS * CORRELATED_ROWS];
+static double wide_table[CORRELATED_ROWS * WIDE_COLUMNS];
+static double out[40 * MOST_ROWS];
+
+void make_rows(void) {
+    uint64_t state = 1;
+    for (double *row = table; row < table + MOST_ROWS * WIDTH; row += WIDTH) {
+        row[N + 1] = 3 + uniform(&state) / 100;
+        for (size_t j = 0; j < N; j++)
+            row[N + 1] += (double)(j + 1) * (row[j] = uniform(&state));
+        row[N] = row[N - 1];
+        row[N + 2] = 2 + uniform(&state);
+    }
+    for (size_t i = 0; i < CORRELATED_ROWS; i++) {
+        for (size_t j = 0; j < CORRELATED_ROWS; j++)
+            covariance[i * CORRELATED_ROWS + j] = pow(0.5, fabs((double)i - (double)j));
+        for (size_t j = 0; j < WIDE_COLUMNS; j++)
+            wide_table[i * WIDE_COLUMNS + j] = uniform(&state);
+    }
+}
+
+static pylsq_rows rows_with(size_t m, size_t columns) {
+    const pylsq_matrix all = pylsq_row_major(table, m, WIDTH);
+    return (pylsq_rows){.x = pylsq_view_part(all, 0, columns),
+                        .y = pylsq_view_part(all, N + 1, 1),
+                        .intercept = true,
+                        .noise = PYLSQ_NOISE_SIGMA,
+                        .noise_values = pylsq_view_part(all, N + 2, 1)};
+}
+
+/* The answer is the model at the first row, less its y, plus 3. */
+static pylsq_status describe(pylsq_status status, pylsq_result *result, const pylsq_rows *rows,
+                             double *answer) {
+    if (status == PYLSQ_OK)
+        status = pylsq_fit_covariance(&result->fit, out);
+    if (status == PYLSQ_OK)
+        status = pylsq_result_singular_values(result, out);
+    if (status == PYLSQ_OK)
+        status = pylsq_result_predict(result, rows, out, out + MOST_ROWS, NULL);
+    *answer = out[0] - pylsq_element(&rows->y, 0, 0) + 3;
+    pylsq_release(result);
+    return status;
+}
+
+static pylsq_status fit_with(pylsq_rows rows, pylsq_fit_options options,
+                             const pylsq_restriction *restriction, double *answer) {
+    double values[N + 2], multipliers[2];
+    pylsq_findings findings = {.values = values, .multipliers = multipliers};
+    pylsq_result *result;
+    const pylsq_status status = pylsq_fit_as_requested(
+        &rows, &options, (pylsq_request){NULL, restriction, &findings}, NULL, &result);
+    CHECK((status == PYLSQ_OK) == (result != NULL));
+    return describe(status, result, &rows, answer);
+}
+
+static pylsq_status robust(size_t m, double *answer) {
+    return fit_with(rows_with(m, N), (pylsq_fit_options){.cov_type = PYLSQ_COV_HAC}, NULL, answer);
+}
+
+static pylsq_status deficient(size_t m, double *answer) {
+    return fit_with(rows_with(m, N + 1), (pylsq_fit_options){0}, NULL, answer);
+}
+
+static pylsq_status correlated(size_t m, double *answer) {
+    pylsq_rows rows = rows_with(size_min(m, CORRELATED_ROWS), N);
+    rows.noise = PYLSQ_NOISE_COVARIANCE;
+    rows.noise_values =
+        pylsq_view_part(pylsq_row_major(covariance, rows.x.rows, CORRELATED_ROWS), 0, rows.x.rows);
+    return fit_with(rows, (pylsq_fit_options){.cov_type = PYLSQ_COV_HC3}, NULL, answer);
+}
+
+static pylsq_status diagnostics(size_t m, double *answer) {
+    pylsq_rows rows = rows_with(m, N);
+    const pylsq_fit_options options = {.fitted = out, .residuals = out + m};
+    pylsq_fit *fit;
+    pylsq_agreement agreement;
+    PYLSQ_TRY(pylsq_find_missing(&rows, (unsigned char *)out, NULL));
+    PYLSQ_TRY(pylsq_fit_rows(&rows, &options, NULL, &fit));
+    rows.y = pylsq_column_major(options.residuals, m, 1);
+    const pylsq_status status =
+        pylsq_find_influence(pylsq_result_of(fit), &rows, NULL,
+                             (pylsq_influence){out + 2 * m, out + 3 * m, out + 4 * m}, NULL);
+    pylsq_fit_free(fit);
+    PYLSQ_TRY(status);
+    rows.x = pylsq_column_major(options.fitted, m, 1);
+    PYLSQ_TRY(pylsq_find_agreement(&rows, NULL, &agreement, NULL));
+    *answer = agreement.pearson;
+    return PYLSQ_OK;
+}
+
+static const double ONES[] = {0, 1, 1, 1, 1}, DIFFERENCES[] = {0, 0, 1, 0, -1, 1, 0, -1, 0, 0};
+static const double FIRST_SLOPE[] = {0, 1, 0, 0, 0};
+
+static pylsq_status ridge(size_t m, double *answer) {
+    const pylsq_restriction penalty = {
+        .kind = PYLSQ_TIKHONOV, .beta = 1e-6, .l = {dense_real(ONES, N + 1, N + 1, 0), NULL, true}};
+    return fit_with(rows_with(m, N), (pylsq_fit_options){0}, &penalty, answer);
+}
+
+/* Deficient where the penalty does not reach, so that every step of the general way is taken. */
+static pylsq_status restricted(size_t m, pylsq_penalty_kind kind, pylsq_choice choice,
+                               double *answer) {
+    static const double ONE_DIFFERENCE[] = {0, 1, -1, 0, 0};
+    const pylsq_restriction both = {
+        .kind = kind,
+        .choice = choice,
+        .l = pylsq_precise_of(kind == PYLSQ_TIKHONOV ? dense_real(ONE_DIFFERENCE, 1, N + 2, 1)
+                                                     : dense_real(DIFFERENCES, 2, N + 2, 2)),
+        .c = pylsq_precise_of(dense_real(FIRST_SLOPE, 1, N + 2, 1)),
+        .d = ONES + 1};
+    return fit_with(rows_with(m, N + 1), (pylsq_fit_options){0}, &both, answer);
+}
+
+static pylsq_status cross_validated(size_t m, double *answer) {
+    return restricted(m, PYLSQ_TIKHONOV, PYLSQ_BY_LEAVE_ONE_OUT, answer);
+}
+
+static pylsq_status truncated(size_t m, double *answer) {
+    return restricted(m, PYLSQ_TRUNCATION, PYLSQ_BY_GCV, answer);
+}
+
+/* x2 against itself, in powers and with a penalty. */
+static pylsq_status curve(size_t m, double *answer) {
+    static const size_t COLUMNS[] = {0, 1, 2, 3, 4};
+    pylsq_rows rows = rows_with(m, 1);
+    pylsq_step steps[2];
+    pylsq_terms sets[] = {
+        {.family = PYLSQ_FORSYTHE, .count = 3, .columns = COLUMNS, .steps = steps},
+        {.family = PYLSQ_FOURIER,
+         .count = 2,
+         .columns = COLUMNS + 3,
+         .values = ONES + 1,
+         .period = 0.7}};
+    const pylsq_basis basis = {.n = 5, .count = 2, .sets = sets, .stand_in = sets};
+    double range[2], values[5];
+    pylsq_orthogonality reached;
+    rows.intercept = false;
+    rows.y = rows.x;
+    PYLSQ_TRY(pylsq_find_range(&rows, out, range, NULL));
+    CHECK(pylsq_terms_set_domain(sets, range[0], range[1]));
+    PYLSQ_TRY(pylsq_find_forsythe_steps(&rows, sets, steps, &reached, NULL));
+    PYLSQ_TRY(pylsq_find_power_maps(sets, 5, out, out + 25));
+    rows.basis_ = &basis;
+    PYLSQ_TRY(pylsq_basis_tabulate(&rows, (pylsq_extended){out, NULL}, NULL));
+    const pylsq_restriction penalty = {
+        .kind = PYLSQ_TIKHONOV, .beta = 1e-6, .l = {dense_real(ONES, 5, 5, 0), NULL, true}};
+    pylsq_result *result, *shown;
+    PYLSQ_TRY(pylsq_fit_as_requested(
+        &rows, NULL, (pylsq_request){NULL, &penalty, &(pylsq_findings){.values = values}}, NULL,
+        &result));
+    pylsq_status status = pylsq_result_in_powers(result, sets, &shown);
+    const double slope = shown ? shown->fit.coef[1] : 0;
+    pylsq_release(shown);
+    status = describe(status, result, &rows, answer);
+    *answer *= slope;
+    return status;
+}
+
+static pylsq_status accumulated(size_t m, double *answer) {
+    const pylsq_rows rows = rows_with(m, N);
+    pylsq_triangle *triangle;
+    pylsq_fit *fit = NULL;
+    PYLSQ_TRY(pylsq_triangle_create(N, true, &triangle));
+    pylsq_status status = pylsq_triangle_add(triangle, &rows, NULL);
+    if (status == PYLSQ_OK)
+        status = pylsq_triangle_merge(triangle, triangle);
+    if (status == PYLSQ_OK)
+        status = pylsq_triangle_fit(triangle, 0, &fit);
+    pylsq_triangle_free(triangle);
+    return describe(status, (pylsq_result *)(void *)fit, &rows, answer);
+}
+
+static pylsq_many many_of(pylsq_rows rows, size_t count) {
+    const size_t n = rows.x.cols + 1;
+    double *z = out + 2 * n * count, *figures = z + (n + 1) * count,
+           *r = figures + PYLSQ_FIGURES * count;
+    return (pylsq_many){
+        .rows = rows,
+        .drop_nan = true,
+        .count = count,
+        .out = {out, out + n * count, r, z, figures, (unsigned char *)(r + 15 * count)}};
+}
+
+/* The answer is the last problem's intercept. */
+static pylsq_status recall(const pylsq_many *many, size_t skipped, double *answer) {
+    static double cov[4 * 25];
+    const size_t n = many->rows.x.cols + 1, count = many->count - skipped;
+    pylsq_kept kept = {many->out, NULL, count, n, true, true, NULL};
+    kept.records = (pylsq_records){many->out.coef + skipped * n,
+                                   many->out.std_error + skipped * n,
+                                   many->out.r + skipped * n * (n + 1) / 2,
+                                   many->out.z + skipped * (n + 1),
+                                   many->out.figures + skipped * PYLSQ_FIGURES,
+                                   many->out.outcomes + skipped};
+    pylsq_result *result;
+    PYLSQ_TRY(pylsq_recall_covariances(&kept, cov, NULL));
+    PYLSQ_TRY(pylsq_recall_fit(&kept, count - 1, NULL, &result));
+    *answer = result->fit.coef[0] + 0 * cov[0];
+    pylsq_release(result);
+    return PYLSQ_OK;
+}
+
+static pylsq_status stacked(size_t m, double *answer) {
+    const ptrdiff_t stride = 50 * WIDTH * sizeof(double);
+    const pylsq_many many = many_of(rows_with(50, N + 1), m / 50);
+    PYLSQ_TRY(pylsq_fit_stack(&many, (pylsq_place){stride, stride, stride, 0, 0}, NULL));
+    return recall(&many, many.count - 1, answer);
+}
+
+static pylsq_status shared(size_t m, double *answer) {
+    const pylsq_many many = many_of(rows_with(50, N + 1), m / 4);
+    PYLSQ_TRY(pylsq_fit_shared(&many, 0, NULL));
+    *answer = many.out.coef[(many.count - 1) * (N + 2)];
+    return PYLSQ_OK;
+}
+
+static pylsq_status grouped(size_t m, double *answer) {
+    const ptrdiff_t ends[] = {2, 9, (ptrdiff_t)m};
+    const pylsq_restriction penalty = {
+        .kind = PYLSQ_TIKHONOV, .beta = 1e-6, .l = {dense_real(ONES, N + 1, N + 1, 0), NULL, true}};
+    pylsq_many many = many_of(rows_with(m, N), 3);
+    many.penalty = &penalty;
+    PYLSQ_TRY(pylsq_fit_groups(&many, ends, NULL, NULL));
+    *answer = many.out.coef[2 * (N + 1)];
+    return PYLSQ_OK;
+}
+
+static pylsq_status rolled(size_t m, double *answer) {
+    const pylsq_many many = many_of(rows_with(size_max(m, 900), N), size_max(m, 900));
+    PYLSQ_TRY(pylsq_fit_windows(&many, &(pylsq_windows){.length = 700, .least_length = 700}, NULL));
+    return recall(&many, many.count - 4, answer);
+}
+
+/* The answer is the rank. */
+static pylsq_status solve_like_numpy(pylsq_matrix a, pylsq_matrix b, pylsq_field field,
+                                     double *answer) {
+    int rank = 0;
+    unsigned char outcome;
+    const pylsq_lstsq_problems problem = {1,   {a, 0},     {b, 0},      field, 1e-12,
+                                          out, out + 9000, out + 10000, &rank, &outcome};
+    const pylsq_status status = pylsq_lstsq(&problem, NULL);
+    *answer = rank;
+    return status;
+}
+
+static pylsq_status lstsq_tall(size_t m, double *answer) {
+    PYLSQ_TRY(solve_like_numpy(rows_with(m, N).x, rows_with(m, N).y, PYLSQ_REAL, answer));
+    return solve_like_numpy(rows_with(m, N + 1).x, rows_with(m, 2).x, PYLSQ_REAL, answer);
+}
+
+static pylsq_status lstsq_dense(size_t m, double *answer) {
+    const pylsq_matrix square = pylsq_row_major(wide_table, WIDE_COLUMNS, WIDE_COLUMNS);
+    pylsq_matrix wide = pylsq_row_major(wide_table, 3, WIDE_COLUMNS);
+    PYLSQ_TRY(solve_like_numpy(square, pylsq_view_part(square, 0, 1 + m % 2), PYLSQ_REAL, answer));
+    wide.cols /= 2;
+    wide.col_stride *= 2;
+    return solve_like_numpy(wide, pylsq_view_part(wide, 0, 2), PYLSQ_COMPLEX, answer);
+}
+
+const test_call CALLS[] = {{"robust", robust, 3},
+                           {"deficient", deficient, 3},
+                           {"correlated", correlated, 3},
+                           {"diagnostics", diagnostics, 1},
+                           {"ridge", ridge, 3},
+                           {"cross-validated", cross_validated, 3},
+                           {"truncated", truncated, 3},
+                           {"curve", curve, 3},
+                           {"accumulated", accumulated, 3},
+                           {"stacked", stacked, 3},
+                           {"shared", shared, 3},
+                           {"grouped", grouped, 3},
+                           {"rolled", rolled, 3},
+                           {"lstsq, tall", lstsq_tall, 3},
+                           {"lstsq, dense", lstsq_dense, 3},
+                           {0}};

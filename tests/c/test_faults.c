@@ -1,0 +1,81 @@
+/* Every allocation and every thread creation of every kind of call fails in turn. The call must
+ * then report it, or give the same answer with fewer threads, and hold on to nothing. */
+#include <errno.h>
+
+#include "calls.h"
+#include "fixtures.h"
+#include "platform/job.h"
+
+static atomic_long allocations, held, threads_asked;
+static long failing_allocation = -1, failing_thread = -1;
+
+void *__real_malloc(size_t);
+void __real_free(void *);
+int __real_pthread_create(pthread_t *, const pthread_attr_t *, void *(*)(void *), void *);
+void __real_pylsq_job_begin(pylsq_job *, pylsq_monitor *);
+
+void *__wrap_malloc(size_t size) {
+    if (allocations++ == failing_allocation)
+        return NULL;
+    held++;
+    return __real_malloc(size);
+}
+
+void __wrap_free(void *memory) {
+    held -= memory != NULL;
+    __real_free(memory);
+}
+
+int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*run)(void *),
+                          void *argument) {
+    return threads_asked++ >= failing_thread && failing_thread >= 0
+               ? EAGAIN
+               : __real_pthread_create(thread, attributes, run, argument);
+}
+
+/* With its inline space used up, an arena goes to malloc for everything. */
+void __wrap_pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor) {
+    __real_pylsq_job_begin(job, monitor);
+    job->arena.top.inline_used = PYLSQ_ARENA_INLINE;
+}
+
+static pylsq_status attempt(const test_call *call, size_t m, long allocation, long thread,
+                            double *answer) {
+    allocations = threads_asked = 0;
+    failing_allocation = allocation;
+    failing_thread = thread;
+    const pylsq_status status = call->run(m, answer);
+    CHECK(held == 0);
+    return status;
+}
+
+/* Returns the threads that the call starts. At most `most` allocations are made to fail. */
+static long try_all_faults(const test_call *call, size_t m, long most) {
+    double expected, answer;
+    CHECK(attempt(call, m, -1, -1, &expected) == PYLSQ_OK);
+    CHECK_CLOSE(expected, call->expected, 0.01);
+    const long count = allocations, threads = threads_asked;
+    CHECK(count > 0);
+    for (long k = 0; k < count; k += 1 + count / most) {
+        const pylsq_status status = attempt(call, m, k, -1, &answer);
+        CHECK(status == PYLSQ_ERR_MEMORY || (status == PYLSQ_OK && answer == expected));
+    }
+    for (long k = 0; k < threads; k++)
+        CHECK(attempt(call, m, -1, k, &answer) == PYLSQ_OK && answer == expected);
+    return threads;
+}
+
+int main(void) {
+    if (!kernel_is_as_requested())
+        return SKIPPED;
+    make_rows();
+    pylsq_set_threads(3);
+    long threads = 0;
+    for (const test_call *call = CALLS; call->name; call++) {
+        fprintf(stderr, "%s\n", call->name);
+        try_all_faults(call, 101, 1000000);
+        threads += try_all_faults(call, MOST_ROWS, 12);
+    }
+    CHECK(threads > 20);
+    return 0;
+}
