@@ -20,6 +20,7 @@ from pylsq._runtime import get_threads, set_threads, show_config
 if _TYPE_CHECKING:
     from pylsq import basis as basis
     from pylsq import compat as compat
+    from pylsq import dask as dask
     from pylsq._curves.approximation import chebyshev_approx
     from pylsq._curves.fitting import fit_curve, fit_poly
     from pylsq._curves.result import CurveFit
@@ -82,7 +83,7 @@ _HOMES = {
     "_results.values": ("Band", "Influence"),
     "_saving.files": ("load", "save"),
 }
-_SUBMODULES = ("basis", "compat")
+_SUBMODULES = ("basis", "compat", "dask")
 
 __all__ = [
     "RLS",

@@ -20,7 +20,9 @@ def test_import_is_light():
         import sys, pylsq
         fit = pylsq.fit([1, 2, 4], [1, 2, 3], intercept=True, weights=[1, 2, 3])
         fit.stderr, fit.r2, fit.aic
-        print(*{"scipy", "pandas", "polars", "matplotlib", "scipy_openblas32"} & set(sys.modules))
+        pylsq.dask.fit
+        heavy = {"scipy", "pandas", "polars", "matplotlib", "scipy_openblas32", "dask"}
+        print(*heavy & set(sys.modules))
     """
     assert run_python(code).stdout.strip() == ""
 

@@ -1,0 +1,1 @@
+"""Behind `pylsq.dask`. Only these modules import Dask."""
