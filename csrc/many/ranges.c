@@ -70,6 +70,7 @@ static pylsq_status build_nodes(void *context, const pylsq_worker *worker, size_
         for (size_t lane = 0; lane < count; lane++)
             pylsq_copy_strided(ranges->levels[t->level] + (k + lane) * size, 1, state + lane, lanes,
                                size);
+        PYLSQ_TRY(pylsq_poll_if_wide(ranges->plan, worker));
     }
     return PYLSQ_OK;
 }

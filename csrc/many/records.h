@@ -56,6 +56,13 @@ typedef struct {
 
 pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, pylsq_lane_plan *plan);
 
+/* Between two steps of a task. With few coefficients, a step is quicker than reading the clock is
+ * worth, and the whole task is short. */
+static inline pylsq_status pylsq_poll_if_wide(const pylsq_lane_plan *plan,
+                                              const pylsq_worker *worker) {
+    return plan->model.n > 32 ? pylsq_worker_poll(worker) : PYLSQ_OK;
+}
+
 #define PYLSQ_NO_PROBLEM SIZE_MAX
 
 /* Solves the state's lanes, which hold these problems, and writes their records. Doubtful ones are

@@ -90,6 +90,7 @@ static pylsq_status solve_runs(const rolling *r, const pylsq_worker *worker, con
         }
         kernels->lanes_merge(n, window, memcpy(spare, newer, size * sizeof(double)));
         PYLSQ_TRY(pylsq_record_lanes(plan, worker, window, indexes, places, scratch));
+        PYLSQ_TRY(pylsq_poll_if_wide(plan, worker));
     }
     return PYLSQ_OK;
 }
