@@ -14,6 +14,8 @@ from support.processes import run_python
 
 
 def fingerprint(result):
+    if isinstance(result, pylsq.BatchFit):
+        result = (result.coef, result.stderr, result.chi2, result.status)
     parts = result if isinstance(result, tuple) else (result.coef, result.cov, result.residuals)
     return b"".join(np.asarray(part).tobytes() for part in parts)
 
@@ -30,6 +32,14 @@ def calls():
     yield lambda: pylsq.fit(X[:500], y[:500], **problems.noise("y_cov", 500))
     yield lambda: pylsq.lstsq(wide.T, wide[:320, :150])
     yield lambda: pylsq.lstsq(X.reshape(200, 300, 6), y.reshape(200, 300))
+    mixed = np.where(np.arange(60_000)[:, None] % 9000 < 300, close, X)  # some are redone
+    mixed[777, 0] = np.nan
+    yield lambda: pylsq.fit_batch(mixed.reshape(2000, 30, 6), y.reshape(2000, 30))
+    yield lambda: pylsq.fit_batch(X[:30], X.reshape(-1, 30))
+    yield lambda: pylsq.fit_groups(mixed, y, np.sqrt(np.arange(60_000)[::-1]).astype(int))
+    yield lambda: pylsq.fit_rolling(mixed[:10_000], y[:10_000], 50)
+    yield lambda: pylsq.fit_rolling(mixed[:10_000], y[:10_000], None, missing="drop")
+    yield lambda: (pylsq.fit_chunks([(X, y), (close, y)]).cov,)
 
 
 def test_thread_count_changes_no_bit():
@@ -54,7 +64,16 @@ def test_fit_after_fork(kernel):
         rng = np.random.default_rng(0)
         data = [(rng.random(s), rng.random(s[0])) for s in [(300_000, 8), (1500, 600)]]
         def fits():
-            return [pylsq.fit(X, y).coef.tobytes() for X, y in data]
+            X, y = data[0]
+            results = [
+                *(pylsq.fit(*problem) for problem in data),
+                pylsq.fit_batch(X.reshape(-1, 30, 8), y.reshape(-1, 30)),
+                pylsq.fit_batch(X[:30], y.reshape(-1, 30)),
+                pylsq.fit_groups(X, y, np.arange(len(y)) % 1000),
+                pylsq.fit_rolling(X[:20_000], y[:20_000], 100),
+                pylsq.fit_chunks([(X, y)]),
+            ]
+            return [result.coef.tobytes() for result in results]
         before = fits()
         child = os.fork()
         same = fits() == before
