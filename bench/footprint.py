@@ -30,7 +30,7 @@ print(1024 * (peak() - before) / X.nbytes)
 """
 
 
-def _run(code: str) -> list[float]:
+def run_fresh(code: str) -> list[float]:
     flags = ["-S"] if sys.flags.no_site else []
     command = [sys.executable, *flags, "-c", code]
     # From this folder, so that the checkout's source tree is not on the path.
@@ -39,7 +39,7 @@ def _run(code: str) -> list[float]:
 
 
 def report_import() -> None:
-    runs = [_run(_IMPORTS) for _ in range(11)]
+    runs = [run_fresh(_IMPORTS) for _ in range(11)]
     numpy_time, our_time = (statistics.median(times) for times in zip(*runs, strict=True))
     print(
         f"import pylsq takes {show_time(our_time)} after NumPy's {show_time(numpy_time)}: "
@@ -56,7 +56,7 @@ def report_memory() -> None:
         "pylsq.fit_poly(sigma, y, 9)",
         "np.linalg.lstsq(X, y)",
     ):
-        print(f"  {call:34}{_run(_PEAK.format(call=call))[0]:.2f}")
+        print(f"  {call:34}{run_fresh(_PEAK.format(call=call))[0]:.2f}")
 
 
 def report_scaling() -> None:

@@ -5,12 +5,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import callers
 import footprint
 import rows_curves
 import rows_fit
 import rows_lstsq
 import rows_many
 import rows_realtime
+import serving
+import streaming
 from timing import Row, after_numpy_product, alternate, check_agreement, sample, show_time
 
 import pylsq
@@ -83,7 +86,12 @@ def main(filters: list[str]) -> None:
     for row in rows:
         print(measure(row), flush=True)
     for name, report in (
-        footprint.REPORTS | rows_many.REPORTS | {"latency": rows_realtime.report_latency}
+        footprint.REPORTS
+        | rows_many.REPORTS
+        | streaming.REPORTS
+        | callers.REPORTS
+        | serving.REPORTS
+        | {"latency": rows_realtime.report_latency}
     ).items():
         if wanted(name):
             print(flush=True)
