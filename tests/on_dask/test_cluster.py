@@ -4,6 +4,7 @@ import os
 import signal
 from collections import Counter
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -22,7 +23,14 @@ X, Y = problems.gaussian(BLOCKS * ROWS, 3)
 
 
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
+def impatient():
+    """A worker that wants data from a dead one would keep trying to connect for 30 s."""
+    with dask.config.set({"distributed.comm.timeouts.connect": "5s"}):
+        yield
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory, impatient):
     cluster = LocalCluster(
         n_workers=2,
         threads_per_worker=1,
