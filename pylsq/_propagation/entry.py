@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
-from pylsq._inputs import arrays
-from pylsq._inputs.arrays import Floats, Mask
+from pylsq._inputs import arrays, frames
+from pylsq._inputs.arrays import Floats
 from pylsq._inputs.semidefinite import semidefinite_root
 from pylsq._propagation.estimate import Estimate
-from pylsq._propagation.methods import Function, propagate_root
+from pylsq._propagation.methods import propagate_root
+from pylsq._propagation.undetermined import find_undetermined
 from pylsq._public import public
 
 if TYPE_CHECKING:
     from pylsq._results.fit import Fit
-
-_STRAY = 1e-6  # of a gradient from the design's row space, well above the error of differencing
 
 
 def _covariance_root(point: Floats, sigma: object, cov: Any) -> Floats:
@@ -27,6 +27,8 @@ def _covariance_root(point: Floats, sigma: object, cov: Any) -> Floats:
         raise ValueError("give the errors of the values as sigma or as cov, and not as both")
     core.require_memory(4.0 * point.size**2)
     if cov is not None:
+        if point.size == 1 and np.ndim(cov) == 0:
+            cov = np.reshape(cov, (1, 1))
         if np.shape(cov) != (point.size, point.size):
             raise ValueError(
                 f"cov must have shape ({point.size}, {point.size}), not {np.shape(cov)}"
@@ -65,7 +67,7 @@ def propagate(
     sigma : float or array_like of shape (n,), optional
         Independent standard deviations; zero for a value that is exact.
     cov : array_like of shape (n, n), optional
-        In the place of `sigma`. It may be singular.
+        In the place of `sigma`. It may be singular, and for one value a number.
     jac : callable or array_like, optional
         The derivatives of f, with a row for each of its results. By default they are numerical.
     method : {"linear", "montecarlo"}
@@ -83,7 +85,8 @@ def propagate(
     Raises
     ------
     ValueError
-        If f is not finite at or near the values, or too rough for a derivative.
+        If f is not finite at or near the values, if it has no derivative there, or if rounding
+        hides its error.
 
     Examples
     --------
@@ -94,30 +97,13 @@ def propagate(
     point = arrays.as_finite(values, "values")
     if point.ndim > 1 or not point.size:
         raise ValueError(f"values must be a number or have shape (n,), not {point.shape}")
+    frames.check_indexes(values=values, sigma=sigma, cov=cov)
     return propagate_root(f, point, _covariance_root(point, sigma, cov), jac, method, samples, rng)
-
-
-def _find_undetermined(fit: Fit, f: Function, jac: Any) -> Mask:
-    """The results whose gradient leaves the row space of a deficient design."""
-    R = fit._shown.design_root()
-    sizes = np.hypot.reduce(R, axis=0)
-    sizes[sizes == 0] = 1
-    reach = (np.abs(fit.coef * sizes).max() or 1.0) * 1e-3 / sizes
-    gradients = f.slopes(np.diag(reach))[0] if jac is None else f.given_jacobian(jac) * reach
-    inside = np.linalg.svd(R / sizes, full_matrices=False).Vh[: fit.rank]
-    gradients[:, fit.estimable] = 0
-    stray = np.linalg.norm(gradients - gradients @ inside.T @ inside, axis=1)
-    undetermined: Mask = stray > _STRAY * np.linalg.norm(gradients, axis=1)
-    return undetermined
 
 
 def propagate_fit(fit: Fit, f: Callable[[Any], Any], *options: Any) -> Estimate:
     jac, method, samples, rng = options
-
-    def find_undetermined(function: Function, jac: Any) -> Mask:
-        return _find_undetermined(fit, function, jac)
-
-    check = None if fit.estimable.all() else find_undetermined
+    check = None if fit.estimable.all() else partial(find_undetermined, fit)
     return propagate_root(
         f, fit.coef, fit._shown.covariance_root(), jac, method, samples, rng, check
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from pylsq._inputs.arrays import Floats
 from pylsq._public import public
+from pylsq._results.values import frozen
 
 
 def _with_error(value: float, stderr: float) -> str:
@@ -58,6 +59,10 @@ class Estimate:
     stderr: Any
     cov: Floats
     contributions: Floats
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, member in state.items():  # a copy's arrays arrive writeable
+            vars(self)[name] = frozen(member) if isinstance(member, np.ndarray) else member
 
     def __str__(self) -> str:
         pairs = zip(np.ravel(self.value).tolist(), np.ravel(self.stderr).tolist(), strict=True)
