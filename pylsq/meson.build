@@ -51,6 +51,8 @@ py.install_sources(
   '_multivariate/equilibrate.py',
   '_multivariate/fitting.py',
   '_multivariate/margins.py',
+  '_multivariate/polynomial.py',
+  '_multivariate/ranks.py',
   '_plots/__init__.py',
   '_plots/axes.py',
   '_plots/diagnostics.py',

@@ -68,7 +68,7 @@ class Decorrelator:
         Parameters
         ----------
         data : array_like or data frame, shape (m, k)
-            Finite, with more rows than columns.
+            Finite, with more rows than columns. Masked rows are dropped.
         marginals : {"lognormal", "normal", "empirical"}, or one for each column
             How a column is made normal: by log10, not at all, or as the normal quantile of
             ``(rank - 1/2) / m``. Ties share their mean rank, and new values are interpolated.
@@ -77,7 +77,9 @@ class Decorrelator:
         -------
         Decorrelator
         """
-        table = arrays.as_finite(read_table(data, "data"), "data")
+        table = read_table(data, "data")
+        hidden = arrays.masked_rows(len(table), data)
+        arrays.as_finite(table if hidden is None else np.where(hidden[:, None], 0, table), "data")
         kinds = margin_kinds(marginals, table.shape[1])
         return cls._of_table(table, kinds, frames.column_names(data), "data")
 
@@ -85,10 +87,13 @@ class Decorrelator:
     def _of_table(
         cls, table: Floats, kinds: list[str], columns: tuple[str, ...] | None, name: str
     ) -> Decorrelator:
+        whole = table[~np.isnan(table).any(axis=1)]
+        if len(whole) <= len(kinds):
+            raise ValueError(f"{name} needs more than {len(kinds)} rows, not {len(whole)}")
+        if columns is not None and len(set(columns)) < len(columns):
+            raise ValueError(f"the column names of {name} must be distinct, not {list(columns)}")
         margins = find_margins(table, kinds, name)
-        normal = to_normal(margins, table[~np.isnan(table).any(axis=1)], name)
-        if len(normal) <= len(margins):
-            raise ValueError(f"{name} needs more than {len(margins)} rows, not {len(normal)}")
+        normal = to_normal(margins, whole, name)
         mean = normal[0] + (normal - normal[0]).mean(axis=0)
         R = np.linalg.qr(normal - mean).R
         weak = np.flatnonzero(np.abs(R.diagonal()) <= _DEPENDENT * np.hypot.reduce(R, axis=0))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pylsq._errors import LinAlgError
 from pylsq._ext import core
 from pylsq._inputs import arrays, options
 from pylsq._inputs.arrays import Floats
@@ -15,6 +16,7 @@ from pylsq._public import public
 
 _SWEEPS = 100
 _SETTLED = 1e-3
+_MAX_EXPONENT = 1023
 
 
 @public
@@ -26,6 +28,7 @@ class Equilibration(NamedTuple):
     row_scale : ndarray, shape (m,)
     column_scale : ndarray, shape (n,)
     cond_before, cond_after : float
+        Infinite for a matrix that is singular to working precision.
 
     Examples
     --------
@@ -44,16 +47,38 @@ def _cond(matrix: Floats) -> float:
     """Through a fit, whose singular values hold in any units."""
     tall = matrix if len(matrix) >= matrix.shape[1] else matrix.T
     rows = core.Rows(tall, np.zeros(len(tall)), False, None, None, False, None, False, False)
-    largest, least = map(float, core.fit(rows, 1e-15, "classical", None).singular_values()[[0, -1]])
+    try:
+        largest, least = (
+            core.fit(rows, 1e-15, "classical", None).singular_values()[[0, -1]].tolist()
+        )
+    except LinAlgError:  # its inverse is beyond float64
+        return math.inf
     return largest / least if least > 0 else math.inf
 
 
-def _to_unit_norm(matrix: Floats, axis: int) -> Floats:
-    sizes = np.abs(matrix).max(axis=axis, keepdims=True)
-    sizes[sizes < np.finfo(float).tiny] = 1
-    norms = np.linalg.norm(matrix / sizes, axis=axis)
-    scales: Floats = 1 / np.where(norms > 0, norms, 1) / sizes.reshape(-1)
-    return scales
+def _scalings(matrix: Floats, rows: bool) -> tuple[Floats, Floats]:
+    """To even norms, for a matrix with no row or column of zeros."""
+    # Powers of two come first, from the exponents alone, so that nothing overflows or vanishes.
+    exponents = np.where(matrix != 0, np.frexp(matrix)[1], -np.inf)
+    across = -exponents.max(axis=0).astype(int)
+    down = -(exponents + across).max(axis=1).astype(int) * rows
+    near_one = np.ldexp(matrix, down[:, np.newaxis] + across)
+    left, right = np.ones(len(matrix)), 1 / np.linalg.norm(near_one, axis=0)
+    for _ in range(_SWEEPS * rows):
+        step = 1 / (left * np.linalg.norm(near_one * right, axis=1))
+        step /= np.exp(np.log(step).mean())
+        left = left * step
+        right = 1 / np.linalg.norm(left[:, np.newaxis] * near_one, axis=0)
+        if np.abs(np.log(step)).max() < _SETTLED:
+            break
+    middle = (down.max() + down.min()) // 2
+
+    def joined(factors: Floats, powers: Any) -> Floats:
+        fractions, own = np.frexp(factors)
+        scales: Floats = np.ldexp(fractions, np.clip(own + powers, -_MAX_EXPONENT, _MAX_EXPONENT))
+        return scales
+
+    return joined(left, down - middle), joined(right, across + middle)
 
 
 @public
@@ -72,7 +97,8 @@ def equilibrate(X: ArrayLike, rows: bool = False) -> Equilibration:
     Returns
     -------
     Equilibration
-        The best of the scalings tried, of which leaving X as it is counts as one.
+        The best of the scalings tried, of which leaving X as it is counts as one. A row or column
+        of zeros keeps a scale of 1, and the others are scaled as if it were not there.
 
     Examples
     --------
@@ -84,16 +110,18 @@ def equilibrate(X: ArrayLike, rows: bool = False) -> Equilibration:
     matrix = arrays.as_finite(arrays.as_design(arrays.as_floats_with_nan(X, "X")), "X")
     if not matrix.size:
         raise ValueError(f"X is empty: its shape is {matrix.shape}")
-    left, right = np.ones(len(matrix)), _to_unit_norm(matrix, 0)
-    tried = [(left, np.ones(len(right))), (left, right)]
-    if options.flag(rows, "rows"):
-        for _ in range(_SWEEPS):
-            step = _to_unit_norm(left[:, np.newaxis] * (matrix * right), 1)
-            step /= np.exp(np.log(step).mean())
-            left = left * step
-            right = right * _to_unit_norm(left[:, np.newaxis] * (matrix * right), 0)
-            if np.abs(np.log(step)).max() < _SETTLED:
-                break
-        tried.append((left, right))
-    conds = [_cond(left[:, np.newaxis] * (matrix * right)) for left, right in tried]
-    return Equilibration(*tried[int(np.argmin(conds))], conds[0], min(conds))
+    choices = (True, False) if options.flag(rows, "rows") else (False,)
+    left, right = np.ones(len(matrix)), np.ones(matrix.shape[1])
+    before, used_rows, used_columns = _cond(matrix), matrix.any(axis=1), matrix.any(axis=0)
+    part = matrix[np.ix_(used_rows, used_columns)]
+    if not part.size:
+        return Equilibration(left, right, before, before)
+    tried = [*(_scalings(part, c) for c in choices), (left[used_rows], right[used_columns])]
+    conds = []
+    for down, across in tried:
+        with np.errstate(all="ignore"):
+            scaled = down[:, np.newaxis] * part * across
+        conds.append(_cond(scaled) if np.isfinite(scaled).all() else math.nan)
+    left[used_rows], right[used_columns] = tried[int(np.nanargmin(conds))]
+    after = np.nanmin(conds) if part.size == matrix.size else _cond(left[:, None] * matrix * right)
+    return Equilibration(left, right, before, min(float(after), before))

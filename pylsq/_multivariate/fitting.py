@@ -6,7 +6,6 @@ are linear. Fitting each normal y directly also gives it errors of its own.
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,33 +18,20 @@ from pylsq._ext import core
 from pylsq._fitting.linear import fit
 from pylsq._inputs import arrays, frames, options
 from pylsq._inputs.arrays import Floats
+from pylsq._multivariate import polynomial
 from pylsq._multivariate.decorrelator import Decorrelator, read_table
 from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
+from pylsq._multivariate.ranks import rank_error
 from pylsq._public import public
+from pylsq._results import distributions
 from pylsq._results.fit import Fit
 from pylsq._results.values import Band, BandKind, frozen
-
-
-def _monomials(variables: int, degree: int) -> list[tuple[int, ...]]:
-    """Each as the variables that it multiplies, without the constant."""
-    products = itertools.combinations_with_replacement
-    return [term for d in range(1, degree + 1) for term in products(range(variables), d)]
-
-
-def _design(z: Floats, degree: int) -> Floats:
-    terms = _monomials(z.shape[1], degree)
-    core.require_memory(2.0 * len(z) * len(terms))
-    return np.array([z[:, term].prod(axis=1) for term in terms]).T
-
-
-def _name(term: tuple[int, ...]) -> str:
-    return " ".join(f"z{j}" + f"^{term.count(j)}" * (term.count(j) > 1) for j in sorted(set(term)))
 
 
 @public
 @dataclass(frozen=True, eq=False)
 class DecorrelatedFit:
-    """The result of `fit_decorrelated`. Printing it gives the summary of each of its `fits`.
+    """The result of `fit_decorrelated`. Printing it gives its `summary`.
 
     Attributes
     ----------
@@ -68,10 +54,36 @@ class DecorrelatedFit:
     degree: int
     _margins: tuple[Margin, ...] = field(repr=False)
     _is_vector: bool = field(repr=False)
+    _y_columns: tuple[str, ...] | None = field(repr=False)
+    _corr: Floats = field(repr=False)  # of the normal columns of x and then y
 
-    def _design_at(self, x: ArrayLike) -> Floats:
+    def _z(self, x: ArrayLike) -> Floats:
         to_z = self.decorrelator
-        return _design(to_z._transformed(to_z._rows(x, to_z._columns, "x"), "x"), self.degree)
+        return to_z._transformed(to_z._rows(x, to_z._columns, "x"), "x")
+
+    def _normal_band(self, column: int, z: Floats, level: float, kind: BandKind) -> Band:
+        """That column's own band, widened by the error of any empirical margins."""
+        own, to_z = self.fits[column], self.decorrelator
+        band = own.band(polynomial.design(z, self.degree), level, kind)
+        ranked = np.array([*to_z.marginals, self._margins[column].kind]) == "empirical"
+        if not ranked.any():
+            return band
+        scores = np.column_stack([to_z.mean + z @ to_z.factor.T, band.value])
+        in_z = polynomial.gradient(z, self.degree, own.coef[1:])
+        slopes = np.column_stack([in_z @ np.linalg.inv(to_z.factor), -np.ones(len(z))])
+        among = np.array([*range(z.shape[1]), z.shape[1] + column])[ranked]
+        corr = self._corr[np.ix_(among, among)]
+        extra = rank_error(scores[:, ranked], slopes[:, ranked], corr, own.nobs)
+        if kind == "simultaneous":
+            # Each rank has an error of its own, so Scheffe's few terms are not enough: Bonferroni.
+            factor = max(
+                distributions.simultaneous_factor(level, own.rank, own.dof),
+                distributions.interval_factor(1 - (1 - level) / own.nobs, own.dof),
+            )
+        else:
+            factor = distributions.interval_factor(level, own.dof)
+        stderr = np.hypot(band.stderr, extra)
+        return Band(band.value, stderr, band.value - factor * stderr, band.value + factor * stderr)
 
     def _back(self, columns: Sequence[Floats]) -> Floats:
         values = np.column_stack([m.back(g) for m, g in zip(self._margins, columns, strict=True)])
@@ -88,7 +100,7 @@ class DecorrelatedFit:
         -------
         ndarray, shape (m,), or (m, k) if y had columns
         """
-        design = self._design_at(x)
+        design = polynomial.design(self._z(x), self.degree)
         return self._back([each.predict(design) for each in self.fits])
 
     def band(self, x: ArrayLike, level: float = 0.95, kind: BandKind = "confidence") -> Band:
@@ -104,21 +116,36 @@ class DecorrelatedFit:
         -------
         Band
             Its intervals need not be symmetric. `stderr` is half the width of the interval that one
-            standard error to each side maps to.
+            standard error to each side maps to. Both include the error of empirical margins.
         """
-        design = self._design_at(x)
-        bands = [each.band(design, level, kind) for each in self.fits]
+        z = self._z(x)
+        bands = [self._normal_band(j, z, level, kind) for j in range(len(self.fits))]
         above, below = (self._back([b.value + sign * b.stderr for b in bands]) for sign in (1, -1))
         value, lower, upper = (
             self._back([getattr(b, end) for b in bands]) for end in ("value", "lower", "upper")
         )
         return Band(*map(frozen, (value, (above - below) / 2, lower, upper)))
 
-    def __str__(self) -> str:
-        parts = zip(self._margins, self.fits, strict=True)
-        return "\n\n".join(
-            f"Column {j} of y, with a {m.kind} margin:\n{each}" for j, (m, each) in enumerate(parts)
-        )
+    def summary(self) -> str:
+        """Return what z stands for, and the summary of each of the `fits`.
+
+        Returns
+        -------
+        str
+            What printing the result shows.
+        """
+        to_z = self.decorrelator
+        columns = to_z._columns or range(len(to_z.mean))
+        inputs = ", ".join(f"{c!r} ({k})" for c, k in zip(columns, to_z.marginals, strict=True))
+        parts = [
+            f"Polynomial of degree {self.degree} in z, the decorrelated columns {inputs} of x."
+        ]
+        for j, (margin, each) in enumerate(zip(self._margins, self.fits, strict=True)):
+            name = repr(self._y_columns[j]) if self._y_columns else j
+            parts.append(f"Column {name} of y ({margin.kind}):\n{each}")
+        return "\n\n".join(parts)
+
+    __str__ = summary
 
 
 @public
@@ -136,7 +163,7 @@ def fit_decorrelated(
     ----------
     x, y : array_like or data frame, shapes (m, n) or (m,), and (m, k) or (m,)
     degree : int
-        At least 1. Every cross term up to it is included.
+        At least 1. Every cross term up to it is included, and there must be a row for each term.
     marginals : {"lognormal", "normal", "empirical"}, or one for each column of x and then of y
         See `Decorrelator.from_data`.
     missing : {"raise", "drop"}
@@ -168,15 +195,19 @@ def fit_decorrelated(
             raise ValueError(f'{name}{bad[0].tolist()} is NaN; missing="drop" leaves out such rows')
     incomplete = np.isnan(inputs).any(axis=1) | np.isnan(outputs).any(axis=1)
     inputs[incomplete] = outputs[incomplete] = np.nan
+    rows, terms = np.count_nonzero(~incomplete), math.comb(n + degree, n)
+    if rows < terms:
+        raise ValueError(
+            f"degree {degree} has {terms} terms, but x and y have {rows} complete rows"
+        )
 
     to_z = Decorrelator._of_table(inputs, kinds[:n], frames.column_names(x), "x")
     margins = find_margins(outputs, kinds[n:], "y")
-    design, names = (
-        _design(to_z._transformed(inputs, "x"), degree),
-        list(map(_name, _monomials(n, degree))),
+    z, normal = to_z._transformed(inputs, "x"), to_normal(margins, outputs, "y")
+    design, names = polynomial.design(z, degree), polynomial.term_names(n, degree)
+    fits = tuple(fit(design, g, intercept=True, missing="drop", names=names) for g in normal.T)
+    scores = np.column_stack([z @ to_z.factor.T, normal])[~incomplete]
+    corr = np.corrcoef((scores / np.abs(scores).max(axis=0)).T)
+    return DecorrelatedFit(
+        to_z, fits, degree, margins, np.ndim(y) == 1, frames.column_names(y), frozen(corr)
     )
-    fits = [
-        fit(design, g, intercept=True, missing="drop", names=names)
-        for g in to_normal(margins, outputs, "y").T
-    ]
-    return DecorrelatedFit(to_z, tuple(fits), degree, margins, np.ndim(y) == 1)

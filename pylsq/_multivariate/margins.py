@@ -46,6 +46,8 @@ class Margin(NamedTuple):
 
 
 def margin_kinds(marginals: object, count: int) -> list[str]:
+    if isinstance(marginals, np.ndarray):
+        marginals = marginals.tolist()
     given = list(marginals) if isinstance(marginals, (list, tuple)) else [marginals] * count
     if len(given) != count:
         raise ValueError(f"marginals has {len(given)} entries, but there are {count} columns")

@@ -67,10 +67,8 @@ def test_frames_mixed_margins_and_missing_rows():
     data.loc[0, "c"] = np.nan
     dropped = pylsq.fit_decorrelated(data[["a", "b"]], data.c, 1, kinds, missing="drop")
     assert_allclose(dropped.predict(data[["d", "b", "a"]]), whole.predict(data.to_numpy()[:, :2]))
-    assert_allclose(
-        dropped.band(data).stderr[1:],
-        whole.fits[0].band(whole.decorrelator.transform(data[1:])).stderr,
-    )
+    assert_allclose(dropped.band(data).stderr, whole.band(data).stderr)
+    assert "'a' (empirical), 'b' (lognormal)" in dropped.summary() == str(dropped)
     with pytest.raises(ValueError, match=r"y\[0, 0\] is NaN"):
         pylsq.fit_decorrelated(data[["a", "b"]], data.c)
 
@@ -83,6 +81,9 @@ def test_frames_mixed_margins_and_missing_rows():
         ([[1, 1], [2, 4], [3, 9], [4, 16]], {}, "column 1 of x follows exactly"),
         ([1, 2, 3], {}, "y has 4 rows"),
         ([1, 2, 3, 4], {"degree": 10**9}, "more than 4096 terms"),
+        ([1, 2, 3, 4], {"degree": 4000}, "4001 terms, but x and y have 4 complete rows"),
+        ([np.nan] * 4, {"missing": "drop"}, "0 complete rows"),
+        (pd.DataFrame([[1, 2], [2, 1], [3, 5], [4, 4]], columns=["a", "a"]), {}, "distinct"),
         ([1, 2, 3, 4], {"marginals": ["normal"]}, "2 columns"),
     ],
 )
@@ -114,3 +115,24 @@ def test_equilibrate_never_makes_it_worse():
         found = pylsq.equilibrate(X, rows=True)
         assert found.cond_after <= found.cond_before
         assert np.isfinite([*found.row_scale, *found.column_scale]).all()
+
+
+def test_equilibrate_passes_over_zeros():
+    X = np.array([[1, 0, 1e6], [0, 0, 0], [1e-8, 0, -1e-2]])
+    left, right, before, after = pylsq.equilibrate(X, rows=True)
+    assert (left[1], right[1], before, after) == (1, 1, np.inf, np.inf)
+    assert np.linalg.cond((left[:, None] * X * right)[::2, ::2]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("units", [[1e300, 1e-300], [1, 1e-308]])
+def test_equilibrate_in_extreme_units(units):
+    for X in ([[1, 1], [1, -1]] * np.array(units), [[1, 1], [1, -1]] * np.c_[units]):
+        left, right, _, after = pylsq.equilibrate(X, rows=True)
+        assert [after, np.linalg.cond(left[:, None] * X * right)] == pytest.approx([1, 1])
+
+
+def test_masked_rows_do_not_enter_the_transform():
+    data = np.ma.array(sample(20))
+    data[0, 2] = np.ma.masked
+    found, expected = (pylsq.Decorrelator.from_data(d, "empirical") for d in (data, data.data[1:]))
+    assert_array_equal(found.factor, expected.factor)
