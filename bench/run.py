@@ -8,6 +8,7 @@ from typing import Any
 import callers
 import footprint
 import rows_curves
+import rows_dropins
 import rows_fit
 import rows_lstsq
 import rows_many
@@ -75,6 +76,7 @@ def main(filters: list[str]) -> None:
         for row in (
             *rows_fit.ROWS,
             *rows_lstsq.ROWS,
+            *rows_dropins.ROWS,
             *rows_curves.ROWS,
             *rows_many.ROWS,
             *rows_realtime.ROWS,

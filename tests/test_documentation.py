@@ -9,7 +9,7 @@ import pytest
 import pylsq
 
 ROOT = Path(__file__).parents[1]
-MODULES = [pylsq, pylsq.basis, pylsq.compat, pylsq.dask]
+MODULES = [pylsq, pylsq.basis, pylsq.compat, pylsq.compat.scipy, pylsq.compat.sklearn, pylsq.dask]
 PUBLIC = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
 PAGES = [
     page for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if ">>>" in page.read_text()

@@ -17,9 +17,11 @@ from pylsq._public import public
 _Array = NDArray[Any]
 _EPSILON = sys.float_info.epsilon
 _DOUBLE = np.dtype(np.float64)
+# x, the residuals, the ranks, the singular values, and whether units alone cut a rank.
+_Solved = tuple[_Array, _Array, _Array, _Array, bool]
 
 
-def _in_one_field(a: _Array, b: _Array) -> tuple[_Array, _Array, bool]:
+def in_one_field(a: _Array, b: _Array) -> tuple[_Array, _Array, bool]:
     """Native floating-point arrays, both real or both complex, and whether both were single."""
     is_complex = "c" in (a.dtype.kind, b.dtype.kind)
     converted = []
@@ -34,15 +36,28 @@ def _in_one_field(a: _Array, b: _Array) -> tuple[_Array, _Array, bool]:
     return converted[0], converted[1], a.dtype.char in "fF" and b.dtype.char in "fF"
 
 
+def as_lapack_reads(rcond: float, epsilon: float) -> float:
+    return float(rcond) if 0 < rcond < 1 else epsilon / 2
+
+
+def warn_of_units(cutoff: str, matrix: str, library: str, stacklevel: int = 3) -> None:
+    warnings.warn(
+        f"{cutoff} discarded a direction only because the columns of {matrix} differ so much in "
+        f"size. This is {library}'s answer; pylsq.fit finds the rank whatever the units.",
+        RankWarning,
+        stacklevel=stacklevel,
+    )
+
+
 def _cutoff(rcond: Any, m: int, n: int) -> float:
     if rcond is None:
         return _EPSILON * max(m, n)
     if np.iscomplexobj(rcond) or isinstance(rcond, (str, bytes)):
         raise TypeError(f"rcond must be a real number, not {rcond!r}")
-    return float(rcond) if 0 < rcond < 1 else _EPSILON / 2  # as LAPACK reads it
+    return as_lapack_reads(rcond, _EPSILON)
 
 
-def _solve(a: _Array, b: _Array, rcond: Any) -> tuple[_Array, _Array, _Array, _Array, bool]:
+def solve(a: _Array, b: _Array, rcond: Any) -> _Solved:
     """One problem, or a stack along the first axis."""
     *stack, m, n = a.shape
     if m and n:
@@ -54,7 +69,7 @@ def _solve(a: _Array, b: _Array, rcond: Any) -> tuple[_Array, _Array, _Array, _A
     return x, squares, np.zeros(stack or 1, dtype=np.int32), np.zeros((*stack, 0)), False
 
 
-def _solve_stack(a: _Array, b: _Array, rcond: Any) -> tuple[_Array, _Array, _Array, _Array, bool]:
+def solve_stack(a: _Array, b: _Array, rcond: Any) -> _Solved:
     m, n = a.shape[-2:]
     own_axes = 1 if b.ndim in (1, a.ndim - 1) else 2
     own = b.shape[-own_axes:]
@@ -67,7 +82,7 @@ def _solve_stack(a: _Array, b: _Array, rcond: Any) -> tuple[_Array, _Array, _Arr
     count = math.prod(stack)
     if len(stack) > 1:
         core.require_memory(count * (m * n + math.prod(own)))  # flattening may copy
-    *arrays, units_cut_rank = _solve(
+    *arrays, units_cut_rank = solve(
         np.broadcast_to(a, (*stack, m, n)).reshape(count, m, n),
         np.broadcast_to(b, (*stack, *own)).reshape(count, *own),
         rcond,
@@ -136,12 +151,12 @@ def lstsq(
     if not stacked and len(matrix) != len(sides):
         raise LinAlgError(f"Incompatible dimensions: a is {matrix.shape} and b is {sides.shape}")
     if matrix.dtype is not _DOUBLE or sides.dtype is not _DOUBLE:
-        matrix, sides, single = _in_one_field(matrix, sides)
+        matrix, sides, single = in_one_field(matrix, sides)
 
     if stacked:
-        x, residuals, rank, s, units_cut_rank = _solve_stack(matrix, sides, rcond)
+        x, residuals, rank, s, units_cut_rank = solve_stack(matrix, sides, rcond)
     else:
-        x, residuals, ranks, s, units_cut_rank = _solve(matrix, sides, rcond)
+        x, residuals, ranks, s, units_cut_rank = solve(matrix, sides, rcond)
         m, n = matrix.shape
         rank, found = ranks[0], ranks.item()
         if found < 0:
@@ -149,12 +164,7 @@ def lstsq(
         if found != n or m <= n:
             residuals = np.empty(0)
     if units_cut_rank:
-        warnings.warn(
-            "lstsq's rank cut-off discarded a direction only because the columns of a differ so "
-            "much in size. This is NumPy's answer; pylsq.fit finds the rank whatever the units.",
-            RankWarning,
-            stacklevel=2,
-        )
+        warn_of_units("lstsq's rank cut-off", "a", "NumPy")
     if single:
         x = x.astype(matrix.dtype)
         residuals, s = residuals.astype(np.float32), s.astype(np.float32)

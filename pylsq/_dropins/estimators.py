@@ -1,0 +1,405 @@
+"""scikit-learn's estimators with pylsq's solves.
+
+They subclass the originals, so parameters, their checks, `predict` and `isinstance` stay alike.
+"""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn import get_config, linear_model
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import GridSearchCV
+from sklearn.utils import check_array, check_scalar
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.validation import validate_data
+
+from pylsq._dropins.lstsq import as_lapack_reads, warn_of_units
+from pylsq._dropins.ridge_spectrum import RidgeSpectrum
+from pylsq._dropins.samples import Estimates, Samples
+from pylsq._dropins.targets import fit_ordinary, fit_ridge
+from pylsq._errors import LinAlgError
+from pylsq._inputs.arrays import Floats
+
+_Array = NDArray[Any]
+_Class = TypeVar("_Class", bound=type)
+_READ_IN_PLACE = (np.float64, np.float32)
+_ANY_FLOAT = (*_READ_IN_PLACE, np.float16)
+_DIRECT_SOLVERS = ("auto", "cholesky", "svd")
+_UNDERSTOOD = frozenset(
+    {"alpha", "alphas", "alpha_per_target", "cv", "fit_intercept", "scoring", "store_cv_results"}
+    | {"copy_X", "gcv_mode", "max_iter", "n_jobs", "random_state", "solver", "tol"}
+)
+
+
+def _public(named: _Class) -> _Class:
+    named.__module__ = "pylsq.compat.sklearn"
+    return named
+
+
+def _as_weights(sample_weight: object, count: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    if isinstance(sample_weight, numbers.Real):
+        sample_weight = np.full(count, sample_weight)
+    weights: Floats = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+    )
+    if weights.shape != (count,):
+        raise ValueError(f"sample_weight must have shape ({count},), not {weights.shape}")
+    if weights.min() < 0:
+        raise ValueError(f"sample_weight[{weights.argmin()}] is negative: {weights.min():g}")
+    if not weights.any():
+        raise ValueError("every sample_weight is zero, which leaves no row to fit")
+    return weights
+
+
+def _as_readable(values: _Array) -> _Array:
+    return values if values.dtype in _READ_IN_PLACE else values.astype(np.float64)
+
+
+class _Dense:
+    """What the three estimators share."""
+
+    fit_intercept: bool
+    _NOT_OFFERED: dict[str, object]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if _Dense in cls.__bases__:  # this also catches any option that a later release adds
+            parameters = inspect.signature(cls.__init__).parameters
+            names = set(parameters) - _UNDERSTOOD - {"self"}
+            cls._NOT_OFFERED = {name: parameters[name].default for name in names}
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.input_tags.sparse = tags.array_api_support = False
+        return tags
+
+    def _check_options(self) -> None:
+        self._validate_params()  # type: ignore[attr-defined]
+        for name, default in self._NOT_OFFERED.items():
+            if getattr(self, name) != default:
+                raise ValueError(
+                    f"pylsq does not offer {name}={getattr(self, name)!r}; use scikit-learn's own"
+                )
+
+    def _read(
+        self, X: object, y: object, sample_weight: object, types: tuple[type, ...]
+    ) -> tuple[Samples, np.dtype[Any], bool]:
+        """Also the type of the results, and whether y is a vector."""
+        x, values = validate_data(self, X, y, dtype=types, multi_output=True, y_numeric=True)
+        if not isinstance(values, np.ndarray):
+            raise TypeError("pylsq does not offer a sparse y; convert it with toarray()")
+        columns = _as_readable(values).reshape(len(x), -1)
+        if values.dtype.kind not in "fiub" and not np.isfinite(columns).all():
+            raise ValueError("y contains NaN or infinity")
+        weights = _as_weights(sample_weight, len(x))
+        samples = Samples(_as_readable(x), columns, weights, bool(self.fit_intercept))
+        return samples, x.dtype, values.ndim == 1
+
+    def _keep(self, found: Estimates, dtype: np.dtype[Any], vector: bool, flat: bool) -> None:
+        coef, offsets, stderr = (part.astype(dtype, order="C") for part in found)
+        if not (np.isfinite(coef).all() and np.isfinite(offsets).all()):
+            raise LinAlgError(f"the coefficients are beyond the range of {dtype}")
+        self.coef_, self.stderr_ = (coef[0], stderr[0]) if flat else (coef, stderr)
+        self.intercept_ = (offsets[0] if vector else offsets) if self.fit_intercept else 0.0
+
+
+@_public
+class LinearRegression(_Dense, linear_model.LinearRegression):  # type: ignore[misc]
+    """`sklearn.linear_model.LinearRegression` for dense data, with standard errors.
+
+    Parameters
+    ----------
+    fit_intercept : bool
+    copy_X, n_jobs
+        Without effect: X is never changed, and `pylsq.set_threads` sets the threads.
+    tol : float
+        Singular values of the centred X count as zero up to `tol` times the largest.
+    positive : bool
+        True is refused.
+
+    Attributes
+    ----------
+    coef_ : ndarray, shape (n,) or (targets, n)
+    stderr_ : ndarray, shaped like `coef_`
+        As from `pylsq.fit` with ``weights=sample_weight``. It is NaN for a coefficient that the
+        data do not determine, and for all if `tol` cut a direction that they do.
+    intercept_ : float or ndarray of shape (targets,)
+    rank_, singular_
+        Of the centred and weighted X.
+    n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from pylsq.compat.sklearn import LinearRegression
+    >>> line = LinearRegression().fit([[0], [1], [2], [3], [4]], [1, 3, 2, 5, 4])
+    >>> line.coef_, line.stderr_.round(3)
+    (array([0.8]), array([0.346]))
+    """
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> LinearRegression:
+        """Find the coefficients and their errors.
+
+        Parameters
+        ----------
+        X : array_like, shape (m, n)
+        y : array_like, shape (m,) or (m, targets)
+        sample_weight : float or array_like of shape (m,), optional
+            Proportional to 1 / variance.
+
+        Returns
+        -------
+        self
+
+        Warns
+        -----
+        RankWarning
+            If `tol` discards a column only because of its units. The answer is still
+            scikit-learn's.
+        """
+        self._check_options()
+        samples, dtype, vector = self._read(X, y, sample_weight, _ANY_FLOAT)
+        precision = np.promote_types(dtype, np.float32)
+        found = fit_ordinary(samples, as_lapack_reads(self.tol, float(np.finfo(precision).eps)))
+        if found.units_cut_rank:
+            warn_of_units(f"The rank cut-off tol={self.tol:g}", "X", "scikit-learn")
+        self._keep(found.estimates, dtype, vector, flat=vector)
+        self.rank_, self.singular_ = found.rank, found.singular_values.astype(precision)
+        return self
+
+
+@_public
+class Ridge(_Dense, linear_model.Ridge):  # type: ignore[misc]
+    """`sklearn.linear_model.Ridge` for dense data, with standard errors.
+
+    Parameters
+    ----------
+    alpha : float or array_like of shape (targets,)
+        The beta of `pylsq.Tikhonov`. The intercept is not penalised.
+    fit_intercept : bool
+    copy_X, max_iter, tol, random_state
+        Without effect, as with scikit-learn's direct solvers. X is never changed.
+    solver : {"auto", "cholesky", "svd"}
+        All give pylsq's solve. The iterative ones are refused.
+    positive : bool
+        True is refused.
+
+    Attributes
+    ----------
+    coef_ : ndarray, shape (n,) or (targets, n)
+    stderr_ : ndarray, shaped like `coef_`
+        The scatter of the estimate, without its bias, as from `pylsq.fit` with
+        ``weights=sample_weight``.
+    intercept_ : float or ndarray of shape (targets,)
+    solver_ : str
+        The solver that was stood in for.
+    n_iter_ : None
+    n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from pylsq.compat.sklearn import Ridge
+    >>> line = Ridge(alpha=6).fit([[0], [1], [2], [3], [4]], [1, 3, 2, 5, 4])
+    >>> line.coef_, line.stderr_.round(3)
+    (array([0.5]), array([0.228]))
+    """
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Ridge:
+        """Find the coefficients and their errors.
+
+        Parameters
+        ----------
+        X : array_like, shape (m, n)
+        y : array_like, shape (m,) or (m, targets)
+        sample_weight : float or array_like of shape (m,), optional
+            Proportional to 1 / variance. Larger weights weaken the penalty.
+
+        Returns
+        -------
+        self
+        """
+        self._check_options()
+        if self.solver not in _DIRECT_SOLVERS:
+            raise ValueError(
+                f"pylsq does not offer solver={self.solver!r}; use one of {_DIRECT_SOLVERS}"
+            )
+        samples, dtype, vector = self._read(X, y, sample_weight, _READ_IN_PLACE)
+        alphas, count = np.asarray(self.alpha, dtype=np.float64).ravel(), samples.y.shape[1]
+        if len(alphas) not in (1, count):
+            raise ValueError(f"alpha has {len(alphas)} values, but y has {count} targets")
+        if not ((alphas >= 0) & (alphas < np.inf)).all():
+            raise ValueError(f"alpha must be finite and not negative, but is {self.alpha}")
+        self._keep(fit_ridge(samples, np.resize(alphas, count)), dtype, vector, flat=count == 1)
+        self.n_iter_, self.solver_ = None, "svd" if self.solver == "svd" else "cholesky"
+        return self
+
+
+class _Echo(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Lets a scorer, which wants a model and its input, score predictions that are already made."""
+
+    def predict(self, predictions: _Array) -> _Array:
+        return predictions
+
+
+@_public
+class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
+    """`sklearn.linear_model.RidgeCV` for dense data, with standard errors.
+
+    Parameters
+    ----------
+    alphas : array_like, shape (k,)
+        The candidates, which must be positive; with `cv`, zero is allowed.
+    fit_intercept : bool
+    scoring : str or callable, optional
+        By default, minus the mean squared error; with `cv`, r2.
+    cv : int, splitter or iterable, optional
+        By default each row is left out in turn, all from one decomposition.
+    gcv_mode : {"auto", "svd", "eigen"}, optional
+        All give that decomposition.
+    store_cv_results, alpha_per_target : bool
+        Keep `cv_results_`, and choose for each target apart. Neither goes with `cv`.
+
+    Attributes
+    ----------
+    alpha_, best_score_ : float or ndarray of shape (targets,)
+    coef_ : ndarray, shape (n,) or (targets, n)
+    stderr_ : ndarray, shaped like `coef_`
+        As for `Ridge`, with `alpha_` taken as fixed.
+    intercept_ : float or ndarray of shape (targets,)
+    cv_results_ : ndarray, shape (m, k) or (m, targets, k)
+        Each row's weighted squared error when it is left out; with `scoring`, its prediction.
+    n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from pylsq.compat.sklearn import RidgeCV
+    >>> line = RidgeCV([0.1, 6, 100]).fit([[0], [1], [2], [3], [4]], [1, 3, 2, 5, 4])
+    >>> line.alpha_, line.coef_
+    (6.0, array([0.5]))
+    """
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> RidgeCV:
+        """Choose the penalty, and find the coefficients and their errors.
+
+        Parameters
+        ----------
+        X : array_like, shape (m, n)
+        y : array_like, shape (m,) or (m, targets)
+        sample_weight : float or array_like of shape (m,), optional
+            Proportional to 1 / variance. They weight the scores too.
+        **params
+            For the scorer and the splitter, if scikit-learn's metadata routing is on.
+
+        Returns
+        -------
+        self
+        """
+        self._check_options()
+        routing = get_config()["enable_metadata_routing"]
+        if params and not routing:
+            raise ValueError(f"passing {sorted(params)} to fit needs enable_metadata_routing=True")
+        alphas = self._candidates()
+        types = _ANY_FLOAT if self.cv is None else _READ_IN_PLACE
+        samples, dtype, vector = self._read(X, y, sample_weight, types)
+        if samples.weights is not None:
+            params["sample_weight"] = samples.weights
+        if self.cv is not None:
+            self._search(samples, vector, alphas, params, routing)
+            found = fit_ridge(samples, np.full(samples.y.shape[1], float(self.alpha_)))
+        else:
+            if routing and self.scoring is not None:
+                params = process_routing(self, "fit", **params).scorer.score
+            elif routing:  # which refuses whatever nothing asked for
+                process_routing(self, "fit", **params)
+            found = self._leave_one_out(samples, dtype, vector, alphas.astype(np.float64), params)
+        self._keep(found, dtype, vector, flat=samples.y.shape[1] == 1)
+        return self
+
+    def get_metadata_routing(self) -> Any:
+        """Return where `fit` sends its metadata: to itself, the scorer and the splitter.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRouter
+        """
+        router = MetadataRouter(owner=self).add_self_request(self)
+        if self.scoring is not None:
+            mapping = MethodMapping().add(caller="fit", callee="score")
+            router.add(scorer=get_scorer(self.scoring), method_mapping=mapping)
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        return router.add(splitter=self.cv, method_mapping=mapping)
+
+    def _candidates(self) -> _Array:
+        given = [self.alphas] if isinstance(self.alphas, numbers.Real) else list(self.alphas)
+        if not given:
+            raise ValueError("alphas is empty")
+        ends = "neither" if self.cv is None else "left"
+        for k, alpha in enumerate(given):
+            name = f"alphas[{k}]"
+            check_scalar(
+                alpha, name, numbers.Real, min_val=0, max_val=np.inf, include_boundaries=ends
+            )
+            if np.isnan(alpha):
+                raise ValueError(f"{name} is NaN")
+        return np.array(given)
+
+    def _search(
+        self, samples: Samples, vector: bool, alphas: _Array, params: dict[str, Any], routing: bool
+    ) -> None:
+        for name in ("store_cv_results", "alpha_per_target"):
+            if getattr(self, name):
+                raise ValueError(f"{name}=True needs cv=None")
+        model = Ridge(fit_intercept=self.fit_intercept)
+        if routing:
+            model.set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
+        search = GridSearchCV(
+            model, {"alpha": alphas}, cv=self.cv, scoring=self.scoring, refit=False
+        )
+        search.fit(samples.x, samples.y[:, 0] if vector else samples.y, **params)
+        self.alpha_, self.best_score_ = search.best_params_["alpha"], search.best_score_
+
+    def _leave_one_out(
+        self,
+        samples: Samples,
+        dtype: np.dtype[Any],
+        vector: bool,
+        alphas: Floats,
+        params: dict[str, Any],
+    ) -> Estimates:
+        spectrum, count = RidgeSpectrum(samples, float(alphas.min())), samples.y.shape[1]
+        results, apart = spectrum.left_out_errors(alphas), self.alpha_per_target and not vector
+        if self.scoring is None:
+            np.square(results, out=results)
+            if samples.weights is not None:
+                results *= samples.weights[:, np.newaxis]
+            scores = -results.mean(axis=1 if apart else (1, 2))
+        else:
+            np.subtract(samples.y, results, out=results)
+            scorer = get_scorer(self.scoring)
+
+            def score(columns: int | slice) -> list[float]:
+                return [
+                    scorer(_Echo(), own[:, columns], samples.y[:, columns], **params)
+                    for own in results
+                ]
+
+            whole = 0 if vector else slice(None)
+            scores = np.array([score(k) for k in range(count)] if apart else score(whole)).T
+        best = np.where(np.isnan(scores), -np.inf, scores).argmax(axis=0)
+        self.alpha_ = alphas[best] if apart and count > 1 else alphas[best].item()
+        self.best_score_ = scores[best, np.arange(count)] if apart else scores[best]
+        if self.store_cv_results:
+            stored = np.moveaxis(results[:, :, 0] if vector else results, 0, -1)
+            self.cv_results_ = stored.astype(dtype, order="C")
+        return spectrum.estimates(np.resize(alphas[best], count))

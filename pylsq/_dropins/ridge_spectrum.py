@@ -1,0 +1,72 @@
+"""The decomposition behind `tikhonov_path`, applied to any number of targets and penalties."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pylsq._dropins.samples import Estimates, Samples
+from pylsq._ext import core
+from pylsq._inputs.arrays import Floats
+from pylsq._regularization.path import Spectrum
+from pylsq._regularization.penalties import Tikhonov
+from pylsq._regularization.request import Request
+
+
+class RidgeSpectrum:
+    def __init__(self, samples: Samples, least_alpha: float) -> None:
+        self._samples, self._x_mean, self._y_mean = samples.centred()
+        x, y, _, intercept = own = self._samples
+        request = Request(
+            Tikhonov(least_alpha), None, x.shape[1] + intercept, intercept, False, wants_path=True
+        )
+        self._estimable = core.fit(own.rows(), 0.0, "classical", None, request.asked).estimable
+        self._spectrum = spectrum = Spectrum(**request.asked.path())
+        self._unit = unit = spectrum.directions / spectrum.gains
+
+        core.require_memory(len(x) * (3.0 * unit.shape[1] + 4 * y.shape[1]))
+        self._images = x @ unit[int(intercept) :]
+        if intercept:
+            self._images += unit[0]
+        # The whitened images are orthonormal only to the condition number times the rounding
+        # error. The second projection makes up for that.
+        weights = 1.0 if own.weights is None else own.weights[:, np.newaxis]
+        self._along, self._rest = np.zeros((unit.shape[1], y.shape[1])), y.astype(np.float64)
+        for _ in range(2):
+            step = self._images.T @ (weights * self._rest)
+            self._along += step
+            self._rest -= self._images @ step
+        self._spans_rows = unit.shape[1] >= own.nobs
+        if self._spans_rows:  # what is left is rounding, which would swamp a small penalty's misfit
+            self._rest[... if own.weights is None else own.weights > 0] = 0
+
+    def left_out_errors(self, alphas: Floats) -> Floats:
+        """Each y less its prediction from the other rows, with shape (alphas, rows, targets)."""
+        core.require_memory(2.0 * len(alphas) * self._rest.size)
+        lost = self._spectrum.filters(alphas)[1]
+        shares = np.square(self._samples.whiten(self._images))
+        outside = 0 if self._spans_rows else np.maximum(1 - shares.sum(axis=1), 0)
+        freedom = lost @ shares.T + outside  # one less the leverage
+        if self._samples.weights is not None:
+            freedom[:, self._samples.weights == 0] = 1
+        rows, targets = self._rest.shape
+        parts = lost[:, np.newaxis] * self._along.T
+        misfit = parts.reshape(len(alphas) * targets, -1) @ self._images.T
+        errors: Floats = misfit.reshape(-1, targets, rows).transpose(0, 2, 1)
+        errors += self._rest
+        with np.errstate(divide="ignore", invalid="ignore"):  # a lone row has no prediction
+            errors /= freedom[:, :, np.newaxis]
+        return errors
+
+    def estimates(self, alphas: Floats) -> Estimates:
+        """With one alpha for each target."""
+        own, (kept, lost) = self._samples, self._spectrum.filters(alphas)
+        parts = np.vstack([own.whiten(self._rest), lost.T * self._along])
+        sizes = np.abs(parts).max(axis=0, initial=np.finfo(float).tiny)
+        misfit = sizes * np.linalg.norm(parts / sizes, axis=0)
+        dof = own.nobs - len(self._along) + lost.sum(axis=1)
+        scale = misfit / np.sqrt(np.where(dof > 0, dof, np.nan))
+        stderr = scale[:, np.newaxis] * self._spectrum.spread(kept)
+        coef, offsets, stderr = own.estimates(
+            (kept * self._along.T) @ self._unit.T, np.where(self._estimable, stderr, np.nan)
+        )
+        return Estimates(coef, offsets + self._y_mean - coef @ self._x_mean, stderr)

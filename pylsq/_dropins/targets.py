@@ -1,0 +1,89 @@
+"""scikit-learn's two problems, each sent to the quickest of pylsq's solves that gives its answer.
+
+They differ from `fit`'s in the rank cut-off, and in leaving the intercept out of the least norm.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pylsq._dropins import lstsq
+from pylsq._dropins.ridge_spectrum import RidgeSpectrum
+from pylsq._dropins.samples import Estimates, Samples
+from pylsq._ext import core
+from pylsq._fitting.solving import Method, solve
+from pylsq._inputs.arrays import Floats
+from pylsq._many.batch import fit_batch
+from pylsq._regularization.penalties import Tikhonov
+
+
+class Ordinary(NamedTuple):
+    estimates: Estimates
+    rank: int
+    singular_values: Floats  # of the centred, whitened x
+    units_cut_rank: bool
+
+
+def _fit(samples: Samples, penalty: Tikhonov | None) -> tuple[Estimates, core.Solution] | None:
+    """Also the first target's solution. None if a batch leaves some target unsolved."""
+    x, y, weights, intercept = samples
+    if y.shape[1] == 1:
+        first = solve(samples.rows(), x.shape[1] + intercept, intercept, Method(penalty))[0]
+        return samples.estimates(first.coef[np.newaxis], first.stderr[np.newaxis]), first
+    batch = fit_batch(x, y.T, intercept=intercept, weights=weights, penalty=penalty)
+    if np.isnan(batch.coef).any():
+        return None
+    return samples.estimates(batch.coef, batch.stderr), batch[0]._solution
+
+
+def _with_cut_off(samples: Samples, cutoff: float | None) -> Ordinary:
+    centred, x_mean, y_mean = samples.centred()
+    x, _, ranks, values, units_cut_rank = lstsq.solve(
+        centred.whiten(centred.x), centred.whiten(centred.y), cutoff
+    )
+    coef, rank = x.T, ranks.item()
+    stderr = np.full(coef.shape, np.nan)
+    if samples.nobs > rank + samples.intercept:
+        found = _fit(centred, None)
+        # Cutting a direction that the data determine biases every coefficient by an unknown amount.
+        if found is not None and found[1].rank == rank + samples.intercept:
+            stderr = found[0].stderr
+    return Ordinary(Estimates(coef, y_mean - coef @ x_mean, stderr), rank, values, units_cut_rank)
+
+
+def fit_ordinary(samples: Samples, cutoff: float | None) -> Ordinary:
+    """Without a cut-off, the rank is short only if `fit` finds it so."""
+    n, first = samples.x.shape[1], int(samples.intercept)
+    found = _fit(samples, None) if samples.nobs >= n + first else None
+    if found is not None and found[1].trustworthy:
+        # Below the intercept's row, the triangle is that of the centred columns.
+        values = np.linalg.svd(found[1].design_root()[first:, first:], compute_uv=False)
+        if cutoff is None or values[-1] > cutoff * values[0]:
+            return Ordinary(found[0], n, values, False)
+    return _with_cut_off(samples, cutoff)
+
+
+def fit_ridge(samples: Samples, alphas: Floats) -> Estimates:
+    """With one alpha for each target."""
+    least, (_, n), count = float(alphas.min()), samples.x.shape, len(alphas)
+    if least == alphas.max():
+        if least == 0:
+            plain = fit_ordinary(samples, None)
+            if plain.units_cut_rank:
+                lstsq.warn_of_units("The rank cut-off at alpha=0", "X", "lstsq", stacklevel=4)
+            return plain.estimates
+        # A batch shares no factorisation of a wide design.
+        if count == 1 or samples.nobs >= n + samples.intercept:
+            found = _fit(samples, Tikhonov(least))
+            if found is not None and found[1].trustworthy:
+                return found[0]
+    if least > 0:
+        return RidgeSpectrum(samples, least).estimates(alphas)
+    merged = Estimates(np.empty((count, n)), np.empty(count), np.empty((count, n)))
+    for chosen in (alphas == 0, alphas > 0):
+        own = fit_ridge(samples.of_targets(chosen), alphas[chosen])
+        for whole, part in zip(merged, own, strict=True):
+            whole[chosen] = part
+    return merged

@@ -1,0 +1,142 @@
+"""pylsq.compat.scipy.lstsq against scipy.linalg.lstsq."""
+
+import inspect
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import pylsq
+from pylsq.compat.scipy import lstsq
+
+from support.differential import assert_same_outcome, draw
+from support.processes import run_python
+
+TYPES = st.sampled_from(["f8", "f8", "f4", "c16", "c8", "i8", "i2", "u1", "f2", "g", ">f8"])
+DRIVERS = [None, "gelsd", "gelss", "gelsy"]
+SIDES = st.sampled_from([(), (1,), (3,)])
+
+
+@pytest.fixture(scope="module")
+def kernel():
+    """Conventions do not depend on the kernel, so once is enough."""
+
+
+def assert_as_scipy(a, b, tolerance=1e-9, **options):
+    return assert_same_outcome(
+        lambda: lstsq(a, b, **options), lambda: scipy.linalg.lstsq(a, b, **options), tolerance
+    )
+
+
+def test_signature():
+    ours, theirs = (inspect.signature(f).parameters.values() for f in (lstsq, scipy.linalg.lstsq))
+    assert [(p.name, p.default) for p in ours] == [(p.name, p.default) for p in theirs]
+
+
+@settings(max_examples=400)
+@given(
+    st.integers(0, 30),
+    st.integers(0, 6),
+    SIDES,
+    TYPES,
+    TYPES,
+    st.sampled_from(DRIVERS),
+    st.integers(0, 99),
+)
+def test_any_shape_and_type(m, n, sides, a_type, b_type, driver, seed):
+    a, b = draw((m, n), a_type, seed), draw((m, *sides), b_type, seed + 100)
+    a += (np.eye(m, n) * (100 if a.dtype.kind in "iu" else 5)).astype(a_type)
+    # SciPy computes in the precision of the result.
+    tolerance = max(1e-9, 100 * np.finfo(scipy.linalg.lstsq(a, b)[0].dtype).eps)
+    assert assert_as_scipy(a, b, tolerance, lapack_driver=driver)
+
+
+@settings(max_examples=200)
+@given(
+    st.sampled_from([(), (1,), (5,), (2, 1), (0,)]),
+    st.sampled_from([(), (5,), (1, 1), (3,)]),
+    st.sampled_from([(5, 2), (5, 5), (2, 5), (3, 0), (0, 2), (0, 0)]),
+    SIDES,
+    st.sampled_from(DRIVERS),
+)
+def test_batches(a_batch, b_batch, shape, sides, driver):
+    a, b = draw(a_batch + shape), draw((*b_batch, shape[0], *sides), seed=1)
+    assert_as_scipy(a, b, lapack_driver=driver)
+
+
+@given(st.integers(3, 20), st.integers(3, 8), SIDES, st.sampled_from(DRIVERS), st.integers(0, 99))
+def test_deficient(m, n, sides, driver, seed):
+    a, b = draw((m, 2), seed=seed) @ draw((2, n), seed=100), draw((m, *sides), seed=101)
+    assert assert_as_scipy(a, b, cond=1e-10, lapack_driver=driver)
+
+
+@pytest.mark.parametrize("cond", [None, -1, 0, 1e-20, 1e-3, 1, 2])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("epsilons", [0.4, 0.7, 1.3])
+def test_the_cut_off(epsilons, dtype, cond):
+    a = (np.eye(4, 2) * [1, epsilons * np.finfo(dtype).eps]).astype(dtype)
+    assert assert_as_scipy(a, np.ones(4, dtype), 1e-6 if dtype == "f4" else 1e-9, cond=cond)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "options"),
+    [
+        (np.ones(3), np.ones(3), {}),
+        (np.eye(3), 1.0, {}),
+        (np.eye(3), np.ones(4), {}),
+        (np.eye(3), np.ones((3, 0)), {}),
+        (np.eye(3).astype(object), np.ones(3), {}),
+        (scipy.sparse.eye_array(3), np.ones(3), {}),
+        (np.eye(3), np.ones(3), {"lapack_driver": "gels"}),
+        (np.eye(3), np.ones(3), {"cond": "small"}),
+        (np.eye(3), [1, np.inf, 1], {}),
+        ([[1, 2], [3, np.inf]], [1, 2], {}),
+        ([[[1.0]], [[np.nan]]], [1], {}),
+        ([[1, 2], [3, np.nan]], [1, 2], {"check_finite": False}),
+    ],
+)
+def test_exception_types(a, b, options):
+    assert not assert_as_scipy(a, b, **options)
+
+
+def test_an_unchecked_nan_in_b_gives_nan():
+    assert assert_as_scipy(draw((4, 2)), [1, np.nan, 2, 3], check_finite=False)
+
+
+def test_refusals_name_their_cause():
+    with pytest.raises(ValueError, match="sparse"):
+        lstsq(scipy.sparse.eye_array(3), np.ones(3))
+    with pytest.raises(ValueError, match="cond=2 is not offered with gelss"):
+        lstsq(np.eye(3), np.ones(3), cond=2, lapack_driver="gelss")
+
+
+def test_units_warning_points_at_the_caller():
+    with pytest.warns(pylsq.RankWarning, match="SciPy's answer") as caught:
+        lstsq(draw((9, 2)) * [1, 1e-20], np.ones(9))
+    assert caught[0].filename == __file__
+
+
+def test_a_batch_with_one_deficient_problem():
+    a = draw((2, 5, 2))
+    a[0, :, 1] = 0
+    assert_array_equal(np.isnan(lstsq(a, np.ones(5))[1]), [True, False])
+
+
+def test_nothing_is_imported_before_it_is_used():
+    code = """
+        import sys, pylsq
+        pylsq.compat.scipy.lstsq([[1]], [1])
+        print(*{"scipy", "sklearn"} & set(sys.modules), hasattr(pylsq.compat, "other"))
+        sys.modules["sklearn"] = None
+        try:
+            pylsq.compat.sklearn
+        except ImportError as error:
+            print(error)
+    """
+    first, second = run_python(code).stdout.splitlines()
+    assert first == "False"
+    assert "pylsq[sklearn]" in second
