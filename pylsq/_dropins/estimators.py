@@ -67,6 +67,9 @@ class _Dense:
     """What the three estimators share."""
 
     fit_intercept: bool
+    coef_: _Array
+    stderr_: _Array
+    intercept_: Any
     _NOT_OFFERED: dict[str, object]
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -202,7 +205,8 @@ class Ridge(_Dense, linear_model.Ridge):  # type: ignore[misc]
     intercept_ : float or ndarray of shape (targets,)
     solver_ : str
         The solver that was stood in for.
-    n_iter_ : None
+    n_iter_ : ndarray, shape (targets,)
+        Ones, for the one direct solve.
     n_features_in_, feature_names_in_
 
     Examples
@@ -239,7 +243,8 @@ class Ridge(_Dense, linear_model.Ridge):  # type: ignore[misc]
         if not ((alphas >= 0) & (alphas < np.inf)).all():
             raise ValueError(f"alpha must be finite and not negative, but is {self.alpha}")
         self._keep(fit_ridge(samples, np.resize(alphas, count)), dtype, vector, flat=count == 1)
-        self.n_iter_, self.solver_ = None, "svd" if self.solver == "svd" else "cholesky"
+        self.n_iter_ = np.ones(count, dtype=np.int32)  # check_estimator rejects the original's None
+        self.solver_ = "svd" if self.solver == "svd" else "cholesky"
         return self
 
 
@@ -282,9 +287,9 @@ class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
     Examples
     --------
     >>> from pylsq.compat.sklearn import RidgeCV
-    >>> line = RidgeCV([0.1, 6, 100]).fit([[0], [1], [2], [3], [4]], [1, 3, 2, 5, 4])
-    >>> line.alpha_, line.coef_
-    (6.0, array([0.5]))
+    >>> line = RidgeCV([0.1, 1, 100]).fit([[0], [1], [2], [3], [4]], [1, 3, 2, 5, 4])
+    >>> line.alpha_, line.coef_.round(3)
+    (0.1, array([0.792]))
     """
 
     def fit(
@@ -350,7 +355,7 @@ class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
             check_scalar(
                 alpha, name, numbers.Real, min_val=0, max_val=np.inf, include_boundaries=ends
             )
-            if np.isnan(alpha):
+            if np.isnan(float(alpha)):
                 raise ValueError(f"{name} is NaN")
         return np.array(given)
 
@@ -399,6 +404,8 @@ class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
         best = np.where(np.isnan(scores), -np.inf, scores).argmax(axis=0)
         self.alpha_ = alphas[best] if apart and count > 1 else alphas[best].item()
         self.best_score_ = scores[best, np.arange(count)] if apart else scores[best]
+        if self.scoring is not None and not apart:
+            self.best_score_ = float(self.best_score_)
         if self.store_cv_results:
             stored = np.moveaxis(results[:, :, 0] if vector else results, 0, -1)
             self.cv_results_ = stored.astype(dtype, order="C")

@@ -40,6 +40,15 @@ class Samples(NamedTuple):
             self.x, self.y[:, 0], self.intercept, noise, self.weights, False, None, False, False
         )
 
+    def triangle(self) -> Floats:
+        """R of the whitened [1 x y]: its few rows pose the same problems."""
+        core.require_memory(float(self.x.size + self.y.size))
+        joined = np.hstack([self.x, self.y])
+        rows = self._replace(x=joined[:, :-1], y=joined[:, -1:]).rows()
+        lower = np.zeros((joined.shape[1] + self.intercept,) * 2)
+        lower[np.tril_indices_from(lower)] = core.Triangle.of_rows(rows).export()["triangle"]
+        return lower.T
+
     def whiten(self, values: Readable) -> Readable:
         return values if self.weights is None else values * np.sqrt(self.weights)[:, np.newaxis]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ def _check_shapes(a: _Array, b: _Array) -> None:
         raise IndexError("b must have an axis of rows, but is a scalar")
     if b.shape[max(b.ndim - 2, 0)] != a.shape[-2]:
         raise ValueError(f"a and b differ in their rows: a is {a.shape} and b is {b.shape}")
-    if 0 in a.shape[:-2] + b.shape[:-2]:
+    if max(a.ndim, b.ndim) > 2 and 0 in np.broadcast_shapes(a.shape[:-2], b.shape[:-2]):
         raise ValueError(f"the batch holds no problem: a is {a.shape} and b is {b.shape}")
     if a.size and not b.size:
         raise ValueError(f"b has no columns: its shape is {b.shape}")
@@ -62,7 +63,7 @@ def lstsq(
     overwrite_b: bool = False,
     check_finite: bool = True,
     lapack_driver: str | None = None,
-) -> tuple[NDArray[Any], Any, Any, Any]:
+) -> Sequence[Any]:
     """Return the least-squares solution of ``a @ x = b``, as `scipy.linalg.lstsq` does.
 
     Parameters
@@ -77,7 +78,7 @@ def lstsq(
     overwrite_a, overwrite_b : bool
         Permissions that are never needed: the input is left as it is.
     check_finite : bool
-        Raise ValueError for NaN or infinity. Otherwise those in `b` give NaN.
+        Without it, NaN or infinity in `b` gives NaN. In `a` it is always an error.
     lapack_driver : {"gelsd", "gelsy", "gelss"}, optional
         Chooses the form of the result. The rank always comes from the singular values.
 
@@ -97,7 +98,7 @@ def lstsq(
     ValueError
         If the shapes disagree, or the input is sparse or not finite.
     LinAlgError
-        If `a` is not finite and `check_finite` is off.
+        A ValueError too: if `a` is not finite and `check_finite` is off.
 
     Warns
     -----
@@ -136,20 +137,20 @@ def lstsq(
     values: Any = s
     if not matrix.size:  # SciPy has other rules of type and shape here
         x, has_residues = x.astype(np.common_type(given_a, given_b)), n == 0
-        if m == 0 and batched:
-            residues = np.zeros((*ranks.shape, *(sides.shape[-1:] if sides.ndim > 1 else (1,))))
+        if batched and m == 0:  # a stack keeps residuals only for tall problems
+            residues = np.zeros((*ranks.shape, sides.shape[-1] if sides.ndim > 1 else 1))
+        residues = residues.astype(np.common_type(given_b.real))
     else:
         has_residues = m > n and most == n and driver != "gelsy"
         if single:
-            x, values = x.astype(matrix.dtype), s.astype(np.float32)
+            x, residues, values = x.astype(matrix.dtype), residues.astype("f"), s.astype("f")
         if driver == "gelsy":
             values = np.full(ranks.shape, None) if batched else None
-    residues = residues.astype(x.real.dtype, copy=False)
     if not has_residues:
-        residues = residues[..., :0].astype(x.dtype)
+        residues = residues[..., :0].astype(x.dtype if matrix.size else np.float64)
     elif sides.ndim == 1:
         residues = residues[..., 0][()]
-    return x, residues, ranks.astype(int) if batched else least, values
+    return [x, residues, ranks.astype(int), values] if batched else (x, residues, least, values)
 
 
 lstsq.__module__ = "pylsq.compat.scipy"

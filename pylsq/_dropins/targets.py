@@ -14,28 +14,53 @@ from pylsq._dropins.ridge_spectrum import RidgeSpectrum
 from pylsq._dropins.samples import Estimates, Samples
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve
-from pylsq._inputs.arrays import Floats
+from pylsq._inputs.arrays import Floats, Readable
 from pylsq._many.batch import fit_batch
 from pylsq._regularization.penalties import Tikhonov
+
+_REDUCE_FROM = 2000  # rows
+_FAR = 1e3  # a mean over a spread
 
 
 class Ordinary(NamedTuple):
     estimates: Estimates
     rank: int
-    singular_values: Floats  # of the centred, whitened x
+    singular_values: Readable  # of the centred, whitened x
     units_cut_rank: bool
 
 
-def _fit(samples: Samples, penalty: Tikhonov | None) -> tuple[Estimates, core.Solution] | None:
+def _fit(samples: Samples, alpha: float = 0) -> tuple[Estimates, core.Solution] | None:
     """Also the first target's solution. None if a batch leaves some target unsolved."""
     x, y, weights, intercept = samples
-    if y.shape[1] == 1:
-        first = solve(samples.rows(), x.shape[1] + intercept, intercept, Method(penalty))[0]
-        return samples.estimates(first.coef[np.newaxis], first.stderr[np.newaxis]), first
-    batch = fit_batch(x, y.T, intercept=intercept, weights=weights, penalty=penalty)
+    n, count = x.shape[1] + intercept, y.shape[1]
+    if 1 < count <= 2 * n and samples.nobs >= max(8 * (n + count), _REDUCE_FROM):
+        # A batch forms Q, which costs more than carrying a few targets along into the triangle.
+        triangle = samples.triangle()
+        penalty = Tikhonov(alpha, Q=1.0 * (np.arange(n) >= intercept)) if alpha else None
+        batch = fit_batch(triangle[:, :n], triangle[:, n:].T, penalty=penalty)
+        to_all_rows = np.sqrt(batch.dof / (batch.dof + samples.nobs - len(triangle)))
+        stderr = batch.stderr * to_all_rows[:, np.newaxis]
+    else:
+        penalty = Tikhonov(alpha) if alpha else None
+        if count == 1:
+            first = solve(samples.rows(), n, intercept, Method(penalty))[0]
+            return samples.estimates(first.coef[np.newaxis], first.stderr[np.newaxis]), first
+        batch = fit_batch(x, y.T, intercept=intercept, weights=weights, penalty=penalty)
+        stderr = batch.stderr
     if np.isnan(batch.coef).any():
         return None
-    return samples.estimates(batch.coef, batch.stderr), batch[0]._solution
+    return samples.estimates(batch.coef, stderr), batch[0]._solution
+
+
+def _needs_centring(solution: core.Solution) -> bool:
+    """Whether the rank may be short only because a column varies little beside its mean."""
+    if solution.rank == solution.n:
+        return False
+    root = solution.design_root()
+    constant = root[:, 0] / np.hypot.reduce(root[:, 0])
+    means = constant @ root[:, 1:]
+    spreads = np.abs(root[:, 1:] - np.outer(constant, means)).max(axis=0)
+    return bool((_FAR * spreads < np.abs(means)).any())
 
 
 def _with_cut_off(samples: Samples, cutoff: float | None) -> Ordinary:
@@ -46,7 +71,7 @@ def _with_cut_off(samples: Samples, cutoff: float | None) -> Ordinary:
     coef, rank = x.T, ranks.item()
     stderr = np.full(coef.shape, np.nan)
     if samples.nobs > rank + samples.intercept:
-        found = _fit(centred, None)
+        found = _fit(centred)
         # Cutting a direction that the data determine biases every coefficient by an unknown amount.
         if found is not None and found[1].rank == rank + samples.intercept:
             stderr = found[0].stderr
@@ -56,7 +81,7 @@ def _with_cut_off(samples: Samples, cutoff: float | None) -> Ordinary:
 def fit_ordinary(samples: Samples, cutoff: float | None) -> Ordinary:
     """Without a cut-off, the rank is short only if `fit` finds it so."""
     n, first = samples.x.shape[1], int(samples.intercept)
-    found = _fit(samples, None) if samples.nobs >= n + first else None
+    found = _fit(samples) if samples.nobs >= n + first else None
     if found is not None and found[1].trustworthy:
         # Below the intercept's row, the triangle is that of the centred columns.
         values = np.linalg.svd(found[1].design_root()[first:, first:], compute_uv=False)
@@ -76,8 +101,12 @@ def fit_ridge(samples: Samples, alphas: Floats) -> Estimates:
             return plain.estimates
         # A batch shares no factorisation of a wide design.
         if count == 1 or samples.nobs >= n + samples.intercept:
-            found = _fit(samples, Tikhonov(least))
-            if found is not None and found[1].trustworthy:
+            found = _fit(samples, least)
+            if (
+                found
+                and found[1].trustworthy
+                and not (samples.intercept and _needs_centring(found[1]))
+            ):
                 return found[0]
     if least > 0:
         return RidgeSpectrum(samples, least).estimates(alphas)

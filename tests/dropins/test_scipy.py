@@ -96,14 +96,16 @@ def test_the_cut_off(epsilons, dtype, cond):
         (np.eye(3), [1, np.inf, 1], {}),
         ([[1, 2], [3, np.inf]], [1, 2], {}),
         ([[[1.0]], [[np.nan]]], [1], {}),
-        ([[1, 2], [3, np.nan]], [1, 2], {"check_finite": False}),
     ],
 )
 def test_exception_types(a, b, options):
     assert not assert_as_scipy(a, b, **options)
 
 
-def test_an_unchecked_nan_in_b_gives_nan():
+def test_unchecked_nans():
+    # SciPy raises this or its base, ValueError, according to where LAPACK stumbles.
+    with pytest.raises(np.linalg.LinAlgError):
+        lstsq([[1, 2], [3, np.nan]], [1, 2], check_finite=False)
     assert assert_as_scipy(draw((4, 2)), [1, np.nan, 2, 3], check_finite=False)
 
 

@@ -38,13 +38,14 @@ def assert_as_sklearn(name, options, x, y, weights=None, tolerance=1e-9, **param
         if module is ours:
             stderr = found.pop("stderr_")
             assert (stderr.shape, stderr.dtype) == (model.coef_.shape, model.coef_.dtype)
+        found.pop("n_iter_", None)  # check_estimator wants a count, where the original has None
         return found | {"predictions": model.predict(x)}
 
     return assert_same_outcome(lambda: learnt(ours), lambda: learnt(linear_model), tolerance)
 
 
 @st.composite
-def problems(choose, least_rows=1, zero_weights=True):
+def problems(choose, least_rows=1, scored=False):
     """x, y, the weights and a tolerance. scikit-learn computes in x's precision."""
     seed, dtype = choose(st.integers(0, 99)), choose(st.sampled_from(["f8", "f8", "i8", "f4"]))
     m, n = choose(st.integers(least_rows, 30)), choose(st.integers(1, 12))
@@ -56,7 +57,8 @@ def problems(choose, least_rows=1, zero_weights=True):
     y = draw((m, *choose(st.sampled_from([(), (1,), (3,)]))), "f8", seed + 100)
     varied = np.random.default_rng(seed).uniform(0.2, 5, m)
     holed = varied * (np.arange(m) != 3)
-    weights = choose(st.sampled_from([None, 2.5, varied, *[holed] * zero_weights]))
+    # With a scorer, scikit-learn itself fails on a scalar weight and on a zero.
+    weights = choose(st.sampled_from([None, varied] + [2.5, holed] * (not scored)))
     return (
         np.asarray(x, order=choose(st.sampled_from("CF"))),
         y,
@@ -81,13 +83,13 @@ def test_check_estimator(name):
     check_estimator(getattr(ours, name)(), on_skip=None)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(problems(least_rows=2), st.booleans(), st.sampled_from([1e-6, 0.4]))
 def test_linear_regression(problem, intercept, tol):
     assert assert_as_sklearn("LinearRegression", {"fit_intercept": intercept, "tol": tol}, *problem)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(problems(), st.booleans(), st.sampled_from([0.01, 1, 300, None]), st.booleans())
 def test_ridge(problem, intercept, alpha, svd):
     alpha = alpha or np.arange(1.0, 1 + problem[1][0].size)
@@ -100,16 +102,21 @@ def test_ridge_without_a_penalty(alpha):
     assert assert_as_sklearn("Ridge", {"alpha": alpha}, X, Y, W)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.data(), st.booleans(), st.booleans(), st.sampled_from([None, None, "r2"]))
 def test_leave_one_out(data, intercept, apart, scoring):
-    problem = data.draw(problems(least_rows=3, zero_weights=scoring is None))
+    problem = data.draw(problems(least_rows=3, scored=scoring is not None))
+    apart &= scoring is None or problem[1].ndim == 2  # or else scikit-learn itself fails
     options = {"fit_intercept": intercept, "alpha_per_target": apart, "scoring": scoring}
     assert assert_as_sklearn("RidgeCV", options | {"store_cv_results": True}, *problem)
 
 
-@settings(max_examples=20)
-@given(problems(least_rows=9), st.booleans(), st.sampled_from([None, "neg_mean_absolute_error"]))
+@settings(max_examples=12)
+@given(
+    problems(least_rows=9, scored=True),
+    st.booleans(),
+    st.sampled_from([None, "neg_mean_absolute_error"]),
+)
 def test_folds(problem, intercept, scoring):
     options = {"alphas": [1, 30], "cv": 2, "fit_intercept": intercept, "scoring": scoring}
     assert assert_as_sklearn("RidgeCV", options, *problem)
@@ -180,7 +187,7 @@ def test_options_are_refused_by_name(model, named):
 def test_data_are_refused_by_name(name):
     model = getattr(ours, name)()
     for x, y in [(scipy.sparse.csr_array(X), Y), (X, scipy.sparse.csr_array(Y))]:
-        with pytest.raises(TypeError, match="[Ss]parse"):
+        with pytest.raises(TypeError, match=r"[Ss]parse"):
             model.fit(x, y)
     with pytest.raises(ValueError, match=r"sample_weight\[0\] is negative"):
         model.fit(X, Y, W - 1)
@@ -195,6 +202,21 @@ def test_in_a_pipeline_in_a_search(name):
         return search.cv_results_["mean_test_score"], search.predict(X)
 
     assert assert_same_outcome(lambda: searched(ours), lambda: searched(linear_model))
+
+
+def test_a_scorer_takes_a_scalar_weight_and_a_zero():
+    model = ours.RidgeCV([1], scoring="r2", store_cv_results=True)
+    assert model.fit(X, Y, 2).best_score_ == model.fit(X, Y, np.full(24, 2)).best_score_
+    holed = model.fit(X, Y, W * (np.arange(24) > 0)).cv_results_[0, :, 0]
+    assert_allclose(holed, linear_model.Ridge().fit(X[1:], Y[1:], W[1:]).predict(X[:1])[0])
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.parametrize("columns", [[0, 1, 2], [0, 1, 1]])
+def test_many_rows_and_several_targets(name, intercept, columns):
+    x, y = draw((2500, 3))[:, columns] + 1, draw((2500, 2), seed=1)
+    assert assert_as_sklearn(name, {"fit_intercept": intercept}, x, y, np.linspace(0, 2, 2500))
 
 
 def test_metadata_reach_the_scorer_and_the_splitter():

@@ -58,8 +58,9 @@ def test_only_determined_coefficients_have_errors(model, sides):
 
 @pytest.mark.parametrize("sides", [(), (2,)])
 @pytest.mark.parametrize("model", [LinearRegression(), Ridge(), RidgeCV()], ids=repr)
-def test_a_far_origin_changes_no_slope(model, sides):
-    x, y = draw((20, 2), "i8").astype(float), draw((20, *sides), seed=1)
+@pytest.mark.parametrize("m", [20, 2500])
+def test_a_far_origin_changes_no_slope(m, model, sides):
+    x, y = draw((m, 2), "i8").astype(float), draw((m, *sides), seed=1)
     near = model.fit(x, y).coef_, model.stderr_
     assert_allclose((model.fit(x + 1e14, y).coef_, model.stderr_), near, 1e-12)
 
@@ -74,7 +75,8 @@ def test_the_decomposition_does_not_square_the_condition_number():
     x = problems.conditioned(30, 4, 1e6, 0)[0]
     y, alpha = x @ np.ones(4), 1e-14
     refined = pylsq.fit(x, y, penalty=pylsq.Tikhonov(alpha)).coef
-    assert_allclose(RidgeCV([alpha], fit_intercept=False).fit(x, y).coef_, refined, 1e-9)
+    stable = np.finfo(float).eps * np.linalg.cond(x)  # the error of a backward-stable solve
+    assert_allclose(RidgeCV([alpha], fit_intercept=False).fit(x, y).coef_, refined, stable)
 
 
 def test_leaving_out_rows_of_a_wide_design_under_a_tiny_penalty():

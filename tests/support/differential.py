@@ -38,7 +38,7 @@ def assert_alike(ours, theirs, tolerance, name=""):
 
 
 def assert_same_outcome(ours, theirs, tolerance=1e-9):
-    """Each call returns a tuple or a dict. Returns whether the original succeeded."""
+    """Each call returns a sequence or a dict. Returns whether the original succeeded."""
     (found, we_warned), (expected, they_warned) = outcome(ours), outcome(theirs)
     if isinstance(expected, Exception):
         assert foreign(type(found)) is type(expected), (found, expected)
@@ -47,7 +47,7 @@ def assert_same_outcome(ours, theirs, tolerance=1e-9):
         raise found
     assert we_warned == they_warned
     assert type(found) is type(expected)
-    if isinstance(expected, tuple):
+    if not isinstance(expected, dict):
         found, expected = dict(enumerate(found)), dict(enumerate(expected))
     assert found.keys() == expected.keys()
     for name, value in expected.items():
