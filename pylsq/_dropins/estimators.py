@@ -289,7 +289,7 @@ class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
     >>> from pylsq.compat.sklearn import RidgeCV
     >>> line = RidgeCV([0.1, 1, 100]).fit([[0], [1], [2], [3], [4]], [1, 3, 2, 5, 4])
     >>> line.alpha_, line.coef_.round(3)
-    (0.1, array([0.792]))
+    (1.0, array([0.727]))
     """
 
     def fit(

@@ -50,8 +50,9 @@ def test_signature():
 def test_any_shape_and_type(m, n, sides, a_type, b_type, driver, seed):
     a, b = draw((m, n), a_type, seed), draw((m, *sides), b_type, seed + 100)
     a += (np.eye(m, n) * (100 if a.dtype.kind in "iu" else 5)).astype(a_type)
-    # SciPy computes in the precision of the result.
-    tolerance = max(1e-9, 100 * np.finfo(scipy.linalg.lstsq(a, b)[0].dtype).eps)
+    # SciPy computes in the precision of its results, and x and the residues may differ in that.
+    epsilon = max(np.finfo(part.dtype).eps for part in scipy.linalg.lstsq(a, b)[:2])
+    tolerance = max(1e-9, 100 * epsilon)
     assert assert_as_scipy(a, b, tolerance, lapack_driver=driver)
 
 
