@@ -14,6 +14,8 @@ build: $(VENV)/.installed
 	ninja --quiet -C build/python
 
 demo: build
+	$(BIN)/pylsq fit examples/thermometer.csv --x "above 20 C" --y correction
+	@echo
 	$(BIN)/python examples/thermometer.py
 	$(BIN)/python examples/gavin_polynomial.py build/demo.png > /dev/null
 	@echo "A polynomial fit with its bands is drawn in build/demo.png"

@@ -1,0 +1,1 @@
+"""The command `pylsq`. Nothing else in the package imports this."""

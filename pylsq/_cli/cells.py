@@ -1,0 +1,23 @@
+"""A column's text, and what counts as missing in it."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from pylsq._cli.messages import Refusal, shown
+
+
+class Cells(NamedTuple):
+    name: str
+    texts: list[str]  # without padding, and empty where missing
+    lines: Sequence[int]
+
+    def refusal(self, text: str, problem: str) -> Refusal:
+        """About the first cell that holds this text."""
+        line = self.lines[self.texts.index(text)]
+        return Refusal(f"line {line}, {self.name}: {shown(text)} {problem}")
+
+
+def missing_marks(given: Iterable[str]) -> frozenset[str]:
+    """In lower case."""
+    usual = ["", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "nat", "null"]
+    return frozenset([*usual, *(mark.strip().lower() for mark in given)])
