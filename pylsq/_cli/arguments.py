@@ -113,6 +113,10 @@ def parse(argv: Sequence[str]) -> Request | str:
     """The request, or the text of --help or --version."""
     words: list[str] = []
     for word in argv:
+        if words and words[-1] in ("--x", "--y", "--sigma", "--sheet", "--na"):
+            # Under an ASCII locale, other letters arrive as escaped bytes.
+            with contextlib.suppress(UnicodeError):
+                word = word.encode(errors="surrogateescape").decode()
         # argparse would take -1,0 or -1e30 for a flag.
         if words and words[-1] in ("--powers", "--na", "--sigma") and word[:2] != "--":
             words[-1] += f"={word}"

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from pylsq._cli.messages import Refusal, shown
 
+REMEDIES = "correct it, start the line with # to leave it out, or give --na if it means missing"
+
 
 class Cells(NamedTuple):
     name: str

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from pylsq._cli.cells import Cells
+from pylsq._cli.cells import REMEDIES, Cells
 
 # Not from `calendar`, whose names follow the locale.
 _MONTH_NAMES = (
@@ -39,7 +39,7 @@ def is_date(text: str) -> bool:
     return _STAMP(text) is not None
 
 
-def _day_number(text: str, order: str) -> int | None:
+def _day_number(text: str, order: str, given: bool = False) -> int | None:
     fields = _FIELDS(text.lower())
     if len(fields) == 2:  # a month stands for its first day
         fields, order = [*sorted(fields, key=str.isalpha), "1"], "ymd"
@@ -47,8 +47,8 @@ def _day_number(text: str, order: str) -> int | None:
         order = "mdy"
     elif len(fields[0]) == 4:
         order = "ymd"
-    elif fields[1].isalpha():
-        order = "ymd" if order == "ymd" and len(fields[2]) == 2 else "dmy"
+    elif fields[1].isalpha():  # 31-Jan-24 is how spreadsheets write a day
+        order = "ymd" if given and order == "ymd" and len(fields[2]) == 2 else "dmy"
     year, month, day = (fields[order.index(part)] for part in "ymd")
     if len(year) not in (2, 4) or len(day) > 2:
         return None
@@ -86,7 +86,7 @@ def _calendar(cells: Cells, days: Iterable[str], given: str | None) -> dict[str,
     }
     for day in days:
         for order in list(readings):
-            if (number := _day_number(day, order)) is not None:
+            if (number := _day_number(day, order, bool(given))) is not None:
                 readings[order][day] = number
             elif len(readings) > 1:
                 del readings[order]
@@ -113,7 +113,7 @@ def read_dates(cells: Cells, order: str | None) -> NDArray[np.datetime64]:
     day_of, seconds, nanoseconds, zoned = [], [], [], None
     for text in filter(None, cells.texts):
         if (found := _STAMP(text)) is None:
-            raise cells.refusal(text, "is not a date; correct it, or give --na if it means missing")
+            raise cells.refusal(text, f"is not a date; {REMEDIES}")
         day, clock, fraction, half, zone = found.groups("")
         if (second := clocks.get(key := (clock, half, zone))) is None:
             if (second := clocks.setdefault(key, _seconds(*key))) is None:

@@ -15,6 +15,7 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
+_RUN_OF_ACCENTS = re.compile(rb"[\x80-\xff]{3}")  # other scripts, to cp1252
 _PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950, 850)]
 
 
@@ -49,7 +50,8 @@ def _code_page(raw: bytes, names: Sequence[str]) -> str:
     words = b"\n".join(line for line in head.splitlines() if not line.isascii())
     likely = [match.encoding for match in from_bytes(words, cp_isolation=_PAGES)]
     # A few words give the detector little to go on, so the commonest page wins if it is plausible.
-    likely.sort(key=lambda page: page != "cp1252")
+    if from_bytes(words, cp_isolation=["cp1252"]) or not _RUN_OF_ACCENTS.search(words):
+        likely.insert(0, "cp1252")
     pages = [*likely, "utf-8", *_PAGES, "mac_roman"]
     wanted = [folded(name) for name in names if not name.isascii()]
     for page in pages if wanted else ():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pylsq._cli import splitting
 from pylsq._cli.arguments import Request
+from pylsq._cli.dates import is_date
 from pylsq._cli.messages import Refusal, counted, listed, shown
 from pylsq._cli.names import folded, matches, position, tidy
 from pylsq._cli.numerals import is_number
@@ -36,6 +37,10 @@ class Layout(NamedTuple):
         if found:
             return found[0]
         raise Refusal(f"there is no column {column!r}; {self.describe()}")
+
+    @property
+    def usual_width(self) -> int:
+        return _usual_width(self.sample)
 
     def describe(self) -> str:
         if not any(self.names):
@@ -71,6 +76,8 @@ class _Finder:
         if not self.numeric:
             raise Refusal(self._no_numbers())
         self.width = _usual_width(self.numeric[len(self.numeric) // 2 :])
+        filled = _usual_width([(at, _trimmed(cells)) for at, cells in self.numeric[-20:]])
+        self.widths = (self.width, filled, self.width - len(date_time_pairs(self.numeric[::-1])))
 
     def _no_numbers(self) -> str:
         if self.request.header:
@@ -89,6 +96,8 @@ class _Finder:
             yield from (splitting.split_line(text, self.source.delimiter) for text in texts)
         else:
             yield cells
+        if self.source.delimiter == "\t" and len(cells) == 1:  # typed over pasted columns
+            yield cells[0].split()
         if self.spaced:  # names may hold spaces themselves
             text = texts[0] if texts else self.source.text.split("\n", line)[line - 1]
             text = text.strip().removeprefix("Data:").strip()
@@ -97,7 +106,7 @@ class _Finder:
 
     def _names_on(self, line: int, cells: list[str]) -> list[str]:
         ways = [_trimmed(way) for way in self._spellings(line, cells)]
-        return next((way for way in ways if len(way) == self.width), ways[0])
+        return next((way for size in self.widths for way in ways if len(way) == size), ways[0])
 
     def _by_names(self, wanted: list[str]) -> Row | None:
         """The line that holds all the names, or else most of them."""
@@ -133,13 +142,16 @@ class _Finder:
         for line, cells in reversed(above):
             names = self._names_on(line, cells)
             picked = [names[j] for j in columns if j < len(names)] if columns else names
-            fits = len(names) == self.width or (not self.spaced and len(names) > 1)
-            if not block and any(map(is_value, picked)) and (fits or is_value(cells[0])):
+            fits = len(names) in self.widths or (not self.spaced and len(names) > 1)
+            has_value = any(is_value(name) or _is_faulty_value(name) for name in picked)
+            if line == above[-1][0] and has_value and (fits or is_value(cells[0])):
                 raise Refusal(
                     f"line {line}: {shown(self.source.delimiter.join(cells))} may be a faulty row "
                     f"of data or the header; correct it, or give --header {line}"
                 )
-            if not fits or any(map(is_value, picked)) or (block and line < block[-1][0] - 1):
+            if not block and len(cells) == 1 and not fits and line == above[-1][0] == start - 1:
+                continue  # a title, unless it turns out to lie under a header
+            if not fits or has_value or (block and line < block[-1][0] - 1):
                 break
             block.append((line, names))
         # Units lie below the names, and titles or groups above them leave cells empty.
@@ -174,6 +186,13 @@ class _Finder:
         return ruler or len(cells) >= width or all(mark[0] in "([" for mark in marks)
 
 
+def date_time_pairs(rows: Sequence[Row]) -> list[int]:
+    """The columns of dates that have a time of day to their right."""
+    pairs = (enumerate(itertools.pairwise(map(str.strip, cells))) for _, cells in rows[:20])
+    found = {j for row in pairs for j, (a, b) in row if is_date(a) and is_date(f"{a} {b}")}
+    return sorted(found)
+
+
 def _all_values(cells: list[str]) -> bool:
     return len(cells) > 1 and all(map(is_value, cells))
 
@@ -205,6 +224,13 @@ def find_layout(
 
     width = _usual_width(body)
     filled = _usual_width([(at, _trimmed(cells)) for at, cells in body])
+    if finder.spaced and names and len(names) + len(pairs := date_time_pairs(body)) == width:
+        for j in pairs:  # one name stands over a date and its time
+            names.insert(j + 1, "")
+    if names and not finder.spaced and len(dict(finder.rows).get(line, ())) == width:
+        names += [""] * (width - len(names))
+    if request.header is None and any(map(is_value, names)):
+        notes.append(f"warning: line {line} holds a number but was taken as the header")
     if names and (width != len(names) if finder.spaced else filled > len(names)):
         numbered = all(position(column) is not None for column in [*request.x, request.y])
         if not (numbered and (finder.spaced or request.header)):

@@ -9,6 +9,7 @@ import pylsq
 from pylsq._cli.arguments import Request
 from pylsq._cli.messages import Refusal
 from pylsq._cli.reading import Data
+from pylsq._curves.fitting import powers_of
 from pylsq._inputs import abscissa
 from pylsq._results.fit import Fit
 
@@ -36,13 +37,15 @@ def with_lines(message: str, data: Data) -> str:
 
 def fit(request: Request, data: Data) -> Result:
     x, origins = zip(*(abscissa.read_x(column, None, True) for column in data.x), strict=True)
+    x_names = [f"({name})" if name == "constant" else name for name in data.x_names]
     found: Fit
     try:
         if len(x) == 1:
             terms = request.powers or (1 if request.degree is None else request.degree)
-            found = pylsq.fit_poly(data.x[0], data.y, terms, sigma=data.sigma)
+            names = list(powers_of(terms)._names_in(x_names[0]))
+            found = pylsq.fit_poly(data.x[0], data.y, terms, sigma=data.sigma, names=names)
         else:
-            names = ["constant" if "constant" not in data.x_names else "(constant)", *data.x_names]
+            names = ["constant", *x_names]
             design = np.column_stack(x)
             found = pylsq.fit(design, data.y, intercept=True, sigma=data.sigma, names=names)
     except ValueError as error:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pylsq._cli.cells import Cells
+from pylsq._cli.cells import REMEDIES, Cells
 from pylsq._inputs.arrays import Floats
 
 _TO_ASCII = {
@@ -41,6 +41,7 @@ class Custom(NamedTuple):
     given: str | None
     seen: frozenset[str]  # those that the table's first rows prove
     usual: str | None  # the one that this kind of file has, unless it shows otherwise
+    from_sheet: bool  # its numbers have no mark, so they prove nothing about those kept as text
 
 
 def _ascii(text: str) -> str:
@@ -72,14 +73,19 @@ def marks_proved(texts: Iterable[str]) -> frozenset[str]:
 def _decimal_mark(cells: Cells, joined: str, custom: Custom) -> str:
     if custom.given or ("." not in joined and "," not in joined):
         return custom.given or "."
-    if proved := next(filter(None, map(_proof, cells.texts)), None):
+    witnesses: Iterable[str] = cells.texts
+    if custom.from_sheet and "," in joined:
+        witnesses = (text for text in cells.texts if "," in text)
+    if proved := next(filter(None, map(_proof, witnesses)), None):
         return proved
-    if len(custom.seen) == 1:
-        return next(iter(custom.seen))
+    hints = set() if custom.from_sheet else set(custom.seen)
     if custom.usual and "," not in joined:
-        return custom.usual
+        hints.add(custom.usual)
+    if len(hints) == 1:
+        return hints.pop()
     for text in cells.texts:
-        if (point := value_of(text, ".")) != (comma := value_of(text, ",")):
+        point, comma = value_of(text, "."), value_of(text, ",")
+        if point is not None and comma is not None and point != comma:
             raise cells.refusal(
                 text,
                 f"is {point:g} with a decimal point and {comma:g} with a decimal comma; "
@@ -94,11 +100,7 @@ def _not_a_number(cells: Cells, text: str, mark: str) -> Exception:
         return cells.refusal(
             text, f"is not a number with a decimal {word}; correct it, or see --decimal"
         )
-    return cells.refusal(
-        text,
-        "is not a number; correct it, start the line with # to leave it out, or give --na if it "
-        "means missing",
-    )
+    return cells.refusal(text, f"is not a number; {REMEDIES}")
 
 
 def read_numbers(cells: Cells, custom: Custom, notes: list[str]) -> Floats:
@@ -115,7 +117,8 @@ def read_numbers(cells: Cells, custom: Custom, notes: list[str]) -> Floats:
         fits, table = _WITH[mark], _TO_PLAIN[mark]
         if bad := next((text for text in texts if text and not fits(text)), None):
             raise _not_a_number(cells, bad, mark)
-        values = [float(text.translate(table)) if text else math.nan for text in texts]
+        plain = "\n".join(texts).translate(table).split("\n")
+        values = [float(text) if text else math.nan for text in plain]
         if not custom.given and _OTHER[mark] in joined:
             i = next(i for i, text in enumerate(texts) if _OTHER[mark] in text)
             notes.append(

@@ -1,5 +1,6 @@
 """From a file to the columns of a fit."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +11,12 @@ from numpy.typing import NDArray
 from pylsq._cli import dates, decoding, numerals, splitting, table, workbooks
 from pylsq._cli.arguments import Request
 from pylsq._cli.cells import Cells, missing_marks
-from pylsq._cli.layout import Layout, find_layout
+from pylsq._cli.layout import Layout, date_time_pairs, find_layout
 from pylsq._cli.messages import Refusal, UsageError, counted
-from pylsq._cli.names import matches, position
+from pylsq._cli.names import folded, matches, position
 from pylsq._inputs.arrays import Floats
 
+_CLOCK_NAMES = ("", "time", "zeit", "uhrzeit", "heure", "hora")
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.25, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999)
 
 
@@ -67,6 +69,12 @@ def _warn_of_codes(cells: Cells, values: Floats, notes: list[str]) -> None:
                 f"warning: {cells.name} has {end:g} in {where}, which was fitted as data; "
                 f"if it means missing, give --na {end:g}"
             )
+    named_date = re.search(r"(?i)\b(date|datum|fecha)\b", cells.name)
+    if named_date and present.size and present.min() > 10_000 and present.max() < 80_000:
+        notes.append(
+            f"warning: {cells.name} holds numbers, not dates, so the constant is the value at 0; "
+            "a spreadsheet counts days from 1899-12-30"
+        )
     if present.size and present.min() > 18e6 and present.max() < 22e6:
         month, day = np.divmod(present % 10_000, 100)
         if (np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))).all():
@@ -104,6 +112,30 @@ def _open(request: Request, notes: list[str]) -> tuple[splitting.Source, bool]:
     return splitting.open_text(text, request.delimiter), False
 
 
+def _collect(
+    source: splitting.Source,
+    layout: Layout,
+    columns: list[int],
+    x_count: int,
+    missing: frozenset[str],
+    notes: list[str],
+) -> list[Cells]:
+    """The columns' cells, with each date of x joined to a time of day in the next column."""
+    timed = []
+    for k, j in enumerate(columns[:x_count]):
+        if j + 1 < len(layout.names) and j in date_time_pairs(layout.sample):
+            if folded(layout.names[j + 1]) in _CLOCK_NAMES:
+                timed.append(k)
+                notes.append(f"the dates in column {j + 1} take their times from column {j + 2}")
+            else:
+                notes.append(f"warning: the times in column {j + 2} are unused; name it 'time'")
+    found = table.collect(source, layout, columns + [columns[k] + 1 for k in timed], missing, notes)
+    for k, clocks in zip(timed, found[len(columns) :], strict=True):
+        pairs = zip(found[k].texts, clocks.texts, strict=True)
+        found[k] = found[k]._replace(texts=[f"{d} {t}" if d and t else "" for d, t in pairs])
+    return found[: len(columns)]
+
+
 def read(request: Request, notes: list[str]) -> Data:
     source, is_sheet = _open(request, notes)
     missing = missing_marks(request.na)
@@ -121,12 +153,11 @@ def read(request: Request, notes: list[str]) -> Data:
     if isinstance(sigma, int):
         columns.append(sigma)
 
-    # A sheet's numbers have no decimal mark, so they say nothing about those stored as text.
-    sample = () if is_sheet else (cell for _, cells in layout.sample for cell in cells)
+    sample = (cell for _, cells in layout.sample for cell in cells)
     # Semicolons and tabs are what spreadsheets write where 1.234 is a thousand.
     usual = None if source.delimiter in ";\t" else "."
-    custom = numerals.Custom(request.decimal, numerals.marks_proved(sample), usual)
-    found = table.collect(source, layout, columns, missing, notes)
+    custom = numerals.Custom(request.decimal, numerals.marks_proved(sample), usual, is_sheet)
+    found = _collect(source, layout, columns, count, missing, notes)
     values = [_values(cells, k < count, request, custom, notes) for k, cells in enumerate(found)]
 
     lines = np.array(found[0].lines, dtype=np.intp)

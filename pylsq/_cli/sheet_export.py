@@ -2,7 +2,9 @@
 
 import contextlib
 import csv
+import gc
 import io
+import re
 import sys
 from typing import Any
 
@@ -10,6 +12,7 @@ REFUSED = 3
 TOO_LARGE = "its sheet spans too many cells; delete any far from the table, or save it as CSV"
 _MOST_BYTES = 2 << 30
 _MOST_CELLS = 30_000_000
+_NUMERIC = re.compile(r"\W*\d").match
 
 
 class _Unreadable(Exception):
@@ -32,6 +35,12 @@ def _text(cell: object, mark: str) -> str:
     return str(cell).replace("\n", " ").replace("\r", " ").replace("\0", "\ufffd")
 
 
+def _has_numbers(sheet: Any) -> bool:
+    """Whether any row has two, as a sheet of remarks does not."""
+    rows = sheet.iter_rows() if sheet.start is not None else ()
+    return any(sum(bool(_NUMERIC(str(cell))) for cell in row) > 1 for row in rows)
+
+
 def _choose(book: Any, wanted: str | None) -> Any:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
@@ -42,18 +51,17 @@ def _choose(book: Any, wanted: str | None) -> Any:
         if not found:
             raise _Unreadable(f"there is no sheet {wanted!r}; --sheet may be one of {names}")
         return book.get_sheet_by_name(found[0])
-    sheets = (
-        book.get_sheet_by_name(about.name)
-        for about in book.sheets_metadata
-        if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
-    )
-    filled = (sheet for sheet in sheets if sheet.start is not None)
-    first = next(filled, None)
-    if first is None:
-        raise _Unreadable("the workbook holds no data")
-    if next(filled, None) is not None:
-        raise _Unreadable(f"several sheets hold data; choose one of {names} with --sheet")
-    return first
+    tables = []
+    for about in book.sheets_metadata:
+        if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
+            sheet = book.get_sheet_by_name(about.name)
+            if len(names) == 1 or _has_numbers(sheet):
+                tables.append(sheet)
+        if len(tables) > 1:
+            raise _Unreadable(f"several sheets hold numbers; choose one of {names} with --sheet")
+    if not tables:
+        raise _Unreadable(f"found no table of numbers; --sheet may be one of {names}")
+    return tables[0]
 
 
 def _export(mark: str, wanted: str | None = None) -> None:
@@ -62,6 +70,8 @@ def _export(mark: str, wanted: str | None = None) -> None:
     try:
         sheet = _choose(CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read())), wanted)
     except CalamineError as error:
+        if "Cell limit" in str(error):
+            raise _Unreadable(f"the workbook cannot be read: {TOO_LARGE}") from None
         raise _Unreadable(f"the file is not a workbook that can be read: {error}") from None
     if sheet.start is None:
         raise _Unreadable(f"sheet {sheet.name!r} holds no data")
@@ -76,6 +86,7 @@ def _export(mark: str, wanted: str | None = None) -> None:
 
 if __name__ == "__main__":
     _limit_resources()
+    gc.disable()  # it would go over the rows again and again as they pile up
     try:
         _export(*sys.argv[1:])
     except _Unreadable as refusal:

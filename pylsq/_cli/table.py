@@ -54,7 +54,8 @@ def collect(
     width, first_line, pick = len(layout.names), layout.first_line, itemgetter(*columns)
     lines: list[int] = []
     texts: list[str] = []
-    empty, short = [], []
+    empty, short, long = [], [], []
+    widest = max(width, layout.usual_width)
     last: deque[Row] = deque(maxlen=_LAST_ROWS)
     for row in splitting.rows(source):
         line, cells = row
@@ -68,6 +69,8 @@ def collect(
             if len(cells) < width:
                 short.append(line)
                 cells += [""] * (width - len(cells))
+            elif len(cells) > widest and source.delimiter == ",":
+                long.append(line)
         lines.append(line)
         texts += pick(cells)
         last.append(row)
@@ -77,6 +80,11 @@ def collect(
     if short:
         detail = f" with fewer than {width} cells"
         notes.append(f"warning: took the last cells as empty in {counted(short, 'row', detail)}")
+    if long:
+        detail = f" with more than {widest} cells"
+        notes.append(
+            f"warning: a decimal comma may have split a number in {counted(long, 'row', detail)}"
+        )
     found = []
     for k, j in enumerate(columns):
         stripped = map(str.strip, texts[k :: len(columns)])
