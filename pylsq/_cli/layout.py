@@ -76,8 +76,8 @@ class _Finder:
         if not self.numeric:
             raise Refusal(self._no_numbers())
         self.width = _usual_width(self.numeric[len(self.numeric) // 2 :])
-        filled = _usual_width([(at, _trimmed(cells)) for at, cells in self.numeric[-20:]])
-        self.widths = (self.width, filled, self.width - len(date_time_pairs(self.numeric[::-1])))
+        used = _usual_width([(at, _trimmed(cells)) for at, cells in self.numeric[-20:]])
+        self.widths = (self.width, used, self.width - len(date_time_pairs(self.numeric[::-1])))
 
     def _no_numbers(self) -> str:
         if self.request.header:
