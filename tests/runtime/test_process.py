@@ -7,7 +7,7 @@ import pytest
 
 from pylsq._ext import core
 
-from support.processes import run_python
+from support.processes import SANITIZED, run_python
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +59,7 @@ def test_default_threads_follow_the_affinity():
     assert run_python(code, PYLSQ_NUM_THREADS="").stdout.strip() == "1"
 
 
+@pytest.mark.skipif(SANITIZED, reason="AddressSanitizer adds memory of its own")
 @pytest.mark.parametrize(
     ("call", "vectors"),
     [
