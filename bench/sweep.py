@@ -1,0 +1,85 @@
+"""A search for cliffs: `fit`, `lstsq` and `polyfit` against NumPy over shapes and kinds of data."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rows_fit import fit_with_errors, problem
+from timing import alternate, sample
+
+import pylsq
+
+Pair = tuple[Callable[[], Any], Callable[[], Any]]  # ours and NumPy's
+
+SHAPES = [
+    *((10, 1), (100_000, 1), (10, 2), (100_000, 3), (8, 8), (100, 8), (10_000, 8)),
+    *((30, 30), (100, 30), (10_000, 30), (100, 100), (300, 100), (10_000, 100)),
+    *((400, 400), (2000, 400), (5, 40), (100, 1000)),
+]
+
+
+def variants(m: int, n: int) -> Iterator[tuple[str, Any, Any]]:
+    X, y = problem(m, n)
+    yield "C", X, y
+    yield "F", np.asfortranarray(X), y
+    yield "strided", np.repeat(X, 2, axis=1)[::-1, ::2], y
+    yield "float32", X.astype(np.float32), y.astype(np.float32)
+    yield "exact", X, X @ np.ones(n)
+    yield "cond 1e4", *problem(m, n, 1e4)
+    yield "cond 1e9", *problem(m, n, 1e9)
+    yield "singular", np.column_stack([X[:, :-1], X[:, 0]]), y
+
+
+def weighted_lstsq(X: Any, y: Any, weights: Any) -> Any:
+    root = np.sqrt(weights)
+    return np.linalg.lstsq(X * root[:, np.newaxis], y * root)
+
+
+def fit_pairs(m: int, n: int) -> Iterator[tuple[str, Pair]]:
+    for name, X, y in variants(m, n):
+        yield name, (fit_with_errors(X, y), partial(np.linalg.lstsq, X, y))
+    X, y = problem(m, n)
+    weights = np.linspace(1, 2, m)
+    yield "weights", (fit_with_errors(X, y, weights=weights), partial(weighted_lstsq, X, y, weights))
+
+
+def lstsq_pairs(m: int, n: int) -> Iterator[tuple[str, Pair]]:
+    X, y = problem(m, n)
+    others = [("complex", X + 1j * X[::-1], y + 0j), ("4 sides", X, np.outer(y, [1, 2, 3, 4]))]
+    for name, a, b in (*variants(m, n), *others):
+        yield name, (partial(pylsq.lstsq, a, b), partial(np.linalg.lstsq, a, b))
+
+
+def polyfit_pairs(m: int, n: int) -> Iterator[tuple[str, Pair]]:
+    x, y = np.linspace(-1, 1, m), problem(m, 1)[1]
+    for name, at, options in (("plain", x, {}), ("years", 2000 + x, {}), ("w", x, {"w": 2 + x})):
+        ours, theirs = (partial(f, at, y, n - 1, **options) for f in (pylsq.polyfit, np.polyfit))
+        yield name, (ours, theirs)
+
+
+def ratio(pair: Pair) -> float:
+    ours, peer = (partial(sample, call) for call in pair)
+    times = alternate({"ours": ours, "peer": peer}, count=1)
+    return times["peer"] / times["ours"]
+
+
+def report(
+    title: str, pairs: Callable[[int, int], Iterator[tuple[str, Pair]]], shapes: list[Any]
+) -> None:
+    print(f"{title:14}" + "".join(f"{name:>10}" for name, _ in pairs(4, 2)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for m, n in shapes:
+            cells = "".join(f"{ratio(pair):10.3g}" for _, pair in pairs(m, n))
+            print(f"{f'{m} x {n}':14}{cells}", flush=True)
+
+
+REPORTS = {
+    "cliffs of fit": partial(report, "fit", fit_pairs, SHAPES),
+    "cliffs of lstsq": partial(report, "lstsq", lstsq_pairs, SHAPES),
+    "cliffs of polyfit": partial(
+        report, "polyfit", polyfit_pairs, [(m, n) for m in (20, 1000, 100_000) for n in (2, 4, 12)]
+    ),
+}
