@@ -6,7 +6,7 @@
 #include "kernels/norms.h"
 
 /* A tile is 4 x TILE sums, which is what the registers hold. */
-#define TILE (LANES == 8 ? 4 : 2)
+#define TILE (LANES == 8 ? 4 : LANES == 4 ? 3 : 2)
 #define EXTENDED_TILE (TILE / 2)
 
 /* Tiles at the edge repeat the last column. */
@@ -15,25 +15,23 @@ INLINE const double *clamped_column(pylsq_block block, size_t j) {
 }
 
 INLINE void gram_tile(pylsq_block block, size_t top, size_t left, size_t width, bool diagonal,
-                      double *gram, size_t ld, pylsq_upcoming *next) {
+                      double *gram, size_t ld, fetcher *next) {
     const double *a[4], *b[TILE];
+    const size_t height = diagonal ? width : 4;
     vec sums[TILE][4] = {0};
     UNROLLED_FOR (size_t p = 0; p < 4; p++)
         a[p] = clamped_column(block, top + p);
     UNROLLED_FOR (size_t q = 0; q < width; q++)
         b[q] = block.data + (left + q) * block.ld;
     for (size_t i = 0; i < block.rows; i += LANES) {
-        vec x[4];
-        fetch_line(next);
-        if (LANES == 8)
-            fetch_line(next);
-        UNROLLED_FOR (size_t p = 0; p < 4; p++)
-            x[p] = load(a[p] + i);
-        UNROLLED_FOR (size_t q = 0; q < width; q++) {
-            const vec y = diagonal ? x[q] : load(b[q] + i);
-            UNROLLED_FOR (size_t p = 0; p < 4; p++)
-                if (!diagonal || p <= q)
-                    sums[q][p] = madd(x[p], y, sums[q][p]);
+        vec y[TILE];
+        fetch(next);
+        UNROLLED_FOR (size_t q = 0; q < width; q++)
+            y[q] = load(b[q] + i);
+        UNROLLED_FOR (size_t p = 0; p < height; p++) {
+            const vec x = diagonal ? y[p] : load(a[p] + i);
+            UNROLLED_FOR (size_t q = diagonal ? p : 0; q < width; q++)
+                sums[q][p] = madd(x, y[q], sums[q][p]);
         }
     }
     UNROLLED_FOR (size_t q = 0; q < width; q++)
@@ -41,14 +39,23 @@ INLINE void gram_tile(pylsq_block block, size_t top, size_t left, size_t width, 
 }
 
 INLINE void gram_strip(pylsq_block block, size_t left, size_t width, double *gram, size_t ld,
-                       pylsq_upcoming *next) {
-    for (size_t top = 0; top < left; top += 4)
+                       fetcher *next) {
+    const bool aligned = left % 4 == 0;
+    for (size_t top = 0; top < (aligned ? left : left + width); top += 4)
         gram_tile(block, top, left, width, false, gram, ld, next);
-    if (left % 4 == 0)
+    if (aligned)
         gram_tile(block, left, left, width, true, gram, ld, next);
 }
 
-static void gram(pylsq_block block, double *sums, size_t ld, pylsq_upcoming next) {
+INLINE fetcher paced_over_tiles(pylsq_block block, size_t width, pylsq_upcoming next) {
+    size_t tiles = 0;
+    for (size_t left = 0; next.bytes && left < block.cols; left += width)
+        tiles += ((left + width < block.cols ? left + width : block.cols) + 3) / 4;
+    return paced(next, tiles * (block.rows / LANES), block.data);
+}
+
+static void gram(pylsq_block block, double *sums, size_t ld, pylsq_upcoming upcoming) {
+    fetcher next = paced_over_tiles(block, TILE, upcoming);
     size_t left = 0;
     for (; left + TILE <= block.cols; left += TILE)
         gram_strip(block, left, TILE, sums, ld, &next);
@@ -62,7 +69,7 @@ static void gram(pylsq_block block, double *sums, size_t ld, pylsq_upcoming next
  * operations a product, where a general double-double sum takes ten. The absorbed parts share one
  * unit in the last place, so they also add exactly across lanes. */
 INLINE void gram_extended_tile(pylsq_block block, size_t top, size_t left, const double *norms,
-                               pylsq_extended gram, size_t ld, pylsq_upcoming *next) {
+                               pylsq_extended gram, size_t ld, fetcher *next) {
     const double *a[4], *b[EXTENDED_TILE];
     vec high[EXTENDED_TILE][4], low[EXTENDED_TILE][4] = {0};
     UNROLLED_FOR (size_t p = 0; p < 4; p++)
@@ -73,7 +80,7 @@ INLINE void gram_extended_tile(pylsq_block block, size_t top, size_t left, const
             high[q][p] = splat(norms[top + p] * norms[left + q]);
     }
     for (size_t i = 0; i < block.rows; i += LANES) {
-        fetch_line(next);
+        fetch(next);
         UNROLLED_FOR (size_t q = 0; q < EXTENDED_TILE; q++)
             UNROLLED_FOR (size_t p = 0; p < 4; p++) {
                 const vec x = load(a[p] + i), y = load(b[q] + i), sum = madd(x, y, high[q][p]);
@@ -102,7 +109,8 @@ INLINE void gram_extended_tile(pylsq_block block, size_t top, size_t left, const
 }
 
 static void gram_extended(pylsq_block block, pylsq_extended sums, size_t ld, double *norms,
-                          pylsq_upcoming next) {
+                          pylsq_upcoming upcoming) {
+    fetcher next = paced_over_tiles(block, EXTENDED_TILE, upcoming);
     for (size_t j = 0; j < block.cols; j++)
         norms[j] = 2 * sqrt(sum_of_squares(block.data + j * block.ld, block.rows));
     for (size_t j = block.cols; j < block.cols + 4; j++)

@@ -13,13 +13,11 @@ INLINE wide times_entry(wide factor, pylsq_block block, const double *low, size_
 /* `height` vectors of rows at once hide the latency of each one's sum. */
 INLINE void residual_rows(pylsq_block block, const double *low, size_t top, size_t height,
                           pylsq_extended coef, bool extended, double *fitted, pylsq_extended r,
-                          pylsq_upcoming *next) {
+                          fetcher *next) {
     const size_t n = block.cols - 1;
     wide sums[4] = {0};
     for (size_t j = 0; j < n; j++) {
-        fetch_line(next);
-        if (LANES == 8)
-            fetch_line(next);
+        fetch(next);
         UNROLLED_FOR (size_t h = 0; h < height; h++) {
             const size_t at = j * block.ld + top + h * LANES;
             if (extended)
@@ -42,8 +40,9 @@ INLINE void residual_rows(pylsq_block block, const double *low, size_t top, size
 }
 
 INLINE void residual_as(pylsq_block block, const double *low, pylsq_extended coef, bool extended,
-                        double *fitted, pylsq_extended r, pylsq_upcoming next) {
-    const size_t height = extended ? 2 : 4;
+                        double *fitted, pylsq_extended r, pylsq_upcoming upcoming) {
+    const size_t height = extended ? 2 : 4, vectors = block.rows / LANES;
+    fetcher next = paced(upcoming, (vectors / height + vectors % height) * (block.cols - 1), block.data);
     size_t top = 0;
     for (; top + height * LANES <= block.rows; top += height * LANES)
         residual_rows(block, low, top, height, coef, extended, fitted, r, &next);
@@ -63,12 +62,10 @@ static void residual(pylsq_block block, const double *low, pylsq_extended coef, 
 
 INLINE void gradient_columns(pylsq_block block, const double *low, size_t left, size_t width,
                              pylsq_extended u, bool extended, pylsq_extended totals,
-                             pylsq_upcoming *next) {
+                             fetcher *next) {
     wide sums[4] = {0};
     for (size_t i = 0; i < block.rows; i += LANES) {
-        fetch_line(next);
-        if (LANES == 8)
-            fetch_line(next);
+        fetch(next);
         UNROLLED_FOR (size_t q = 0; q < width; q++) {
             const size_t at = (left + q) * block.ld + i;
             if (extended)
@@ -85,8 +82,9 @@ INLINE void gradient_columns(pylsq_block block, const double *low, size_t left, 
 }
 
 INLINE void gradient_as(pylsq_block block, const double *low, pylsq_extended u, bool extended,
-                        pylsq_extended totals, pylsq_upcoming next) {
+                        pylsq_extended totals, pylsq_upcoming upcoming) {
     const size_t width = extended ? 2 : 4;
+    fetcher next = paced(upcoming, (block.cols + width - 1) / width * (block.rows / LANES), block.data);
     size_t left = 0;
     for (; left + width <= block.cols; left += width)
         gradient_columns(block, low, left, width, u, extended, totals, &next);

@@ -157,13 +157,22 @@ INLINE void transpose_pairs(const pair p[LANES], vec *first, vec *second) {
 #endif
 }
 
-/* Asks for the next cache line of what is upcoming, if any is left. */
-INLINE void fetch_line(pylsq_upcoming *next) {
-    if (next->bytes >= 64) {
-        __builtin_prefetch(next->start, 0, 2);
-        next->start += 64;
-        next->bytes -= 64;
-    }
+/* Fetches upcoming memory at an even pace, since a burst would stall on the cache's queue. */
+typedef struct {
+    const char *at;
+    size_t step;
+} fetcher;
+
+/* Over this many calls of fetch. `idle` is any address that is in the cache. */
+INLINE fetcher paced(pylsq_upcoming next, size_t calls, const void *idle) {
+    return next.bytes && calls ? (fetcher){next.start, next.bytes / calls} : (fetcher){idle, 0};
+}
+
+INLINE void fetch(fetcher *next) {
+    __builtin_prefetch(next->at, 0, 2);
+    if (LANES == 8)
+        __builtin_prefetch(next->at + next->step / 2, 0, 2);
+    next->at += next->step;
 }
 
 #endif

@@ -40,9 +40,10 @@ static void discard(const tree *t, double *partial) {
 }
 
 /* Of two siblings, the one to finish first is parked, and the other merges them and climbs on. */
-static pylsq_status run_leaf(void *context, const pylsq_worker *worker, size_t leaf) {
+static pylsq_status run_leaf(void *context, const pylsq_worker *worker, size_t task) {
     const tree *t = context;
     const pylsq_fold *fold = t->fold;
+    const size_t leaf = fold->last_leaf_first ? t->leaves - 1 - task : task;
     if (fold->partial == 0)
         return add_leaf(t, worker, leaf, t->result);
     double *mine = leaf == 0 ? t->result : pylsq_allocate(fold->partial);

@@ -101,6 +101,7 @@ static pylsq_status fold_residuals(pylsq_job *job, const evaluation *e,
                                  (double)(p + 2) * PYLSQ_READ_FLOPS * (e->coef.low ? 2 : 1),
                              .partial = 2 * lane_count(design->n),
                              .scratch = pylsq_block_size(block_rows, scratch_columns(design)),
+                             .last_leaf_first = true,
                              .context = e,
                              .add = add,
                              .merge = add_sums};
