@@ -166,8 +166,13 @@ static void waves(const pylsq_terms *terms, unsigned order, const double *x, siz
             const wide at = exact_product(load(x + i), splat(harmonic));
             const vec shifted = at.high * per_quarter + rounder, quarters = shifted - rounder;
             const vec rest = at.low - product_remainder(quarters, splat(quarter), at.high);
+            /* A node that x misses only by its own rounding is a node, or a column of that rounding
+             * would be fitted. */
+            const bits off_node = (bits)(absolute(rest) > 0x1p-51 * absolute(at.high)) |
+                                  (bits)(absolute(rest) > 1e-9 * quarter);
+            const vec beyond = choose(off_node, rest * rate, splat(0));
             /* Further out, x itself is rounded by much of a period. */
-            const vec angle = choose((bits)(absolute(quarters) < 0x1p47), rest * rate, splat(NAN));
+            const vec angle = choose((bits)(absolute(quarters) < 0x1p47), beyond, splat(NAN));
             const vec c = size * taylor(angle * angle, 0);
             const vec s = size * angle * taylor(angle * angle, 1);
             const bits turn = (bits)shifted + order, odd = -(turn & 1);

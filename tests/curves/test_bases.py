@@ -204,3 +204,12 @@ def test_bad_bases(make, error, message):
 def test_a_basis_cannot_be_changed():
     with pytest.raises(AttributeError, match="cannot be changed"):
         Legendre(2).degree = 3
+
+
+def test_the_rounding_of_x_is_not_fitted_at_the_nyquist_frequency():
+    month = np.arange(36)
+    with pytest.warns(pylsq.RankWarning, match="determine sin6"):
+        fit = pylsq.fit_curve(2000 + month / 12, Y[:36], Powers([0]) + Fourier(1, 6))
+    with pytest.warns(pylsq.RankWarning):
+        whole = pylsq.fit_curve(month, Y[:36], Powers([0]) + Fourier(12, 6))
+    assert_allclose(fit.coef, whole.coef, atol=1e-10)
