@@ -14,7 +14,7 @@ from pylsq._curves.basis import check_size
 from pylsq._curves.families import Powers
 from pylsq._curves.fitting import Curve
 from pylsq._curves.result import CurveFit
-from pylsq._errors import Contradiction
+from pylsq._errors import Contradiction, LinAlgError
 from pylsq._fitting.solving import Method, warn_of_doubts
 from pylsq._inputs import options
 from pylsq._inputs.rows import Observed
@@ -109,6 +109,9 @@ class _Candidates:
         return self._curve.fit(Powers(exponents), self._method)
 
     def fit_if_feasible(self, exponents: Sequence[float]) -> CurveFit | None:
+        kept = getattr(self._method.penalty, "rank", 0)
+        if not isinstance(kept, str) and kept > len(exponents):
+            return None
         try:
             return self.fit(exponents)
         except Contradiction:
@@ -149,8 +152,9 @@ def select_degree(
     x, y
         As for `fit_poly`.
     max_degree : int
-        The search ends sooner at a degree that the data do not determine. It passes over one that
-        cannot meet the constraints.
+        The search ends sooner at a degree that the data do not determine, or whose coefficients
+        are beyond float64. It passes over one with too few terms for the constraints or for a
+        truncation rank.
     criterion : {"aicc", "aic", "bic"}
     **fit_options
         Those of `fit_poly`, except `names`.
@@ -171,7 +175,12 @@ def select_degree(
     candidates, best = _Candidates(x, y, fit_options), None
     for exponents in (range(count) for count in range(1, most + 1)):
         last = len(exponents) == most and not candidates.rows
-        fit = candidates.fit(exponents) if last else candidates.fit_if_feasible(exponents)
+        try:
+            fit = candidates.fit(exponents) if last else candidates.fit_if_feasible(exponents)
+        except LinAlgError:
+            if best is None:
+                raise
+            break
         if fit is None:
             continue
         if not fit._solution.trustworthy:

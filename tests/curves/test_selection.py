@@ -101,3 +101,13 @@ def test_samples_are_interpolated_and_give_no_errors():
 def test_bad_approximations(arguments, message):
     with pytest.raises(ValueError, match=message):
         pylsq.chebyshev_approx(*arguments)
+
+
+def test_the_search_ends_where_float64_does():
+    found = pylsq.select_degree(1.7e9 + X, Y, 40)
+    assert found.best.basis.exponents == pylsq.select_degree(X, Y, 8).best.basis.exponents
+
+
+def test_degrees_below_a_truncation_rank_are_passed_over():
+    found = pylsq.select_degree(X, Y, 4, penalty=pylsq.TruncatedSVD(3))
+    assert found.table["degree"].tolist() == [2, 3, 4]
