@@ -1,25 +1,44 @@
 #include "solve/constraints.h"
 
-/* Each equation carries along a row of the identity, which records the steps taken. */
-pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *s, pylsq_system *system,
-                                 pylsq_subspace *feasible) {
-    const pylsq_restriction *given = s->problem->restriction;
-    const size_t n = s->n, count = given->c.high.rows;
-    pylsq_precise normals, pivots;
-    PYLSQ_TRY(pylsq_precise_copy(job, given->c, PYLSQ_ADJOINT, true, &normals));
-    PYLSQ_TRY(given->c_in_basis ? pylsq_multiply(job, s->units, normals, &normals)
-                                : pylsq_from_user_adjoint(job, s, normals, &normals));
-    *system = (pylsq_system){.unknowns = n};
+/* Each equation carries along a row of the identity, which records the steps taken. Those that
+ * `earlier` found redundant are left empty. */
+static pylsq_status eliminate(pylsq_job *job, const pylsq_setting *s, pylsq_precise normals,
+                              const pylsq_system *earlier, pylsq_system *system) {
+    const size_t n = s->n, count = normals.high.cols;
+    *system = (pylsq_system){.unknowns = n, .exact = earlier};
     PYLSQ_TRY(pylsq_precise_create(job, n + 1 + count, count, true, &system->equations));
     for (size_t i = 0; i < count; i++) {
+        if (earlier && earlier->pivots[i] == PYLSQ_REDUNDANT)
+            continue;
         for (size_t j = 0; j < n; j++)
             pylsq_set_entry(system->equations, j, i, pylsq_entry(normals, j, i));
-        *dense_at(system->equations.high, n, i) = given->d[i] * s->y_scale;
+        *dense_at(system->equations.high, n, i) = s->problem->restriction->d[i] * s->y_scale;
         *dense_at(system->equations.high, n + 1 + i, i) = 1;
     }
-    PYLSQ_TRY(pylsq_eliminate(job, s->sizes.high.data, system));
-    if ((s->problem->findings->contradiction = system->contradiction))
+    return pylsq_eliminate(job, s->sizes.high.data, system);
+}
+
+/* Rows about powers become all but parallel in a stand-in, so they are judged as they were given.
+ */
+pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *s, pylsq_system *system,
+                                 pylsq_subspace *feasible, bool *resolved) {
+    const pylsq_restriction *given = s->problem->restriction;
+    const size_t n = s->n, count = given->c.high.rows;
+    const bool mapped = s->powers.terms && !given->c_in_basis;
+    pylsq_precise normals, pivots;
+    pylsq_system judged;
+    PYLSQ_TRY(pylsq_precise_copy(job, given->c, PYLSQ_ADJOINT, true, &normals));
+    if (!mapped)
+        PYLSQ_TRY(pylsq_multiply(job, s->units, normals, &normals));
+    PYLSQ_TRY(eliminate(job, s, normals, NULL, &judged));
+    if ((s->problem->findings->contradiction = judged.contradiction))
         return PYLSQ_ERR_ARGUMENT;
+    *system = judged;
+    if (mapped) {
+        PYLSQ_TRY(pylsq_from_user_adjoint(job, s, normals, &normals));
+        PYLSQ_TRY(eliminate(job, s, normals, &judged, system));
+    }
+    *resolved = system->rank == judged.rank;
     PYLSQ_TRY(pylsq_precise_create(job, n, 1, true, &feasible->origin));
     for (size_t i = 0; i < count; i++)
         if (system->pivots[i] != PYLSQ_REDUNDANT)

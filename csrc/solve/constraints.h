@@ -9,9 +9,10 @@
 #include "solve/elimination.h"
 #include "solve/subspace.h"
 
-/* The subspace that satisfies them. PYLSQ_ERR_ARGUMENT, and a finding, if they contradict. */
+/* The subspace that satisfies them. PYLSQ_ERR_ARGUMENT, and a finding, if they contradict.
+ * *resolved is false if rows that differ could not be told apart in a curve's stand-in. */
 pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *setting, pylsq_system *system,
-                                 pylsq_subspace *feasible);
+                                 pylsq_subspace *feasible, bool *resolved);
 
 /* lambda in the user's units, from the gradient at the solution; zero for a redundant row. */
 void pylsq_find_multipliers(const pylsq_setting *setting, const pylsq_system *system,

@@ -1,7 +1,7 @@
 #include "solve/elimination.h"
 
 /* Of the terms that went into an entry: what rounding the input can leave of a zero. */
-static const double CANCELLED = 1e-13, AGREEMENT = 1e-10;
+static const double CANCELLED = 1e-13, CANCELLED_IF_EXACT = 1e-27, AGREEMENT = 1e-10;
 
 static void take_out(const pylsq_kernels *kernels, pylsq_precise e, size_t from, size_t by,
                      size_t pivot) {
@@ -37,10 +37,10 @@ static void reduce_by_earlier(const pylsq_kernels *kernels, const pylsq_system *
 }
 
 static size_t choose_pivot(const double *entries, const double *bounds, const double *sizes,
-                           size_t count) {
+                           size_t count, double cancelled) {
     size_t best = PYLSQ_REDUNDANT;
     for (size_t j = 0; j < count; j++)
-        if (fabs(entries[j]) > CANCELLED * bounds[j] &&
+        if (fabs(entries[j]) > cancelled * bounds[j] &&
             (best == PYLSQ_REDUNDANT ||
              fabs(entries[j]) / sizes[j] > fabs(entries[best]) / sizes[best]))
             best = j;
@@ -59,7 +59,8 @@ pylsq_status pylsq_eliminate(pylsq_job *job, const double *sizes, pylsq_system *
         reduce_by_earlier(job->kernels, s, all_bounds, i);
         if (isnan(job->kernels->magnitude(entries, e.high.ld)))
             return PYLSQ_ERR_RANGE;
-        const size_t pivot = s->pivots[i] = choose_pivot(entries, bounds, sizes, n);
+        const size_t pivot = s->pivots[i] =
+            choose_pivot(entries, bounds, sizes, n, s->exact ? CANCELLED_IF_EXACT : CANCELLED);
         if (pivot == PYLSQ_REDUNDANT) {
             if (!s->contradiction && fabs(entries[n]) > AGREEMENT * bounds[n])
                 s->contradiction = i + 1;

@@ -13,6 +13,7 @@ typedef struct {
      * be carried along. It has a low word. */
     pylsq_precise equations;
     size_t unknowns;
+    bool exact; /* the entries are good to double-double, and may cancel that far */
 
     /* Results. */
     size_t rank;

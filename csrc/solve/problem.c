@@ -5,13 +5,14 @@
 #include "solve/refine.h"
 #include "solve/standard_form.h"
 
-/* All coefficients. The stand-in for a curve's powers needs low words, or the map back cancels; and
- * a diagonal penalty on those powers stays diagonal only in their own coordinates. */
+/* All coefficients. The stand-in for a curve's powers needs low words, or the map back cancels, as
+ * does a stiff penalty; and a diagonal penalty on those powers stays diagonal only in their own
+ * coordinates. */
 static pylsq_status whole_space(pylsq_job *job, const pylsq_setting *s, bool in_powers,
                                 pylsq_subspace *space) {
     PYLSQ_TRY(pylsq_precise_create(job, s->n, 1, true, &space->origin));
     PYLSQ_TRY(pylsq_precise_diagonal(job, NULL, s->n, &space->directions));
-    if (!s->powers.terms)
+    if (!s->powers.terms && !s->stiff)
         return PYLSQ_OK;
     if (!in_powers)
         return pylsq_precise_copy(job, space->directions, PYLSQ_PLAIN, true, &space->directions);
@@ -68,6 +69,15 @@ static pylsq_status truncate_spectrum(pylsq_job *job, const pylsq_setting *s, py
     return findings->rank <= findings->greatest_rank ? PYLSQ_OK : PYLSQ_ERR_ARGUMENT;
 }
 
+/* Far from zero, powers with no stand-in look dependent to rounding, though they are not. */
+static bool has_bare_powers(const pylsq_setting *s) {
+    const pylsq_basis *basis = s->problem->pass ? s->problem->pass->design->rows.basis_ : NULL;
+    for (size_t k = 0; basis && k < basis->count; k++)
+        if (basis->sets[k].family == PYLSQ_POWERS && basis->sets[k].count + !!basis->stand_in > 1)
+            return true;
+    return false;
+}
+
 /* Narrows the subspace, and sets the damping. */
 static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_subspace *space,
                                pylsq_spectrum *p, double *damping) {
@@ -93,13 +103,21 @@ static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_sub
             return PYLSQ_ERR_RANGE;
         if (as_it_is)
             return PYLSQ_OK;
+        const size_t count = p->count;
         PYLSQ_TRY(drop_unheld(job, p, *damping));
+        p->doubtful |= p->count < count || (*damping < p->noise_cutoff && has_bare_powers(s));
+        /* With every direction kept any origin serves, and a prior's can dwarf the fit. */
+        if (p->count == space->directions.high.cols) {
+            space->directions = p->space.directions;
+            return PYLSQ_OK;
+        }
     }
     *space = p->space;
     return PYLSQ_OK;
 }
 
-/* A truncated fit moves with d as the point of least penalty does, not as any feasible point. */
+/* Along the directions left out, a fit moves with d as the point of least penalty does, not as any
+ * feasible point. */
 static pylsq_status discount_penalized(pylsq_job *job, const pylsq_setting *s,
                                        pylsq_precise penalized, pylsq_precise gradient) {
     pylsq_precise v;
@@ -111,6 +129,68 @@ static pylsq_status discount_penalized(pylsq_job *job, const pylsq_setting *s,
     PYLSQ_TRY(pylsq_from_user_adjoint(job, s, v, &v));
     pylsq_precise_add(job->kernels, gradient, -1, v);
     return PYLSQ_OK;
+}
+
+static pylsq_status find_pinned(pylsq_job *job, pylsq_setting *s, pylsq_precise feasible) {
+    unsigned char *pinned = (unsigned char *)pylsq_take(job, ceil_div(s->n, sizeof(double)));
+    if (!pinned)
+        return PYLSQ_ERR_MEMORY;
+    PYLSQ_TRY(pylsq_to_user(job, s, feasible, &feasible));
+    s->pinned = memset(pinned, 1, s->n);
+    for (size_t k = 0; k < feasible.high.cols; k++)
+        for (size_t j = 0; j < s->n; j++)
+            pinned[j] &= *dense_at(feasible.high, j, k) == 0;
+    return PYLSQ_OK;
+}
+
+/* A power whose value cancels away in the stand-in comes back as zero. */
+static pylsq_status check_constraints(pylsq_job *job, const pylsq_setting *s, pylsq_estimate *e) {
+    const pylsq_restriction *given = s->problem->restriction;
+    pylsq_precise a;
+    PYLSQ_TRY(pylsq_to_user(job, s, pylsq_precise_vector(e->coef, s->n), &a));
+    for (size_t i = 0; i < given->c.high.rows; i++) {
+        double miss = given->d[i] * s->y_scale, size = 0;
+        for (size_t j = 0; j < s->n; j++) {
+            const double term = *dense_at(given->c.high, i, j) * a.high.data[j];
+            miss -= term, size += fabs(term);
+        }
+        e->converged &= given->d[i] == 0 || fabs(miss) <= 1e-6 * size;
+    }
+    return PYLSQ_OK;
+}
+
+/* The rounding of large dependent columns can pass for a small column. An SVD then mixes a dropped
+ * direction into one that it keeps, by the ratio of their gains. */
+static pylsq_status check_blur(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p,
+                               double damping, pylsq_estimate *e) {
+    if (!p->graded || !p->blur || pylsq_norm(p->blur, s->n) == 0)
+        return PYLSQ_OK;
+    pylsq_precise root;
+    PYLSQ_TRY(pylsq_to_user(
+        job, s, damping > 0 ? e->restricted->cov_root : e->restricted->inverse_root, &root));
+    PYLSQ_TRY(pylsq_precise_copy(job, root, PYLSQ_ADJOINT, false, &root));
+    const double weakest = e->rank > p->free ? hypot(p->gains[e->rank - 1], damping) : HUGE_VAL;
+    for (size_t j = 0; j < s->n; j++) {
+        const double error = p->blur[j] / weakest / weakest;
+        const double spread = pylsq_norm(dense_at(root.high, 0, j), root.high.rows);
+        /* A column with nothing of its own has no spread to go by. */
+        const bool unseen =
+            !s->powers.terms && error / s->units.high.data[j] * s->norms[j] <= 1e-10;
+        e->converged &= unseen || error <= 1e-3 * spread;
+    }
+    return PYLSQ_OK;
+}
+
+/* Where the fit all but passes through every row, the residuals are below their own rounding. */
+static void sum_tiny_misfit(const pylsq_setting *s, const pylsq_spectrum *p, double damping,
+                            pylsq_estimate *e) {
+    const double rounding = 1e-24 * e->y_norm;
+    if (!p->blur || p->count < s->problem->from.nobs || e->residual_norm > rounding)
+        return;
+    double norm = 0;
+    for (size_t k = p->free; k < p->count; k++)
+        norm = hypot(norm, p->along[k] * pylsq_filter(damping, p->gains[k]));
+    e->residual_norm = norm <= rounding ? norm : e->residual_norm;
 }
 
 static pylsq_status solve_whole(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *e) {
@@ -135,9 +215,13 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
     pylsq_spectrum spectrum = {0};
     pylsq_precise gradient;
     double damping = 0;
+    bool resolved = true;
     PYLSQ_TRY(pylsq_setting_create(job, problem, estimate, &s));
-    PYLSQ_TRY(constrained ? pylsq_find_feasible(job, &s, &system, &space)
+    PYLSQ_TRY(constrained ? pylsq_find_feasible(job, &s, &system, &space, &resolved)
                           : whole_space(job, &s, s.l.diagonal, &space));
+    if (constrained && s.powers.terms)
+        PYLSQ_TRY(find_pinned(job, &s, space.directions));
+    const size_t feasible = space.directions.high.cols;
     if (given->kind != PYLSQ_NO_PENALTY) {
         pylsq_subspace narrowed = space;
         PYLSQ_TRY(regularize(job, &s, &narrowed, &spectrum, &damping));
@@ -153,7 +237,14 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
         PYLSQ_TRY(pylsq_shorten(job, &s, &spectrum.undetermined, &space));
     }
     PYLSQ_TRY(pylsq_solve_within(job, &s, space, damping, estimate, &gradient));
-    if (constrained && given->kind == PYLSQ_TRUNCATION)
+    estimate->converged &= resolved && !(penalized && spectrum.doubtful);
+    if (penalized)
+        PYLSQ_TRY(check_blur(job, &s, &spectrum, damping, estimate));
+    if (damping > 0)
+        sum_tiny_misfit(&s, &spectrum, damping, estimate);
+    if (s.pinned && !given->c_in_basis)
+        PYLSQ_TRY(check_constraints(job, &s, estimate));
+    if (constrained && penalized && estimate->rank < feasible)
         PYLSQ_TRY(discount_penalized(job, &s, spectrum.penalized, gradient));
     if (constrained)
         pylsq_find_multipliers(&s, &system, gradient, problem->findings->multipliers);

@@ -1,5 +1,22 @@
 #include "solve/subspace.h"
 
+static const double STIFF_FROM = 1e6; /* a column's penalty beside its data */
+
+static bool is_stiff(const pylsq_setting *s) {
+    const pylsq_restriction *given = s->problem->restriction;
+    if (s->l.diagonal && !given->c.high.rows)
+        return false;
+    const double damping = sqrt(given->beta) / s->problem->from.unit;
+    for (size_t j = 0; j < s->n; j++) {
+        const double penalty = s->l.diagonal
+                                   ? fabs(s->l.high.data[j])
+                                   : pylsq_norm(dense_at(s->l.high, 0, j), s->l.high.rows);
+        if (s->norms[j] > 0 && damping * penalty * s->units.high.data[j] > STIFF_FROM * s->norms[j])
+            return true;
+    }
+    return false;
+}
+
 pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
                                   const pylsq_estimate *plain, pylsq_setting *s) {
     const size_t n = plain->n;
@@ -10,6 +27,7 @@ pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
                          .n = n,
                          .r = pylsq_columns_of(triangle, 0, n),
                          .z = pylsq_columns_of(triangle, n, 1),
+                         .norms = plain->column_norms,
                          .y_scale = scales ? scales[n] : 1};
     PYLSQ_TRY(pylsq_measure_spread(job, problem->factor, problem->rcond, problem->from.nobs, plain,
                                    &s->spread));
@@ -25,6 +43,7 @@ pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
         return PYLSQ_OK;
     PYLSQ_TRY(given->l.diagonal ? pylsq_precise_diagonal(job, given->l.high.data, n, &s->l)
                                 : pylsq_precise_copy(job, given->l, PYLSQ_PLAIN, false, &s->l));
+    s->stiff = is_stiff(s);
     PYLSQ_TRY(pylsq_precise_create(job, n, 1, false, &s->prior));
     for (size_t j = 0; given->prior && j < n; j++)
         s->prior.high.data[j] = given->prior[j] * s->y_scale;

@@ -5,8 +5,10 @@
 #include "solve/elimination.h"
 
 static const double GRADED_FROM = 1e3; /* the ratio of the largest column to the smallest */
+static const double SKEWED_FROM = 1e3; /* of a column to its part that is new */
 
 enum {
+    MAX_ROUNDS = 5,
     GRADED_VALUES_UP_TO = 200 /* columns, where only the values are wanted */
 };
 
@@ -14,6 +16,7 @@ typedef struct {
     pylsq_precise origin; /* where the penalty is least */
     pylsq_precise free, penalized;
     size_t penalized_count; /* a diagonal `penalized` has zeros for the free directions */
+    bool skewed;
 } split;
 
 static pylsq_status split_diagonal(pylsq_job *job, pylsq_precise directions, pylsq_precise penalty,
@@ -32,40 +35,87 @@ static pylsq_status split_diagonal(pylsq_job *job, pylsq_precise directions, pyl
     return pylsq_multiply(job, out->penalized, pull, &out->origin);
 }
 
-static pylsq_status split_general(pylsq_job *job, const pylsq_setting *s, pylsq_precise directions,
-                                  pylsq_precise penalty, pylsq_precise pull, split *out) {
-    const size_t n = penalty.high.cols, count = penalty.high.rows;
-    pylsq_system system = {.unknowns = n};
-    PYLSQ_TRY(pylsq_precise_create(job, n + 1, count, true, &system.equations));
+static bool is_skewed(pylsq_dense triangle) {
+    for (size_t j = 0; j < triangle.cols; j++)
+        if (pylsq_norm(dense_at(triangle, 0, j), j) > SKEWED_FROM * fabs(*dense_at(triangle, j, j)))
+            return true;
+    return false;
+}
+
+static pylsq_status apply_penalty(pylsq_job *job, const pylsq_setting *s, pylsq_precise directions,
+                                  pylsq_precise *image) {
+    PYLSQ_TRY(pylsq_to_user(job, s, directions, image));
+    return pylsq_multiply(job, s->l, *image, image);
+}
+
+/* Makes the penalized directions' image orthonormal, and moves the origin to the least penalty. */
+static pylsq_status straighten(pylsq_job *job, const pylsq_setting *s, pylsq_precise image,
+                               split *parts) {
+    pylsq_precise pull;
+    pylsq_qr qr;
+    PYLSQ_TRY(pylsq_orthonormalize(job, parts->penalized, image, &qr, &parts->penalized));
+    /* Pivots suit the data, not the penalty; with low words, another round makes up for that. */
+    parts->skewed = parts->penalized.low && is_skewed(qr.packed);
+    /* Each step leaves a rounding of itself, and the first can dwarf where it ends. */
+    for (int round = 0; round < MAX_ROUNDS; round++) {
+        PYLSQ_TRY(pylsq_pull(job, s, parts->origin, &pull));
+        PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, pull.high));
+        pull.high.rows = parts->penalized_count;
+        memset(pull.low, 0, pull.high.rows * sizeof(double));
+        PYLSQ_TRY(pylsq_multiply(job, parts->penalized, pull, &pull));
+        pylsq_precise_add(job->kernels, parts->origin, 1, pull);
+    }
+    return PYLSQ_OK;
+}
+
+/* Rows that `earlier` found redundant are left empty. */
+static pylsq_status eliminate_rows(pylsq_job *job, pylsq_precise rows, const double *sizes,
+                                   const pylsq_system *earlier, pylsq_system *system) {
+    const size_t n = rows.high.cols, count = rows.high.rows;
+    *system = (pylsq_system){.unknowns = n, .exact = earlier};
+    PYLSQ_TRY(pylsq_precise_create(job, n + 1, count, true, &system->equations));
     for (size_t j = 0; j < n; j++)
         for (size_t i = 0; i < count; i++)
-            pylsq_set_entry(system.equations, j, i, pylsq_entry(penalty, i, j));
+            if (!earlier || earlier->pivots[i] != PYLSQ_REDUNDANT)
+                pylsq_set_entry(system->equations, j, i, pylsq_entry(rows, i, j));
+    return pylsq_eliminate(job, sizes, system);
+}
+
+static pylsq_status split_general(pylsq_job *job, const pylsq_setting *s, pylsq_precise directions,
+                                  pylsq_precise penalty, split *out) {
+    pylsq_system judged, system;
     double *sizes;
     pylsq_precise pivots, null_space, image;
-    pylsq_qr qr;
     PYLSQ_TRY(pylsq_balanced_norms(job, s, directions, &sizes));
-    PYLSQ_TRY(pylsq_eliminate(job, sizes, &system));
+    /* Rows about powers become all but parallel in a stand-in, so they are judged as given. */
+    if (s->powers.terms)
+        PYLSQ_TRY(eliminate_rows(job, s->l, s->sizes.high.data, NULL, &judged));
+    PYLSQ_TRY(eliminate_rows(job, penalty, sizes, s->powers.terms ? &judged : NULL, &system));
     PYLSQ_TRY(pylsq_split_unknowns(job, &system, &pivots, &null_space));
     PYLSQ_TRY(pylsq_multiply(job, directions,
                              directions.low ? null_space : pylsq_rounded(null_space), &out->free));
     PYLSQ_TRY(pylsq_multiply(job, pylsq_rounded(penalty), pivots, &image));
-    PYLSQ_TRY(pylsq_multiply(job, directions, pivots, &pivots));
-    PYLSQ_TRY(pylsq_orthonormalize(job, pivots, image, &qr, &out->penalized));
-    PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, pull.high));
-    pull.high.rows = out->penalized_count = system.rank;
-    memset(pull.low, 0, system.rank * sizeof(double));
-    return pylsq_multiply(job, out->penalized, pull, &out->origin);
+    PYLSQ_TRY(pylsq_multiply(job, directions, pivots, &out->penalized));
+    out->penalized_count = system.rank;
+    PYLSQ_TRY(straighten(job, s, image, out));
+    for (int round = 1; out->skewed && round < MAX_ROUNDS; round++) {
+        PYLSQ_TRY(apply_penalty(job, s, out->penalized, &image));
+        PYLSQ_TRY(straighten(job, s, image, out));
+    }
+    return PYLSQ_OK;
 }
 
 static pylsq_status split_by_penalty(pylsq_job *job, const pylsq_setting *s,
                                      pylsq_subspace feasible, split *out) {
     pylsq_precise penalty, pull;
     *out = (split){0};
-    PYLSQ_TRY(pylsq_to_user(job, s, feasible.directions, &penalty));
-    PYLSQ_TRY(pylsq_multiply(job, s->l, penalty, &penalty));
+    PYLSQ_TRY(apply_penalty(job, s, feasible.directions, &penalty));
+    if (!penalty.diagonal) {
+        PYLSQ_TRY(pylsq_precise_copy(job, feasible.origin, PYLSQ_PLAIN, true, &out->origin));
+        return split_general(job, s, feasible.directions, penalty, out);
+    }
     PYLSQ_TRY(pylsq_pull(job, s, feasible.origin, &pull));
-    PYLSQ_TRY(penalty.diagonal ? split_diagonal(job, feasible.directions, penalty, pull, out)
-                               : split_general(job, s, feasible.directions, penalty, pull, out));
+    PYLSQ_TRY(split_diagonal(job, feasible.directions, penalty, pull, out));
     pylsq_precise_add(job->kernels, out->origin, 1, feasible.origin);
     return PYLSQ_OK;
 }
@@ -102,7 +152,7 @@ void pylsq_keep_directions(pylsq_spectrum *p, const double *flags) {
 /* A gain is noise if it is tiny beside the terms of its direction, or if X has no rank left. */
 static pylsq_status drop_noise(pylsq_job *job, const pylsq_setting *s, pylsq_spectrum *p) {
     double *strengths = pylsq_take(job, p->count);
-    if (!strengths)
+    if (!strengths || !(p->blur = pylsq_take_zeros(job, s->n)))
         return PYLSQ_ERR_MEMORY;
     PYLSQ_TRY(pylsq_balanced_norms(job, s, p->space.directions, &p->cutoffs));
     const bool full_rank = s->spread.rank == s->n;
@@ -120,6 +170,20 @@ static pylsq_status drop_noise(pylsq_job *job, const pylsq_setting *s, pylsq_spe
             if (strengths[k] > 0 && (weakest == p->count || strengths[k] < strengths[weakest]))
                 weakest = k;
         strengths[weakest] = 0;
+    }
+    for (size_t k = p->free; k < p->count; k++) {
+        pylsq_precise seen;
+        if (strengths[k] > 0)
+            continue;
+        if (k < s->problem->from.nobs)
+            p->noise_cutoff = fmax(p->noise_cutoff, p->cutoffs[k]);
+        PYLSQ_TRY(pylsq_to_user(job, s, pylsq_columns_of(p->space.directions, k, 1), &seen));
+        double noise = p->gains[k];
+        for (size_t j = 0; k < s->problem->from.nobs && j < s->n; j++)
+            noise = fmax(noise, DBL_EPSILON * s->norms[j] *
+                                    fabs(*dense_at(p->space.directions.high, j, k)));
+        for (size_t j = 0; j < s->n; j++)
+            p->blur[j] = hypot(p->blur[j], noise * seen.high.data[j]);
     }
     pylsq_keep_directions(p, strengths);
     if (p->count >= s->problem->from.nobs)
@@ -174,6 +238,7 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
     p->free = free;
     p->count = free + count;
     p->penalized = parts.penalized;
+    p->doubtful = parts.skewed;
     p->space.origin = parts.origin;
     if (!(p->gains = pylsq_take(job, free + found)) || !(p->along = pylsq_take(job, p->count)))
         return PYLSQ_ERR_MEMORY;
@@ -183,8 +248,8 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
         PYLSQ_TRY(pylsq_precise_create(job, rows, found, false, &u));
         PYLSQ_TRY(pylsq_precise_create(job, cols, found, false, &v));
     }
-    const bool graded =
-        is_graded(s, parts.penalized, standard) && (!values_only || cols <= GRADED_VALUES_UP_TO);
+    p->graded = is_graded(s, parts.penalized, standard);
+    const bool graded = p->graded && (!values_only || cols <= GRADED_VALUES_UP_TO);
     PYLSQ_TRY(pylsq_decompose(job, standard, graded, (pylsq_svd){p->gains + free, u.high, v.high}));
     if (!values_only) {
         u.high.cols = v.high.cols = count;

@@ -18,6 +18,10 @@ typedef struct {
     double floor;    /* the misfit's norm with every filter at 1 */
     pylsq_undetermined undetermined;
     pylsq_precise penalized; /* the directions on which the penalty is |w|^2, before the SVD */
+    double *blur; /* per coefficient of the user's: its part in the noise, times the noise's gain */
+    double noise_cutoff; /* the least damping that would hold every direction dropped as noise */
+    bool graded;         /* the columns differ much in size */
+    bool doubtful;       /* more than noise was dropped, or the penalty could not be made |w|^2 */
 } pylsq_spectrum;
 
 /* Also sets the findings' values and counts. With `values_only` that is all it does. */

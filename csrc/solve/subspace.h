@@ -19,12 +19,15 @@ typedef struct {
     const pylsq_problem *problem;
     size_t n;
     pylsq_precise r, z;  /* the triangle's columns of X and of y */
-    pylsq_precise sizes; /* diagonal: r's column norms, with 1 for 0 */
+    const double *norms; /* of r's columns */
+    pylsq_precise sizes; /* diagonal: the same, with 1 for 0 */
     pylsq_spread spread; /* of the balanced r */
     pylsq_precise units; /* diagonal */
     double y_scale;
     pylsq_term_map powers, powers_adjoint; /* T and T' */
     pylsq_precise l, prior;                /* with a penalty; prior is times y_scale */
+    bool stiff; /* rounding a direction that L leaves free would give it a penalty that matters */
+    const unsigned char *pinned; /* NULL, or which of the user's coefficients constraints fix */
 } pylsq_setting;
 
 pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,

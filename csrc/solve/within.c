@@ -5,6 +5,10 @@
 #include "solve/refine.h"
 #include "solve/subspace.h"
 
+/* What a number may be off by, beside itself and its standard error, without a warning. */
+static const double TOLERATED = 1e-4;
+static const double WORD_PAIR = DBL_EPSILON * DBL_EPSILON;
+
 typedef struct {
     const pylsq_setting *setting;
     pylsq_subspace space;
@@ -20,18 +24,24 @@ static pylsq_status locate(pylsq_job *job, pylsq_subspace space, pylsq_extended 
     return PYLSQ_OK;
 }
 
-static pylsq_status add_penalty_gradient(pylsq_job *job, const confined *c, pylsq_precise b,
-                                         pylsq_precise gradient) {
-    if (c->damping == 0)
-        return PYLSQ_OK;
-    pylsq_precise pull, damped;
-    PYLSQ_TRY(pylsq_pull(job, c->setting, b, &pull));
+static pylsq_status add_pull(pylsq_job *job, const confined *c, pylsq_precise pull, double factor,
+                             pylsq_precise gradient) {
+    pylsq_precise damped;
     PYLSQ_TRY(pylsq_precise_create(job, pull.high.rows, 1, true, &damped));
     pylsq_precise_add(job->kernels, damped, c->damping, pull);
     PYLSQ_TRY(pylsq_multiply_adjoint(job, c->setting->l, damped, &pull));
     PYLSQ_TRY(pylsq_from_user_adjoint(job, c->setting, pull, &pull));
-    pylsq_precise_add(job->kernels, gradient, c->damping, pull);
+    pylsq_precise_add(job->kernels, gradient, factor, pull);
     return PYLSQ_OK;
+}
+
+static pylsq_status add_penalty_gradient(pylsq_job *job, const confined *c, pylsq_precise b,
+                                         pylsq_precise gradient) {
+    if (c->damping == 0)
+        return PYLSQ_OK;
+    pylsq_precise pull;
+    PYLSQ_TRY(pylsq_pull(job, c->setting, b, &pull));
+    return add_pull(job, c, pull, c->damping, gradient);
 }
 
 static pylsq_status read_triangle(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
@@ -90,7 +100,8 @@ static pylsq_status find_stack(pylsq_job *job, confined *c, stack *rows) {
     PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(c->space.directions), &rows->data));
     if (c->damping > 0) {
         PYLSQ_TRY(pylsq_to_user(job, s, c->space.directions, &seen));
-        PYLSQ_TRY(pylsq_multiply(job, s->l, pylsq_rounded(seen), &seen));
+        PYLSQ_TRY(pylsq_multiply(job, s->l,
+                                 s->powers.terms || s->stiff ? seen : pylsq_rounded(seen), &seen));
         PYLSQ_TRY(pylsq_precise_copy(job, seen, PYLSQ_PLAIN, false, &rows->penalty));
     } else {
         PYLSQ_TRY(pylsq_precise_create(job, 0, k, false, &rows->penalty));
@@ -163,6 +174,76 @@ static pylsq_status find_roots(pylsq_job *job, const confined *c, stack rows, py
     return pylsq_multiply(job, out->inverse_root, y, &out->cov_root);
 }
 
+/* Takes the step that refinement left undone, which is tiny in b but not in the gradient if the
+ * penalty is stiff. */
+static pylsq_status settle_gradient(pylsq_job *job, const confined *c, pylsq_dense inverse,
+                                    pylsq_precise gradient) {
+    const pylsq_setting *s = c->setting;
+    pylsq_precise step, v;
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, c->space.directions, gradient, &step));
+    PYLSQ_TRY(pylsq_precise_copy(job, pylsq_precise_of(inverse), PYLSQ_PLAIN, false, &v));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, v, step, &step));
+    PYLSQ_TRY(pylsq_multiply(job, v, step, &step));
+    PYLSQ_TRY(pylsq_multiply(job, c->space.directions, step, &step));
+    PYLSQ_TRY(pylsq_multiply(job, s->r, step, &v));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, s->r, v, &v));
+    pylsq_precise_add(job->kernels, gradient, -1, v);
+    if (c->damping == 0)
+        return PYLSQ_OK;
+    PYLSQ_TRY(pylsq_to_user(job, s, step, &v));
+    PYLSQ_TRY(pylsq_multiply(job, s->l, v, &v));
+    return add_pull(job, c, v, -c->damping, gradient);
+}
+
+/* The sizes of the terms of a v, for sizes v. */
+static void add_term_sizes(pylsq_precise a, const double *v, double *sums) {
+    for (size_t k = 0; k < a.high.cols; k++)
+        for (size_t j = a.diagonal ? k : 0; j < (a.diagonal ? k + 1 : a.high.rows); j++)
+            sums[j] += fabs(pylsq_entry(a, j, k).high * v[k]);
+}
+
+/* b is a sum in double-double, and a curve's powers are sums of b. Either can cancel further than
+ * that reaches, and refinement would not notice. */
+static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_estimate *inner,
+                                 pylsq_estimate *e) {
+    const pylsq_setting *s = c->setting;
+    const size_t n = s->n;
+    const double data = pylsq_norm(s->z.high.data, s->z.high.rows);
+    double *terms = pylsq_take_zeros(job, 3 * n), fitted_error = 0;
+    if (!terms)
+        return PYLSQ_ERR_MEMORY;
+    add_term_sizes(c->space.origin, &(double){1}, terms);
+    add_term_sizes(c->space.directions, inner->coef.high, terms);
+    for (size_t j = 0; j < n; j++)
+        fitted_error += WORD_PAIR * terms[j] * s->norms[j];
+    const double noise = fmax(e->residual_norm, TOLERATED * data);
+    e->converged &= (noise == 0 || fitted_error <= TOLERATED * noise) &&
+                    inner->inverse_norm * DBL_EPSILON <= 10 * TOLERATED;
+    if (!s->powers.terms)
+        return PYLSQ_OK;
+
+    pylsq_precise t, a, root;
+    double *coef_terms = terms + n, *root_terms = terms + 2 * n;
+    PYLSQ_TRY(pylsq_map_apply(job, &s->powers, s->units, &t));
+    PYLSQ_TRY(pylsq_multiply(job, t, pylsq_precise_vector(e->coef, n), &a));
+    PYLSQ_TRY(pylsq_multiply(
+        job, t, c->damping > 0 ? e->restricted->cov_root : e->restricted->inverse_root, &root));
+    PYLSQ_TRY(pylsq_precise_copy(job, root, PYLSQ_ADJOINT, false, &root));
+    add_term_sizes(t, terms, coef_terms);
+    add_term_sizes(t, e->root_norms, root_terms);
+    for (size_t j = 0; j < n; j++) {
+        const double spread = pylsq_norm(dense_at(root.high, 0, j), root.high.rows);
+        const double size =
+            fabs(a.high.data[j]) + spread * noise / sqrt((double)s->problem->from.nobs);
+        const bool pinned = s->pinned && s->pinned[j];
+        if (!pinned || a.high.data[j] != 0)
+            e->converged &= WORD_PAIR * coef_terms[j] <= TOLERATED * size;
+        if (!pinned)
+            e->converged &= WORD_PAIR * root_terms[j] <= TOLERATED * spread;
+    }
+    return PYLSQ_OK;
+}
+
 pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_setting *s, pylsq_subspace space,
                                 double damping, pylsq_estimate *estimate, pylsq_precise *gradient) {
     const pylsq_problem *problem = s->problem;
@@ -178,6 +259,9 @@ pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_setting *s, pylsq_su
                                     &(pylsq_restatement){&c, evaluate}, &inner));
     PYLSQ_TRY(locate(job, c.space, inner.coef, &b));
     PYLSQ_TRY(final_gradient(job, &c, b, gradient));
+    for (int round = 0; problem->restriction && problem->restriction->c.high.rows && round < 2;
+         round++)
+        PYLSQ_TRY(settle_gradient(job, &c, inner.inverse_root, *gradient));
 
     pylsq_restricted *restricted =
         (pylsq_restricted *)(void *)pylsq_take(job, ceil_div(sizeof *restricted, sizeof(double)));
@@ -200,6 +284,8 @@ pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_setting *s, pylsq_su
                                  .converged = inner.converged,
                                  .largest_dropped = s->spread.largest_dropped,
                                  .restricted = restricted};
+    if (problem->restriction)
+        PYLSQ_TRY(check_digits(job, &c, &inner, estimate));
     return problem->pass && damping == 0 ? pylsq_settle_exactness(job, problem->pass, estimate)
                                          : PYLSQ_OK;
 }

@@ -91,7 +91,14 @@ class Curve:
         found = attempt(mapped)
         if _standing(found._solution) >= (True, -core.WELL_CONDITIONED):
             return found
-        return max(found, attempt(core.Basis(terms)), key=lambda fit: _standing(fit._solution))
+        try:
+            other = attempt(core.Basis(terms))
+        except ValueError:  # the powers themselves may be out of range, or too alike to constrain
+            return found
+        # Under a penalty, a fit that has lost rank to rounding looks all the better for it.
+        if other.rank < found.rank:
+            return found
+        return max(found, other, key=lambda fit: _standing(fit._solution))
 
 
 def powers_of(terms: object) -> Powers:

@@ -40,6 +40,12 @@ class Spectrum(NamedTuple):
     floor: float
     free: int
 
+    @property
+    def least_damping(self) -> float:
+        """Up to this root of beta, a direction that is not noise falls to the rank cut-off."""
+        weak = self.gains <= self.cutoffs
+        return float(self.cutoffs[weak].max(initial=0.0))
+
     def filters(self, betas: Floats) -> tuple[Floats, Floats]:
         """What is kept of each direction and what is lost, with a row for each beta."""
         dampings = np.sqrt(betas)[:, np.newaxis]
@@ -240,10 +246,12 @@ def _checked_betas(betas: ArrayLike) -> Floats:
     return values
 
 
-def _default_betas(values: Floats, best: float) -> Floats:
+def _default_betas(spectrum: Spectrum, best: float) -> Floats:
     """From where all is kept to where nothing is, and past the least GCV."""
+    values = spectrum.gains[spectrum.free :]
     low, high = (values[-1] ** 2, values[0] ** 2) if values.size else (1.0, 1.0)
-    return np.geomspace(max(min(low / 100, best / 10), high * 1e-32), high * 100, _DEFAULT_COUNT)
+    least = max(min(low / 100, best / 10), high * 1e-32, (2 * spectrum.least_damping) ** 2)
+    return np.geomspace(least, max(high, least) * 100, _DEFAULT_COUNT)
 
 
 def _trace(spectrum: Spectrum, fit: Fit, betas: Floats) -> dict[str, Any]:
@@ -320,9 +328,15 @@ def tikhonov_path(
     best, spectrum = Fit(solution, labels, restricted), Spectrum(**request.asked.path())
     if not solution.trustworthy:
         warnings.warn(" ".join(rank_doubts(best)), RankWarning, stacklevel=2)
-    chosen = (
-        _default_betas(spectrum.gains[spectrum.free :], restricted.beta) if given is None else given
-    )
+    chosen = _default_betas(spectrum, restricted.beta) if given is None else given
+    if np.sqrt(chosen.min()) < spectrum.least_damping:
+        warnings.warn(
+            f"The design has rank {solution.rank} for {n} coefficients, and a beta below "
+            f"{spectrum.least_damping**2:.3g} is too small to make up for that. Those fits leave "
+            "out the dependent directions.",
+            RankWarning,
+            stacklevel=2,
+        )
     core.require_memory(6.0 * len(chosen) * n)
     members = {name: frozen(v) for name, v in _trace(spectrum, best, chosen).items()}
     return TikhonovPath(

@@ -14,6 +14,8 @@ from pylsq._inputs.arrays import Floats
 from pylsq._public import public
 from pylsq._results.values import frozen
 
+_ROUNDING = 4 * np.finfo(float).eps
+
 
 @public
 @dataclass(frozen=True, eq=False)
@@ -144,11 +146,16 @@ def find_bias(
     R, F = shown.design_root(), shown.inverse_root()
     orthonormal = solution.design_root() @ solution.inverse_root()
     bias = shown.coef - truth
+    root, beta, offset = None, 0.0, truth
+    if restricted is not None and restricted.root is not None and restricted.beta > 0:
+        root, beta = restricted.root, restricted.beta
+        offset = truth if restricted.prior is None else truth - restricted.prior
+        # A large beta would magnify the rounding of the directions that L leaves free.
+        penalized = _times(root, F)
+        penalized[np.abs(penalized) <= _ROUNDING * _times(np.abs(root), np.abs(F))] = 0
     for _ in range(3):
         gradient = orthonormal.T @ (R @ bias)
-        if restricted is not None and restricted.root is not None and restricted.beta > 0:
-            offset = truth if restricted.prior is None else truth - restricted.prior
-            pull = _times(restricted.root, offset) + _times(restricted.root, bias)
-            gradient += restricted.beta * (_times(restricted.root, F).T @ pull)
+        if root is not None:
+            gradient += beta * (penalized.T @ (_times(root, offset) + _times(root, bias)))
         bias = bias - F @ gradient
     return bias

@@ -1,0 +1,141 @@
+"""Where a penalty or constraints strain the arithmetic, a fit is right or else it warns."""
+
+import warnings
+
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pylsq
+from pylsq import Through, Tikhonov, TruncatedSVD
+
+from support import exact, problems
+
+RNG = np.random.default_rng(8)
+U = np.sort(RNG.random(14))
+Y = np.sin(3 * U) + 0.1 * RNG.standard_normal(14)
+PLACES = {"tiny": 1e-6 * U, "large": 1e6 * U, "years": 1960 + 60 * U, "stamps": 1.7e9 + 1e5 * U}
+
+
+@pytest.fixture(autouse=True)
+def more_digits(monkeypatch):
+    monkeypatch.setattr(mpmath, "workdps", lambda _: mpmath.mp.workdps(400))
+    with mpmath.mp.workdps(400):
+        yield
+
+
+def design(x, n):
+    return exact.design(exact.powers(range(n)), x)
+
+
+@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize("n", [6, 10])
+@pytest.mark.parametrize("kind", ["ridge", "prior", "differences", "fixed", "sums"])
+def test_a_curve_is_right_or_warns(place, n, kind):
+    x, C = PLACES[place], np.random.default_rng(n).standard_normal((3, n))
+    given = {
+        "ridge": {"beta": 1},
+        "prior": {"beta": 1, "prior": np.ones(n)},
+        "differences": {"beta": 1, "L": pylsq.difference_matrix(n, 2)},
+        "fixed": {"C": np.eye(n)[[0, 2, n - 1]], "d": [1, 2, 3]},
+        "sums": {"C": C, "d": [1, 2, 3]},
+    }[kind]
+    options = (
+        {"constraints": tuple(given.values())} if "C" in given else {"penalty": Tikhonov(**given)}
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", pylsq.RankWarning)
+        fit = pylsq.fit_poly(x, Y, n - 1, **options)
+    assert not (caught and n == 6 and place == "years")
+    if not caught:
+        true = exact.restricted(design(x, n), Y, **given)
+        assert (np.abs(fit.coef - true.coef) <= 1e-3 * (np.abs(true.coef) + true.stderr)).all()
+        assert_allclose([fit.chi2, fit.dof], [true.chi2, true.dof], rtol=1e-4)
+
+
+def test_a_prior_that_dwarfs_the_data():
+    x, prior = PLACES["large"], np.ones(8)
+    fit = pylsq.fit_poly(x, Y, 7, penalty=Tikhonov(1, prior=prior))
+    assert_allclose(fit.coef, exact.restricted(design(x, 8), Y, 1, prior=prior).coef, rtol=1e-10)
+
+
+def test_rows_about_powers_are_not_taken_for_redundant():
+    x, C, d = PLACES["years"], np.random.default_rng(0).standard_normal((6, 8)), np.arange(6.0)
+    true = exact.restricted(design(x, 8), Y, C=C, d=d)
+    fit = pylsq.fit_poly(x, Y, 7, constraints=(np.vstack([C, C[0] + C[1]]), [*d, 1]))
+    assert fit.dof == 12
+    assert_allclose(fit.coef, true.coef, rtol=1e-6)
+
+
+def test_the_rounded_rank_of_l_holds_on_a_curve():
+    L = np.random.default_rng(0).standard_normal((4, 2)) @ RNG.standard_normal((2, 4))
+    fit = pylsq.fit_poly(U, Y, 3, penalty=Tikhonov(1, L=L))
+    assert len(fit.regularization.singular_values) == 2
+    assert_allclose(fit.coef, exact.restricted(design(U, 4), Y, 1, L).coef, rtol=1e-12)
+
+
+def test_pivots_that_suit_the_data_but_not_the_penalty():
+    functions, x, at = exact.powers([0, 1, 2, 4, 6, 7]), [0.003], [0.005]
+    true = exact.restricted(
+        exact.design(functions, x), [1], 1, C=exact.design(functions, at), d=[2], sigma=[1]
+    )
+    fit = pylsq.fit_poly(
+        x, [1], [0, 1, 2, 4, 6, 7], sigma=1, penalty=Tikhonov(1), constraints=Through(at, 2)
+    )
+    assert exact.digits_in_norm(fit.coef, true.coef) >= 12
+
+
+@pytest.mark.parametrize("beta", [1e20, 1e31])
+@pytest.mark.parametrize("m", [3, 12])
+@pytest.mark.parametrize("constrained", [False, True])
+def test_a_stiff_penalty_leaves_its_null_space_free(beta, m, constrained):
+    X, y = problems.gaussian(m, 5)
+    L, truth = np.random.default_rng(7).standard_normal((3, 5)), np.arange(5.0)
+    equations = {"C": [[1.0, 0, 0, 0, 0]], "d": [0.3]} if constrained else {}
+    true = exact.restricted(X, y, beta, L, **equations)
+    fit = pylsq.fit(
+        X, y, penalty=Tikhonov(beta, L=L), constraints=tuple(equations.values()) or None
+    )
+    assert_allclose([fit.coef, fit.stderr], [true.coef, true.stderr], rtol=1e-10, atol=1e-30)
+    assert fit.dof == pytest.approx(true.dof, rel=1e-12)
+    assert_allclose(fit.bias(truth), true.bias(truth), rtol=1e-9)
+    if constrained and beta < 1e30:
+        assert_allclose(fit.multipliers, true.multipliers, rtol=1e-8)
+
+
+def test_the_noise_of_a_fit_that_all_but_interpolates():
+    X, y = problems.gaussian(3, 8)
+    fit = pylsq.fit(X, y, penalty=Tikhonov(1e-34))
+    assert_allclose(fit.stderr, exact.restricted(X, y, 1e-34).stderr, rtol=1e-10)
+
+
+def test_a_beta_too_small_for_nearly_dependent_columns_warns():
+    X, y = problems.gaussian(12, 3)
+    X = np.column_stack([X, X[:, 0] + 1e-13 * y])
+    with pytest.warns(pylsq.RankWarning):
+        pylsq.fit(X, y, penalty=Tikhonov(1e-30))
+    with pytest.warns(pylsq.RankWarning, match="too small to make up"):
+        pylsq.tikhonov_path(X, y, [1e-30, 1])
+    assert pylsq.tikhonov_path(X, y).filter_factors.all()
+
+
+def test_powers_that_only_look_dependent_warn():
+    with pytest.warns(pylsq.RankWarning):
+        pylsq.fit_poly(PLACES["stamps"], Y, [1, 2, 3, 4, 5, 6, 7, 9], penalty=Tikhonov(1))
+
+
+@pytest.mark.parametrize("penalty", [Tikhonov(1), TruncatedSVD(3)])
+def test_the_rounding_of_large_twins_is_not_taken_for_a_small_column(penalty):
+    X, y = problems.gaussian(12, 3)
+    X = np.column_stack([X, 2 * X[:, 0]])
+    fit = pylsq.fit(X * [1e3, 1, 1, 1e3], y, penalty=penalty)
+    assert fit.coef[3] == pytest.approx(2 * fit.coef[0], rel=1e-6)
+    with pytest.warns(pylsq.RankWarning):
+        pylsq.fit(X * [2.0**40, 1, 1, 2.0**40], y, penalty=penalty)
+
+
+def test_a_second_constant_is_truncated_without_a_warning():
+    X, y = problems.gaussian(12, 3)
+    fit = pylsq.fit(np.column_stack([X, np.ones(12)]), y, intercept=True, penalty=TruncatedSVD(3))
+    assert_allclose(fit.coef, [*pylsq.fit(X, y, intercept=True).coef, 0], atol=1e-14)
