@@ -8,6 +8,7 @@
 /* A tile is 4 x TILE sums, which is what the registers hold. */
 #define TILE (LANES == 8 ? 4 : LANES == 4 ? 3 : 2)
 #define EXTENDED_TILE (TILE / 2)
+#define PANEL 96 /* columns that stay in the second cache; a multiple of 4 and of TILE */
 
 /* Tiles at the edge repeat the last column. */
 INLINE const double *clamped_column(pylsq_block block, size_t j) {
@@ -38,12 +39,14 @@ INLINE void gram_tile(pylsq_block block, size_t top, size_t left, size_t width, 
         add_lane_sums(gram + (left + q) * ld + top, sums[q]);
 }
 
-INLINE void gram_strip(pylsq_block block, size_t left, size_t width, double *gram, size_t ld,
-                       fetcher *next) {
+/* The tiles of one strip whose rows lie in a panel. */
+INLINE void gram_strip(pylsq_block block, size_t panel, size_t left, size_t width, double *gram,
+                       size_t ld, fetcher *next) {
     const bool aligned = left % 4 == 0;
-    for (size_t top = 0; top < (aligned ? left : left + width); top += 4)
+    const size_t end = aligned ? left : left + width;
+    for (size_t top = panel; top < end && top < panel + PANEL; top += 4)
         gram_tile(block, top, left, width, false, gram, ld, next);
-    if (aligned)
+    if (aligned && left < panel + PANEL)
         gram_tile(block, left, left, width, true, gram, ld, next);
 }
 
@@ -56,12 +59,14 @@ INLINE fetcher paced_over_tiles(pylsq_block block, size_t width, pylsq_upcoming 
 
 static void gram(pylsq_block block, double *sums, size_t ld, pylsq_upcoming upcoming) {
     fetcher next = paced_over_tiles(block, TILE, upcoming);
-    size_t left = 0;
-    for (; left + TILE <= block.cols; left += TILE)
-        gram_strip(block, left, TILE, sums, ld, &next);
-    UNROLLED_FOR (size_t width = 1; width < TILE; width++)
-        if (left + width == block.cols)
-            gram_strip(block, left, width, sums, ld, &next);
+    for (size_t panel = 0; panel < block.cols; panel += PANEL) {
+        size_t left = panel;
+        for (; left + TILE <= block.cols; left += TILE)
+            gram_strip(block, panel, left, TILE, sums, ld, &next);
+        UNROLLED_FOR (size_t width = 1; width < TILE; width++)
+            if (left + width == block.cols)
+                gram_strip(block, panel, left, width, sums, ld, &next);
+    }
 }
 
 /* Each running sum starts at 4 |a| |b|, so it stays within a factor of two of itself and the part

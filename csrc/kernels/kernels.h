@@ -19,12 +19,6 @@ typedef struct {
     double *high, *low;
 } pylsq_extended;
 
-/* Memory that will be read next, for an arithmetic-bound loop to fetch meanwhile. */
-typedef struct {
-    const char *start;
-    size_t bytes;
-} pylsq_upcoming;
-
 typedef struct {
     double least, greatest; /* of the positive values */
     double log_sum;         /* likewise */
@@ -38,7 +32,7 @@ enum {
 
 typedef struct {
     const char *name;
-    size_t blas_from; /* columns from which BLAS-3 overtakes gram and householder */
+    size_t syrk_from, tpqrt_from; /* columns from which these overtake gram and householder */
 
     /* Rows first .. first + count of a view, as a block at `data`. */
     void (*pack)(const pylsq_matrix *view, size_t first, size_t count, double *data, size_t ld);

@@ -17,15 +17,24 @@ INLINE vec count_of(bits mask) {
 
 /* A reflector is [head; v], where v is a column of the block. */
 INLINE void lane_reflect(vec *restrict r_row, vec *restrict block, size_t rows, size_t stride,
-                         size_t k, size_t left, size_t width, vec head, vec scale, bits active) {
-    vec shifts[4];
+                         size_t k, size_t left, size_t width, vec head, vec scale, bits active,
+                         fetcher *next) {
+    vec shifts[4], odd[4] = {0}; /* two sums hide each other's latency */
     UNROLLED_FOR (size_t q = 0; q < width; q++)
         shifts[q] = head * r_row[left + q];
-    for (const vec *row = block; row < block + rows * stride; row += stride)
+    size_t i = 0;
+    for (const vec *row = block; next && i + 2 <= rows; i += 2, row += 2 * stride) {
+        fetch(next);
+        UNROLLED_FOR (size_t q = 0; q < width; q++) {
+            shifts[q] = madd(row[k], row[left + q], shifts[q]);
+            odd[q] = madd(row[stride + k], row[stride + left + q], odd[q]);
+        }
+    }
+    for (const vec *row = block + i * stride; i < rows; i++, row += stride)
         UNROLLED_FOR (size_t q = 0; q < width; q++)
             shifts[q] = madd(row[k], row[left + q], shifts[q]);
     UNROLLED_FOR (size_t q = 0; q < width; q++) {
-        shifts[q] *= scale;
+        shifts[q] = (next ? shifts[q] + odd[q] : shifts[q]) * scale;
         /* Negated, so that the diagonal stays positive. */
         r_row[left + q] = choose(active, madd(shifts[q], head, -r_row[left + q]), r_row[left + q]);
     }
@@ -48,8 +57,9 @@ INLINE vec lane_squares(const vec *column, size_t rows, size_t stride) {
     return rows == 1 ? sums[0] : (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-/* r, n x (n + 1), and *chi2 take in the block, which is destroyed. */
-INLINE void lane_fold(vec *r, vec *chi2, size_t n, vec *block, size_t rows, bool triangular) {
+/* r, n x (n + 1), and *chi2 take in the block, which is destroyed. Only a tall one has `next`. */
+INLINE void lane_fold(vec *r, vec *chi2, size_t n, vec *block, size_t rows, bool triangular,
+                      fetcher *next) {
     const size_t p = n + 1;
     for (size_t k = 0; k < n; k++) {
         const size_t height = triangular ? k + 1 : rows;
@@ -60,10 +70,10 @@ INLINE void lane_fold(vec *r, vec *chi2, size_t n, vec *block, size_t rows, bool
         r[k * p + k] = choose(active, norm, old);
         size_t left = k + 1;
         for (; left + 4 <= p; left += 4)
-            lane_reflect(r + k * p, block, height, p, k, left, 4, head, scale, active);
+            lane_reflect(r + k * p, block, height, p, k, left, 4, head, scale, active, next);
         UNROLLED_FOR (size_t width = 1; width < 4; width++)
             if (left + width == p)
-                lane_reflect(r + k * p, block, height, p, k, left, width, head, scale, active);
+                lane_reflect(r + k * p, block, height, p, k, left, width, head, scale, active, next);
     }
     *chi2 += lane_squares(block + n, rows, p);
 }
@@ -75,17 +85,17 @@ INLINE vec gather(const char *const at[LANES], ptrdiff_t offset, bool single) {
     return value;
 }
 
-INLINE void gather_row(const char *const at[LANES], const pylsq_matrix *x, bool single, vec *row) {
+INLINE void gather_row(const char *const at[LANES], ptrdiff_t offset, const pylsq_matrix *x, bool single, vec *row) {
     const ptrdiff_t across = x->col_stride;
     size_t j = 0;
     for (; across == (single ? 4 : 8) && j + 2 <= x->cols; j += 2) {
         pair pairs[LANES];
         UNROLLED_FOR (int lane = 0; lane < LANES; lane++)
-            pairs[lane] = read_pair(at[lane] + (ptrdiff_t)j * across, single);
+            pairs[lane] = read_pair(at[lane] + (offset + (ptrdiff_t)j * across), single);
         transpose_pairs(pairs, row + j, row + j + 1);
     }
     for (; j < x->cols; j++)
-        row[j] = gather(at, (ptrdiff_t)j * across, single);
+        row[j] = gather(at, offset + (ptrdiff_t)j * across, single);
 }
 
 /* Whitens a row, or clears it if it is not used, and counts it. Returns its factor. */
@@ -117,13 +127,38 @@ INLINE vec admit_row(const pylsq_lane_rows *source, vec noise, bits present, vec
     return choose(used & ~extreme, root, splat(0));
 }
 
+/* Rows that every lane has and uses as they are. */
+INLINE void lane_load_plain(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
+                            bool single, vec *block, vec *constants) {
+    const pylsq_rows copy = *source->rows, *rows = &copy; /* which no store can alias */
+    const char *x[LANES], *y[LANES];
+    UNROLLED_FOR (int lane = 0; lane < LANES; lane++) {
+        x[lane] = (const char *)rows->x.data + source->places[lane].x;
+        y[lane] = (const char *)rows->y.data + source->places[lane].y;
+    }
+    const ptrdiff_t x_step = source->step * rows->x.row_stride,
+                    y_step = source->step * rows->y.row_stride;
+    for (size_t i = 0; i < count; i++) {
+        vec *row = block + i * (n + 1);
+        constants[2 * i] = row[0] = splat(1);
+        gather_row(x, (ptrdiff_t)(first + i) * x_step, &rows->x, single, row + rows->intercept);
+        constants[2 * i + 1] = row[n] =
+            gather(y, (ptrdiff_t)(first + i) * y_step, rows->y.dtype == PYLSQ_FLOAT32);
+    }
+}
+
 INLINE void lane_load(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
                       bool single, vec *block, vec *constants, vec *tail) {
-    const pylsq_rows copy = *source->rows, *rows = &copy; /* which no store can alias */
-    const bool noisy = rows->noise != PYLSQ_NOISE_EQUAL;
-    bool plain = !noisy && !rows->skip && !source->drop_nan && !source->counts_faults;
+    const bool noisy = source->rows->noise != PYLSQ_NOISE_EQUAL;
+    bool plain = !noisy && !source->rows->skip && !source->drop_nan && !source->counts_faults;
     for (int lane = 0; lane < LANES; lane++)
         plain &= source->places[lane].count >= first + count;
+    if (plain) {
+        lane_load_plain(source, first, count, n, single, block, constants);
+        tail[PYLSQ_LANE_NOBS] += (double)count;
+        return;
+    }
+    const pylsq_rows copy = *source->rows, *rows = &copy;
     vec mantissas = splat(1);
     bits exponents = {0};
     for (size_t i = 0; i < count; i++) {
@@ -131,12 +166,10 @@ INLINE void lane_load(const pylsq_lane_rows *source, size_t first, size_t count,
         bits present = {0};
         UNROLLED_FOR (int lane = 0; lane < LANES; lane++) {
             const pylsq_place *place = source->places + lane;
-            const bool exists = plain || first + i < place->count;
+            const bool exists = first + i < place->count;
             const ptrdiff_t row = exists ? (ptrdiff_t)(first + i) * source->step : 0;
             x[lane] = (const char *)rows->x.data + place->x + row * rows->x.row_stride;
             y[lane] = (const char *)rows->y.data + place->y + row * rows->y.row_stride;
-            if (plain)
-                continue;
             noise[lane] = noisy ? (const char *)rows->noise_values.data + place->noise +
                                       row * rows->noise_values.row_stride
                                 : NULL;
@@ -144,57 +177,57 @@ INLINE void lane_load(const pylsq_lane_rows *source, size_t first, size_t count,
         }
         vec *row = block + i * (n + 1), root = splat(1);
         row[0] = root;
-        gather_row(x, &rows->x, single, row + rows->intercept);
+        gather_row(x, 0, &rows->x, single, row + rows->intercept);
         row[n] = gather(y, 0, rows->y.dtype == PYLSQ_FLOAT32);
-        if (!plain) {
-            const vec value =
-                noisy ? gather(noise, 0, rows->noise_values.dtype == PYLSQ_FLOAT32) : root;
-            root = admit_row(source, value, present, row, n + 1, tail);
-            take_into_product(choose((bits)(root > 0.0), root, splat(1)), &mantissas, &exponents);
-        }
+        const vec value =
+            noisy ? gather(noise, 0, rows->noise_values.dtype == PYLSQ_FLOAT32) : root;
+        root = admit_row(source, value, present, row, n + 1, tail);
+        take_into_product(choose((bits)(root > 0.0), root, splat(1)), &mantissas, &exponents);
         constants[2 * i] = root;
         constants[2 * i + 1] = row[n];
     }
-    if (plain)
-        tail[PYLSQ_LANE_NOBS] += (double)count;
     for (int lane = 0; noisy && lane < LANES; lane++)
         tail[PYLSQ_LANE_LOG_DET][lane] -=
             2 * (log(mantissas[lane]) + (double)exponents[lane] * M_LN2);
 }
 
 INLINE void lane_add_block(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
-                           vec *state, vec *work) {
+                           vec *state, vec *work, fetcher *next_x, fetcher *next_y) {
     vec *tail = state + n * (n + 1), *constants = work + count * (n + 1);
     if (source->rows->x.dtype == PYLSQ_FLOAT32)
         lane_load(source, first, count, n, true, work, constants, tail);
     else
         lane_load(source, first, count, n, false, work, constants, tail);
     if (!source->rows->intercept)
-        lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1, constants, count,
-                  false);
-    lane_fold(state, tail + PYLSQ_LANE_CHI2, n, work, count, false);
+        lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1, constants, count, false, next_y);
+    lane_fold(state, tail + PYLSQ_LANE_CHI2, n, work, count, false, next_x);
 }
 
 static void lanes_add(const pylsq_lane_rows *source, size_t first, size_t count, double *state,
                       double *work) {
     const size_t n = source->rows->x.cols + source->rows->intercept,
                  most = pylsq_lane_block_rows(n);
+    size_t reflections = 0;
+    for (size_t width = 1; width <= n; width++)
+        reflections += (width + 3) / 4;
+    fetcher next_x = paced(source->next_x, reflections * (count / 2), work);
+    fetcher next_y = paced(source->next_y, count / 2, work);
     for (size_t done = 0; done < count; done += most)
         lane_add_block(source, first + done, count - done < most ? count - done : most, n,
-                       (vec *)(void *)state, (vec *)(void *)work);
+                       (vec *)(void *)state, (vec *)(void *)work, &next_x, &next_y);
 }
 
 static void lanes_add_row(const pylsq_lane_rows *source, size_t row, double *state, double *work) {
     lane_add_block(source, row, 1, source->rows->x.cols + source->rows->intercept,
-                   (vec *)(void *)state, (vec *)(void *)work);
+                   (vec *)(void *)state, (vec *)(void *)work, NULL, NULL);
 }
 
 static void lanes_merge(size_t n, double *left, double *right) {
     vec *r = (vec *)(void *)left, *block = (vec *)(void *)right;
     vec *tail = r + n * (n + 1), *other = block + n * (n + 1);
     lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1,
-              other + PYLSQ_LANE_CONSTANT, 1, true);
-    lane_fold(r, tail + PYLSQ_LANE_CHI2, n, block, n, true);
+              other + PYLSQ_LANE_CONSTANT, 1, true, NULL);
+    lane_fold(r, tail + PYLSQ_LANE_CHI2, n, block, n, true, NULL);
     tail[PYLSQ_LANE_CHI2] += other[PYLSQ_LANE_CHI2];
     for (size_t k = PYLSQ_LANE_CONSTANT_CHI2; k < PYLSQ_LANE_TAIL; k++)
         tail[k] += other[k];

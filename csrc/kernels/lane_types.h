@@ -9,6 +9,12 @@ enum {
     PYLSQ_MAX_LANES = 8
 };
 
+/* Memory that will be read next, for an arithmetic-bound loop to fetch meanwhile. */
+typedef struct {
+    const char *start;
+    size_t bytes;
+} pylsq_upcoming;
+
 /* Where one problem's first row is, in bytes from that of the views, and how many it has. That row
  * must exist even if there are none. */
 typedef struct {
@@ -22,6 +28,7 @@ typedef struct {
     bool counts_faults; /* or else a bad row shows only as a doubtful solution */
     ptrdiff_t step;     /* 1, or -1 to go back through the rows */
     pylsq_place places[PYLSQ_MAX_LANES];
+    pylsq_upcoming next_x, next_y; /* optional: of the problems that come next */
 } pylsq_lane_rows;
 
 /* A state is the n x (n + 1) triangle of [X y] by rows, and then these. It starts as zeros. */

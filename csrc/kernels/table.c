@@ -15,7 +15,8 @@
 
 const pylsq_kernels TABLE(PYLSQ_ISA) = {
     .name = NAME(PYLSQ_ISA),
-    .blas_from = 24 * LANES + 16,
+    .syrk_from = LANES == 4 ? 1536 : 24 * LANES + 16,
+    .tpqrt_from = 24 * LANES + 16,
     .pack = pack,
     .magnitude = magnitude,
     .extremes = extremes,

@@ -9,6 +9,7 @@ static const double TASK_FLOPS = 1e6, ALONE_FROM_FLOPS = 3e7;
 enum {
     LANES_UP_TO = 64,   /* coefficients; beyond, the states leave the cache */
     ALONE_FROM = 65536, /* rows; blocks folded one after another gather rounding noise */
+    FETCH_UP_TO = 1 << 17 /* bytes */
 };
 
 typedef struct {
@@ -18,6 +19,10 @@ typedef struct {
     size_t per_task;
 } batch;
 
+static size_t problem_at(const batch *b, size_t turn) {
+    return b->by_size ? (size_t)b->by_size[turn] : turn;
+}
+
 static pylsq_place place_of(const batch *b, size_t index) {
     const ptrdiff_t i = (ptrdiff_t)index;
     const pylsq_rows *rows = &b->plan.many->rows;
@@ -26,6 +31,22 @@ static pylsq_place place_of(const batch *b, size_t index) {
                              i * b->stride.skip, rows->x.rows};
     const size_t first = i ? (size_t)b->ends[i - 1] : 0, count = (size_t)b->ends[i] - first;
     return pylsq_place_of_rows(rows, count ? first : 0, count);
+}
+
+/* The memory between two problems' starts, if they lie in order and near enough to be fetched. */
+static pylsq_upcoming between(const pylsq_matrix *view, ptrdiff_t from, ptrdiff_t to) {
+    const bool near = to > from && to - from <= FETCH_UP_TO;
+    return (pylsq_upcoming){(const char *)view->data + from, near ? (size_t)(to - from) : 0};
+}
+
+static void look_ahead(const batch *b, size_t next, pylsq_lane_rows *source) {
+    const size_t after = next + b->plan.lanes;
+    if (after >= b->plan.many->count)
+        return;
+    const pylsq_place from = place_of(b, problem_at(b, next));
+    const pylsq_place to = place_of(b, problem_at(b, after));
+    source->next_x = between(&source->rows->x, from.x, to.x);
+    source->next_y = between(&source->rows->y, from.y, to.y);
 }
 
 static double row_flops(size_t n) {
@@ -53,7 +74,7 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
         pylsq_lane_rows source = {.rows = &many->rows, .drop_nan = many->drop_nan, .step = 1};
         size_t indexes[PYLSQ_MAX_LANES], filled = 0, longest = 0;
         for (; filled < b->plan.lanes && next < end; next++) {
-            const size_t index = b->by_size ? (size_t)b->by_size[next] : next;
+            const size_t index = problem_at(b, next);
             const pylsq_place place = place_of(b, index);
             if (goes_alone(place.count, n))
                 continue;
@@ -72,6 +93,7 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
             indexes[filled] = PYLSQ_NO_PROBLEM;
             source.places[filled] = source.places[0];
         }
+        look_ahead(b, next, &source);
         memset(state, 0, b->plan.state_size * sizeof(double));
         worker->job->kernels->lanes_add(&source, 0, longest, state, scratch);
         PYLSQ_TRY(pylsq_record_lanes(&b->plan, worker, state, indexes, source.places, scratch));

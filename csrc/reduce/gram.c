@@ -25,7 +25,7 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     if (pass->extended) {
         const pylsq_extended sums = {span.partial, span.partial + pass->size};
         kernels->gram_extended(block, sums, pass->ld, work, next);
-    } else if (block.cols < kernels->blas_from) {
+    } else if (block.cols < kernels->syrk_from) {
         kernels->gram(block, span.partial, pass->ld, next);
     } else if (pylsq_block_is_finite(kernels, block)) {
         return pylsq_syrk(1, dense_real(block.data, span.count, block.cols, block.ld),

@@ -8,7 +8,7 @@ enum {
 static pylsq_status fold_in(const pylsq_kernels *kernels, pylsq_block block, size_t count,
                             bool is_triangle, double *r, double *scratch) {
     const size_t p = block.cols;
-    if (p >= kernels->blas_from)
+    if (p >= kernels->tpqrt_from)
         return pylsq_tpqrt(dense_real(r, p, p, padded(p)),
                            dense_real(block.data, count, p, block.ld), is_triangle ? p : 0,
                            scratch);

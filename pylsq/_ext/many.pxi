@@ -19,7 +19,7 @@ cdef pylsq_records view_records(tuple records) except *:
         (count, PYLSQ_FIGURES), (count,)]
     for array, shape in zip(records, shapes, strict=True):
         kind = cnp.NPY_FLOAT64 if len(shape) == 2 else cnp.NPY_UINT8
-        if (<object>array).shape != shape or cnp.PyArray_TYPE(array) != kind or not cnp.PyArray_ISCARRAY_RO(array):
+        if (<object>array).shape != shape or cnp.PyArray_TYPE(array) != <int>kind or not cnp.PyArray_ISCARRAY_RO(array):
             raise ValueError("the arrays of this batch have shapes that no batch has")
     return pylsq_records(
         doubles(records[0]), doubles(records[1]), doubles(records[2]), doubles(records[3]),
