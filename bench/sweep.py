@@ -42,7 +42,10 @@ def fit_pairs(m: int, n: int) -> Iterator[tuple[str, Pair]]:
         yield name, (fit_with_errors(X, y), partial(np.linalg.lstsq, X, y))
     X, y = problem(m, n)
     weights = np.linspace(1, 2, m)
-    yield "weights", (fit_with_errors(X, y, weights=weights), partial(weighted_lstsq, X, y, weights))
+    yield (
+        "weights",
+        (fit_with_errors(X, y, weights=weights), partial(weighted_lstsq, X, y, weights)),
+    )
 
 
 def lstsq_pairs(m: int, n: int) -> Iterator[tuple[str, Pair]]:

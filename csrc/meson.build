@@ -101,6 +101,7 @@ core = static_library(
   'series/double.c',
   'series/float.c',
   'solve/choice.c',
+  'solve/clear_gap.c',
   'solve/constraints.c',
   'solve/deficient.c',
   'solve/dependence.c',

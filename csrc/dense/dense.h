@@ -55,6 +55,9 @@ pylsq_status pylsq_qr_factor(pylsq_job *job, pylsq_dense a, pylsq_qr *qr);
 pylsq_status pylsq_qr_apply(pylsq_job *job, const pylsq_qr *qr, pylsq_side side, pylsq_op op,
                             pylsq_dense c);
 
+/* The leading columns of Q, in a matrix of the shape that was factored. */
+pylsq_status pylsq_qr_form(pylsq_job *job, const pylsq_qr *qr, pylsq_dense q);
+
 /* min(rows, cols) values, descending. */
 pylsq_status pylsq_singular_values(pylsq_job *job, pylsq_dense a, double *values);
 

@@ -72,3 +72,24 @@ pylsq_status pylsq_qr_apply(pylsq_job *job, const pylsq_qr *qr, pylsq_side side,
                                qr->t.rows * size_min(STRIP, vectors) * c.field, &task};
     return pylsq_parallel_for(job, tasks, apply_to_strip);
 }
+
+/* Later panels leave a column of the identity as it is. */
+static pylsq_status form_columns(void *context, const pylsq_worker *worker, size_t index) {
+    const apply_task *task = context;
+    const size_t last = ceil_div(task->c.cols, PANEL) - 1 - index, left = last * PANEL;
+    const pylsq_dense strip =
+        dense_part(task->c, 0, left, task->c.rows, size_min(PANEL, task->c.cols - left));
+    pylsq_dense_zero(strip);
+    for (size_t j = 0; j < strip.cols; j++)
+        *dense_at(strip, left + j, j) = 1;
+    for (size_t k = last + 1; k-- > 0;)
+        PYLSQ_TRY(apply_panel(task->qr, k, PYLSQ_LEFT, PYLSQ_PLAIN, strip, worker->scratch));
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_qr_form(pylsq_job *job, const pylsq_qr *qr, pylsq_dense q) {
+    apply_task task = {.qr = qr, .c = q};
+    const pylsq_tasks tasks = {ceil_div(q.cols, PANEL), reflector_flops(qr->packed, q.cols) / 2,
+                               qr->t.rows * qr->t.rows * q.field, &task};
+    return pylsq_parallel_for(job, tasks, form_columns);
+}

@@ -73,7 +73,8 @@ INLINE void lane_fold(vec *r, vec *chi2, size_t n, vec *block, size_t rows, bool
             lane_reflect(r + k * p, block, height, p, k, left, 4, head, scale, active, next);
         UNROLLED_FOR (size_t width = 1; width < 4; width++)
             if (left + width == p)
-                lane_reflect(r + k * p, block, height, p, k, left, width, head, scale, active, next);
+                lane_reflect(r + k * p, block, height, p, k, left, width, head, scale, active,
+                             next);
     }
     *chi2 += lane_squares(block + n, rows, p);
 }
@@ -85,7 +86,8 @@ INLINE vec gather(const char *const at[LANES], ptrdiff_t offset, bool single) {
     return value;
 }
 
-INLINE void gather_row(const char *const at[LANES], ptrdiff_t offset, const pylsq_matrix *x, bool single, vec *row) {
+INLINE void gather_row(const char *const at[LANES], ptrdiff_t offset, const pylsq_matrix *x,
+                       bool single, vec *row) {
     const ptrdiff_t across = x->col_stride;
     size_t j = 0;
     for (; across == (single ? 4 : 8) && j + 2 <= x->cols; j += 2) {
@@ -199,7 +201,8 @@ INLINE void lane_add_block(const pylsq_lane_rows *source, size_t first, size_t c
     else
         lane_load(source, first, count, n, false, work, constants, tail);
     if (!source->rows->intercept)
-        lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1, constants, count, false, next_y);
+        lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1, constants, count,
+                  false, next_y);
     lane_fold(state, tail + PYLSQ_LANE_CHI2, n, work, count, false, next_x);
 }
 

@@ -42,7 +42,8 @@ INLINE void residual_rows(pylsq_block block, const double *low, size_t top, size
 INLINE void residual_as(pylsq_block block, const double *low, pylsq_extended coef, bool extended,
                         double *fitted, pylsq_extended r, pylsq_upcoming upcoming) {
     const size_t height = extended ? 2 : 4, vectors = block.rows / LANES;
-    fetcher next = paced(upcoming, (vectors / height + vectors % height) * (block.cols - 1), block.data);
+    fetcher next =
+        paced(upcoming, (vectors / height + vectors % height) * (block.cols - 1), block.data);
     size_t top = 0;
     for (; top + height * LANES <= block.rows; top += height * LANES)
         residual_rows(block, low, top, height, coef, extended, fitted, r, &next);
@@ -84,7 +85,8 @@ INLINE void gradient_columns(pylsq_block block, const double *low, size_t left, 
 INLINE void gradient_as(pylsq_block block, const double *low, pylsq_extended u, bool extended,
                         pylsq_extended totals, pylsq_upcoming upcoming) {
     const size_t width = extended ? 2 : 4;
-    fetcher next = paced(upcoming, (block.cols + width - 1) / width * (block.rows / LANES), block.data);
+    fetcher next =
+        paced(upcoming, (block.cols + width - 1) / width * (block.rows / LANES), block.data);
     size_t left = 0;
     for (; left + width <= block.cols; left += width)
         gradient_columns(block, low, left, width, u, extended, totals, &next);

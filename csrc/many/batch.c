@@ -7,8 +7,8 @@
 static const double TASK_FLOPS = 1e6, ALONE_FROM_FLOPS = 3e7;
 
 enum {
-    LANES_UP_TO = 64,   /* coefficients; beyond, the states leave the cache */
-    ALONE_FROM = 65536, /* rows; blocks folded one after another gather rounding noise */
+    LANES_UP_TO = 64,     /* coefficients; beyond, the states leave the cache */
+    ALONE_FROM = 65536,   /* rows; blocks folded one after another gather rounding noise */
     FETCH_UP_TO = 1 << 17 /* bytes */
 };
 

@@ -142,12 +142,10 @@ static pylsq_status factor_design(pylsq_job *job, const pylsq_rows *rows, shared
     PYLSQ_TRY(pylsq_precise_create(job, m, n, false, &q));
     PYLSQ_TRY(pylsq_precise_create(job, n + 1, n + 1, false, &r));
     PYLSQ_TRY(pylsq_qr_factor(job, x, &qr));
-    for (size_t j = 0; j < n; j++) {
-        *dense_at(q.high, j, j) = 1;
+    for (size_t j = 0; j < n; j++)
         for (size_t i = 0; i <= j; i++)
             *dense_at(r.high, i, j) = *dense_at(x, i, j) * s->design.unit;
-    }
-    PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_PLAIN, s->q = q.high));
+    PYLSQ_TRY(pylsq_qr_form(job, &qr, s->q = q.high));
     s->r = dense_part(r.high, 0, 0, n, n);
     *triangle = (pylsq_triangle){
         n, s->design.nobs, rows->intercept, true, s->design.log_det, r.high.data, {0}};

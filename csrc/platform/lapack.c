@@ -22,6 +22,7 @@ void F77(dtpqrt)(num, num, num, num, out, num, out, num, out, num, out, int *);
 void F77(dgesdd)(flag, num, num, out, num, out, out, num, out, num, out, num, int *, int *, size_t);
 void F77(dgejsv)(flag, flag, flag, flag, flag, flag, num, num, out, num, out, out, num, out, num,
                  out, num, int *, int *, size_t, size_t, size_t, size_t, size_t, size_t);
+void F77(dgeqp3)(num, num, out, num, int *, out, out, num, int *);
 void F77(dlasq1)(num, out, out, out, int *);
 typedef void trsm_routine(flag, flag, flag, flag, num, num, in, in, num, out, num, size_t, size_t,
                           size_t, size_t);
@@ -193,6 +194,22 @@ pylsq_status pylsq_larfb(pylsq_side side, pylsq_op op, pylsq_dense v, pylsq_dens
             &sv.ld, t.data, &st.ld, c.data, &sc.ld, work, side == PYLSQ_LEFT ? &sc.cols : &sc.rows,
             1, 1, 1, 1);
     return PYLSQ_OK;
+}
+
+pylsq_status pylsq_geqp3(pylsq_job *job, pylsq_dense a, size_t *order) {
+    shape sa;
+    PYLSQ_TRY(enter(a, &sa));
+    double wanted, *work = &wanted, *tau = pylsq_take(job, a.cols);
+    int *pivots = (int *)pylsq_take_zeros(job, a.cols); /* zeros leave every column free */
+    for (int length = QUERY, info; work && tau && pivots;) {
+        F77(dgeqp3)(&sa.rows, &sa.cols, a.data, &sa.ld, pivots, tau, work, &length, &info);
+        for (size_t j = 0; length != QUERY && j < a.cols; j++)
+            order[j] = (size_t)pivots[j] - 1;
+        if (info || length != QUERY)
+            return from_info(info);
+        work = take_queried(job, wanted, PYLSQ_REAL, &length);
+    }
+    return PYLSQ_ERR_MEMORY;
 }
 
 pylsq_status pylsq_gesvd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense vt) {

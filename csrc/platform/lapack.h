@@ -72,6 +72,9 @@ pylsq_status pylsq_geqrt(pylsq_dense a, pylsq_dense t);
 pylsq_status pylsq_larfb(pylsq_side side, pylsq_op op, pylsq_dense v, pylsq_dense t, pylsq_dense c,
                          double *work);
 
+/* a P = QR; real. Leaves R in a's upper part, and column j of a P was column order[j] of a. */
+pylsq_status pylsq_geqp3(pylsq_job *job, pylsq_dense a, size_t *order);
+
 /* Singular values, descending, and if vt.data is set the leading right vectors. a is destroyed. */
 pylsq_status pylsq_gesvd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense vt);
 

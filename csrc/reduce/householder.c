@@ -87,7 +87,7 @@ pylsq_status pylsq_reduce_householder(pylsq_job *job, const pylsq_source *source
         .add = add_block,
         .merge = merge};
     double *r;
-    const bool nearly_square = p >= WHOLE_FROM && source->rows && source->rows <= 3 * p;
+    const bool nearly_square = p >= WHOLE_FROM && source->rows && source->rows <= 8 * p;
     PYLSQ_TRY(nearly_square ? reduce_whole(job, source, &r) : pylsq_fold_rows(job, &fold, &r));
     *factor = (pylsq_factor){.r = dense_real(r, p, p, ld)};
     return pylsq_block_is_finite(job->kernels, (pylsq_block){r, ld, p, ld}) ? PYLSQ_OK

@@ -51,28 +51,24 @@ static pylsq_status solve_in_span(pylsq_job *job, const pylsq_factor *factor, py
     return pylsq_measure_inverse(job, estimate);
 }
 
-/* vt is destroyed. errors[k] bounds the error of its row k. */
 static pylsq_status solve_least_norm(pylsq_job *job, const pylsq_factor *factor,
-                                     pylsq_dense balanced, pylsq_dense vt, const double *errors,
+                                     pylsq_dense balanced, pylsq_dependence dependence,
                                      const double *column_scale, pylsq_estimate *estimate) {
-    const size_t n = vt.cols, rank = vt.rows;
+    const size_t n = estimate->n, rank = estimate->rank;
     const pylsq_dense z = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
     double *sizes = pylsq_take(job, n);
-    estimate->row_space = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
     estimate->estimable = (unsigned char *)pylsq_take_zeros(job, ceil_div(n, sizeof(double)));
-    if (!z.data || !sizes || !estimate->row_space.data || !estimate->estimable)
+    if (!z.data || !sizes || !estimate->estimable)
         return PYLSQ_ERR_MEMORY;
-    pylsq_dense_copy_adjoint(vt, estimate->row_space);
     for (size_t j = 0; j < n; j++)
         sizes[j] = fmin(estimate->column_norms[j] / (column_scale ? column_scale[j] : 1), DBL_MAX);
 
-    pylsq_dependence dependence;
-    PYLSQ_TRY(pylsq_find_dependence(job, vt, errors, &dependence));
     pylsq_mark_independent(&dependence, estimate->estimable);
     pylsq_prefer_large_columns(&dependence, sizes);
     for (size_t k = 0; k < rank; k++)
         for (size_t j = 0; j < n; j++) {
-            const double ratio = fmin(sizes[j] / sizes[dependence.basic[k]], 1e100);
+            const double exact = sizes[j] / sizes[dependence.basic[k]];
+            const double ratio = exact < 1e100 ? exact : 1e100;
             *dense_at(z, j, k) = *dense_at(dependence.t, k, j) * ratio * ratio;
         }
     PYLSQ_TRY(solve_in_span(job, factor, balanced, z, estimate));
@@ -124,20 +120,16 @@ pylsq_vector_errors pylsq_find_vector_errors(const pylsq_spread *spread, double 
                                  4 * (rounding + sqrt((double)nobs) * dropped) * growth};
 }
 
-pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, double rcond,
-                               size_t max_rank, const double *column_scale,
-                               pylsq_estimate *estimate) {
-    const size_t n = estimate->n, count = size_min(factor->r.rows, n);
-    if (pylsq_proves_full_rank(estimate, rcond, max_rank))
-        return PYLSQ_OK;
-
-    const pylsq_dense balanced = balanced_copy(job, factor->r, estimate->column_norms);
-    const pylsq_dense destroyed = balanced_copy(job, factor->r, estimate->column_norms);
+/* `balanced` is destroyed. At full rank, the dependence is left as it is. */
+static pylsq_status decide_by_svd(pylsq_job *job, pylsq_dense balanced, double rcond,
+                                  size_t max_rank, pylsq_estimate *estimate,
+                                  pylsq_dependence *dependence) {
+    const size_t n = estimate->n, count = size_min(balanced.rows, n);
     pylsq_dense vt = pylsq_take_dense(job, count, n, PYLSQ_REAL);
     double *s = pylsq_take(job, count);
-    if (!balanced.data || !destroyed.data || !vt.data || !s)
+    if (!vt.data || !s)
         return PYLSQ_ERR_MEMORY;
-    PYLSQ_TRY(pylsq_gesvd(job, destroyed, s, vt));
+    PYLSQ_TRY(pylsq_gesvd(job, balanced, s, vt));
     const pylsq_spread spread = read_values(s, count, rcond, max_rank, estimate);
     const size_t rank = spread.rank;
     /* A tiny rcond may have let in a direction that is all rounding noise. */
@@ -147,13 +139,43 @@ pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, doubl
 
     estimate->rank = vt.rows = rank;
     estimate->largest_dropped = spread.largest_dropped;
+    estimate->row_space = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
     double *errors = pylsq_take(job, rank);
-    if (!errors || !(estimate->span_tolerances = pylsq_take(job, rank)))
+    if (!errors || !estimate->row_space.data ||
+        !(estimate->span_tolerances = pylsq_take(job, rank)))
         return PYLSQ_ERR_MEMORY;
+    pylsq_dense_copy_adjoint(vt, estimate->row_space);
     for (size_t k = 0; k < rank; k++) {
         const pylsq_vector_errors found = pylsq_find_vector_errors(&spread, s[k], count, max_rank);
         errors[k] = found.entry;
         estimate->span_tolerances[k] = found.row;
     }
-    return solve_least_norm(job, factor, balanced, vt, errors, column_scale, estimate);
+    return pylsq_find_dependence(job, vt, errors, dependence);
+}
+
+pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, double rcond,
+                               size_t max_rank, const double *column_scale,
+                               pylsq_estimate *estimate) {
+    const size_t n = estimate->n;
+    const bool nearly_proved = estimate->inverse_norm * rcond < 1 && rcond >= PYLSQ_RESOLUTION;
+    pylsq_spread spread = {0};
+    if (nearly_proved)
+        PYLSQ_TRY(pylsq_measure_spread(job, factor, rcond, max_rank, estimate, &spread));
+    if (spread.rank == n || pylsq_proves_full_rank(estimate, rcond, max_rank))
+        return PYLSQ_OK;
+
+    const pylsq_dense balanced = balanced_copy(job, factor->r, estimate->column_norms);
+    const pylsq_dense destroyed = pylsq_take_dense(job, balanced.rows, n, PYLSQ_REAL);
+    if (!balanced.data || !destroyed.data)
+        return PYLSQ_ERR_MEMORY;
+    pylsq_dependence dependence;
+    pylsq_dense_copy(balanced, destroyed);
+    PYLSQ_TRY(pylsq_find_clear_gap(job, destroyed, rcond, max_rank, estimate, &dependence));
+    if (!dependence.t.data) {
+        pylsq_dense_copy(balanced, destroyed);
+        PYLSQ_TRY(decide_by_svd(job, destroyed, rcond, max_rank, estimate, &dependence));
+    }
+    return estimate->rank == n
+               ? PYLSQ_OK
+               : solve_least_norm(job, factor, balanced, dependence, column_scale, estimate);
 }

@@ -3,8 +3,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "solve/estimate.h"
-
 /* What an exchange leaves of an entry, below which it has cancelled exactly. */
 static const double CANCELLED = 1e-9;
 
@@ -14,7 +12,10 @@ static void eliminate(pylsq_dense a, size_t row, const double *restrict multipli
     for (size_t j = 0; j < a.cols; j++) {
         double *restrict column = dense_at(a, 0, j);
         const double entry = column[row] / multipliers[row];
-        for (size_t i = 0; entry != 0 && i < a.rows; i++) {
+        const size_t rows = entry != 0 ? a.rows : 0;
+        for (size_t i = 0; cancelled == 0 && i < rows; i++)
+            column[i] -= multipliers[i] * entry;
+        for (size_t i = 0; cancelled != 0 && i < rows; i++) {
             const double rest = column[i] - multipliers[i] * entry;
             column[i] = fabs(rest) <= cancelled * fabs(column[i]) ? 0 : rest;
         }
@@ -54,14 +55,19 @@ pylsq_status pylsq_find_dependence(pylsq_job *job, pylsq_dense t, const double *
             row_errors[k] += *dense_at(spread, k, j) * *dense_at(spread, k, j);
     for (size_t k = 0; k < rank; k++)
         row_errors[k] = sqrt(row_errors[k]);
+    pylsq_clear_within_errors(t, row_errors);
+    return PYLSQ_OK;
+}
+
+void pylsq_clear_within_errors(pylsq_dense t, const double *row_errors) {
     for (size_t j = 0; j < t.cols; j++) {
         double *column = dense_at(t, 0, j);
-        const double length = 1 + pylsq_norm(column, rank);
-        for (size_t k = 0; k < rank; k++)
-            if (fabs(column[k]) <= fmin(row_errors[k] * length, PYLSQ_ALWAYS_A_DEPENDENCE))
+        const double length = 1 + pylsq_norm(column, t.rows);
+        for (size_t k = 0; k < t.rows; k++)
+            if (fabs(column[k]) <= row_errors[k] * length &&
+                fabs(column[k]) <= PYLSQ_ALWAYS_A_DEPENDENCE)
                 column[k] = 0;
     }
-    return PYLSQ_OK;
 }
 
 void pylsq_mark_independent(const pylsq_dependence *d, unsigned char *independent) {

@@ -86,17 +86,28 @@ static pylsq_status solve_deficient(pylsq_job *job, const pylsq_qr *qr, pylsq_de
     return check_units(job, restored, true, rcond, solution);
 }
 
+/* As QR would leave it, with a real diagonal. */
+static bool is_triangular(pylsq_dense a) {
+    for (size_t j = 0; j < a.cols; j++)
+        for (size_t i = (j + 1) * a.field - (a.field - 1); i < a.rows * a.field; i++)
+            if (dense_at(a, 0, j)[i] != 0)
+                return false;
+    return true;
+}
+
 pylsq_status pylsq_lstsq_dense(pylsq_job *job, pylsq_dense tall, bool wide, pylsq_dense b,
                                double rcond, pylsq_lstsq_solution *solution) {
     const size_t order = tall.cols;
     const pylsq_dense r = pylsq_take_dense(job, order, order, tall.field);
     if (!r.data)
         return PYLSQ_ERR_MEMORY;
-    pylsq_qr qr;
-    PYLSQ_TRY(pylsq_qr_factor(job, tall, &qr));
+    const bool reduced = !wide && is_triangular(tall);
+    pylsq_qr qr = {0};
+    if (!reduced)
+        PYLSQ_TRY(pylsq_qr_factor(job, tall, &qr));
     pylsq_dense_copy(dense_part(tall, 0, 0, order, order), r);
     pylsq_dense_zero_below_diagonal(r);
-    if (!wide)
+    if (!wide && !reduced)
         PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, b));
     for (size_t j = 0; j < b.cols; j++)
         solution->residuals[j] = pylsq_norm(dense_at(b, order, j), (b.rows - order) * b.field);

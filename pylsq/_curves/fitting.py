@@ -158,13 +158,12 @@ def fit_poly(
     """
     # Checking in Python takes longer than a small fit does, so the commonest call goes round it.
     if (
-        (sigma is None and weights is None and y_cov is None)
-        and (penalty is None and constraints is None)
+        (y_cov is None and penalty is None and constraints is None)
         and (hac_lags is None and names is None and rcond is None)
         and rescale is False
         and cov_type == "classical"
         and missing == "raise"
-        and (found := core.fit_degree_plain(x, y, terms))
+        and (found := core.fit_degree_plain(x, y, terms, sigma, weights))
     ):
         return CurveFit(*found, UNNAMED)
     basis = powers_of(terms)

@@ -141,6 +141,8 @@ def lstsq(
     >>> x, residuals
     (array([1.5, 0.5]), array([1.5]))
     """
+    if rcond is None and (plain := core.lstsq_plain(a, b)) is not None:
+        return plain
     matrix, sides, single = np.asarray(a), np.asarray(b), False
     if matrix.ndim < 2 or sides.ndim < 1:
         raise LinAlgError(

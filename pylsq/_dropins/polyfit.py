@@ -37,11 +37,21 @@ def _as_inexact(value: ArrayLike) -> _Array:
     return array if array.dtype.kind in "fc" else np.asarray(array + 0.0)
 
 
-def _result_of(x: _Array, y: _Array, degree: int, w: _Array | None) -> core.Result:
-    plain = core.fit_degree_plain(x, y, degree) if w is None else None
-    if plain is not None:
+def _surely_deficient(x: _Array, degree: int, rcond: Any) -> bool:
+    """x^degree is within 2 (width / 4)^degree of the lower powers, by Chebyshev's polynomial."""
+
+    def shown_by(low: float, high: float) -> bool:
+        least = min(abs(low), abs(high)) if low * high > 0 else 0
+        width = abs(high - low) / 4
+        return bool(width < least and 2 * (width / least) ** degree < rcond)
+
+    # Any two points show it if all do, and they are quicker to ask.
+    return shown_by(float(x[0]), float(x[-1])) and shown_by(float(x.min()), float(x.max()))
+
+
+def _result_of(x: _Array, y: _Array, degree: int, weights: _Array | None) -> core.Result:
+    if (plain := core.fit_degree_plain(x, y, degree, None, weights)) is not None:
         return plain[1]
-    weights = None if w is None else np.square(w, dtype=np.float64)
     return Curve(x, Observed(y, weights=weights)).fit(powers_of(degree), Method())._shown
 
 
@@ -52,14 +62,19 @@ def _by_fitting(
     curves = [y] if y.ndim == 1 else list(y.T) if y.shape[1] <= _MOST_CURVES else []
     if not curves or order > min(len(x), _MOST_TERMS) or not 0 < rcond < 1:
         return None
-    if x.dtype.char not in "fd" or y.dtype.char not in "fd":
+    if (
+        x.dtype.char not in "fd"
+        or y.dtype.char not in "fd"
+        or _surely_deficient(x, order - 1, rcond)
+    ):
         return None
     if w is not None and not (
         w.dtype.char in "fd" and 1 / _SAFE_SIZE < float(w.min()) <= float(w.max()) < _SAFE_SIZE
     ):
         return None
+    weights = None if w is None else np.square(w, dtype=np.float64)
     try:
-        results = [_result_of(x, curve, order - 1, w) for curve in curves]
+        results = [_result_of(x, curve, order - 1, weights) for curve in curves]
     except ValueError:
         return None
     first = results[0]

@@ -73,3 +73,14 @@ cdef cnp.ndarray frozen_view(void *values, size_t length, object owner, int kind
     cdef cnp.ndarray view = cnp.PyArray_SimpleNewFromData(1, &shape, kind, values)
     cnp.set_array_base(view, owner)
     return frozen(view)
+
+
+cdef cnp.ndarray repeated(double value, size_t length):
+    """A vector that takes the room of one value."""
+    cdef cnp.ndarray one = new_vector(1)
+    cdef cnp.npy_intp shape = length, stride = 0
+    doubles(one)[0] = value
+    cdef cnp.ndarray view = cnp.PyArray_New(
+        np.ndarray, 1, &shape, cnp.NPY_FLOAT64, &stride, doubles(one), 0, 0, None)
+    cnp.set_array_base(view, one)
+    return view

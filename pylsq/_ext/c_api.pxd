@@ -231,6 +231,7 @@ cdef extern from "solve/lstsq.h" nogil:
         pylsq_matrix view
         ptrdiff_t stack_stride
     ctypedef enum pylsq_lstsq_outcome:
+        PYLSQ_LSTSQ_SOLVED
         PYLSQ_LSTSQ_UNITS
     ctypedef struct pylsq_lstsq_problems:
         size_t count

@@ -7,12 +7,15 @@ from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cpython.pystate cimport PyThreadState
 from cpython.sequence cimport PySequence_Fast_GET_ITEM, PySequence_Fast_GET_SIZE
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
 
 from pylsq._ext.c_api cimport *
 from pylsq._ext.many_api cimport *
 from pylsq._ext.realtime_api cimport *
+
+import numpy as np
 
 from pylsq._errors import Contradiction, LinAlgError
 

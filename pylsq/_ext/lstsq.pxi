@@ -9,8 +9,8 @@ cdef pylsq_stack stack_of(cnp.ndarray array, bint stacked, bint is_complex) exce
     return pylsq_stack(view_from_axis(array, stacked), cnp.PyArray_STRIDE(array, 0) * stacked)
 
 
-def lstsq(cnp.ndarray a not None, cnp.ndarray b not None, double rcond):
-    """For a of shape (m, n) or (count, m, n), with m and n above zero, and b to match."""
+cdef tuple solve_stacks(cnp.ndarray a, cnp.ndarray b, double rcond, int *ranks, unsigned char *outcomes):
+    """x, the residuals and the singular values."""
     cdef bint stacked = cnp.PyArray_NDIM(a) == 3, is_complex = cnp.PyArray_ISCOMPLEX(a)
     cdef pylsq_lstsq_problems problems
     problems.a = stack_of(a, stacked, is_complex)
@@ -34,19 +34,49 @@ def lstsq(cnp.ndarray a not None, cnp.ndarray b not None, double rcond):
     cdef cnp.ndarray residuals = cnp.PyArray_EMPTY(
         2 - outer, &residuals_shape[outer], cnp.NPY_FLOAT64, 0)
     cdef cnp.ndarray values = cnp.PyArray_EMPTY(2 - outer, &values_shape[outer], cnp.NPY_FLOAT64, 0)
-    cdef cnp.ndarray ranks = new_vector(count, cnp.NPY_INT)
-    cdef cnp.ndarray outcomes = new_vector(count, cnp.NPY_UINT8)
     problems.x = doubles(x)
     problems.residuals = doubles(residuals)
     problems.values = doubles(values)
-    problems.rank = <int *>cnp.PyArray_DATA(ranks)
-    problems.outcome = <unsigned char *>cnp.PyArray_DATA(outcomes)
+    problems.rank = ranks
+    problems.outcome = outcomes
 
     cdef Call call
     cdef double work = <double>count * m * (n + k) * (min(m, n) + 2)
     end_call(&call, pylsq_lstsq(&problems, begin_call(&call, work)))
+    return x, residuals, values
+
+
+def lstsq(cnp.ndarray a not None, cnp.ndarray b not None, double rcond):
+    """For a of shape (m, n) or (count, m, n), with m and n above zero, and b to match."""
+    cdef size_t i, count = cnp.PyArray_DIM(a, 0) if cnp.PyArray_NDIM(a) == 3 else 1
+    cdef cnp.ndarray ranks = new_vector(count, cnp.NPY_INT), kept = new_vector(count, cnp.NPY_UINT8)
+    cdef unsigned char *outcomes = <unsigned char *>cnp.PyArray_DATA(kept)
+    x, residuals, values = solve_stacks(a, b, rcond, <int *>cnp.PyArray_DATA(ranks), outcomes)
     cdef bint units_cut_rank = False
-    cdef size_t i
     for i in range(count):
-        units_cut_rank |= problems.outcome[i] == PYLSQ_LSTSQ_UNITS
+        units_cut_rank |= outcomes[i] == PYLSQ_LSTSQ_UNITS
     return x, residuals, ranks, values, units_cut_rank
+
+
+cdef tuple SMALL_RANKS = tuple(np.arange(33, dtype=np.int32))  # making a NumPy scalar is slow
+
+
+cdef inline bint is_double(object array, int most_axes) noexcept:
+    return (
+        is_readable(array) and cnp.PyArray_TYPE(<cnp.ndarray>array) == cnp.NPY_FLOAT64
+        and 1 <= cnp.PyArray_NDIM(<cnp.ndarray>array) <= most_axes)
+
+
+def lstsq_plain(a, b):
+    """NumPy's four results for one small problem, or None if it needs a check or a warning."""
+    if not (is_double(a, 2) and is_double(b, 2) and cnp.PyArray_NDIM(<cnp.ndarray>a) == 2):
+        return None
+    cdef Py_ssize_t m = cnp.PyArray_DIM(<cnp.ndarray>a, 0), n = cnp.PyArray_DIM(<cnp.ndarray>a, 1)
+    if not (0 < m == cnp.PyArray_DIM(<cnp.ndarray>b, 0) <= 1000 and 0 < n < len(SMALL_RANKS)):
+        return None
+    cdef int rank
+    cdef unsigned char outcome
+    x, residuals, values = solve_stacks(a, b, DBL_EPSILON * max(m, n), &rank, &outcome)
+    if outcome != PYLSQ_LSTSQ_SOLVED:
+        return None
+    return x, residuals if rank == n < m else new_vector(0), SMALL_RANKS[rank], values

@@ -26,6 +26,24 @@ cdef class Solution(Result):
             self.outputs = new_matrix(2, self.m)
         return end_call(&call, self.attempt(rows, &options, pylsq_request(NULL, NULL, NULL), &call), rows)
 
+    cdef bint take_noise(self, pylsq_rows *rows, sigma, weights) except -1:
+        """A private copy; False unless there is at most one, and it needs no more checks."""
+        if sigma is None and weights is None:
+            return True
+        values = weights if sigma is None else sigma
+        if sigma is not None and weights is not None:
+            return False
+        if type(values) is float:
+            self.noise_values = repeated(values, rows.x.rows)
+        elif is_readable(values) and values.shape == (rows.x.rows,):
+            require_memory(rows.x.rows)
+            self.noise_values = cnp.PyArray_Cast(values, cnp.NPY_FLOAT64)
+        else:
+            return False
+        self.noise = rows.noise = PYLSQ_NOISE_WEIGHTS if sigma is None else PYLSQ_NOISE_SIGMA
+        rows.noise_values = view_from_axis(self.noise_values, 0)
+        return True
+
     cdef double *row_values(self, size_t index) except NULL:
         if self.outputs is None:
             raise ValueError(
@@ -139,13 +157,15 @@ cdef inline bint read_plainly(pylsq_rows *rows, x, int axes, y) noexcept:
     return rows.x.rows == rows.y.rows and rows.x.rows != 0 and rows.x.cols != 0
 
 
-def fit_plain(x, y, intercept):
-    """The fit with no options, or None unless the arguments need no more checks."""
+def fit_plain(x, y, intercept, sigma, weights):
+    """The fit with no other options, or None unless the arguments need no more checks."""
     cdef pylsq_rows rows
     if not ((intercept is True or intercept is False) and read_plainly(&rows, x, 2, y)):
         return None
     rows.intercept = intercept is True
     cdef Solution solution = Solution.__new__(Solution)
+    if not solution.take_noise(&rows, sigma, weights):
+        return None
     solution.solve_plainly(&rows)
     return solution
 
@@ -156,7 +176,7 @@ cdef double well_conditioned = 1e3
 WELL_CONDITIONED = well_conditioned
 
 
-def fit_degree_plain(x, y, degree):
+def fit_degree_plain(x, y, degree, sigma, weights):
     """Likewise for a polynomial, and None too unless its stand-in is well conditioned.
 
     Returns the solution, its result in powers, its basis and a copy of x.
@@ -167,6 +187,8 @@ def fit_degree_plain(x, y, degree):
     cdef Call call
     cdef double[2] ends
     cdef Solution solution = Solution.__new__(Solution)
+    if not solution.take_noise(&rows, sigma, weights):
+        return None
     solution.outputs = new_matrix(3, rows.x.rows)
     cdef double *copy = doubles(solution.outputs) + 2 * rows.x.rows
     end_call(&call, pylsq_find_range(&rows, copy, ends, begin_call(&call, rows.x.rows, True)), &rows)

@@ -104,13 +104,12 @@ def fit(
     """
     # Checking in Python takes longer than a small fit does, so the commonest call goes round it.
     if (
-        (sigma is None and weights is None and y_cov is None)
-        and (penalty is None and constraints is None)
+        (y_cov is None and penalty is None and constraints is None)
         and (hac_lags is None and names is None and rcond is None)
         and rescale is False
         and cov_type == "classical"
         and missing == "raise"
-        and (solution := core.fit_plain(X, y, intercept)) is not None
+        and (solution := core.fit_plain(X, y, intercept, sigma, weights)) is not None
     ):
         result = Fit(solution, UNNAMED)
         return result if solution.trustworthy else warn_of_doubts(result)

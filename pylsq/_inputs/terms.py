@@ -1,6 +1,7 @@
 """The names of a fit's coefficients, and how new rows are matched to them."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pylsq._inputs import frames
@@ -61,6 +62,7 @@ def find_labels(
     return Labels(given, frame_columns, frames.label_of(y))
 
 
+@lru_cache(maxsize=16)
 def default_names(n: int, intercept: bool) -> tuple[str, ...]:
     return (INTERCEPT,) * intercept + tuple(f"x{j}" for j in range(n - intercept))
 

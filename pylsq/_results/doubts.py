@@ -23,8 +23,9 @@ _MOST_NAMES = 8
 
 
 def _listing(names: Sequence[str], chosen: Mask) -> str:
-    shown = [names[j] for j in np.flatnonzero(chosen)[:_MOST_NAMES]]
-    rest = int(chosen.sum()) - len(shown)
+    places = chosen.nonzero()[0].tolist()
+    shown = [names[j] for j in places[:_MOST_NAMES]]
+    rest = len(places) - len(shown)
     return ", ".join(shown) + f" and {rest} more" * (rest > 0)
 
 
@@ -41,7 +42,12 @@ def rank_doubts(fit: Fit) -> Iterator[str]:
     if not solution.converged:
         yield (
             "The problem is too close to singular for double precision, so the coefficients may "
-            "have no correct digits. A larger rcond drops the dependent directions."
+            "have no correct digits. "
+            + (
+                "A larger rcond drops the dependent directions."
+                if fit._restricted is None
+                else "Columns in like units and near their origin, or a stronger penalty, may help."
+            )
         )
 
 

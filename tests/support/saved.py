@@ -100,7 +100,8 @@ def readings(obj):
         members = [obj.coef, obj.stderr, obj.cov, obj.r2, obj.dof, obj.rank, obj.status]
         return [*members, np.array(str(obj.groups)), *readings(obj[-1])]
     new = T[:3] if isinstance(obj, pylsq.CurveFit) else X[:3]
-    found = [obj.coef, obj.stderr, obj.cov, obj.band(new).upper, obj.bias(np.ones(len(obj.coef)))]
+    far_off = np.arange(len(obj.coef)) ** 2  # so that a bias is more than rounding
+    found = [obj.coef, obj.stderr, obj.cov, obj.band(new).upper, obj.bias(far_off)]
     found += [[obj.r2, obj.aic, obj.dof, obj.rank], obj.singular_values[0], np.array(obj.names)]
     if obj.regularization:
         found.append(obj.regularization.filter_factors)
