@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import callers
+import digits
 import footprint
 import rows_curves
 import rows_dropins
@@ -15,12 +16,13 @@ import rows_many
 import rows_realtime
 import serving
 import streaming
+import sweep
 from timing import Row, after_numpy_product, alternate, check_agreement, sample, show_time
 
 import pylsq
 from pylsq._ext import core
 
-LAYOUT = "{:33}{:21}{:>9}{:>9}{:>7}{:>6}{:>6}{:>6}{:>7}{:>9}{:>7}{}"
+LAYOUT = "{:35}{:21}{:>9}{:>9}{:>7}{:>6}{:>6}{:>6}{:>7}{:>9}{:>7}{}"
 HEADER = ("work", "peer", "peer", "pylsq", "ratio", "need", "goal", "busy", "avx2", "portable")
 LEGEND = """\
 busy: the ratio straight after a NumPy product.  avx2, portable: the ratio on those kernels.
@@ -93,7 +95,8 @@ def main(filters: list[str]) -> None:
         | streaming.REPORTS
         | callers.REPORTS
         | serving.REPORTS
-        | {"latency": rows_realtime.report_latency}
+        | sweep.REPORTS
+        | {"latency": rows_realtime.report_latency, "digits": digits.report}
     ).items():
         if wanted(name):
             print(flush=True)

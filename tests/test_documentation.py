@@ -1,6 +1,7 @@
 """The examples in docstrings and in the manual do what they say."""
 
 import doctest
+import inspect
 import re
 from pathlib import Path
 
@@ -18,6 +19,11 @@ PAGES = [
 
 def mark_blank_lines(printed):
     return printed[0].replace("\n\n", "\n<BLANKLINE>\n")
+
+
+def has_own_docstring(member):
+    text = inspect.getdoc(member)
+    return text and text != inspect.getdoc(type(member)) and not text.startswith("Alias for field")
 
 
 def assert_examples_hold(text, name):
@@ -39,3 +45,20 @@ def test_pages(page):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_public_names_do_not_show_their_private_home(name):
     assert PUBLIC[name].__module__ == name.rpartition(".")[0]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_everything_public_is_documented(name):
+    thing = PUBLIC[name]
+    owners = [c for c in getattr(thing, "__mro__", ()) if c.__module__.startswith("pylsq")]
+    described = "\n".join(owner.__doc__ or "" for owner in owners)
+    undocumented = [
+        member
+        for owner in owners
+        for member in vars(owner)
+        if not member.startswith("_")
+        and not re.search(rf"(?m)^\s*(\w+, )*{member}(, \w+)*( :|$)", described)
+        and not has_own_docstring(getattr(thing, member, None))
+    ]
+    assert thing.__doc__
+    assert not undocumented

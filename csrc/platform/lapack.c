@@ -296,6 +296,12 @@ pylsq_status pylsq_band_singular_values(pylsq_job *job, pylsq_dense band, double
 
 pylsq_status pylsq_gelsd(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rcond, double *values,
                          size_t *rank) {
+    /* gelsd is documented to take no right-hand sides, but its lalsd then fails. */
+    if (b.cols == 0) {
+        b = (pylsq_dense){pylsq_take_zeros(job, b.rows * b.field), b.rows, 1, b.rows, b.field};
+        if (!b.data)
+            return PYLSQ_ERR_MEMORY;
+    }
     shape sa, sb;
     PYLSQ_TRY(enter(a, &sa));
     PYLSQ_TRY(enter(b, &sb));

@@ -78,6 +78,25 @@ static bool has_bare_powers(const pylsq_setting *s) {
     return false;
 }
 
+/* Where the rows are too few, the penalty alone settles some directions. Between terms
+ * of very different sizes those cancel, and there are no rows to refine them against. */
+static bool is_wide_and_far_from_one(const pylsq_setting *s) {
+    if (s->problem->from.nobs >= s->n || !(s->powers.terms || has_bare_powers(s)))
+        return false;
+    double least = HUGE_VAL, greatest = 0;
+    for (size_t j = 0; j < s->n; j++) {
+        const double size = s->sizes.high.data[j] / s->units.high.data[j];
+        least = fmin(least, size);
+        greatest = fmax(greatest, size);
+    }
+    for (size_t k = 0; s->powers.terms && k < s->powers.terms->count; k++) {
+        const double *term = dense_at(s->powers.matrix.high, 0, k);
+        least = fmin(least, term[k]);
+        greatest = fmax(greatest, pylsq_norm(term, k + 1));
+    }
+    return greatest > least / DBL_EPSILON;
+}
+
 /* Narrows the subspace, and sets the damping. */
 static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_subspace *space,
                                pylsq_spectrum *p, double *damping) {
@@ -238,6 +257,7 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
     }
     PYLSQ_TRY(pylsq_solve_within(job, &s, space, damping, estimate, &gradient));
     estimate->converged &= resolved && !(penalized && spectrum.doubtful);
+    estimate->converged &= !(penalized && is_wide_and_far_from_one(&s));
     if (penalized)
         PYLSQ_TRY(check_blur(job, &s, &spectrum, damping, estimate));
     if (damping > 0)

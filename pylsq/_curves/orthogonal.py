@@ -120,6 +120,11 @@ class Forsythe(Polynomials):
     weight : callable, optional
         w as a function of x. By default w is the fit's: its `weights`, or one over its variances.
 
+    Attributes
+    ----------
+    domain : tuple of float or None
+        The range of the x that it is bound to.
+
     Examples
     --------
     >>> from pylsq.basis import Forsythe

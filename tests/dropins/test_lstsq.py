@@ -199,3 +199,22 @@ def test_a_size_that_cannot_be_held_raises():
 def test_a_large_rcond_gives_no_warning_about_like_columns():
     for seed in range(30):
         assert_as_numpy(draw((20, 19), seed=seed), draw((20,), seed=99), rcond=0.5)
+
+
+@pytest.mark.parametrize("unit", [1e-150, 1e-58, 1, 1e58, 1e150])
+@pytest.mark.parametrize("n", range(1, 8))
+def test_small_singular_values(n, unit):
+    turn = np.linalg.qr(draw((9, n))).Q
+    for a in (draw((9, n)), turn, turn + 1e-9 * draw((9, n), seed=1), np.vander(range(9), n)):
+        found = pylsq.lstsq(a * unit, draw((9,)))[3]
+        true = exact.singular_values(a * unit)
+        assert_allclose(found, true, rtol=0, atol=2e-15 * true[0])
+
+
+@pytest.mark.parametrize("sides", [0, 2])
+@pytest.mark.parametrize("corner", [0, 2, 2j])
+def test_a_matrix_that_is_already_triangular(corner, sides):
+    a, b = np.array([[1, 2, 3], [0, corner, 0], [0, 0, 4], [0, 0, 0]]), draw((4, sides))
+    for found, expected in zip(pylsq.lstsq(a, b), np.linalg.lstsq(a, b), strict=True):
+        assert np.shape(found) == np.shape(expected)
+        assert_allclose(found, expected, atol=1e-14)

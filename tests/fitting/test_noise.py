@@ -153,3 +153,24 @@ def test_a_list_of_masked_rows_keeps_its_masks():
     X, y = problems.gaussian(8, 2)
     rows = list(np.ma.masked_equal(X, X[2, 1]))
     assert_allclose(pylsq.fit(rows, y).coef, pylsq.fit(np.delete(X, 2, 0), np.delete(y, 2)).coef)
+
+
+@pytest.mark.parametrize("keyword", ["sigma", "weights"])
+@pytest.mark.parametrize("kind", ["scalar", "float32", "strided"])
+@pytest.mark.parametrize("curve", [False, True])
+def test_noise_as_an_array_is_copied_and_equals_a_list(keyword, kind, curve):
+    X, y = problems.gaussian(12, 3)
+    levels = np.linspace(1, 2, 24)
+    noise = {"scalar": 0.3, "float32": levels[:12].astype("f"), "strided": levels[::-2]}[kind]
+
+    def run(values):
+        options = {keyword: values}
+        return pylsq.fit_poly(X[:, 0], y, 2, **options) if curve else pylsq.fit(X, y, **options)
+
+    quick, checked = run(noise), run(np.broadcast_to(noise, 12).tolist())
+    if kind != "scalar":
+        noise[:] = np.nan
+    assert quick.summary() == checked.summary()
+    assert_array_equal(quick.cov, checked.cov)
+    design = () if curve else (X,)
+    assert_array_equal(quick.influence(*design).leverage, checked.influence(*design).leverage)

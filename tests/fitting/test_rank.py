@@ -207,3 +207,22 @@ def test_estimable_beside_ill_conditioned_columns(seed):
 def test_errors_that_underflow_raise():
     with pytest.raises(pylsq.LinAlgError, match="range"):
         pylsq.fit(BASE_X, BASE_Y * 1e-200, intercept=True, weights=1e-300)
+
+
+@pytest.mark.parametrize("blur", [0, 3e-13])
+@pytest.mark.parametrize(("rank", "extra"), [(1, 5), (5, 1), (12, 12), (40, 3)])
+def test_a_clear_gap_and_a_blurred_one_give_the_same_fit(rank, extra, blur):
+    """A pivoted QR settles the first, and an SVD the second."""
+    rng = np.random.default_rng(rank)
+    basis, y = rng.integers(-99, 99, (60, rank)).astype(float), rng.standard_normal(60)
+    ties = rng.integers(1, 4, (rank, extra)) * (np.arange(rank) % 2 == 0)[:, np.newaxis]
+    mixing = np.hstack([np.eye(rank), ties])
+    X = basis @ mixing * (1 + blur * rng.standard_normal((60, rank + extra)))
+    fit = deficient_fit(X, y, sigma=1)
+    coef, cov = exact.least_norm(basis, mixing, y)
+    assert fit.rank == rank
+    assert_array_equal(fit.estimable, [*~ties.any(axis=1), *[False] * extra])
+    assert exact.digits_in_norm(fit.coef, coef) >= (10 if blur else 13)
+    assert exact.digits_in_norm(fit.cov, cov) >= (10 if blur else 13)
+    assert np.isfinite(fit.band(X).stderr).all()
+    assert np.isnan(fit.band(X[:1] + 1e-5 * np.eye(rank + extra)[-1]).stderr)

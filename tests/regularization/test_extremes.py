@@ -80,9 +80,10 @@ def test_pivots_that_suit_the_data_but_not_the_penalty():
     true = exact.restricted(
         exact.design(functions, x), [1], 1, C=exact.design(functions, at), d=[2], sigma=[1]
     )
-    fit = pylsq.fit_poly(
-        x, [1], [0, 1, 2, 4, 6, 7], sigma=1, penalty=Tikhonov(1), constraints=Through(at, 2)
-    )
+    with pytest.warns(pylsq.RankWarning, match="too close to singular"):
+        fit = pylsq.fit_poly(
+            x, [1], [0, 1, 2, 4, 6, 7], sigma=1, penalty=Tikhonov(1), constraints=Through(at, 2)
+        )
     assert exact.digits_in_norm(fit.coef, true.coef) >= 12
 
 
@@ -139,3 +140,10 @@ def test_a_second_constant_is_truncated_without_a_warning():
     X, y = problems.gaussian(12, 3)
     fit = pylsq.fit(np.column_stack([X, np.ones(12)]), y, intercept=True, penalty=TruncatedSVD(3))
     assert_allclose(fit.coef, [*pylsq.fit(X, y, intercept=True).coef, 0], atol=1e-14)
+
+
+@pytest.mark.parametrize("constraints", [None, Through(5e-7, 1.0)])
+def test_too_few_points_for_powers_of_very_different_sizes_warns(constraints):
+    penalty = Tikhonov(1.0)
+    with pytest.warns(pylsq.RankWarning, match="too close to singular"):
+        pylsq.fit_poly([1e-7, 9e-7], [1, 2], [0, 1, 3, 5], penalty=penalty, constraints=constraints)
