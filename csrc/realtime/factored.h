@@ -14,16 +14,14 @@ SIZED void triangularize(real *restrict w, size_t n, size_t width, size_t stride
     for (size_t done = 0; done < n; done++) {
         const size_t j = n - 1 - done;
         const real *last = w + j * stride;
-        for (size_t k = 0; k < width; k++)
-            scaled[k] = weights[k] * last[k];
-        const real pivot = flushed(dot(scaled, last, width));
+        multiply_values(scaled, weights, last, width);
+        const real pivot = flushed(paired_dot(scaled, last, width));
         const real reciprocal = pivot > 0 ? 1 / pivot : 0;
         factor[j * n + j] = pivot;
         for (size_t i = 0; i < j; i++) {
             real *row = w + i * stride;
-            const real entry = factor[i * n + j] = flushed(dot(scaled, row, width) * reciprocal);
-            for (size_t k = 0; k < width; k++)
-                row[k] -= entry * last[k];
+            const real entry = factor[i * n + j] = flushed(paired_dot(scaled, row, width) * reciprocal);
+            subtract_multiple(row, entry, last, width);
         }
     }
 }

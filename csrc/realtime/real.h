@@ -135,6 +135,48 @@ SIZED real dot(const real *a, const real *b, size_t count) {
     return sum;
 }
 
+/* For rows that are long, or were last written in pairs. Each gives the bits of its plain loop. */
+SIZED real paired_dot(const real *a, const real *b, size_t count) {
+#if HAS_PAIRS
+    const real_pair *x = (const real_pair *)a, *y = (const real_pair *)b;
+    if (count >= 4) {
+        real_pair front = x[0] * y[0], back = x[1] * y[1];
+        size_t i = 4;
+        for (; i + 4 <= count; i += 4) {
+            front += x[i / 2] * y[i / 2];
+            back += x[i / 2 + 1] * y[i / 2 + 1];
+        }
+        front += back;
+        real sum = front[0] + front[1];
+        for (; i < count; i++)
+            sum += a[i] * b[i];
+        return sum;
+    }
+#endif
+    return dot(a, b, count);
+}
+
+SIZED void subtract_multiple(real *restrict from, real factor, const real *restrict values,
+                             size_t count) {
+    size_t i = 0;
+#if HAS_PAIRS
+    for (; i + 2 <= count; i += 2)
+        *(real_pair *)(from + i) -= factor * *(const real_pair *)(values + i);
+#endif
+    for (; i < count; i++)
+        from[i] -= factor * values[i];
+}
+
+SIZED void multiply_values(real *restrict to, const real *a, const real *b, size_t count) {
+    size_t i = 0;
+#if HAS_PAIRS
+    for (; i + 2 <= count; i += 2)
+        *(real_pair *)(to + i) = *(const real_pair *)(a + i) * *(const real_pair *)(b + i);
+#endif
+    for (; i < count; i++)
+        to[i] = a[i] * b[i];
+}
+
 /* Whether an off-diagonal amount is within SLACK of zero, beside these two variances. */
 static inline bool is_slight(real amount, real variance_a, real variance_b) {
     return amount == 0 || (variance_a > 0 && variance_b > 0 &&
