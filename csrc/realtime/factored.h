@@ -20,7 +20,8 @@ SIZED void triangularize(real *restrict w, size_t n, size_t width, size_t stride
         factor[j * n + j] = pivot;
         for (size_t i = 0; i < j; i++) {
             real *row = w + i * stride;
-            const real entry = factor[i * n + j] = flushed(paired_dot(scaled, row, width) * reciprocal);
+            const real entry = factor[i * n + j] =
+                flushed(paired_dot(scaled, row, width) * reciprocal);
             subtract_multiple(row, entry, last, width);
         }
     }

@@ -143,6 +143,8 @@ def find_bias(
     That fit lies in the same subspace as this one, so one Newton step from here reaches it. The
     step is on the bias itself and is repeated, so that a tiny bias keeps its digits.
     """
+    if restricted is None and solution.rank == solution.n:
+        return np.zeros(solution.n)
     R, F = shown.design_root(), shown.inverse_root()
     orthonormal = solution.design_root() @ solution.inverse_root()
     bias = shown.coef - truth

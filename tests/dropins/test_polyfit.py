@@ -55,9 +55,12 @@ def test_like_numpy(m, degree, sides, dtypes, weighted, output, seed):
     x = (rng.permutation(m) - m // 3 + 0.25).astype(dtypes[0]) + (dtypes[0] == "i8") * np.arange(
         m, dtype=dtypes[0]
     ) * 40
-    y = (10 * rng.standard_normal((m, *sides))).astype(dtypes[1])
+    level = 50 * (degree == 0)  # whole numbers can average to zero, where NumPy gives rounding
+    y = (level + 10 * rng.standard_normal((m, *sides))).astype(dtypes[1])
+    # NumPy rounds w y to the type of y, which is exact in float32 only for powers of two.
+    w = 2.0 ** rng.integers(-1, 2, m) if dtypes[1] == "f4" else rng.uniform(0.5, 2, m)
     if m > degree or "cov" not in output:  # or else NumPy inverts rounding noise
-        assert_like_numpy(x, y, degree, w=rng.uniform(0.5, 2, m) if weighted else None, **output)
+        assert_like_numpy(x, y, degree, w=w if weighted else None, **output)
 
 
 @pytest.mark.parametrize(
