@@ -11,6 +11,10 @@
 #define LEAST_SIZE 0x1p-440
 #define GREATEST_SIZE 0x1p440
 
+/* A triangle with fewer rows than columns fills with roundings of roundings, until their squares
+ * have no reciprocal. Below this, a column is less than a rounding of LEAST_SIZE. */
+#define NEGLIGIBLE_SQUARES 0x1p-1000
+
 INLINE vec count_of(bits mask) {
     return choose(mask, splat(1), splat(0));
 }
@@ -64,7 +68,7 @@ INLINE void lane_fold(vec *r, vec *chi2, size_t n, vec *block, size_t rows, bool
     for (size_t k = 0; k < n; k++) {
         const size_t height = triangular ? k + 1 : rows;
         const vec squares = lane_squares(block + k, height, p), old = r[k * p + k];
-        const bits active = ~(bits)(squares == 0.0);
+        const bits active = ~(bits)(squares < NEGLIGIBLE_SQUARES);
         const vec norm = square_root(madd(old, old, squares)), head = old + norm;
         const vec scale = choose(active, 1.0 / (norm * head), splat(0));
         r[k * p + k] = choose(active, norm, old);

@@ -49,6 +49,20 @@ def test_all_windows_against_statsmodels(window):
     assert_allclose(batch.stderr, peer.bse, rtol=1e-6, atol=1e-7)
 
 
+@pytest.mark.parametrize("n", [12, 21, 40])
+@pytest.mark.parametrize("window", [100, None])
+@pytest.mark.parametrize("unit", [1e-125, 1, 1e125])
+def test_long_windows_of_many_columns(n, window, unit):
+    X, y = problems.gaussian(300, n)
+    batch = pylsq.fit_rolling(unit * X, y, window, min_rows=100)
+    assert (batch.status[99:] == Status.OK).all()
+    for end in range(100, 301):
+        own = slice(end - (window or end), end)
+        coef, chi2, *_ = np.linalg.lstsq(X[own], y[own])
+        assert_allclose(unit * batch.coef[end - 1], coef, rtol=0, atol=1e-13 * np.linalg.norm(coef))
+        assert_allclose(batch.chi2[end - 1], chi2[0], rtol=1e-11)
+
+
 def test_published_cases():
     x = np.array([1, 2, 1e9, 3, 4, 5, 6, 7])
     batch = pylsq.fit_rolling(x, 1 + 2 * x, 3, intercept=True)
