@@ -217,6 +217,34 @@ static pylsq_status project_side(pylsq_dense side, pylsq_dense u, pylsq_spectrum
     return PYLSQ_OK;
 }
 
+/* The SVD of `standard`, which is destroyed, without the empty columns that a diagonal `penalized`
+ * has for the free directions. Rounding could give those a gain, which would pass for a real one.
+ */
+static pylsq_status decompose_penalized(pylsq_job *job, const split *parts, pylsq_dense standard,
+                                        bool graded, pylsq_svd svd) {
+    const size_t all = standard.cols, kept = parts->penalized_count;
+    if (!parts->penalized.diagonal || kept == all)
+        return pylsq_decompose(job, standard, graded, svd);
+    size_t *places = (size_t *)(void *)pylsq_take(job, all);
+    if (!places)
+        return PYLSQ_ERR_MEMORY;
+    for (size_t j = 0, k = 0; k < kept; j++) {
+        if (parts->penalized.high.data[j] == 0 && j - k < all - kept)
+            continue;
+        memmove(dense_at(standard, 0, k), dense_at(standard, 0, j), standard.rows * sizeof(double));
+        places[k++] = j;
+    }
+    standard.cols = kept;
+    svd.v.rows = svd.v.data ? kept : 0;
+    PYLSQ_TRY(pylsq_decompose(job, standard, graded, svd));
+    for (size_t j = 0; j < svd.v.cols; j++)
+        for (size_t k = kept; k-- > 0 && places[k] != k;) {
+            *dense_at(svd.v, places[k], j) = *dense_at(svd.v, k, j);
+            *dense_at(svd.v, k, j) = 0;
+        }
+    return PYLSQ_OK;
+}
+
 pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_subspace feasible,
                                  bool values_only, pylsq_spectrum *p) {
     split parts;
@@ -234,25 +262,25 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
 
     const size_t free = parts.free.high.cols, cols = image.high.cols, rows = image.high.rows - free;
     const pylsq_dense standard = dense_part(image.high, free, 0, rows, cols);
-    const size_t found = size_min(rows, cols), count = size_min(found, parts.penalized_count);
+    const size_t count = size_min(rows, parts.penalized_count);
     p->free = free;
     p->count = free + count;
     p->penalized = parts.penalized;
     p->doubtful = parts.skewed;
     p->space.origin = parts.origin;
-    if (!(p->gains = pylsq_take(job, free + found)) || !(p->along = pylsq_take(job, p->count)))
+    if (!(p->gains = pylsq_take(job, p->count)) || !(p->along = pylsq_take(job, p->count)))
         return PYLSQ_ERR_MEMORY;
     for (size_t k = 0; k < free; k++)
         p->gains[k] = 1;
     if (!values_only) {
-        PYLSQ_TRY(pylsq_precise_create(job, rows, found, false, &u));
-        PYLSQ_TRY(pylsq_precise_create(job, cols, found, false, &v));
+        PYLSQ_TRY(pylsq_precise_create(job, rows, count, false, &u));
+        PYLSQ_TRY(pylsq_precise_create(job, cols, count, false, &v));
     }
     p->graded = is_graded(s, parts.penalized, standard);
     const bool graded = p->graded && (!values_only || cols <= GRADED_VALUES_UP_TO);
-    PYLSQ_TRY(pylsq_decompose(job, standard, graded, (pylsq_svd){p->gains + free, u.high, v.high}));
+    PYLSQ_TRY(decompose_penalized(job, &parts, standard, graded,
+                                  (pylsq_svd){p->gains + free, u.high, v.high}));
     if (!values_only) {
-        u.high.cols = v.high.cols = count;
         PYLSQ_TRY(project_side(side.high, u.high, p));
         PYLSQ_TRY(find_directions(job, &parts, dense_part(image.high, 0, 0, free, cols), v,
                                   &p->space.directions));

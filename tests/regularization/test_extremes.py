@@ -147,3 +147,27 @@ def test_too_few_points_for_powers_of_very_different_sizes_warns(constraints):
     penalty = Tikhonov(1.0)
     with pytest.warns(pylsq.RankWarning, match="too close to singular"):
         pylsq.fit_poly([1e-7, 9e-7], [1, 2], [0, 1, 3, 5], penalty=penalty, constraints=constraints)
+
+
+def test_a_large_deficient_ridge_with_free_terms():
+    """Beyond 25 columns, LAPACK's SVD gives an empty column a small positive value."""
+    m, n = 60, 50
+    for seed in range(120):
+        rng = np.random.default_rng(seed)
+        X, y, weights, Q = rng.normal(size=(m, n)), rng.normal(size=m), np.ones(m), np.ones(n)
+        if seed % 3 == 0:
+            X[:, rng.random(n) < 0.4] = 0
+        elif seed % 3 == 1:
+            weights[rng.random(m) < 0.4] = 0
+        else:
+            X = np.hstack([np.eye(n // 2)[rng.integers(n // 2, size=m)] for _ in range(2)])
+        if seed % 2:
+            Q[X[:, :10].any(axis=0).nonzero()[0][-1]] = 0
+        A = np.column_stack([np.ones(m), X])
+        solver = np.linalg.solve(A.T * weights @ A + np.diag([0, *Q]), A.T * weights)
+        options = {"intercept": True, "weights": weights}
+        fit = pylsq.fit(X, y, penalty=Tikhonov(1, Q=Q), **options)
+        assert_allclose(fit.coef, solver @ y, rtol=0, atol=1e-12)
+        assert_allclose(fit.stderr, fit.scale * np.linalg.norm(solver, axis=1), rtol=0, atol=1e-12)
+        path = pylsq.tikhonov_path(X, y, [1], Q=Q, **options)
+        assert_allclose(path.coef[0], solver @ y, rtol=0, atol=1e-12)
