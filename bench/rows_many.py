@@ -17,6 +17,10 @@ def stack(count: int, m: int, n: int) -> tuple[Any, Any]:
 
 
 def with_errors(fit: Callable[..., Any], *arguments: Any, **options: Any) -> Callable[[], Any]:
+    status = fit(*arguments, **options).status
+    if not np.isin(status, (pylsq.Status.OK, pylsq.Status.TOO_FEW_ROWS)).all():
+        raise AssertionError("some problems were not solved")
+
     def call() -> Any:
         result = fit(*arguments, **options)
         return (result.coef, result.stderr)[0]

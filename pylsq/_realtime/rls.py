@@ -116,7 +116,8 @@ class RLS(core.RLSCore):
         """Go on from a batch fit, as if its rows had all just come.
 
         New rows include the 1 of an intercept. After a fit with `sigma` or `y_cov`, give them the
-        weight ``1 / sigma**2``. `reset` returns to the fit.
+        weight ``1 / sigma**2``. `scale` is then still estimated, so `stderr` is that of the fit
+        with ``rescale=True``. `reset` returns to the fit.
 
         Parameters
         ----------
