@@ -83,6 +83,7 @@ core = static_library(
   'many/records.c',
   'many/rolling.c',
   'many/shared.c',
+  'platform/helpers.c',
   'platform/job.c',
   'platform/lapack.c',
   'platform/machine.c',

@@ -1,9 +1,6 @@
 #include "platform/job.h"
 
-#include <pthread.h>
-#include <sched.h>
 #include <string.h>
-#include <time.h>
 
 #include "platform/machine.h"
 #include "pylsq/runtime.h"
@@ -13,27 +10,18 @@ static const double POLL_SECONDS = 0.05;
 static const double FLOPS_PER_NEW_THREAD = 3e6;
 static const double FLOPS_PER_HELPER = 3e5; /* that is already running */
 
-enum {
-    EAGER_WAITS = 2000 /* yields before a waiting thread starts to sleep */
-};
-
 void pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor) {
     job->kernels = pylsq_active_kernels();
     job->threads = pylsq_get_threads();
     job->monitor = monitor;
     job->next_poll = 0;
     atomic_init(&job->failed, PYLSQ_OK);
-    atomic_init(&job->helpers.loop, NULL);
-    atomic_init(&job->helpers.opened, 0);
-    atomic_init(&job->helpers.inside, 0);
-    job->helpers.count = 0;
+    pylsq_helpers_init(&job->helpers);
     job->arena.top = (pylsq_arena_mark){0};
 }
 
 pylsq_status pylsq_job_end(pylsq_job *job, pylsq_status status) {
-    atomic_store_explicit(&job->helpers.opened, SIZE_MAX, memory_order_release);
-    while (job->helpers.count)
-        pthread_join(job->helpers.threads[--job->helpers.count], NULL);
+    pylsq_helpers_end(&job->helpers);
     pylsq_arena_rewind(&job->arena, (pylsq_arena_mark){0});
     return status;
 }
@@ -49,23 +37,17 @@ pylsq_status pylsq_job_fault(pylsq_job *job, pylsq_status status, pylsq_fault fa
     return status;
 }
 
-static double seconds(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
-}
-
 pylsq_status pylsq_worker_poll(const pylsq_worker *worker) {
     pylsq_job *job = worker->job;
     if (worker->is_caller && job->monitor && job->monitor->interrupted) {
-        const double now = seconds();
+        const double now = pylsq_seconds();
         if (job->next_poll == 0)
             job->next_poll = now + POLL_SECONDS;
         if (now >= job->next_poll && atomic_load(&job->failed) != PYLSQ_ERR_INTERRUPTED) {
             /* This outranks other failures: the caller has an interrupt to deliver. */
             if (job->monitor->interrupted(job->monitor->context))
                 atomic_store(&job->failed, PYLSQ_ERR_INTERRUPTED);
-            job->next_poll = seconds() + POLL_SECONDS;
+            job->next_poll = pylsq_seconds() + POLL_SECONDS;
         }
     }
     return (pylsq_status)atomic_load_explicit(&job->failed, memory_order_relaxed);
@@ -75,22 +57,16 @@ pylsq_status pylsq_job_poll(pylsq_job *job) {
     return pylsq_worker_poll(&(pylsq_worker){.job = job, .is_caller = true});
 }
 
-static void pause_briefly(size_t waits_so_far) {
-    if (waits_so_far < EAGER_WAITS)
-        sched_yield();
-    else
-        nanosleep(&(struct timespec){.tv_nsec = 100000}, NULL);
-}
-
 static pylsq_status wait_until(const pylsq_worker *worker, atomic_size_t *counter, size_t target) {
-    for (size_t waits = 0; atomic_load(counter) < target; waits++) {
+    for (double since = 0; atomic_load(counter) < target;) {
         PYLSQ_TRY(pylsq_worker_poll(worker));
-        pause_briefly(waits);
+        pylsq_pause(&since);
     }
     return PYLSQ_OK;
 }
 
-typedef struct pylsq_loop {
+typedef struct {
+    pylsq_work work;
     pylsq_job *job;
     pylsq_tasks tasks;
     pylsq_status (*run)(void *, const pylsq_worker *, size_t);
@@ -113,65 +89,23 @@ static void drain(loop *shared, const pylsq_worker *worker) {
     }
 }
 
-static void *helper_main(void *argument) {
-    pylsq_helpers *helpers = argument;
-    for (size_t seen = 0;;) {
-        for (size_t waits = 0; atomic_load(&helpers->opened) == seen; waits++)
-            pause_briefly(waits);
-        if ((seen = atomic_load(&helpers->opened)) == SIZE_MAX)
-            return NULL;
-        atomic_fetch_add(&helpers->inside, 1);
-        loop *shared = atomic_load(&helpers->loop);
-        const size_t index = shared ? atomic_fetch_add(&shared->next_worker, 1) : 0;
-        if (shared && index < shared->threads) {
-            double *scratch = shared->scratch + index * padded(shared->tasks.scratch);
-            drain(shared, &(pylsq_worker){shared->job, false, scratch});
-        }
-        atomic_fetch_sub(&helpers->inside, 1);
+static void help(pylsq_work *work) {
+    loop *shared = (loop *)work;
+    const size_t index = atomic_fetch_add(&shared->next_worker, 1);
+    if (index < shared->threads) {
+        double *scratch = shared->scratch + index * padded(shared->tasks.scratch);
+        drain(shared, &(pylsq_worker){shared->job, false, scratch});
     }
-}
-
-/* Linux often queues a new thread behind its busy parent, even beside an idle CPU, so each is born
- * elsewhere and then set free. */
-static void start_helpers(pylsq_helpers *helpers, size_t wanted) {
-    pthread_attr_t attributes;
-    if (helpers->count >= wanted || pthread_attr_init(&attributes))
-        return;
-#ifdef __GLIBC__
-    cpu_set_t allowed, elsewhere;
-    const int here = sched_getcpu();
-    bool placed = here >= 0 && !sched_getaffinity(0, sizeof allowed, &allowed);
-    if (placed) {
-        elsewhere = allowed;
-        CPU_CLR((size_t)here, &elsewhere);
-        placed = CPU_COUNT(&elsewhere) &&
-                 !pthread_attr_setaffinity_np(&attributes, sizeof elsewhere, &elsewhere);
-    }
-#endif
-    for (; helpers->count < wanted; helpers->count++) {
-        pthread_t *thread = &helpers->threads[helpers->count];
-        if (pthread_create(thread, &attributes, helper_main, helpers))
-            break;
-#ifdef __GLIBC__
-        if (placed)
-            pthread_setaffinity_np(*thread, sizeof allowed, &allowed);
-#endif
-    }
-    pthread_attr_destroy(&attributes);
 }
 
 static pylsq_status run_loop(loop *shared, const pylsq_worker *caller) {
     pylsq_helpers *helpers = &shared->job->helpers;
-    if (shared->threads > 1) {
-        atomic_store(&helpers->loop, shared);
-        atomic_fetch_add(&helpers->opened, 1);
-        start_helpers(helpers, shared->threads - 1);
-    }
+    if (shared->threads > 1)
+        pylsq_helpers_offer(helpers, &shared->work, shared->threads - 1);
     drain(shared, caller);
-    atomic_store(&helpers->loop, NULL);
-    for (size_t waits = 0; atomic_load(&helpers->inside); waits++) {
+    for (double since = 0; !pylsq_helpers_withdraw(helpers);) {
         pylsq_worker_poll(caller); /* an interrupt reaches the helpers through job->failed */
-        pause_briefly(waits);
+        pylsq_pause(&since);
     }
     return (pylsq_status)atomic_exchange(&shared->job->failed, PYLSQ_OK);
 }
@@ -188,7 +122,7 @@ pylsq_status pylsq_parallel_for(pylsq_job *job, pylsq_tasks tasks,
     if (!scratch)
         return PYLSQ_ERR_MEMORY;
     const pylsq_worker caller = {job, true, scratch};
-    loop shared = {job, tasks, run, scratch, threads, 0, 1};
+    loop shared = {{help}, job, tasks, run, scratch, threads, 0, 1};
     const pylsq_status status =
         tasks.count == 1 ? run(tasks.context, &caller, 0) : run_loop(&shared, &caller);
     pylsq_arena_rewind(&job->arena, mark);

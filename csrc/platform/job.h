@@ -6,10 +6,8 @@
 #ifndef PYLSQ_PLATFORM_JOB_H
 #define PYLSQ_PLATFORM_JOB_H
 
-#include <pthread.h>
-#include <stdatomic.h>
-
 #include "kernels/kernels.h"
+#include "platform/helpers.h"
 #include "platform/memory.h"
 #include "pylsq/rows.h"
 
@@ -19,18 +17,6 @@
         if (tried != PYLSQ_OK)                                                                     \
             return tried;                                                                          \
     } while (0)
-
-enum {
-    PYLSQ_MAX_THREADS = 128
-};
-
-typedef struct {
-    _Atomic(struct pylsq_loop *) loop; /* the one open to helpers, or NULL */
-    atomic_size_t opened;              /* loops so far; SIZE_MAX sends the helpers home */
-    atomic_size_t inside;              /* helpers that may be looking at the loop */
-    size_t count;
-    pthread_t threads[PYLSQ_MAX_THREADS];
-} pylsq_helpers;
 
 typedef struct {
     const pylsq_kernels *kernels;

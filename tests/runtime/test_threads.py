@@ -85,6 +85,23 @@ def test_fit_after_fork(kernel):
     assert done.stdout.split() == ["True", "0"]
 
 
+def test_helpers_leave_no_thread_and_do_not_pin_the_caller(kernel):
+    """With more helpers than CPUs, most are moved to the caller's CPU in order to end."""
+    code = """
+        import os, time, numpy as np, pylsq
+        X = np.random.default_rng(0).random((40_000, 20))
+        def state():
+            time.sleep(0.1)  # the kernel lists a thread for a moment after its join
+            return os.sched_getaffinity(0), sorted(os.listdir("/proc/self/task"))
+        before = state()
+        for _ in range(100):
+            pylsq.fit(X, X[::-1, 0])
+        print(state() == before)
+    """
+    done = run_python(code, PYLSQ_KERNEL=kernel, PYLSQ_NUM_THREADS="16")
+    assert done.stdout.split() == ["True"]
+
+
 def test_long_work_releases_the_gil():
     """With switching all but off, this thread runs during the fit only if the fit lets it."""
     X, y = np.broadcast_to(np.arange(1.0, 2), (5 * 10**6, 1)), np.ones(5 * 10**6)
