@@ -15,7 +15,9 @@
 
 const pylsq_kernels TABLE(PYLSQ_ISA) = {
     .name = NAME(PYLSQ_ISA),
-    .syrk_from = LANES == 4 ? 1536 : 24 * LANES + 16,
+    .syrk_from = LANES == 8   ? 448
+                 : LANES == 4 ? 1536
+                              : 64,
     .tpqrt_from = 24 * LANES + 16,
     .pack = pack,
     .magnitude = magnitude,

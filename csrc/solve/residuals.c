@@ -154,13 +154,15 @@ static pylsq_status count_misfits(const void *context, const pylsq_kernels *kern
     const evaluation *e = context;
     const span_residuals found = find_residuals(e, kernels, span, (pylsq_upcoming){0});
     const pylsq_block x = found.x;
+    size_t misfits = 0;
     for (size_t i = 0; i < span.count; i++) {
-        const double needed = fabs(found.r.high[i]) / EXACT_WITHIN;
+        const double needed = fabs(found.r.high[i]) * (1 / EXACT_WITHIN);
         double size = 0;
         for (size_t j = 0; j < x.cols && size < needed; j++)
             size += fabs(x.data[j * x.ld + i] * e->coef.high[j]);
-        span.partial[0] += size < needed;
+        misfits += size < needed;
     }
+    span.partial[0] += (double)misfits;
     return PYLSQ_OK;
 }
 
@@ -174,13 +176,13 @@ pylsq_status pylsq_fits_every_row(pylsq_job *job, const pylsq_design *design, py
 }
 
 void pylsq_clear_residuals(const pylsq_residual_pass *pass) {
-    const pylsq_rows *rows = &pass->design->rows;
-    for (size_t i = 0; i < pass->design->m; i++) {
-        if (!pylsq_row_is_used(rows, i))
-            continue;
-        if (pass->residuals)
+    const pylsq_rows rows = pass->design->rows; /* a copy, which no store below can alias */
+    const size_t m = pass->design->m;
+    const bool all_used = pass->design->nobs == m;
+    for (size_t i = 0; pass->residuals && i < m; i++)
+        if (all_used || pylsq_row_is_used(&rows, i))
             pass->residuals[i] = 0;
-        if (pass->fitted)
-            pass->fitted[i] = pylsq_element(&rows->y, i, 0);
-    }
+    for (size_t i = 0; pass->fitted && i < m; i++)
+        if (all_used || pylsq_row_is_used(&rows, i))
+            pass->fitted[i] = pylsq_element(&rows.y, i, 0);
 }
