@@ -46,6 +46,8 @@ void F77(zgbbrd)(flag, num, num, num, num, num, out, num, out, out, out, num, ou
                  out, out, int *, size_t);
 void F77(dgelsd)(num, num, num, out, num, out, num, out, in, int *, out, num, int *, int *);
 void F77(zgelsd)(num, num, num, out, num, out, num, out, in, int *, out, num, out, int *, int *);
+void F77(dgelsy)(num, num, num, out, num, out, num, int *, in, int *, out, num, int *);
+void F77(zgelsy)(num, num, num, out, num, out, num, int *, in, int *, out, num, out, int *);
 
 #ifdef PYLSQ_BUNDLED_OPENBLAS
 int scipy_openblas_get_num_threads(void);
@@ -320,6 +322,27 @@ pylsq_status pylsq_gelsd(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rc
         work = take_queried(job, wanted[0], a.field, &length);
         real_work = take_queried(job, real_wanted, PYLSQ_REAL, &unused);
         int_work = (int *)take_queried(job, int_wanted, PYLSQ_REAL, &unused);
+    }
+    return PYLSQ_ERR_MEMORY;
+}
+
+pylsq_status pylsq_gelsy(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rcond, size_t *rank) {
+    shape sa, sb;
+    PYLSQ_TRY(enter(a, &sa));
+    PYLSQ_TRY(enter(b, &sb));
+    double wanted[2], *work = wanted, *real_work = pylsq_take(job, 2 * a.cols);
+    int *pivots = (int *)pylsq_take_zeros(job, a.cols), found = 0;
+    for (int length = QUERY, info; work && real_work && pivots;) {
+        if (a.field == PYLSQ_REAL)
+            F77(dgelsy)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, pivots,
+                        &rcond, &found, work, &length, &info);
+        else
+            F77(zgelsy)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, pivots,
+                        &rcond, &found, work, &length, real_work, &info);
+        *rank = (size_t)found;
+        if (info || length != QUERY)
+            return from_info(info);
+        work = take_queried(job, wanted[0], a.field, &length);
     }
     return PYLSQ_ERR_MEMORY;
 }

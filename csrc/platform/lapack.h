@@ -93,4 +93,8 @@ pylsq_status pylsq_band_singular_values(pylsq_job *job, pylsq_dense band, double
 pylsq_status pylsq_gelsd(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rcond, double *values,
                          size_t *rank);
 
+/* The same by pivoted QR, cutting where the estimated condition passes 1 / rcond. a's upper part is
+ * left with two triangles: what is kept, of order *rank, and what is cut. b must have columns. */
+pylsq_status pylsq_gelsy(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rcond, size_t *rank);
+
 #endif

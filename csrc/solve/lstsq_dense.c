@@ -1,4 +1,6 @@
-/* QR, then the triangle's singular values. Only a deficient triangle needs gelsd's vectors. */
+/* QR, then the triangle's singular values. Only a deficient triangle with no clear gap in them
+ * needs gelsd's vectors. */
+#include <float.h>
 #include <math.h>
 
 #include "solve/estimate.h"
@@ -6,6 +8,12 @@
 
 /* Columns closer in size than this factor do not count as having different units. */
 static const double UNLIKE_UNITS = 100;
+/* Relative sizes between these are neither plainly rounding nor plainly more. */
+static const double GAP_BOTTOM = 1e-11, GAP_TOP = 1e-8;
+
+enum {
+    PIVOTING_FROM = 24 /* columns; gelsd is as quick for fewer */
+};
 
 size_t pylsq_count_rank(const double *values, size_t count, double rcond) {
     size_t rank = 0;
@@ -14,15 +22,23 @@ size_t pylsq_count_rank(const double *values, size_t count, double rcond) {
     return rank;
 }
 
-/* The diagonal lies between the extreme singular values, so this proves deficiency early. */
-static bool diagonal_shows_deficiency(pylsq_dense r, double rcond) {
-    double least = INFINITY, greatest = 0;
-    for (size_t j = 0; j < r.cols; j++) {
-        const double size = fabs(*dense_at(r, j, j)); /* real, after reflections */
-        least = fmin(least, size);
-        greatest = fmax(greatest, size);
-    }
-    return least <= rcond * greatest;
+/* The entries of the diagonal that are at most `share` of its greatest. It lies between the extreme
+ * singular values, so one such entry proves deficiency. */
+static size_t count_small_diagonal(pylsq_dense r, double share) {
+    double greatest = 0;
+    size_t count = 0;
+    for (size_t j = 0; j < r.cols; j++)
+        greatest = fmax(greatest, fabs(*dense_at(r, j, j))); /* real, after reflections */
+    for (size_t j = 0; j < r.cols; j++)
+        count += fabs(*dense_at(r, j, j)) <= share * greatest;
+    return count;
+}
+
+static bool suggests_gap(pylsq_dense r, double rcond) {
+    if (r.cols < PIVOTING_FROM || rcond <= DBL_EPSILON || rcond > GAP_TOP)
+        return false;
+    const size_t small = count_small_diagonal(r, GAP_BOTTOM);
+    return small && small == count_small_diagonal(r, GAP_TOP);
 }
 
 /* The norms of A's columns, which are the rows of its adjoint. */
@@ -65,18 +81,68 @@ static pylsq_status check_units(pylsq_job *job, pylsq_dense tall, bool wide, dou
     return PYLSQ_OK;
 }
 
-static pylsq_status solve_deficient(pylsq_job *job, const pylsq_qr *qr, pylsq_dense r, bool wide,
-                                    pylsq_dense top, double rcond, pylsq_lstsq_solution *solution) {
+/* A copy of the triangle that poses the problem, for LAPACK to destroy. */
+static pylsq_dense take_square(pylsq_job *job, pylsq_dense r, bool wide) {
     const pylsq_dense square = pylsq_take_dense(job, r.rows, r.cols, r.field);
-    if (!square.data)
+    if (square.data)
+        (wide ? pylsq_dense_copy_adjoint : pylsq_dense_copy)(r, square);
+    return square;
+}
+
+/* Pivoted QR gives the SVD's answer if all that it cuts is rounding, and that rounding then stands
+ * for the last singular values. Otherwise `top` and the rank stay as they are. */
+static pylsq_status solve_across_gap(pylsq_job *job, pylsq_dense r, bool wide, pylsq_dense top,
+                                     double rcond, pylsq_lstsq_solution *solution) {
+    const size_t n = r.cols;
+    const pylsq_dense square = take_square(job, r, wide);
+    const pylsq_dense x = pylsq_take_dense(job, n, top.cols, top.field);
+    if (!square.data || !x.data)
         return PYLSQ_ERR_MEMORY;
-    (wide ? pylsq_dense_copy_adjoint : pylsq_dense_copy)(r, square);
-    PYLSQ_TRY(pylsq_gelsd(job, square, top, rcond, solution->values, &solution->rank));
-    if (solution->rank == r.cols)
+    pylsq_dense_copy(top, x);
+    size_t rank;
+    PYLSQ_TRY(pylsq_gelsy(job, square, x, GAP_BOTTOM, &rank));
+    if (rank == 0 || rank == n)
         return PYLSQ_OK;
-    if (!wide)
-        return check_units(job, r, false, rcond, solution);
-    /* A's columns are rows here, and only QR restores those. */
+    double *values = solution->values, cut = 0;
+    pylsq_dense_zero_below_diagonal(square);
+    PYLSQ_TRY(pylsq_singular_values(job, dense_part(square, 0, 0, rank, rank), values));
+    for (size_t j = rank; j < n; j++) {
+        values[j] = fmin(values[j - 1], fabs(*dense_at(square, j, j)));
+        cut = hypot(cut, pylsq_norm(dense_at(square, rank, j), (j + 1 - rank) * square.field));
+    }
+    if (cut <= fmin(rcond, (double)n * DBL_EPSILON) * values[0] &&
+        values[rank - 1] > 2 * rcond * values[0]) {
+        pylsq_dense_copy(x, top);
+        solution->rank = rank;
+    }
+    return PYLSQ_OK;
+}
+
+/* Turns `top` into the solution, and finds the rank and the singular values. */
+static pylsq_status solve_square(pylsq_job *job, pylsq_dense r, bool wide, pylsq_dense top,
+                                 double rcond, pylsq_lstsq_solution *solution) {
+    solution->rank = 0;
+    if (top.cols && suggests_gap(r, rcond)) {
+        const pylsq_arena_mark mark = job->arena.top;
+        PYLSQ_TRY(solve_across_gap(job, r, wide, top, rcond, solution));
+        pylsq_arena_rewind(&job->arena, mark);
+        if (solution->rank)
+            return PYLSQ_OK;
+    }
+    if (!count_small_diagonal(r, rcond)) {
+        PYLSQ_TRY(pylsq_singular_values(job, r, solution->values));
+        solution->rank = pylsq_count_rank(solution->values, r.cols, rcond);
+        if (solution->rank == r.cols)
+            return pylsq_solve_triangle(job, wide ? PYLSQ_ADJOINT : PYLSQ_PLAIN, r, top);
+    }
+    const pylsq_dense square = take_square(job, r, wide);
+    return square.data ? pylsq_gelsd(job, square, top, rcond, solution->values, &solution->rank)
+                       : PYLSQ_ERR_MEMORY;
+}
+
+/* A's columns are rows here, and only QR restores those. */
+static pylsq_status check_units_of_wide(pylsq_job *job, const pylsq_qr *qr, pylsq_dense r,
+                                        double rcond, pylsq_lstsq_solution *solution) {
     const pylsq_dense restored = pylsq_take_dense(job, qr->packed.rows, r.cols, r.field);
     if (!restored.data)
         return PYLSQ_ERR_MEMORY;
@@ -113,15 +179,11 @@ pylsq_status pylsq_lstsq_dense(pylsq_job *job, pylsq_dense tall, bool wide, pyls
         solution->residuals[j] = pylsq_norm(dense_at(b, order, j), (b.rows - order) * b.field);
 
     const pylsq_dense top = dense_part(b, 0, 0, order, b.cols);
-    solution->rank = 0;
     solution->units_cut_rank = false;
-    if (!diagonal_shows_deficiency(r, rcond)) {
-        PYLSQ_TRY(pylsq_singular_values(job, r, solution->values));
-        solution->rank = pylsq_count_rank(solution->values, order, rcond);
-    }
-    PYLSQ_TRY(solution->rank == order
-                  ? pylsq_solve_triangle(job, wide ? PYLSQ_ADJOINT : PYLSQ_PLAIN, r, top)
-                  : solve_deficient(job, &qr, r, wide, top, rcond, solution));
+    PYLSQ_TRY(solve_square(job, r, wide, top, rcond, solution));
+    if (solution->rank < order)
+        PYLSQ_TRY(wide ? check_units_of_wide(job, &qr, r, rcond, solution)
+                       : check_units(job, r, false, rcond, solution));
     solution->x = wide ? b : top;
     return wide ? pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_PLAIN, b) : PYLSQ_OK;
 }

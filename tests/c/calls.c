@@ -273,6 +273,12 @@ static pylsq_status lstsq_dense(size_t m, double *answer) {
     return solve_like_numpy(wide, pylsq_view_part(wide, 0, 2), PYLSQ_COMPLEX, answer);
 }
 
+static pylsq_status lstsq_gapped(size_t m, double *answer) {
+    pylsq_matrix repeated = pylsq_row_major(wide_table, 30, 30);
+    repeated.col_stride = 0;
+    return solve_like_numpy(repeated, pylsq_view_part(repeated, 0, 1 + m % 2), PYLSQ_REAL, answer);
+}
+
 const test_call CALLS[] = {{"robust", robust, 3},
                            {"deficient", deficient, 3},
                            {"correlated", correlated, 3},
@@ -288,4 +294,5 @@ const test_call CALLS[] = {{"robust", robust, 3},
                            {"rolled", rolled, 3},
                            {"lstsq, tall", lstsq_tall, 3},
                            {"lstsq, dense", lstsq_dense, 3},
+                           {"lstsq, gapped", lstsq_gapped, 1},
                            {0}};

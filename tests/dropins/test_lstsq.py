@@ -67,11 +67,35 @@ def test_large_problems(shape, sides, dtype):
 @pytest.mark.parametrize("dtype", ["float64", "complex128"])
 @pytest.mark.parametrize("sides", [(), (2,)])
 @pytest.mark.parametrize(
-    ("m", "n", "rank"), [(200, 6, 4), (9, 9, 3), (5, 30, 2), (60, 50, 45), (6, 3, 0)]
+    ("m", "n", "rank"),
+    [(200, 6, 4), (9, 9, 3), (5, 30, 2), (60, 50, 45), (6, 3, 0), (30, 70, 1), (30, 30, 0)],
 )
 def test_deficient(m, n, rank, sides, dtype):
     a = draw((m, rank), dtype) @ draw((rank, n), dtype, 1)
     assert_as_numpy(a, draw((m, *sides), dtype, 2))
+
+
+@pytest.mark.parametrize("sides", [(0,), (2,)])
+@pytest.mark.parametrize("shape", [(40, 30), (30, 40)])
+@pytest.mark.parametrize(
+    ("tail", "rcond", "rank"),
+    [
+        ([0, 0], None, 28),
+        ([1e-7, 0], None, 29),
+        ([1e-12, 1e-12], None, 30),
+        ([1e-12, 0], None, 29),
+        ([1e-12, 0], 1e-10, 28),
+        ([1e-3, 0], 1e-2, 28),
+    ],
+)
+def test_only_values_under_the_cut_off_are_dropped_across_a_gap(tail, rcond, rank, shape, sides):
+    left, right = (np.linalg.qr(draw((size, 30), seed=size)).Q for size in shape)
+    values, b = np.array([*np.linspace(1, 0.5, 28), *tail]), draw((shape[0], *sides))
+    x, _, found_rank, found_values = pylsq.lstsq(left * values @ right.T, b, rcond=rcond)
+    assert found_rank == rank
+    assert_allclose(found_values, values, rtol=0, atol=5e-15)
+    true = (right[:, :rank] / values[:rank]) @ left[:, :rank].T @ b
+    assert np.linalg.norm(x - true) <= 1e-14 / values[rank - 1] * np.linalg.norm(true)
 
 
 @pytest.mark.parametrize("rcond", [None, -1, 0, 1e-9, 1e-3, 0.5, 1, 2, np.float32(0.01)])
