@@ -7,6 +7,8 @@ import pylsq
 from pylsq._ext import core
 
 os.environ["MPLBACKEND"] = "Agg"
+# Or NumPy's idle threads in one worker process would spin on the CPU of another.
+os.environ["OPENBLAS_THREAD_TIMEOUT"] = "4"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -1,4 +1,5 @@
 import datetime
+import functools
 
 import numpy as np
 import pandas as pd
@@ -40,25 +41,36 @@ def test_every_window_equals_its_fit(seed, n, options, window):
         assert_like_fit(batch, end, X[own], y[own], {k: v[own] for k, v in noise.items()}, options)
 
 
+@functools.cache
+def by_statsmodels(window):
+    X, y = problems.gaussian(5000, 1 if window == 2 else 3)
+    peer = RollingOLS(y, X, window, min_nobs=None if window else 9, expanding=not window)
+    return X, y, peer.fit()
+
+
 @pytest.mark.parametrize("window", [2, 50, 255, 256, 257, 1000, 4999, None])
 def test_all_windows_against_statsmodels(window):
-    X, y = problems.gaussian(5000, 1 if window == 2 else 3)
+    X, y, peer = by_statsmodels(window)
     batch = pylsq.fit_rolling(X, y, window, min_rows=None if window else 9)
-    peer = RollingOLS(y, X, window, min_nobs=None if window else 9, expanding=not window).fit()
     assert_allclose(batch.coef, peer.params, rtol=1e-7, atol=1e-9)
     assert_allclose(batch.stderr, peer.bse, rtol=1e-6, atol=1e-7)
+
+
+@functools.cache
+def by_numpy(n, window):
+    X, y = problems.gaussian(300, n)
+    spans = {end: slice(end - (window or end), end) for end in range(100, 301)}
+    return X, y, {end: np.linalg.lstsq(X[own], y[own]) for end, own in spans.items()}
 
 
 @pytest.mark.parametrize("n", [12, 21, 40])
 @pytest.mark.parametrize("window", [100, None])
 @pytest.mark.parametrize("unit", [1e-125, 1, 1e125])
 def test_long_windows_of_many_columns(n, window, unit):
-    X, y = problems.gaussian(300, n)
+    X, y, fits = by_numpy(n, window)
     batch = pylsq.fit_rolling(unit * X, y, window, min_rows=100)
     assert (batch.status[99:] == Status.OK).all()
-    for end in range(100, 301):
-        own = slice(end - (window or end), end)
-        coef, chi2, *_ = np.linalg.lstsq(X[own], y[own])
+    for end, (coef, chi2, *_) in fits.items():
         assert_allclose(unit * batch.coef[end - 1], coef, rtol=0, atol=1e-13 * np.linalg.norm(coef))
         assert_allclose(batch.chi2[end - 1], chi2[0], rtol=1e-11)
 

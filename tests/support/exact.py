@@ -1,5 +1,7 @@
 """Least squares in 80 digits, straight from the formulas."""
 
+import copy
+import functools
 from types import SimpleNamespace
 
 import mpmath
@@ -27,10 +29,29 @@ def floats(values):
     return np.array(values.tolist(), dtype=float)
 
 
+def _remembered(function):
+    """For functions of arrays that are slow, and are asked the same on every kernel."""
+    answers = {}
+
+    @functools.wraps(function)
+    def recall(*arrays):
+        key = tuple((np.shape(a), np.asarray(a, dtype=float).tobytes()) for a in arrays)
+        if key not in answers:
+            answers[key] = function(*arrays)
+        return copy.deepcopy(answers[key])
+
+    return recall
+
+
+@_remembered
+def _inverse(values):
+    return matrix(values) ** -1
+
+
 def weigh(rows, sigma=None, weights=None, y_cov=None):
     """W rows."""
     if y_cov is not None:
-        return matrix(y_cov) ** -1 * rows
+        return _inverse(y_cov) * rows
     weighted = rows.copy()
     for i in range(rows.rows):
         if sigma is not None:
@@ -101,6 +122,7 @@ def _predictions(coef, cov):
     return {"predict": lambda rows: floats(matrix(rows) * coef)[:, 0], "errors": errors}
 
 
+@_remembered
 def least_norm(basis, mixing, y):
     """The pseudo-inverse solution for the design basis @ mixing, each of full rank."""
     B, K = matrix(basis), matrix(mixing)
