@@ -94,7 +94,7 @@ static pylsq_status predict_block(const void *context, const pylsq_kernels *kern
     const pylsq_block x = pylsq_block_at(span.scratch, span.count, n);
     double *zeros = memset(x.data + n * x.ld, 0, x.rows * sizeof(double));
     double *flags = zeros + x.ld, *values = flags + x.ld, *space = values + x.ld;
-    double *low = p->design.rows.basis_ ? space + 2 * x.ld : NULL;
+    double *low = pylsq_rows_have_low_words(&p->design.rows) ? space + 2 * x.ld : NULL;
     pylsq_design_load_raw(&p->design, kernels, span, x, low);
     PYLSQ_TRY(set_aside_nan(p, kernels, span.first, x, low, flags));
 
@@ -139,9 +139,10 @@ pylsq_status pylsq_result_predict(const pylsq_result *result, const pylsq_rows *
         {.rows = {.x = *x, .intercept = rows->intercept, .basis_ = rows->basis_}, .n = n},
         value,
         std_error};
-    const size_t widest = rows->basis_ ? n
-                                       : size_max(result->shape.cov_columns,
-                                                  result->row_space ? result->shape.span : 0);
+    const size_t widest =
+        pylsq_rows_have_low_words(rows)
+            ? n
+            : size_max(result->shape.cov_columns, result->row_space ? result->shape.span : 0);
     const pylsq_fold fold = {
         .rows = x->rows,
         .block_rows = block_rows,

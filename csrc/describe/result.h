@@ -20,10 +20,11 @@ typedef struct {
     pylsq_fit fit; /* first, so that the public pointer is the result's */
     pylsq_result_shape shape;
     bool intercept;
-    bool restricted;      /* it comes from a subspace, so F is not the inverse of R */
-    size_t hac_lags;      /* those used */
-    double residual_norm; /* sqrt(chi2), which stays in range where chi2 does not */
-    double cov_scale;     /* cov = cov_scale^2 G G' */
+    bool restricted;        /* it comes from a subspace, so F is not the inverse of R */
+    bool exact_to_rounding; /* if it is imprecise: as in solve/rounding.h */
+    size_t hac_lags;        /* those used */
+    double residual_norm;   /* sqrt(chi2), which stays in range where chi2 does not */
+    double cov_scale;       /* cov = cov_scale^2 G G' */
     double largest_dropped;
     double inverse_norm;  /* as in the estimate; only straight after the fit */
     double *coef_low;     /* n: what double-double adds to coef */
@@ -34,6 +35,10 @@ typedef struct {
     double *design_root;     /* R, with R'R = X'WX */
     double *row_space;       /* as in the estimate */
     double *span_tolerances; /* likewise */
+    /* n each, for robust errors. If the noise were equal, this is the mean of a coefficient's
+     * estimated variance over the true one, and then one over that estimate's degrees of freedom.
+     */
+    double *variance_ratio, *inverse_dof;
 } pylsq_result;
 
 static inline const pylsq_result *pylsq_result_of(const pylsq_fit *fit) {

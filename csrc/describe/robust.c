@@ -9,11 +9,15 @@
 #include "describe/diagnostics.h"
 #include "reduce/covariance.h"
 
+/* A row's share in any coefficient's variance is at most its leverage. */
+static const double HEAVY_FROM = 0.02;
+
 typedef struct {
     const pylsq_result *result;
     pylsq_design design;
     pylsq_cov_type type;
     size_t lags;
+    unsigned char *heavy; /* m flags, set where a leverage exceeds HEAVY_FROM */
 } scores;
 
 /* The start of a HAC source's scratch. Then come the moving sums, and the last lags + 1 scores. */
@@ -61,6 +65,9 @@ static pylsq_status load_scores(const void *context, const pylsq_kernels *kernel
         PYLSQ_TRY(pylsq_load_orthonormal(s->result, &s->design, kernels, real, &rows));
     }
     double *factors = (double *)rows.residual;
+    for (size_t i = 0; i < count; i++)
+        if (rows.leverage[i] > HEAVY_FROM)
+            s->heavy[span.first + i] = 1;
     for (size_t i = 0; (s->type == PYLSQ_COV_HC2 || s->type == PYLSQ_COV_HC3) && i < count; i++) {
         if (rows.leverage[i] > PYLSQ_FULL_LEVERAGE)
             return PYLSQ_ERR_INDEFINITE; /* its score is 0 / 0 */
@@ -89,6 +96,49 @@ static pylsq_status find_cov_root(pylsq_job *job, const scores *s, pylsq_result 
                       meat.r, 0, dense_real(result->cov_root, n, rank, n));
 }
 
+/* With p_i a row's share in a coefficient's variance, and w_i the factor on its squared residual,
+ * equal noise gives terms t_i = p_i w_i (1 - h_i). Their sum is the variance ratio, and
+ * Satterthwaite's degrees of freedom are (sum t)^2 / sum t^2. A light row has t_i = p_i. */
+static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_result *result) {
+    const size_t n = result->fit.n, rank = result->fit.rank, m = s->design.m, step = 64;
+    double *scratch = pylsq_take(job, pylsq_block_size(step, pylsq_orthonormal_columns(result)));
+    double *norms = pylsq_take(job, n), *ratio = result->variance_ratio,
+           *squares = result->inverse_dof;
+    const pylsq_dense effects = pylsq_take_dense(job, n, step, PYLSQ_REAL);
+    if (!scratch || !norms || !effects.data)
+        return PYLSQ_ERR_MEMORY;
+    pylsq_root_row_norms(result->inverse_root, n, rank, norms);
+    for (const unsigned char *next = s->heavy;
+         (next = memchr(next, 1, m - (size_t)(next - s->heavy)));) {
+        const size_t first = (size_t)(next - s->heavy), count = size_min(step, m - first);
+        pylsq_orthonormal_rows rows;
+        PYLSQ_TRY(pylsq_load_orthonormal(result, &s->design, job->kernels,
+                                         (pylsq_span){first, count, NULL, scratch}, &rows));
+        PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, dense_real(result->inverse_root, n, rank, n),
+                             PYLSQ_ADJOINT, dense_real(rows.q.data, count, rank, rows.q.ld), 0,
+                             dense_part(effects, 0, 0, n, count)));
+        for (size_t i = 0; i < count; i++) {
+            const double left = fmax(1 - rows.leverage[i], 0);
+            const double kept = s->type == PYLSQ_COV_HC2   ? 1
+                                : s->type == PYLSQ_COV_HC3 ? 1 / left
+                                                           : left;
+            for (size_t j = 0; j < n; j++) {
+                const double effect = norms[j] > 0 ? *dense_at(effects, j, i) / norms[j] : 0;
+                const double share = effect * effect;
+                ratio[j] += share * (kept - 1);
+                squares[j] += (share * kept) * (share * kept);
+            }
+        }
+        next += count;
+    }
+    for (size_t j = 0; j < n; j++) {
+        squares[j] = ratio[j] > 0 ? fmin(squares[j] / (ratio[j] * ratio[j]), 1) : 1;
+        ratio[j] = fmax(ratio[j], 0) *
+                   (s->type == PYLSQ_COV_HC1 ? (double)result->fit.nobs / result->fit.dof : 1);
+    }
+    return PYLSQ_OK;
+}
+
 pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const double *root,
                                  const pylsq_fit_options *options, pylsq_result *result) {
     const pylsq_fit *fit = &result->fit;
@@ -96,6 +146,10 @@ pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const d
     const double nobs = (double)fit->nobs;
     scores s = {.result = result, .type = options->cov_type};
     PYLSQ_TRY(pylsq_whitened_design(job, rows, &root, &s.design));
+    if (!(s.heavy = (unsigned char *)pylsq_take_zeros(job, ceil_div(s.design.m, sizeof(double)))))
+        return PYLSQ_ERR_MEMORY;
+    for (size_t j = 0; j < n; j++)
+        result->variance_ratio[j] = 1, result->inverse_dof[j] = 0;
     if (s.type == PYLSQ_COV_HAC) {
         const size_t usual = size_min((size_t)(4 * pow(nobs / 100, 2.0 / 9)), fit->nobs - 1);
         result->hac_lags = s.lags = options->fixed_lags ? options->hac_lags : usual;
@@ -108,8 +162,9 @@ pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const d
     if (status == PYLSQ_ERR_INDEFINITE) {
         memset(result->cov_root, 0, n * fit->rank * sizeof(double));
         result->cov_scale = NAN;
-    } else if (status != PYLSQ_OK) {
-        return status;
+    } else {
+        PYLSQ_TRY(status);
+        PYLSQ_TRY(weigh_heavy_rows(job, &s, result));
     }
     double *std_error = (double *)fit->std_error;
     pylsq_root_row_norms(result->cov_root, n, fit->rank, std_error);

@@ -15,10 +15,17 @@ struct pylsq_triangle {
     double log_det;
     double *r;                            /* of the whitened [X y], with ld = padded(n + 1) */
     double baseline[PYLSQ_BASELINE_SIZE]; /* of the whitened [1 y], for r2 */
+    double *origin;                       /* NULL, or the n + 1 values that r is about */
 };
 
 static inline pylsq_dense pylsq_triangle_matrix(const pylsq_triangle *triangle) {
     return dense_real(triangle->r, triangle->n + 1, triangle->n + 1, padded(triangle->n + 1));
+}
+
+/* Entry j of the first row, about zero. */
+static inline double pylsq_triangle_top(const pylsq_triangle *triangle, size_t j) {
+    const double entry = *dense_at(pylsq_triangle_matrix(triangle), 0, j);
+    return triangle->origin ? fma(*triangle->r, triangle->origin[j], entry) : entry;
 }
 
 static inline pylsq_dense pylsq_triangle_baseline(const pylsq_triangle *triangle) {

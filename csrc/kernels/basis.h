@@ -29,10 +29,11 @@ INLINE vec one_if_finite(vec x) {
     return (x - x) + 1.0;
 }
 
-INLINE wide mapped(const pylsq_terms *terms, vec x, bool extended) {
+INLINE wide mapped(const pylsq_terms *terms, wide x, bool extended) {
     if (!extended)
-        return (wide){((x - terms->center.high) - terms->center.low) * terms->scale.high, {0}};
-    const wide shifted = normalized(wide_add((wide){x, {0}}, negated(constant(terms->center))));
+        return (wide){
+            ((x.high - terms->center.high) + (x.low - terms->center.low)) * terms->scale.high, {0}};
+    const wide shifted = normalized(wide_add(x, negated(constant(terms->center))));
     return wide_multiply(shifted, constant(terms->scale));
 }
 
@@ -62,13 +63,13 @@ INLINE wide next_term(const pylsq_terms *terms, size_t k, wide u, wide now, wide
                                negated(wide_multiply(before, constant(step.gamma)))));
 }
 
-INLINE void recur(const pylsq_terms *given, const double *x, size_t rows, outlet out,
+INLINE void recur(const pylsq_terms *given, pylsq_extended x, size_t rows, outlet out,
                   bool chebyshev, bool extended) {
     const pylsq_terms copy = *given, *terms = &copy; /* which no store can alias */
     for (size_t i = 0; i < rows; i += 8) {
         wide u[GROUP], now[GROUP], before[GROUP] = {0};
         UNROLLED_FOR (size_t g = 0; g < GROUP; g++) {
-            u[g] = mapped(terms, load(x + i + g * LANES), extended);
+            u[g] = mapped(terms, load_wide(x, i + g * LANES), extended);
             now[g] = (wide){chebyshev ? one_if_finite(u[g].high) : first_term(terms, u[g].high),
                             splat(0)};
             put(out, 0, i + g * LANES, now[g]);
@@ -84,11 +85,11 @@ INLINE void recur(const pylsq_terms *given, const double *x, size_t rows, outlet
 
 /* Turns the terms into their derivatives, one order after another. With s the scale,
  *     p_(k+1)^(r) = (alpha u + beta) p_k^(r) + r alpha s p_k^(r-1) - gamma p_(k-1)^(r). */
-static void differentiate(const pylsq_terms *terms, unsigned order, const double *x, size_t rows,
+static void differentiate(const pylsq_terms *terms, unsigned order, pylsq_extended x, size_t rows,
                           outlet out) {
     const double s = terms->scale.high;
     for (size_t i = 0; i < rows; i += LANES) {
-        const vec u = mapped(terms, load(x + i), false).high;
+        const vec u = mapped(terms, load_wide(x, i), false).high;
         vec earlier_first = splat(0);
         for (unsigned r = 1; r <= order; r++) {
             vec lower = load(out.data.high + out.columns[0] * out.ld + i), before = splat(0);
@@ -109,8 +110,8 @@ static void differentiate(const pylsq_terms *terms, unsigned order, const double
     }
 }
 
-INLINE wide whole_power(vec x, int exponent) {
-    wide base = {x, {0}}, power = {one_if_finite(x), {0}};
+INLINE wide whole_power(wide base, int exponent) {
+    wide power = {one_if_finite(base.high), {0}};
     if (exponent < 0)
         base = normalized(wide_reciprocal(base));
     for (int rest = exponent < 0 ? -exponent : exponent; rest; rest /= 2) {
@@ -122,7 +123,7 @@ INLINE wide whole_power(vec x, int exponent) {
     return normalized(power);
 }
 
-static void powers(const pylsq_terms *terms, unsigned order, const double *x, size_t rows,
+static void powers(const pylsq_terms *terms, unsigned order, pylsq_extended x, size_t rows,
                    outlet out) {
     for (size_t k = 0; k < terms->count; k++) {
         double exponent = terms->values[k], factor = 1;
@@ -131,11 +132,11 @@ static void powers(const pylsq_terms *terms, unsigned order, const double *x, si
         exponent = factor == 0 ? 0 : exponent;
         const bool whole = fabs(exponent) <= 4096 && exponent == (int)exponent;
         for (size_t i = 0; i < rows; i += LANES) {
-            wide power = {one_if_finite(load(x + i)), {0}};
+            wide power = {one_if_finite(load(x.high + i)), {0}};
             if (whole)
-                power = whole_power(load(x + i), (int)exponent);
+                power = whole_power(load_wide(x, i), (int)exponent);
             for (size_t lane = 0; !whole && lane < LANES; lane++)
-                power.high[lane] *= pow(x[i + lane], exponent);
+                power.high[lane] *= pow(x.high[i + lane], exponent);
             put(out, k, i, order ? wide_times(power, splat(factor)) : power);
         }
     }
@@ -156,16 +157,17 @@ INLINE vec taylor(vec square, int odd) {
 
 /* Whole quarter periods are taken out of x exactly, so a timestamp costs no digits and a node is
  * exactly zero. Each derivative is one quarter more. */
-static void waves(const pylsq_terms *terms, unsigned order, const double *x, size_t rows,
+static void waves(const pylsq_terms *terms, unsigned order, pylsq_extended x, size_t rows,
                   outlet out) {
     const double quarter = terms->period / 4, rate = 2 * M_PI / terms->period;
     const double per_quarter = 1 / quarter, rounder = 0x1.8p52;
     for (size_t k = 0; 2 * k < terms->count; k++) {
         const double harmonic = terms->values[k], size = order ? pow(rate * harmonic, order) : 1;
         for (size_t i = 0; i < rows; i += LANES) {
-            const wide at = exact_product(load(x + i), splat(harmonic));
+            const wide at = exact_product(load(x.high + i), splat(harmonic));
             const vec shifted = at.high * per_quarter + rounder, quarters = shifted - rounder;
-            const vec rest = at.low - product_remainder(quarters, splat(quarter), at.high);
+            const vec rest = at.low - product_remainder(quarters, splat(quarter), at.high) +
+                             load(x.low + i) * harmonic;
             /* A node that x misses only by its own rounding is a node, or a column of that rounding
              * would be fitted. */
             const bits off_node = (bits)(absolute(rest) > 0x1p-51 * absolute(at.high)) |
@@ -184,7 +186,7 @@ static void waves(const pylsq_terms *terms, unsigned order, const double *x, siz
     }
 }
 
-static void evaluate(const pylsq_terms *terms, unsigned order, const double *x, pylsq_block block,
+static void evaluate(const pylsq_terms *terms, unsigned order, pylsq_extended x, pylsq_block block,
                      double *low) {
     const outlet out = {terms->columns, {block.data, low}, block.ld};
     const outlet rounded = {terms->columns, {block.data, NULL}, block.ld};

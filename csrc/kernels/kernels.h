@@ -43,7 +43,7 @@ typedef struct {
     bool (*extremes)(const double *column, size_t rows, double range[2]);
     /* The terms' columns of a block, or their derivatives of this order, at its rows' x. low is
      * NULL, or receives what double-double adds to the block. */
-    void (*evaluate)(const pylsq_terms *terms, unsigned order, const double *x, pylsq_block block,
+    void (*evaluate)(const pylsq_terms *terms, unsigned order, pylsq_extended x, pylsq_block block,
                      double *low);
 
     pylsq_noise_summary (*summarize_noise)(const double *values, size_t rows);
@@ -89,8 +89,9 @@ typedef struct {
                       double *work);
     void (*lanes_add_row)(const pylsq_lane_rows *source, size_t row, double *state, double *work);
     /* left takes in right, which is destroyed. */
-    void (*lanes_merge)(size_t n, double *left, double *right);
-    void (*lanes_solve)(const pylsq_lane_model *model, const double *state, double *solution,
+    void (*lanes_merge)(const pylsq_lane_model *model, double *left, double *right);
+    /* Also moves the state's origin to zero. */
+    void (*lanes_solve)(const pylsq_lane_model *model, double *state, double *solution,
                         double *work);
 } pylsq_kernels;
 

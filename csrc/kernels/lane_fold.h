@@ -104,7 +104,8 @@ INLINE void gather_row(const char *const at[LANES], ptrdiff_t offset, const pyls
         row[j] = gather(at, offset + (ptrdiff_t)j * across, single);
 }
 
-/* Whitens a row, or clears it if it is not used, and counts it. Returns its factor. */
+/* Counts a row, and returns the factor that whitens it: zero, with the row cleared, if it is not
+ * used. A row that is to be shifted is not whitened yet. */
 INLINE vec admit_row(const pylsq_lane_rows *source, vec noise, bits present, vec *row, size_t p,
                      vec *tail) {
     const pylsq_noise kind = source->rows->noise;
@@ -125,8 +126,9 @@ INLINE vec admit_row(const pylsq_lane_rows *source, vec noise, bits present, vec
     extreme |= (bits)(root > GREATEST_SIZE) | (bits)(root < LEAST_SIZE);
     bad = present & (source->drop_nan ? bad : bad | has_nan);
     const bits used = present & ~bad & ~has_nan;
+    const vec factor = source->shifts ? splat(1) : root;
     for (size_t j = 0; j < p; j++)
-        row[j] = choose(used & ~extreme, row[j] * root, splat(0));
+        row[j] = choose(used & ~extreme, row[j] * factor, splat(0));
     tail[PYLSQ_LANE_NOBS] += count_of(used);
     tail[PYLSQ_LANE_BAD_ROWS] += count_of(bad);
     tail[PYLSQ_LANE_EXTREME_ROWS] += count_of(used & extreme);
@@ -153,7 +155,8 @@ INLINE void lane_load_plain(const pylsq_lane_rows *source, size_t first, size_t 
     }
 }
 
-INLINE void lane_load(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
+/* Returns whether the rows are plain. */
+INLINE bool lane_load(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
                       bool single, vec *block, vec *constants, vec *tail) {
     const bool noisy = source->rows->noise != PYLSQ_NOISE_EQUAL;
     bool plain = !noisy && !source->rows->skip && !source->drop_nan && !source->counts_faults;
@@ -162,7 +165,7 @@ INLINE void lane_load(const pylsq_lane_rows *source, size_t first, size_t count,
     if (plain) {
         lane_load_plain(source, first, count, n, single, block, constants);
         tail[PYLSQ_LANE_NOBS] += (double)count;
-        return;
+        return true;
     }
     const pylsq_rows copy = *source->rows, *rows = &copy;
     vec mantissas = splat(1);
@@ -195,16 +198,67 @@ INLINE void lane_load(const pylsq_lane_rows *source, size_t first, size_t count,
     for (int lane = 0; noisy && lane < LANES; lane++)
         tail[PYLSQ_LANE_LOG_DET][lane] -=
             2 * (log(mantissas[lane]) + (double)exponents[lane] * M_LN2);
+    return false;
+}
+
+/* Where `moves`, the triangle r about `origin` becomes one about `to`. */
+INLINE void lane_move_origin(vec *restrict r, vec *restrict origin, const vec *restrict to,
+                             bits moves, size_t p) {
+    for (size_t j = 1; j < p; j++) {
+        const vec target = choose(moves, to[j], origin[j]);
+        r[j] = madd(r[0], origin[j] - target, r[j]);
+        origin[j] = target;
+    }
+}
+
+/* The rest of values that come in two words, which fits once they are shifted. It is rare. */
+static void add_low_words(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
+                          const vec *constants, vec *block) {
+    const pylsq_rows *rows = source->rows;
+    for (size_t j = 1; j <= n; j++) {
+        const pylsq_matrix view = pylsq_low_words(j < n ? rows->x : rows->y);
+        for (int lane = 0; view.dtype == PYLSQ_TWO_WORDS && lane < LANES; lane++) {
+            const pylsq_place place = source->places[lane];
+            const ptrdiff_t across = (ptrdiff_t)(j - rows->intercept) * view.col_stride;
+            const char *top = (const char *)view.data + (j < n ? place.x + across : place.y);
+            for (size_t i = 0; i < count && first + i < place.count; i++)
+                block[i * (n + 1) + j][lane] +=
+                    constants[2 * i][lane] *
+                    read_one(top + (ptrdiff_t)(first + i) * source->step * view.row_stride, false);
+        }
+    }
+}
+
+/* Moves the state's origin to any heavier row of the block, and then shifts and whitens the rows.
+ */
+INLINE void lane_shift(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
+                       bool plain, const vec *constants, vec *restrict block, vec *restrict state) {
+    const size_t p = n + 1;
+    vec *origin = state + n * p + PYLSQ_LANE_TAIL;
+    for (size_t i = 0; i < (plain ? 1 : count); i++) {
+        const bits heavier = (bits)(constants[2 * i] > origin[0]);
+        origin[0] = choose(heavier, constants[2 * i], origin[0]);
+        lane_move_origin(state, origin, block + i * p, heavier, p);
+    }
+    for (size_t i = 0; i < count; i++) {
+        vec *row = block + i * p;
+        const vec root = row[0] = constants[2 * i];
+        for (size_t j = 1; j < p; j++)
+            row[j] = (row[j] - origin[j]) * root;
+    }
+    if (source->rows->x.dtype == PYLSQ_TWO_WORDS || source->rows->y.dtype == PYLSQ_TWO_WORDS)
+        add_low_words(source, first, count, n, constants, block);
 }
 
 INLINE void lane_add_block(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
                            vec *state, vec *work, fetcher *next_x, fetcher *next_y) {
     vec *tail = state + n * (n + 1), *constants = work + count * (n + 1);
-    if (source->rows->x.dtype == PYLSQ_FLOAT32)
-        lane_load(source, first, count, n, true, work, constants, tail);
+    const bool plain = source->rows->x.dtype == PYLSQ_FLOAT32
+                           ? lane_load(source, first, count, n, true, work, constants, tail)
+                           : lane_load(source, first, count, n, false, work, constants, tail);
+    if (source->shifts)
+        lane_shift(source, first, count, n, plain, constants, work, state);
     else
-        lane_load(source, first, count, n, false, work, constants, tail);
-    if (!source->rows->intercept)
         lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1, constants, count,
                   false, next_y);
     lane_fold(state, tail + PYLSQ_LANE_CHI2, n, work, count, false, next_x);
@@ -229,11 +283,20 @@ static void lanes_add_row(const pylsq_lane_rows *source, size_t row, double *sta
                    (vec *)(void *)state, (vec *)(void *)work, NULL, NULL);
 }
 
-static void lanes_merge(size_t n, double *left, double *right) {
+static void lanes_merge(const pylsq_lane_model *model, double *left, double *right) {
+    const size_t n = model->n;
     vec *r = (vec *)(void *)left, *block = (vec *)(void *)right;
     vec *tail = r + n * (n + 1), *other = block + n * (n + 1);
-    lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1,
-              other + PYLSQ_LANE_CONSTANT, 1, true, NULL);
+    if (model->shifts) {
+        vec *origin = tail + PYLSQ_LANE_TAIL, *its = other + PYLSQ_LANE_TAIL;
+        const bits heavier = (bits)(its[0] > origin[0]);
+        origin[0] = choose(heavier, its[0], origin[0]);
+        lane_move_origin(r, origin, its, heavier, n + 1);
+        lane_move_origin(block, its, origin, ~heavier, n + 1);
+    } else {
+        lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1,
+                  other + PYLSQ_LANE_CONSTANT, 1, true, NULL);
+    }
     lane_fold(r, tail + PYLSQ_LANE_CHI2, n, block, n, true, NULL);
     tail[PYLSQ_LANE_CHI2] += other[PYLSQ_LANE_CHI2];
     for (size_t k = PYLSQ_LANE_CONSTANT_CHI2; k < PYLSQ_LANE_TAIL; k++)

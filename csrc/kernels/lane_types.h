@@ -9,6 +9,17 @@ enum {
     PYLSQ_MAX_LANES = 8
 };
 
+#define PYLSQ_MANY_TOLERANCE 1e-8 /* a problem that may lose more is refined from its rows */
+
+/* A private dtype, for integers that a double cannot hold: each element is the nearest double and
+ * then the rest. Whatever does not ask for the rest reads it as PYLSQ_FLOAT64. */
+#define PYLSQ_TWO_WORDS ((pylsq_dtype)2)
+
+static inline pylsq_matrix pylsq_low_words(pylsq_matrix view) {
+    view.data = (const double *)view.data + 1;
+    return view;
+}
+
 /* Memory that will be read next, for an arithmetic-bound loop to fetch meanwhile. */
 typedef struct {
     const char *start;
@@ -26,15 +37,17 @@ typedef struct {
     const pylsq_rows *rows; /* the strides and kinds that all problems share */
     bool drop_nan;
     bool counts_faults; /* or else a bad row shows only as a doubtful solution */
+    bool shifts;        /* as in the model */
     ptrdiff_t step;     /* 1, or -1 to go back through the rows */
     pylsq_place places[PYLSQ_MAX_LANES];
     pylsq_upcoming next_x, next_y; /* optional: of the problems that come next */
 } pylsq_lane_rows;
 
-/* A state is the n x (n + 1) triangle of [X y] by rows, and then these. It starts as zeros. */
+/* A state is the n x (n + 1) triangle of [X y] by rows, then these, and then n + 1 values for its
+ * origin: the root of the heaviest row's weight, and the rest of that row. It starts as zeros. */
 enum {
     PYLSQ_LANE_CHI2,     /* the square of the triangle's corner */
-    PYLSQ_LANE_CONSTANT, /* without an intercept: the same three values for [1 y] */
+    PYLSQ_LANE_CONSTANT, /* unless it shifts: the same three values for [1 y] */
     PYLSQ_LANE_CONSTANT_CHI2 = PYLSQ_LANE_CONSTANT + 2,
     PYLSQ_LANE_NOBS,
     PYLSQ_LANE_LOG_DET,
@@ -44,7 +57,7 @@ enum {
 };
 
 static inline size_t pylsq_lane_state_size(size_t n) {
-    return n * (n + 1) + PYLSQ_LANE_TAIL;
+    return (n + 1) * (n + 1) + PYLSQ_LANE_TAIL;
 }
 
 /* A solution is the n coefficients, their n standard errors, and then these. */
@@ -55,12 +68,17 @@ enum {
     PYLSQ_LANE_DOF,
     PYLSQ_LANE_FULL_RANK, /* 1 if that is proved, or else 0 */
     PYLSQ_LANE_ACCURATE,  /* likewise, for 8 digits of each coefficient or of its error */
+    PYLSQ_LANE_SIZE,      /* these four as in solve/rounding.h */
+    PYLSQ_LANE_GIVEN_SIZE,
+    PYLSQ_LANE_COND,
+    PYLSQ_LANE_SCALE,
     PYLSQ_LANE_FIGURES
 };
 
 typedef struct {
     size_t n;
     bool intercept, known_scale;
+    bool shifts;           /* the first column is ones, and rows are folded as in reduce/origin.h */
     double greatest_cond;  /* that proves full rank */
     const double *penalty; /* NULL, or the state of the rows sqrt(beta) [L, L prior] */
 } pylsq_lane_model;

@@ -71,7 +71,7 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
     const size_t n = b->plan.model.n, end = size_min(many->count, (task + 1) * b->per_task);
     double *state = worker->scratch, *scratch = state + b->plan.state_size;
     for (size_t next = task * b->per_task; next < end;) {
-        pylsq_lane_rows source = {.rows = &many->rows, .drop_nan = many->drop_nan, .step = 1};
+        pylsq_lane_rows source = pylsq_lane_source(&b->plan);
         size_t indexes[PYLSQ_MAX_LANES], filled = 0, longest = 0;
         for (; filled < b->plan.lanes && next < end; next++) {
             const size_t index = problem_at(b, next);

@@ -10,7 +10,8 @@ typedef enum {
     PYLSQ_RANK_DEFICIENT,
     PYLSQ_TOO_FEW_ROWS,
     PYLSQ_NON_FINITE,
-    PYLSQ_NEEDS_OWN_ROWS /* from pylsq_fit_shared alone: this y is not finite */
+    PYLSQ_IMPRECISE,     /* as in solve/rounding.h */
+    PYLSQ_NEEDS_OWN_ROWS /* from pylsq_fit_shared alone: this y is not finite, or needs refining */
 } pylsq_outcome;
 
 enum {

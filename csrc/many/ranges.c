@@ -15,7 +15,7 @@ static size_t node_size(const pylsq_ranges *ranges) {
 /* Adds each lane's rows first .. end. */
 static void add_rows(const pylsq_ranges *ranges, const pylsq_kernels *kernels, const size_t *first,
                      const size_t *end, double *state, double *scratch) {
-    pylsq_lane_rows source = pylsq_counting_source(ranges->plan->many, 1);
+    pylsq_lane_rows source = pylsq_counting_source(ranges->plan, 1);
     size_t longest = 0;
     for (size_t lane = 0; lane < kernels->lanes; lane++) {
         const size_t count = end[lane] - first[lane];
@@ -37,7 +37,7 @@ static void add_nodes(const pylsq_ranges *ranges, const pylsq_kernels *kernels,
         any = any || nodes[lane];
     }
     if (any)
-        kernels->lanes_merge(ranges->plan->model.n, state, spare);
+        kernels->lanes_merge(&ranges->plan->model, state, spare);
 }
 
 typedef struct {

@@ -19,9 +19,11 @@ pylsq_status pylsq_ranges_create(pylsq_job *job, const pylsq_lane_plan *plan, si
 void pylsq_ranges_find(const pylsq_ranges *ranges, const pylsq_kernels *kernels,
                        const size_t *first, const size_t *end, double *state, double *scratch);
 
-static inline pylsq_lane_rows pylsq_counting_source(const pylsq_many *many, ptrdiff_t step) {
-    return (pylsq_lane_rows){
-        .rows = &many->rows, .drop_nan = many->drop_nan, .counts_faults = true, .step = step};
+static inline pylsq_lane_rows pylsq_counting_source(const pylsq_lane_plan *plan, ptrdiff_t step) {
+    pylsq_lane_rows source = pylsq_lane_source(plan);
+    source.counts_faults = true;
+    source.step = step;
+    return source;
 }
 
 static inline void pylsq_copy_strided(double *restrict to, size_t to_stride,

@@ -31,6 +31,7 @@ static pylsq_status recall(pylsq_job *job, const pylsq_kept *kept, size_t index,
     memset(result->coef_low, 0, n * sizeof(double));
     result->residual_norm = record.figures[PYLSQ_FIGURE_RESIDUAL_NORM];
     fit->chi2 = result->residual_norm * result->residual_norm;
+    fit->imprecise = *record.outcomes == PYLSQ_IMPRECISE;
     fit->dof = record.figures[PYLSQ_FIGURE_DOF];
     if (!fit->known_scale)
         result->cov_scale = fit->scale = result->residual_norm / sqrt(fit->dof);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "reduce/scan.h"
+#include "solve/rounding.h"
 
 static void fill_with_nan(double *values, size_t count) {
     for (size_t i = 0; i < count; i++)
@@ -22,8 +23,9 @@ void pylsq_record_triangle(pylsq_records record, const pylsq_triangle *triangle)
     const pylsq_dense r = pylsq_triangle_matrix(triangle);
     for (size_t i = 0; i < triangle->n; i++)
         for (size_t j = i; j < triangle->n; j++)
-            *record.r++ = *dense_at(r, i, j);
+            *record.r++ = i ? *dense_at(r, i, j) : pylsq_triangle_top(triangle, j);
     memcpy(record.z, dense_at(r, 0, triangle->n), r.rows * sizeof(double));
+    record.z[0] = pylsq_triangle_top(triangle, triangle->n);
     record.figures[PYLSQ_FIGURE_NOBS] = (double)triangle->nobs;
     record.figures[PYLSQ_FIGURE_LOG_DET] = triangle->log_det;
     record.figures[PYLSQ_FIGURE_SPREAD] = fabs(*dense_at(pylsq_triangle_baseline(triangle), 1, 1));
@@ -163,7 +165,7 @@ pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, pylsq_lane
     const size_t n = pylsq_rows_terms(&many->rows), lanes = job->kernels->lanes;
     *plan = (pylsq_lane_plan){
         .many = many,
-        .model = {n, many->rows.intercept, pylsq_rows_know_scale(&many->rows),
+        .model = {n, many->rows.intercept, pylsq_rows_know_scale(&many->rows), many->rows.intercept,
                   1 / (4 * sqrt((double)n) * PYLSQ_DEFAULT_RCOND), NULL},
         .lanes = lanes,
         .state_size = padded(size_mul(pylsq_lane_state_size(n), lanes)),
@@ -211,9 +213,17 @@ static pylsq_status redo(const pylsq_lane_plan *plan, const pylsq_worker *worker
     return pylsq_job_end(&job, record_solution(&job, plan->many, status, &triangle, NULL, record));
 }
 
+static bool is_imprecise(const pylsq_lane_plan *plan, const double *figures) {
+    const size_t lanes = plan->lanes;
+    return pylsq_is_imprecise(&(pylsq_rounding){
+        figures[PYLSQ_LANE_SIZE * lanes], figures[PYLSQ_LANE_GIVEN_SIZE * lanes],
+        figures[PYLSQ_LANE_COND * lanes], figures[PYLSQ_LANE_RESIDUAL_NORM * lanes],
+        figures[PYLSQ_LANE_SCALE * lanes], plan->model.known_scale});
+}
+
 pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker *worker,
-                                const double *state, const size_t *indexes,
-                                const pylsq_place *places, double *scratch) {
+                                double *state, const size_t *indexes, const pylsq_place *places,
+                                double *scratch) {
     const size_t n = plan->model.n, lanes = plan->lanes;
     double *solution = scratch + pylsq_lane_work_size(n) * lanes;
     worker->job->kernels->lanes_solve(&plan->model, state, solution, scratch);
@@ -229,14 +239,16 @@ pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker 
             continue;
         }
         copy_lane(n, lanes, state + lane, solution + lane, record);
-        if (tail[PYLSQ_LANE_EXTREME_ROWS * lanes] > 0 ||
-            (!figures[PYLSQ_LANE_ACCURATE * lanes] && places[lane].count <= plan->reread_up_to))
-            PYLSQ_TRY(redo(plan, worker, places + lane, indexes[lane]));
-        else if (plan->needs_svd || !figures[PYLSQ_LANE_FULL_RANK * lanes])
-            PYLSQ_TRY(redo(plan, worker, NULL, indexes[lane]));
-        else
-            continue;
-        PYLSQ_TRY(pylsq_worker_poll(worker));
+        const bool imprecise = is_imprecise(plan, figures);
+        const bool rereads = tail[PYLSQ_LANE_EXTREME_ROWS * lanes] > 0 ||
+                             ((imprecise || !figures[PYLSQ_LANE_ACCURATE * lanes]) &&
+                              places[lane].count <= plan->reread_up_to);
+        if (rereads || plan->needs_svd || !figures[PYLSQ_LANE_FULL_RANK * lanes]) {
+            PYLSQ_TRY(redo(plan, worker, rereads ? places + lane : NULL, indexes[lane]));
+            PYLSQ_TRY(pylsq_worker_poll(worker));
+        }
+        if (imprecise && !rereads && *record.outcomes == PYLSQ_SOLVED)
+            *record.outcomes = PYLSQ_IMPRECISE;
     }
     return PYLSQ_OK;
 }

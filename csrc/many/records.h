@@ -56,6 +56,13 @@ typedef struct {
 
 pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, pylsq_lane_plan *plan);
 
+static inline pylsq_lane_rows pylsq_lane_source(const pylsq_lane_plan *plan) {
+    return (pylsq_lane_rows){.rows = &plan->many->rows,
+                             .drop_nan = plan->many->drop_nan,
+                             .shifts = plan->model.shifts,
+                             .step = 1};
+}
+
 /* Between two steps of a task. With few coefficients, a step is quicker than reading the clock is
  * worth, and the whole task is short. */
 static inline pylsq_status pylsq_poll_if_wide(const pylsq_lane_plan *plan,
@@ -68,7 +75,7 @@ static inline pylsq_status pylsq_poll_if_wide(const pylsq_lane_plan *plan,
 /* Solves the state's lanes, which hold these problems, and writes their records. Doubtful ones are
  * redone on the general path. scratch is the plan's scratch_size. */
 pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker *worker,
-                                const double *state, const size_t *indexes,
-                                const pylsq_place *places, double *scratch);
+                                double *state, const size_t *indexes, const pylsq_place *places,
+                                double *scratch);
 
 #endif

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "many/ranges.h"
+#include "reduce/origin.h"
 
 enum {
     REREAD_UP_TO = 64, /* rows; rereading longer windows would make the cost grow with them */
@@ -35,7 +36,7 @@ typedef struct {
 /* older[i] has the core and the i rows before it. */
 static void fold_older(const rolling *r, const pylsq_kernels *kernels, const runs *own,
                        double *older, double *scratch) {
-    pylsq_lane_rows source = pylsq_counting_source(r->plan.many, -1);
+    pylsq_lane_rows source = pylsq_counting_source(&r->plan, -1);
     const size_t size = r->plan.state_size;
     size_t longest = 0;
     for (size_t lane = 0; lane < r->plan.lanes; lane++) {
@@ -58,7 +59,7 @@ static pylsq_status solve_runs(const rolling *r, const pylsq_worker *worker, con
     double *newer = worker->scratch, *window = newer + size, *spare = window + size;
     double *scratch = spare + size, *older = scratch + plan->scratch_size;
     fold_older(r, kernels, own, older, scratch);
-    pylsq_lane_rows source = pylsq_counting_source(plan->many, 1);
+    pylsq_lane_rows source = pylsq_counting_source(plan, 1);
     size_t longest = 0;
     for (size_t lane = 0; lane < lanes; lane++) {
         source.places[lane] =
@@ -88,7 +89,7 @@ static pylsq_status solve_runs(const rolling *r, const pylsq_worker *worker, con
                 pylsq_record_failure(pylsq_record_at(plan->many->out, n, row), n,
                                      PYLSQ_TOO_FEW_ROWS);
         }
-        kernels->lanes_merge(n, window, memcpy(spare, newer, size * sizeof(double)));
+        kernels->lanes_merge(&plan->model, window, memcpy(spare, newer, size * sizeof(double)));
         PYLSQ_TRY(pylsq_record_lanes(plan, worker, window, indexes, places, scratch));
         PYLSQ_TRY(pylsq_poll_if_wide(plan, worker));
     }
@@ -136,6 +137,7 @@ static pylsq_status run(pylsq_job *job, const pylsq_many *many, rolling *r) {
     const size_t n = r->plan.model.n, lanes = r->plan.lanes;
     r->plan.least_nobs = size_max(r->plan.least_nobs, r->windows->least_nobs);
     r->plan.reread_up_to = REREAD_UP_TO;
+    r->plan.model.shifts |= !many->penalty && pylsq_leads_with_ones(&many->rows);
     r->longest_run = size_max(RUN_VALUES / pylsq_lane_state_size(n), 32);
     const size_t longest_core = cut_runs(r);
     if (!(r->run_firsts = (size_t *)(void *)pylsq_take(job, r->runs + 1)))

@@ -4,6 +4,7 @@
 
 #include "many/records.h"
 #include "reduce/scan.h"
+#include "solve/rounding.h"
 
 enum {
     TASK_VALUES = 16384, /* of y */
@@ -81,6 +82,18 @@ static pylsq_status find_coefficients(const shared *s, pylsq_dense z, pylsq_dens
     return pylsq_gemm(-1, PYLSQ_PLAIN, s->r, PYLSQ_PLAIN, coef, 1, misfit);
 }
 
+/* The map is rounded as a whole, so the condition number magnifies all of y through it. */
+static bool needs_refining(const shared *s, pylsq_records record, double norm, double scale) {
+    const double cond = s->base->inverse_norm, y_norm = pylsq_norm(record.z, s->design.n + 1);
+    double size = y_norm;
+    for (size_t j = 0; j < s->design.n; j++)
+        size += fabs(record.coef[j]) * s->base->column_norms[j];
+    return cond * DBL_EPSILON > PYLSQ_MANY_TOLERANCE ||
+           pylsq_is_imprecise(&(pylsq_rounding){size + (s->map.data ? cond * y_norm : 0), size,
+                                                cond, norm, scale,
+                                                pylsq_rows_know_scale(&s->many->rows)});
+}
+
 static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t task) {
     const shared *s = context;
     const pylsq_fit *base = &s->base->fit;
@@ -115,7 +128,7 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
         record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = norm;
         record.figures[PYLSQ_FIGURE_DOF] = base->dof;
         record.figures[PYLSQ_FIGURE_RANK] = (double)base->rank;
-        if (!isfinite(pylsq_norm(record.coef, n)))
+        if (!isfinite(pylsq_norm(record.coef, n)) || needs_refining(s, record, norm, scale))
             *record.outcomes = PYLSQ_NEEDS_OWN_ROWS;
     }
     return PYLSQ_OK;
@@ -148,7 +161,7 @@ static pylsq_status factor_design(pylsq_job *job, const pylsq_rows *rows, shared
     PYLSQ_TRY(pylsq_qr_form(job, &qr, s->q = q.high));
     s->r = dense_part(r.high, 0, 0, n, n);
     *triangle = (pylsq_triangle){
-        n, s->design.nobs, rows->intercept, true, s->design.log_det, r.high.data, {0}};
+        n, s->design.nobs, rows->intercept, true, s->design.log_det, r.high.data, {0}, NULL};
 
     pylsq_design constant = s->design;
     constant.rows.intercept = true;

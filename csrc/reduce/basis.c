@@ -40,10 +40,16 @@ void pylsq_find_classical_steps(pylsq_family family, size_t count, pylsq_step *s
 static void load_chunk(const pylsq_rows *rows, const pylsq_kernels *kernels, pylsq_span span,
                        pylsq_block block, double *low) {
     const pylsq_basis *basis = rows->basis_;
-    _Alignas(64) double x[CHUNK];
+    static const double ZEROS[CHUNK];
+    _Alignas(64) double high[CHUNK], rest[CHUNK];
+    pylsq_extended x = {high, (double *)ZEROS};
     size_t next_given = 0;
     pylsq_matrix column = pylsq_view_part(rows->x, next_given++, 1);
-    kernels->pack(&column, span.first, span.count, x, 0);
+    kernels->pack(&column, span.first, span.count, high, 0);
+    if (column.dtype == PYLSQ_TWO_WORDS) {
+        column = pylsq_low_words(column);
+        kernels->pack(&column, span.first, span.count, x.low = rest, 0);
+    }
     for (const pylsq_terms *terms = basis->sets; terms < basis->sets + basis->count; terms++) {
         if (terms->family != PYLSQ_GIVEN) {
             kernels->evaluate(terms, basis->order, x, block, low);

@@ -8,7 +8,7 @@ static const int MAX_NOISE_EXPONENT = 800;
 
 bool pylsq_view_has_shape(const pylsq_matrix *view, size_t rows, size_t cols) {
     return view->rows == rows && view->cols == cols && (view->data || !rows || !cols) &&
-           (view->dtype == PYLSQ_FLOAT64 || view->dtype == PYLSQ_FLOAT32);
+           view->dtype <= PYLSQ_TWO_WORDS;
 }
 
 pylsq_status pylsq_check_shapes(const pylsq_rows *rows) {
@@ -45,6 +45,11 @@ void pylsq_design_load_raw(const pylsq_design *design, const pylsq_kernels *kern
     else if (rows->x.cols)
         kernels->pack(&rows->x, span.first, span.count, block.data + rows->intercept * block.ld,
                       block.ld);
+    if (low && !rows->basis_) {
+        const pylsq_matrix rest = pylsq_low_words(rows->x);
+        memset(low, 0, block.rows * sizeof(double));
+        kernels->pack(&rest, span.first, span.count, low + rows->intercept * block.ld, block.ld);
+    }
     if (rows->y.cols)
         kernels->pack(&rows->y, span.first, span.count, block.data + design->n * block.ld,
                       block.ld);
@@ -81,10 +86,28 @@ double *pylsq_design_load_noise(const pylsq_design *design, const pylsq_kernels 
     return noise;
 }
 
+/* Low words, which a rounded value had no room for, fit beside a difference. */
+static void subtract_origin(const pylsq_design *design, pylsq_span span, pylsq_block block) {
+    for (size_t j = 1; j < block.cols; j++) {
+        double *column = block.data + j * block.ld;
+        const double origin = design->origin[j];
+        for (size_t i = 0; i < span.count; i++)
+            column[i] -= origin;
+        const pylsq_matrix rest = pylsq_low_words(
+            j < design->n ? pylsq_view_part(design->rows.x, j - design->rows.intercept, 1)
+                          : design->rows.y);
+        const double scale = design->column_scale ? design->column_scale[j] : 1;
+        for (size_t i = 0; rest.dtype == PYLSQ_TWO_WORDS && i < span.count; i++)
+            column[i] += scale * pylsq_element(&rest, span.first + i, 0);
+    }
+}
+
 static pylsq_status load_whitened(const void *context, const pylsq_kernels *kernels,
                                   pylsq_span span, pylsq_block block) {
     const pylsq_design *design = context;
     pylsq_design_load_raw(design, kernels, span, block, NULL);
+    if (design->origin)
+        subtract_origin(design, span, block);
     if (pylsq_design_load_noise(design, kernels, span, span.scratch))
         kernels->whiten(block, span.scratch, design->varying == PYLSQ_NOISE_SIGMA);
     return PYLSQ_OK;

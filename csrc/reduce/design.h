@@ -19,6 +19,7 @@ typedef struct {
     double noise_scale; /* the power of two that noise values are loaded with */
     double log_det;
     const double *column_scale; /* NULL, or the powers of two that columns are loaded with */
+    const double *origin;       /* NULL, or what a source takes from each column as loaded */
 } pylsq_design;
 
 /* Checks shapes and noise values. x and y are checked as they are reduced. */
@@ -27,7 +28,7 @@ pylsq_status pylsq_design_prepare(pylsq_job *job, const pylsq_rows *rows, pylsq_
 /* Whitened rows, with zeros for those left out. */
 pylsq_source pylsq_design_source(const pylsq_design *design);
 
-/* The rows as they are, whether used or not. For a basis, low may take X's low words. */
+/* The rows as they are, whether used or not. low may take X's low words, if it has them. */
 void pylsq_design_load_raw(const pylsq_design *design, const pylsq_kernels *kernels,
                            pylsq_span span, pylsq_block block, double *low);
 
@@ -38,6 +39,10 @@ void pylsq_clear_unused(const pylsq_design *design, const double *noise, size_t 
 /* Each row's weight or sigma, zero if it is left out; NULL if all are alike and used. */
 double *pylsq_design_load_noise(const pylsq_design *design, const pylsq_kernels *kernels,
                                 pylsq_span span, double *noise);
+
+static inline bool pylsq_rows_have_low_words(const pylsq_rows *rows) {
+    return rows->basis_ || rows->x.dtype == PYLSQ_TWO_WORDS;
+}
 
 static inline bool pylsq_rows_have_row_noise(const pylsq_rows *rows) {
     return rows->noise == PYLSQ_NOISE_SIGMA || rows->noise == PYLSQ_NOISE_WEIGHTS;

@@ -12,6 +12,7 @@
 #include "reduce/reduce.h"
 
 #define PYLSQ_DEFAULT_RCOND 1e-11
+#define PYLSQ_LEAST_RCOND 2e-14 /* that the default can fall to: some tens of roundings */
 #define PYLSQ_EXTENDED_ROUNDOFF 1e-30
 #define PYLSQ_RESOLUTION (16 * DBL_EPSILON) /* of a ratio of singular values */
 /* A column with this share in a dependence is part of it, whatever the error bound, which near the

@@ -271,10 +271,14 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
     return pylsq_mark_determined(job, &s, &spectrum.undetermined, estimate);
 }
 
-pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *estimate) {
-    const pylsq_basis *basis = problem->pass ? problem->pass->design->rows.basis_ : NULL;
-    const bool plain = !problem->restriction &&
-                       (!basis || !basis->stand_in ||
-                        pylsq_proves_full_rank(estimate, problem->rcond, problem->from.nobs));
-    return plain ? solve_whole(job, problem, estimate) : solve_restricted(job, problem, estimate);
+pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *given, pylsq_estimate *estimate) {
+    pylsq_problem problem = *given;
+    const pylsq_dense r = problem.factor->r;
+    const pylsq_basis *basis = problem.pass ? problem.pass->design->rows.basis_ : NULL;
+    const bool full_rank = pylsq_proves_full_rank(estimate, problem.rcond, problem.from.nobs);
+    if (!full_rank && problem.from.intercept && problem.rcond == PYLSQ_DEFAULT_RCOND &&
+        r.rows == r.cols)
+        PYLSQ_TRY(pylsq_allow_for_offsets(job, r, estimate, &problem.rcond));
+    const bool plain = !problem.restriction && (!basis || !basis->stand_in || full_rank);
+    return plain ? solve_whole(job, &problem, estimate) : solve_restricted(job, &problem, estimate);
 }

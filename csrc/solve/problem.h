@@ -78,6 +78,11 @@ typedef struct {
     const pylsq_design *whitened;
 } pylsq_problem;
 
+/* Lowers *rcond if the first column of the triangle r is a constant, and others lie far from zero.
+ */
+pylsq_status pylsq_allow_for_offsets(pylsq_job *job, pylsq_dense r, const pylsq_estimate *plain,
+                                     double *rcond);
+
 /* Turns the plain estimate into the answer: settles the rank, restricts, and refines. */
 pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *estimate);
 

@@ -131,7 +131,9 @@ pylsq_status pylsq_refine_restated(pylsq_job *job, const pylsq_residual_pass *pa
     const double rate = contraction(pass, factor, e);
     double size = e->y_norm + balanced_norm(e), previous = INFINITY;
     const bool combined = restated || pass->design->rows.basis_;
-    bool extended = combined || pass->covariance_root || !double_is_enough(e, nobs, size);
+    bool extended = combined || pass->covariance_root || !double_is_enough(e, nobs, size) ||
+                    pass->design->rows.x.dtype == PYLSQ_TWO_WORDS ||
+                    pass->design->rows.y.dtype == PYLSQ_TWO_WORDS;
 
     for (int count = 1;; count++) {
         const pylsq_extended coef = {e->coef.high, extended ? e->coef.low : NULL};

@@ -41,7 +41,14 @@ typedef struct {
 } span_residuals;
 
 static size_t scratch_columns(const pylsq_design *design) {
-    return design->n * (design->rows.basis_ ? 2 : 1) + 1 + SPAN_VECTORS;
+    return design->n * (pylsq_rows_have_low_words(&design->rows) ? 2 : 1) + 1 + SPAN_VECTORS;
+}
+
+static void add_rest_of_y(const pylsq_design *design, pylsq_span span, pylsq_extended r) {
+    const pylsq_matrix rest = pylsq_low_words(design->rows.y);
+    const double scale = design->column_scale ? design->column_scale[design->n] : 1;
+    for (size_t i = 0; i < span.count; i++)
+        pylsq_accumulate(r, i, (pylsq_sum){scale * pylsq_element(&rest, span.first + i, 0), 0});
 }
 
 /* Delivers a span's residuals, and returns them with the rows that are left out set to zero. */
@@ -51,9 +58,12 @@ static span_residuals find_residuals(const evaluation *e, const pylsq_kernels *k
     pylsq_block block = pylsq_block_at(span.scratch, span.count, design->n + 1);
     double *fitted = block.data + block.cols * block.ld;
     const pylsq_extended r = {fitted + block.ld, e->coef.low ? fitted + 2 * block.ld : NULL};
-    double *low = design->rows.basis_ && r.low ? fitted + SPAN_VECTORS * block.ld : NULL;
+    double *low =
+        pylsq_rows_have_low_words(&design->rows) && r.low ? fitted + SPAN_VECTORS * block.ld : NULL;
     pylsq_design_load_raw(design, kernels, span, block, low);
     kernels->residual(block, low, e->coef, fitted, r, next);
+    if (design->rows.y.dtype == PYLSQ_TWO_WORDS && r.low)
+        add_rest_of_y(design, span, r);
     deliver(design, span, fitted, e->pass->fitted);
     deliver(design, span, r.high, e->pass->residuals);
 

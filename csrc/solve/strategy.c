@@ -4,6 +4,7 @@
  *     double Gram           balanced |R^-1| up to 30      standard errors to 13 digits
  *     double-double Gram    up to 1e12                    at least as many as Householder's
  *     Householder           anything */
+#include "reduce/origin.h"
 #include "reduce/scan.h"
 #include "solve/estimate.h"
 
@@ -53,17 +54,29 @@ static bool sample_rules_out_plain(pylsq_job *job, const pylsq_design *design) {
     return ruled_out;
 }
 
+static pylsq_status reduce_by_reflections(pylsq_job *job, const pylsq_design *design,
+                                          pylsq_factor *factor) {
+    double *origin = pylsq_take(job, design->n + 1);
+    if (!origin)
+        return PYLSQ_ERR_MEMORY;
+    PYLSQ_TRY(pylsq_reduce_about_origin(job, design, origin, factor));
+    pylsq_move_origin(factor->r, origin, NULL);
+    return PYLSQ_OK;
+}
+
 pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, bool for_errors,
                                     pylsq_factor *factor, pylsq_estimate *estimate) {
     const pylsq_source source = pylsq_design_source(design);
     const size_t n = design->n;
-    const bool enough_rows = design->nobs >= n;
+    /* A Gram matrix would leave out the low words. */
+    const bool may_square =
+        design->nobs >= n && (design->rows.x.dtype != PYLSQ_TWO_WORDS || design->rows.basis_);
     /* With few rows a column, factoring in double-double takes longer than reducing does. */
     const bool may_be_extended =
-        enough_rows && n <= EXTENDED_GRAM_UP_TO && (for_errors || design->nobs >= 8 * n);
+        may_square && n <= EXTENDED_GRAM_UP_TO && (for_errors || design->nobs >= 8 * n);
     /* Even random columns are ill-conditioned in a large matrix that is nearly square. */
     const bool may_be_plain =
-        enough_rows && design->nobs - n >= n / 16 && !sample_rules_out_plain(job, design);
+        may_square && design->nobs - n >= n / 16 && !sample_rules_out_plain(job, design);
 
     bool scanned = false;
     for (int extended = 0; extended < 2; extended++) {
@@ -82,6 +95,6 @@ pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, bool f
     if (!may_be_plain && !may_be_extended)
         PYLSQ_TRY(pylsq_design_scan(job, design));
     PYLSQ_TRY(design->m < n ? pylsq_reduce_wide(job, &source, factor)
-                            : pylsq_reduce_householder(job, &source, factor));
+                            : reduce_by_reflections(job, design, factor));
     return pylsq_solve_plain(job, factor, estimate);
 }

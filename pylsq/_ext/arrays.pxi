@@ -29,9 +29,14 @@ cdef inline pylsq_matrix view_from_axis(cnp.ndarray array, int axis) noexcept:
 
 
 cdef inline pylsq_matrix view_of(object array) except *:
-    if not is_readable(array) or not 1 <= cnp.PyArray_NDIM(<cnp.ndarray>array) <= 2:
+    """complex128 stands for numbers in two words: the nearest double, and the rest."""
+    cdef bint two_words = PyArray_CheckExact(array) and cnp.PyArray_TYPE(array) == cnp.NPY_COMPLEX128
+    if not (two_words or is_readable(array)) or not 1 <= cnp.PyArray_NDIM(<cnp.ndarray>array) <= 2:
         raise TypeError("expected a vector or matrix of float64 or float32")
-    return view_from_axis(<cnp.ndarray>array, 0)
+    cdef pylsq_matrix view = view_from_axis(<cnp.ndarray>array, 0)
+    if two_words:
+        view.dtype = PYLSQ_TWO_WORDS
+    return view
 
 
 cpdef int require_memory(double count) except -1:

@@ -47,6 +47,7 @@ cdef extern from "pylsq/fit.h" nogil:
     ctypedef enum pylsq_dtype:
         PYLSQ_FLOAT64
         PYLSQ_FLOAT32
+        PYLSQ_TWO_WORDS
     ctypedef struct pylsq_matrix:
         const void *data
         size_t rows, cols
@@ -92,7 +93,7 @@ cdef extern from "pylsq/fit.h" nogil:
     ctypedef struct pylsq_fit:
         size_t n, nobs, rank
         double dof, chi2, scale, log_det
-        bint known_scale, converged
+        bint known_scale, converged, imprecise
         const double *coef
         const double *std_error
         const unsigned char *estimable
@@ -184,7 +185,7 @@ cdef extern from "describe/diagnostics.h" nogil:
     ctypedef struct pylsq_result:
         pylsq_fit fit
         pylsq_result_shape shape
-        bint intercept, restricted
+        bint intercept, restricted, exact_to_rounding
         size_t hac_lags
         double residual_norm, cov_scale, largest_dropped, inverse_norm
         double *coef_low
@@ -196,6 +197,8 @@ cdef extern from "describe/diagnostics.h" nogil:
         double *design_root
         double *row_space
         double *span_tolerances
+        double *variance_ratio
+        double *inverse_dof
     pylsq_result *pylsq_result_create(pylsq_result_shape)
     pylsq_status pylsq_result_in_powers(const pylsq_result *, const pylsq_terms *, pylsq_result **)
     pylsq_status pylsq_result_predict(

@@ -11,6 +11,8 @@ cdef extern from "many/many.h" nogil:
         bint intercept, known_scale
         double log_det
         double *r
+        double *origin
+    double pylsq_triangle_top(const pylsq_triangle *, size_t)
     pylsq_status pylsq_triangle_create(size_t, bint, pylsq_triangle **)
     void pylsq_triangle_free(pylsq_triangle *)
     pylsq_status pylsq_triangle_add(pylsq_triangle *, const pylsq_rows *, pylsq_monitor *)

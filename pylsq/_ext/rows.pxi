@@ -66,7 +66,7 @@ cdef class Rows:
         cdef cnp.ndarray copy = new_vector(self.rows.x.rows)
         cdef double *target = doubles(copy)
         end_call(&call, pylsq_find_range(&self.rows, target, ends, self.begin(&call)), &self.rows)
-        self.replace_x(frozen(copy))
+        self.replace_x(frozen(self.x.copy() if self.rows.x.dtype == PYLSQ_TWO_WORDS else copy))
         return ends[0], ends[1]
 
     cpdef replace_x(self, x):

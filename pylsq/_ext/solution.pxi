@@ -79,6 +79,13 @@ cdef class Solution(Result):
         return COV_TYPES[<int>self.cov_code]
 
     @property
+    def sandwich(self):
+        """For robust errors, a row for each coefficient: as in describe/result.h."""
+        if self.cov_code == PYLSQ_COV_CLASSICAL:
+            return None
+        return copy_out(self.result.variance_ratio, self.result.fit.n, 2)
+
+    @property
     def noise_keyword(self):
         return NOISE_KEYWORDS[<int>self.noise]
 

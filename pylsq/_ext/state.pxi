@@ -118,6 +118,9 @@ def export(Solution solution not None):
     state = export_result(solution)
     state.update(
         cov_type=solution.cov_type,
+        sandwich=solution.sandwich,
+        imprecise=solution.imprecise,
+        exact_to_rounding=solution.exact_to_rounding,
         noise_keyword=solution.noise_keyword,
         row_noise=solution.row_noise,
         skip=solution.skip,
@@ -131,6 +134,11 @@ def restore(dict state not None):
     cdef Solution solution = restore_result(state, Solution.__new__(Solution))
     solution.cov_code = <pylsq_cov_type><int>COV_TYPES.index(state["cov_type"])
     solution.noise = <pylsq_noise><int>NOISE_KEYWORDS.index(state["noise_keyword"])
+    solution.result.fit.imprecise = state["imprecise"]
+    solution.result.exact_to_rounding = state["exact_to_rounding"]
+    unknown = [(1.0, 0.0)] * solution.n  # as if no row weighed much
+    sandwich = unknown if state["sandwich"] is None else state["sandwich"]
+    copy_in(solution.result.variance_ratio, sandwich, (solution.n, 2))
     if state["residuals"] is None:
         solution.noise_values = None if state["row_noise"] is None else checked(state["row_noise"], (1,))
         return solution

@@ -27,9 +27,10 @@ cdef class Triangle:
         cdef size_t n = self.triangle.n
         cdef Triangle both = Triangle(n - self.triangle.intercept, self.triangle.intercept)
         cdef double *values = both.triangle.r
+        cdef double *origin = both.triangle.origin
         both.triangle[0] = self.triangle[0]
-        both.triangle.r = values
-        memcpy(values, self.triangle.r, padded(n + 1) * (n + 1) * sizeof(double))
+        both.triangle.r = <double *>memcpy(values, self.triangle.r, padded(n + 1) * (n + 1) * sizeof(double))
+        both.triangle.origin = <double *>memcpy(origin, self.triangle.origin, (n + 1) * sizeof(double))
         begin_call(&call, <double>n * n * n)
         end_call(&call, pylsq_triangle_merge(both.triangle, other.triangle))
         return both
@@ -62,11 +63,20 @@ cdef class Triangle:
         return solution
 
     def export(self):
+        """The triangle is about zero. `shift` has its origin, and its first row about that."""
+        cdef size_t j, p = self.triangle.n + 1
+        cdef pylsq_dense r = pylsq_triangle_matrix(self.triangle)
+        cdef cnp.ndarray triangle = upper_values(r), shift = new_matrix(2, p)
+        for j in range(p):
+            doubles(triangle)[j * (j + 1) // 2] = pylsq_triangle_top(self.triangle, j)
+            doubles(shift)[j] = self.triangle.origin[j]
+            doubles(shift)[p + j] = dense_at(r, 0, j)[0]
         return dict(
             nobs=self.triangle.nobs,
             known_scale=self.triangle.known_scale,
             log_det=self.triangle.log_det,
-            triangle=upper_values(pylsq_triangle_matrix(self.triangle)),
+            triangle=triangle,
+            shift=shift,
             baseline=upper_values(pylsq_triangle_baseline(self.triangle)),
         )
 
@@ -80,6 +90,12 @@ cdef class Triangle:
         made.triangle.log_det = state["log_det"]
         set_upper(pylsq_triangle_matrix(made.triangle), values)
         set_upper(pylsq_triangle_baseline(made.triangle), checked(state["baseline"], (3,)))
+        if state["shift"] is not None:
+            origin, top = checked(state["shift"], (2, p))
+            copy_in(made.triangle.origin, origin, (p,))
+            made.triangle.origin[0] = 0
+            for j in range(p):
+                copy_in(dense_at(pylsq_triangle_matrix(made.triangle), 0, j), top[j:j + 1], (1,))
         return made
 
 

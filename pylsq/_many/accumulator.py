@@ -18,7 +18,7 @@ from pylsq._inputs.terms import Labels, find_labels, given_names, in_column_orde
 from pylsq._many.rowless import NoiseKind, rowless_fit
 from pylsq._public import public
 from pylsq._results.fit import Fit
-from pylsq._saving.version import FORMAT_VERSION, check_version
+from pylsq._saving.version import FORMAT_VERSION, upgraded
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Penalty, Request
@@ -259,7 +259,7 @@ class Accumulator:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_version(state, "this accumulator")
+        state = upgraded(state, "this accumulator")
         Accumulator.__init__(self, state["n"], state["intercept"])
         levels = tuple(
             level

@@ -17,7 +17,7 @@ from pylsq._many.rowless import NoiseKind, real_spread, rowless_fit
 from pylsq._public import public
 from pylsq._results.fit import Fit
 from pylsq._results.values import frozen
-from pylsq._saving.version import FORMAT_VERSION, check_version
+from pylsq._saving.version import FORMAT_VERSION, upgraded
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Request
@@ -38,6 +38,9 @@ class Status(enum.IntEnum):
     NON_FINITE
         An infinity, a NaN that was not to be dropped, a sigma or weight that is out of range, or a
         result beyond the range of float64.
+    IMPRECISE
+        Rounding may have moved the coefficients by more than 0.01 standard errors. Only a rolling
+        window of over 64 rows can end so: any other problem is then refined from its rows.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Status(enum.IntEnum):
     RANK_DEFICIENT = 1
     TOO_FEW_ROWS = 2
     NON_FINITE = 3
+    IMPRECISE = 4
 
 
 class Records(NamedTuple):
@@ -257,7 +261,7 @@ class BatchFit:
     def __setstate__(self, state: dict[str, Any]) -> None:
         from pylsq._regularization.penalties import Tikhonov, TruncatedSVD
 
-        check_version(state, "this batch")
+        state = upgraded(state, "this batch")
         records = Records(*(np.array(state[name], order="C") for name in Records._fields))
         triangle_of, penalty = state["triangle_of"], state["penalty"]
         if triangle_of is not None:

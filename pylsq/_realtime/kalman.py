@@ -14,7 +14,7 @@ from pylsq._inputs.samples import in_precision, precision
 from pylsq._public import public
 from pylsq._realtime.histories import KalmanHistory
 from pylsq._realtime.riccati import SteadyState, find_steady_state
-from pylsq._saving.version import FORMAT_VERSION, check_version
+from pylsq._saving.version import FORMAT_VERSION, upgraded
 
 
 class _Matrix:
@@ -220,7 +220,7 @@ class Kalman(core.KalmanCore):
         return {"format": FORMAT_VERSION, **self._export(), **self._matrices}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_version(state, "this Kalman filter")
+        state = upgraded(state, "this Kalman filter")
         A, B, C, Q, R = (state[name] for name in "ABCQR")
         if not (A.shape == Q.shape and R.ndim == A.ndim == 2 and R.shape[0] == R.shape[1]):
             raise ValueError("the arrays of this Kalman filter have shapes that none has")

@@ -15,7 +15,7 @@ from pylsq._inputs.samples import Precision, as_vector, explain_refusal, in_prec
 from pylsq._public import public
 from pylsq._realtime.histories import RLSHistory
 from pylsq._results.fit import Fit
-from pylsq._saving.version import FORMAT_VERSION, check_version
+from pylsq._saving.version import FORMAT_VERSION, upgraded
 
 _KEEPABLE = ("coef", "innovations", "gain", "stderr", "predict_stderr")
 
@@ -197,7 +197,7 @@ class RLS(core.RLSCore):
         return {"format": FORMAT_VERSION, **self._export()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_version(state, "this RLS")
+        state = upgraded(state, "this RLS")
         now = state["now"]
         n, forgetting = len(now["coef"]), now["forgetting"].item()
         if len(now["triangle"]) != (n + 1) * (n + 2) // 2:

@@ -17,7 +17,7 @@ from pylsq._public import public
 from pylsq._results import distributions
 from pylsq._results.quality import Quality
 from pylsq._results.values import BAND_KINDS, Band, BandKind, Influence, frozen
-from pylsq._saving.version import FORMAT_VERSION, check_version
+from pylsq._saving.version import FORMAT_VERSION, upgraded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -411,7 +411,7 @@ class Fit(Quality):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_version(state, "this fit")
+        state = upgraded(state, "this fit")
         Fit.__init__(self, core.restore(state), Labels.restored(state, len(state["coef"])))
         if state["restriction"] is not None:
             from pylsq._regularization.record import Restricted

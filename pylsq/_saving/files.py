@@ -139,12 +139,12 @@ def load(path: str | os.PathLike[str]) -> Any:
         with _as_damage(name):
             reader = archive.Reader(zipfile.ZipFile(file), os.fstat(file.fileno()).st_size)
             manifest = reader.manifest()
-            version = {"format": int(manifest["format"])}
+            version = int(manifest["format"])
         check_version(version, name)
         with _as_damage(name):
-            if manifest["kind"] not in _KINDS or version["format"] < 1:
-                raise ValueError(f"format {version['format']} has no kind {manifest['kind']!r}")
+            if manifest["kind"] not in _KINDS or version < 1:
+                raise ValueError(f"format {version} has no kind {manifest['kind']!r}")
             kind = getattr(pylsq, manifest["kind"])
             restored = kind.__new__(kind)
-            restored.__setstate__({**reader.decode(manifest["state"]), **version})
+            restored.__setstate__({**reader.decode(manifest["state"]), "format": version})
     return restored

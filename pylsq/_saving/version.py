@@ -2,12 +2,29 @@
 
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# The keys that format 2 added, with what a state of format 1 meant by leaving them out.
+_ADDED_IN_2: dict[str, Any] = {
+    "sandwich": None,
+    "imprecise": False,
+    "exact_to_rounding": False,
+}
 
 
-def check_version(state: dict[str, Any], what: str) -> None:
-    if state["format"] > FORMAT_VERSION:
+def check_version(version: int, what: str) -> None:
+    if version > FORMAT_VERSION:
         raise ValueError(
-            f"{what} has format {state['format']}, from a newer pylsq; this one reads up to "
-            f"format {FORMAT_VERSION}"
+            f"{what} has format {version}, from a newer pylsq; this one reads up to format "
+            f"{FORMAT_VERSION}"
         )
+
+
+def upgraded(state: dict[str, Any], what: str) -> dict[str, Any]:
+    """The state in today's format."""
+    check_version(state["format"], what)
+    if state["format"] == 1:
+        state = {**_ADDED_IN_2, **state, "format": 2}
+        if "levels" in state:
+            state["levels"] = [level and {**level, "shift": None} for level in state["levels"]]
+    return state

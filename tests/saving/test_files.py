@@ -134,7 +134,7 @@ def test_foreign_and_newer_files(path):
     with pytest.raises(ValueError, match="not a file from pylsq"):
         pylsq.load(path)
     for manifest, message in [
-        ({"format": 2, "kind": "Novel"}, "format 2, from a newer pylsq"),
+        ({"format": 3, "kind": "Novel"}, "format 3, from a newer pylsq"),
         ({"format": 1, "kind": "save", "state": {}}, "no kind 'save'"),
     ]:
         write(path, {"pylsq.json": json.dumps(manifest)})

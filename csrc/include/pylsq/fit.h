@@ -40,6 +40,8 @@ typedef struct {
     const double *coef;             /* n; of least norm if rank < n */
     const double *std_error;        /* n; NaN where not estimable */
     const unsigned char *estimable; /* n; whether the data determine each coefficient */
+    /* From a triangle: rounding may have moved coef by more than 0.01 standard errors. */
+    bool imprecise;
 } pylsq_fit;
 
 /* On success *fit is a new result for pylsq_fit_free; on failure it is NULL. options and monitor
