@@ -99,6 +99,7 @@ py.install_sources(
   '_realtime/riccati.py',
   '_realtime/rls.py',
   '_regularization/__init__.py',
+  '_regularization/bias.py',
   '_regularization/conditions.py',
   '_regularization/path.py',
   '_regularization/penalties.py',

@@ -1,4 +1,4 @@
-"""What a fit remembers of its penalty and constraints, and the bias that follows."""
+"""What a fit remembers of its penalty and constraints."""
 
 from __future__ import annotations
 
@@ -9,12 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pylsq._ext import core
 from pylsq._inputs.arrays import Floats
 from pylsq._public import public
 from pylsq._results.values import frozen
-
-_ROUNDING = 4 * np.finfo(float).eps
 
 
 @public
@@ -61,7 +58,7 @@ def tikhonov_filter(values: Floats, beta: Floats | float) -> Floats:
         return np.where(values > 0, 1 / (1 + (np.sqrt(beta) / values) ** 2), 0.0)
 
 
-def _times(root: Floats, values: Floats) -> Floats:
+def times_root(root: Floats, values: Floats) -> Floats:
     return root @ values if root.ndim == 2 else (root * values.T).T
 
 
@@ -131,33 +128,5 @@ class Restricted(NamedTuple):
 
     def carried_over(self, to_new: Floats, to_old: Floats) -> Restricted:
         """For other coefficients, given the maps between the two."""
-        root = None if self.root is None else _times(self.root, to_old)
+        root = None if self.root is None else times_root(self.root, to_old)
         return self._replace(root=root, prior=None if self.prior is None else to_new @ self.prior)
-
-
-def find_bias(
-    solution: core.Result, shown: core.Result, restricted: Restricted | None, truth: Floats
-) -> Floats:
-    """The fit of noiseless data, less the truth.
-
-    That fit lies in the same subspace as this one, so one Newton step from here reaches it. The
-    step is on the bias itself and is repeated, so that a tiny bias keeps its digits.
-    """
-    if restricted is None and solution.rank == solution.n:
-        return np.zeros(solution.n)
-    R, F = shown.design_root(), shown.inverse_root()
-    orthonormal = solution.design_root() @ solution.inverse_root()
-    bias = shown.coef - truth
-    root, beta, offset = None, 0.0, truth
-    if restricted is not None and restricted.root is not None and restricted.beta > 0:
-        root, beta = restricted.root, restricted.beta
-        offset = truth if restricted.prior is None else truth - restricted.prior
-        # A large beta would magnify the rounding of the directions that L leaves free.
-        penalized = _times(root, F)
-        penalized[np.abs(penalized) <= _ROUNDING * _times(np.abs(root), np.abs(F))] = 0
-    for _ in range(3):
-        gradient = orthonormal.T @ (R @ bias)
-        if root is not None:
-            gradient += beta * (penalized.T @ (_times(root, offset) + _times(root, bias)))
-        bias = bias - F @ gradient
-    return bias

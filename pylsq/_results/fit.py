@@ -189,7 +189,7 @@ class Fit(Quality):
         -------
         ndarray, shape (n,)
         """
-        from pylsq._regularization.record import find_bias
+        from pylsq._regularization.bias import find_bias
 
         truth = arrays.as_coefficients(true_coef, "true_coef", self._solution.n)
         return find_bias(self._solution, self._shown, self._restricted, truth)
