@@ -72,6 +72,8 @@ class Result:
     log_det: float
     known_scale: bool
     converged: bool
+    imprecise: bool
+    exact_to_rounding: bool
     determined: int
     trustworthy: bool
     conditioning: float

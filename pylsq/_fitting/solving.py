@@ -63,7 +63,7 @@ def solve(
 
 def warn_of_doubts(fit: _AnyFit, stacklevel: int = 3) -> _AnyFit:
     """Those grave enough not to wait for the summary. By default, at a public function's caller."""
-    if not fit._solution.trustworthy:
+    if not fit._solution.trustworthy or fit._solution.imprecise:
         from pylsq._results.doubts import rank_doubts
 
         warnings.warn(" ".join(rank_doubts(fit)), RankWarning, stacklevel=stacklevel)

@@ -49,6 +49,12 @@ def rank_doubts(fit: Fit) -> Iterator[str]:
                 else "Columns in like units and near their origin, or a stronger penalty, may help."
             )
         )
+    elif solution.imprecise:
+        yield (
+            "The rows were read only once, and rounding may have moved the coefficients by more "
+            "than 0.01 standard errors. Subtract an origin from columns and y that lie far from "
+            "zero, or use pylsq.fit, which refines from the rows."
+        )
 
 
 def _noise_doubts(fit: Fit, solution: Solution) -> Iterator[str]:
