@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import errno
+import io
 import os
 import stat
 import zipfile
@@ -16,6 +18,28 @@ from pylsq._saving.version import FORMAT_VERSION, check_version
 
 # A file can name nothing but these.
 _KINDS = ("CurveFit", "Fit", "BatchFit", "Accumulator", "RLS", "Kalman")
+
+
+def _inherit(file: int, target: str, old: os.stat_result) -> None:
+    """Give the new file the old one's owner, group, attributes and mode, as far as is allowed."""
+    for owner, group in (-1, old.st_gid), (old.st_uid, -1):
+        with contextlib.suppress(OSError):
+            os.fchown(file, owner, group)
+    with contextlib.suppress(OSError, AttributeError):  # only Linux has them; ACLs are among them
+        for name in os.listxattr(target):
+            with contextlib.suppress(OSError):
+                os.setxattr(file, name, os.getxattr(target, name))
+    os.fchmod(file, stat.S_IMODE(old.st_mode))
+
+
+def _sync_folder(folder: str) -> None:
+    """Put a rename on disk. Some folders cannot be opened, and some file systems cannot sync."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
 
 
 @contextlib.contextmanager
@@ -34,11 +58,12 @@ def _replacing(path: str) -> Iterator[IO[bytes]]:
     try:
         with open(temporary, "xb") as file:
             if old is not None:
-                os.chmod(temporary, stat.S_IMODE(old.st_mode))
+                _inherit(file.fileno(), target, old)
             yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, target)
+        _sync_folder(folder)
     finally:
         with contextlib.suppress(FileNotFoundError):
             os.unlink(temporary)
@@ -98,6 +123,10 @@ def _as_damage(name: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        # A damaged offset gives EINVAL. Other errors of the system say nothing about the contents.
+        failed_read = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+        if failed_read or isinstance(error, MemoryError):
+            raise
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise ValueError(f"{name} is damaged or cut short: {cause:.200}") from error
 
@@ -119,6 +148,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     ------
     ValueError
         If the file is not pylsq's, is damaged or cut short, or is from a newer release.
+    MemoryError
+        If its arrays do not fit in memory.
 
     Examples
     --------
@@ -136,8 +167,9 @@ def load(path: str | os.PathLike[str]) -> Any:
             start[30:]
         ):
             raise ValueError(f"{name} is {'not a file from pylsq.save' if start else 'empty'}")
+        whole = file if file.seekable() else io.BytesIO(start + file.read())  # a pipe
         with _as_damage(name):
-            reader = archive.Reader(zipfile.ZipFile(file), os.fstat(file.fileno()).st_size)
+            reader = archive.Reader(zipfile.ZipFile(whole), whole.seek(0, os.SEEK_END))
             manifest = reader.manifest()
             version = int(manifest["format"])
         check_version(version, name)
