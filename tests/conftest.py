@@ -14,14 +14,22 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", autouse=True, params=core.available_kernels())
+@pytest.fixture(scope="session", params=core.available_kernels())
 def kernel(request):
-    """Runs every test on every kernel that this machine has."""
-    assert core.select_kernel(request.param)
+    """Every kernel that this machine has. Override it with an empty fixture to run only once."""
     return request.param
 
 
+@pytest.fixture(scope="module", autouse=True)
+def selected_kernel(kernel):
+    """Tests that run once get the widest kernel, as users do."""
+    name = kernel or core.available_kernels()[-1]
+    assert core.select_kernel(name)
+    return name
+
+
 @pytest.fixture(autouse=True)
-def default_threads():
+def default_settings(selected_kernel):
+    assert core.kernel() == selected_kernel
     yield
     pylsq.set_threads(None)
