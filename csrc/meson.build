@@ -83,11 +83,13 @@ core = static_library(
   'many/records.c',
   'many/rolling.c',
   'many/shared.c',
+  'platform/cgroup.c',
   'platform/helpers.c',
   'platform/job.c',
   'platform/lapack.c',
   'platform/machine.c',
   'platform/memory.c',
+  'platform/openblas.c',
   'platform/status.c',
   'reduce/basis.c',
   'reduce/covariance.c',
@@ -139,6 +141,8 @@ if not for_python
     'pylsq',
     link_whole: core,
     dependencies: core_needs,
+    # Its OpenBLAS has no destructor, so it cannot be unloaded.
+    link_args: cc.get_supported_link_arguments('-Wl,-z,nodelete'),
     version: meson.project_version(),
     install: true,
     install_rpath: bundle_openblas ? '$ORIGIN' : '',
@@ -149,7 +153,6 @@ if not for_python
     description: 'Linear least squares with complete error analysis',
   )
   if bundle_openblas
-    install_data(openblas_files[0], install_dir: get_option('libdir'))
     install_data(
       openblas_files[1],
       install_dir: get_option('datadir') / 'licenses' / 'pylsq',

@@ -18,7 +18,7 @@ def set_threads(k: int | None) -> None:
     ----------
     k : int or None
         At least 1. None restores the default: ``PYLSQ_NUM_THREADS`` if it is set, and otherwise
-        the CPUs that the process may use.
+        the CPUs that the process may use, within ``OMP_NUM_THREADS`` and its kin.
     """
     core.set_threads(0 if k is None else whole_number(k, "k", least=1))
 

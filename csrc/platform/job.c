@@ -12,7 +12,7 @@ static const double FLOPS_PER_HELPER = 3e5; /* that is already running */
 
 void pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor) {
     job->kernels = pylsq_active_kernels();
-    job->threads = pylsq_get_threads();
+    job->threads = 0;
     job->monitor = monitor;
     job->next_poll = 0;
     atomic_init(&job->failed, PYLSQ_OK);
@@ -37,6 +37,22 @@ pylsq_status pylsq_job_fault(pylsq_job *job, pylsq_status status, pylsq_fault fa
     return status;
 }
 
+static void abandon(void *context) {
+    pylsq_job *job = context;
+    atomic_store(&job->failed, PYLSQ_ERR_INTERRUPTED);
+    pylsq_job_end(job, PYLSQ_ERR_INTERRUPTED);
+}
+
+/* The callback may end its thread, as Python ends a daemon thread at exit. The helpers must stop
+ * first, since the job is on that thread's stack. */
+__attribute__((noinline)) static bool ask_monitor(pylsq_job *job) {
+    volatile bool interrupted;
+    pthread_cleanup_push(abandon, job);
+    interrupted = job->monitor->interrupted(job->monitor->context);
+    pthread_cleanup_pop(0);
+    return interrupted;
+}
+
 pylsq_status pylsq_worker_poll(const pylsq_worker *worker) {
     pylsq_job *job = worker->job;
     if (worker->is_caller && job->monitor && job->monitor->interrupted) {
@@ -45,7 +61,7 @@ pylsq_status pylsq_worker_poll(const pylsq_worker *worker) {
             job->next_poll = now + POLL_SECONDS;
         if (now >= job->next_poll && atomic_load(&job->failed) != PYLSQ_ERR_INTERRUPTED) {
             /* This outranks other failures: the caller has an interrupt to deliver. */
-            if (job->monitor->interrupted(job->monitor->context))
+            if (ask_monitor(job))
                 atomic_store(&job->failed, PYLSQ_ERR_INTERRUPTED);
             job->next_poll = pylsq_seconds() + POLL_SECONDS;
         }
@@ -110,13 +126,22 @@ static pylsq_status run_loop(loop *shared, const pylsq_worker *caller) {
     return (pylsq_status)atomic_exchange(&shared->job->failed, PYLSQ_OK);
 }
 
-pylsq_status pylsq_parallel_for(pylsq_job *job, pylsq_tasks tasks,
-                                pylsq_status (*run)(void *, const pylsq_worker *, size_t)) {
-    size_t threads = size_min(size_min(job->threads, PYLSQ_MAX_THREADS), tasks.count);
+/* Only work that is worth a second thread asks the system how many there may be. */
+static size_t threads_for(pylsq_job *job, pylsq_tasks tasks) {
+    size_t threads = size_min(PYLSQ_MAX_THREADS, tasks.count);
     const double share = job->helpers.count ? FLOPS_PER_HELPER : FLOPS_PER_NEW_THREAD;
     if (tasks.flops < share * (double)threads)
-        threads = size_max(1, (size_t)(tasks.flops / share));
+        threads = (size_t)(tasks.flops / share);
+    if (threads <= 1)
+        return 1;
+    if (job->threads == 0)
+        job->threads = pylsq_get_threads();
+    return size_min(threads, job->threads);
+}
 
+pylsq_status pylsq_parallel_for(pylsq_job *job, pylsq_tasks tasks,
+                                pylsq_status (*run)(void *, const pylsq_worker *, size_t)) {
+    const size_t threads = threads_for(job, tasks);
     const pylsq_arena_mark mark = job->arena.top;
     double *scratch = pylsq_take(job, size_mul(threads, padded(tasks.scratch)));
     if (!scratch)

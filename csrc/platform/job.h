@@ -20,7 +20,7 @@
 
 typedef struct {
     const pylsq_kernels *kernels;
-    size_t threads;
+    size_t threads; /* the most that it may use; 0 until that is needed */
     pylsq_monitor *monitor;
     double next_poll;  /* seconds; calling thread only */
     atomic_int failed; /* the first failure of the parallel loop under way */

@@ -2,11 +2,16 @@
 
 #include <limits.h>
 
-#ifdef PYLSQ_BUNDLED_OPENBLAS
-#define F77(name) scipy_##name##_
-#else
-#define F77(name) name##_
-#endif
+#include "platform/openblas.h"
+
+#define F77(name) OPENBLAS(name##_)
+
+#define GATED(call)                                                                                \
+    do {                                                                                           \
+        PYLSQ_TRY(pylsq_openblas_enter());                                                         \
+        call;                                                                                      \
+        pylsq_openblas_leave();                                                                    \
+    } while (0)
 
 /* Fortran takes everything by reference, then the length of each character argument. */
 typedef const char *flag;
@@ -49,11 +54,7 @@ void F77(zgelsd)(num, num, num, out, num, out, num, out, in, int *, out, num, ou
 void F77(dgelsy)(num, num, num, out, num, out, num, int *, in, int *, out, num, int *);
 void F77(zgelsy)(num, num, num, out, num, out, num, int *, in, int *, out, num, out, int *);
 
-#ifdef PYLSQ_BUNDLED_OPENBLAS
-int scipy_openblas_get_num_threads(void);
-void scipy_openblas_set_num_threads(int);
-char *scipy_openblas_get_config(void);
-#endif
+char *OPENBLAS(openblas_get_config)(void);
 
 /* Up to here geqrt3's recursion spends more on its BLAS-3 calls than in them. */
 enum {
@@ -66,7 +67,7 @@ static const double UNIT[2] = {1, 0};
 
 const char *pylsq_lapack_description(void) {
 #ifdef PYLSQ_BUNDLED_OPENBLAS
-    return scipy_openblas_get_config();
+    return OPENBLAS(openblas_get_config)();
 #else
     return "system LAPACK";
 #endif
@@ -76,13 +77,7 @@ typedef struct {
     int rows, cols, ld;
 } shape;
 
-/* Every routine starts here, so this also keeps the bundled OpenBLAS on one thread: its pool
- * would fight NumPy's, and its rounding depends on its thread count. */
-static pylsq_status enter(pylsq_dense a, shape *as_int) {
-#ifdef PYLSQ_BUNDLED_OPENBLAS
-    if (scipy_openblas_get_num_threads() != 1)
-        scipy_openblas_set_num_threads(1);
-#endif
+static pylsq_status narrow(pylsq_dense a, shape *as_int) {
     /* LAPACK's offsets into a matrix may be 32-bit too. */
     if (a.rows > INT_MAX || size_mul(size_max(a.ld, 1), size_max(a.cols, 1)) > INT_MAX)
         return PYLSQ_ERR_MEMORY;
@@ -113,43 +108,44 @@ static double *take_queried(pylsq_job *job, double wanted, pylsq_field field, in
 pylsq_status pylsq_gemm(double alpha, pylsq_op op_a, pylsq_dense a, pylsq_op op_b, pylsq_dense b,
                         double beta, pylsq_dense c) {
     shape sa, sb, sc;
-    PYLSQ_TRY(enter(a, &sa));
-    PYLSQ_TRY(enter(b, &sb));
-    PYLSQ_TRY(enter(c, &sc));
-    F77(dgemm)(op_flag(op_a, PYLSQ_REAL), op_flag(op_b, PYLSQ_REAL), &sc.rows, &sc.cols,
-               op_a == PYLSQ_PLAIN ? &sa.cols : &sa.rows, &alpha, a.data, &sa.ld, b.data, &sb.ld,
-               &beta, c.data, &sc.ld, 1, 1);
+    PYLSQ_TRY(narrow(a, &sa));
+    PYLSQ_TRY(narrow(b, &sb));
+    PYLSQ_TRY(narrow(c, &sc));
+    GATED(F77(dgemm)(op_flag(op_a, PYLSQ_REAL), op_flag(op_b, PYLSQ_REAL), &sc.rows, &sc.cols,
+                     op_a == PYLSQ_PLAIN ? &sa.cols : &sa.rows, &alpha, a.data, &sa.ld, b.data,
+                     &sb.ld, &beta, c.data, &sc.ld, 1, 1));
     return PYLSQ_OK;
 }
 
 pylsq_status pylsq_syrk(double alpha, pylsq_dense a, pylsq_dense c) {
     shape sa, sc;
-    PYLSQ_TRY(enter(a, &sa));
-    PYLSQ_TRY(enter(c, &sc));
-    F77(dsyrk)("U", "T", &sa.cols, &sa.rows, &alpha, a.data, &sa.ld, UNIT, c.data, &sc.ld, 1, 1);
+    PYLSQ_TRY(narrow(a, &sa));
+    PYLSQ_TRY(narrow(c, &sc));
+    GATED(F77(dsyrk)("U", "T", &sa.cols, &sa.rows, &alpha, a.data, &sa.ld, UNIT, c.data, &sc.ld, 1,
+                     1));
     return PYLSQ_OK;
 }
 
 pylsq_status pylsq_trsm(pylsq_side side, pylsq_op op, pylsq_dense r, pylsq_dense b) {
     shape sr, sb;
-    PYLSQ_TRY(enter(r, &sr));
-    PYLSQ_TRY(enter(b, &sb));
+    PYLSQ_TRY(narrow(r, &sr));
+    PYLSQ_TRY(narrow(b, &sb));
     const flag transpose = op_flag(op, r.field);
     if (r.field == PYLSQ_REAL && side == PYLSQ_LEFT && b.cols == 1) {
-        F77(dtrsv)("U", transpose, "N", &sb.rows, r.data, &sr.ld, b.data, &ONE, 1, 1, 1);
+        GATED(F77(dtrsv)("U", transpose, "N", &sb.rows, r.data, &sr.ld, b.data, &ONE, 1, 1, 1));
         return PYLSQ_OK;
     }
     trsm_routine *routine = r.field == PYLSQ_REAL ? F77(dtrsm) : F77(ztrsm);
-    routine(side_flag(side), "U", transpose, "N", &sb.rows, &sb.cols, UNIT, r.data, &sr.ld, b.data,
-            &sb.ld, 1, 1, 1, 1);
+    GATED(routine(side_flag(side), "U", transpose, "N", &sb.rows, &sb.cols, UNIT, r.data, &sr.ld,
+                  b.data, &sb.ld, 1, 1, 1, 1));
     return PYLSQ_OK;
 }
 
 pylsq_status pylsq_potrf(pylsq_dense a, size_t *pivot) {
     shape sa;
     int info;
-    PYLSQ_TRY(enter(a, &sa));
-    F77(dpotrf)("U", &sa.cols, a.data, &sa.ld, &info, 1);
+    PYLSQ_TRY(narrow(a, &sa));
+    GATED(F77(dpotrf)("U", &sa.cols, a.data, &sa.ld, &info, 1));
     if (info <= 0)
         return from_info(info);
     *pivot = (size_t)info - 1;
@@ -158,53 +154,53 @@ pylsq_status pylsq_potrf(pylsq_dense a, size_t *pivot) {
 
 pylsq_status pylsq_tpqrt(pylsq_dense r, pylsq_dense b, size_t trapezoid, double *work) {
     shape sr, sb;
-    PYLSQ_TRY(enter(r, &sr));
-    PYLSQ_TRY(enter(b, &sb));
+    PYLSQ_TRY(narrow(r, &sr));
+    PYLSQ_TRY(narrow(b, &sb));
     const int panel = (int)size_min(PYLSQ_TPQRT_PANEL, r.cols), upper_rows = (int)trapezoid;
     int info;
-    F77(dtpqrt)(&sb.rows, &sr.cols, &upper_rows, &panel, r.data, &sr.ld, b.data, &sb.ld, work,
-                &panel, work + PYLSQ_TPQRT_PANEL * r.cols, &info);
+    GATED(F77(dtpqrt)(&sb.rows, &sr.cols, &upper_rows, &panel, r.data, &sr.ld, b.data, &sb.ld, work,
+                      &panel, work + PYLSQ_TPQRT_PANEL * r.cols, &info));
     return from_info(info);
 }
 
 pylsq_status pylsq_geqrt(pylsq_dense a, pylsq_dense t) {
     shape sa, st;
     int info;
-    PYLSQ_TRY(enter(a, &sa));
-    PYLSQ_TRY(enter(t, &st));
+    PYLSQ_TRY(narrow(a, &sa));
+    PYLSQ_TRY(narrow(t, &st));
     const bool real = a.field == PYLSQ_REAL;
     if (a.cols > SMALL_PANEL || a.rows * a.cols > SMALL_PANEL_SIZE) {
-        (real ? F77(dgeqrt3) : F77(zgeqrt3))(&sa.rows, &sa.cols, a.data, &sa.ld, t.data, &st.ld,
-                                             &info);
+        GATED((real ? F77(dgeqrt3) : F77(zgeqrt3))(&sa.rows, &sa.cols, a.data, &sa.ld, t.data,
+                                                   &st.ld, &info));
         return from_info(info);
     }
     double tau[2 * SMALL_PANEL], work[2 * SMALL_PANEL];
-    (real ? F77(dgeqr2) : F77(zgeqr2))(&sa.rows, &sa.cols, a.data, &sa.ld, tau, work, &info);
-    (real ? F77(dlarft) : F77(zlarft))("F", "C", &sa.rows, &sa.cols, a.data, &sa.ld, tau, t.data,
-                                       &st.ld, 1, 1);
+    GATED((real ? F77(dgeqr2) : F77(zgeqr2))(&sa.rows, &sa.cols, a.data, &sa.ld, tau, work, &info));
+    GATED((real ? F77(dlarft) : F77(zlarft))("F", "C", &sa.rows, &sa.cols, a.data, &sa.ld, tau,
+                                             t.data, &st.ld, 1, 1));
     return from_info(info);
 }
 
 pylsq_status pylsq_larfb(pylsq_side side, pylsq_op op, pylsq_dense v, pylsq_dense t, pylsq_dense c,
                          double *work) {
     shape sv, st, sc;
-    PYLSQ_TRY(enter(v, &sv));
-    PYLSQ_TRY(enter(t, &st));
-    PYLSQ_TRY(enter(c, &sc));
+    PYLSQ_TRY(narrow(v, &sv));
+    PYLSQ_TRY(narrow(t, &st));
+    PYLSQ_TRY(narrow(c, &sc));
     larfb_routine *routine = v.field == PYLSQ_REAL ? F77(dlarfb) : F77(zlarfb);
-    routine(side_flag(side), op_flag(op, v.field), "F", "C", &sc.rows, &sc.cols, &sv.cols, v.data,
-            &sv.ld, t.data, &st.ld, c.data, &sc.ld, work, side == PYLSQ_LEFT ? &sc.cols : &sc.rows,
-            1, 1, 1, 1);
+    GATED(routine(side_flag(side), op_flag(op, v.field), "F", "C", &sc.rows, &sc.cols, &sv.cols,
+                  v.data, &sv.ld, t.data, &st.ld, c.data, &sc.ld, work,
+                  side == PYLSQ_LEFT ? &sc.cols : &sc.rows, 1, 1, 1, 1));
     return PYLSQ_OK;
 }
 
 pylsq_status pylsq_geqp3(pylsq_job *job, pylsq_dense a, size_t *order) {
     shape sa;
-    PYLSQ_TRY(enter(a, &sa));
+    PYLSQ_TRY(narrow(a, &sa));
     double wanted, *work = &wanted, *tau = pylsq_take(job, a.cols);
     int *pivots = (int *)pylsq_take_zeros(job, a.cols); /* zeros leave every column free */
     for (int length = QUERY, info; work && tau && pivots;) {
-        F77(dgeqp3)(&sa.rows, &sa.cols, a.data, &sa.ld, pivots, tau, work, &length, &info);
+        GATED(F77(dgeqp3)(&sa.rows, &sa.cols, a.data, &sa.ld, pivots, tau, work, &length, &info));
         for (size_t j = 0; length != QUERY && j < a.cols; j++)
             order[j] = (size_t)pivots[j] - 1;
         if (info || length != QUERY)
@@ -216,17 +212,17 @@ pylsq_status pylsq_geqp3(pylsq_job *job, pylsq_dense a, size_t *order) {
 
 pylsq_status pylsq_gesvd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense vt) {
     shape sa, sv;
-    PYLSQ_TRY(enter(a, &sa));
-    PYLSQ_TRY(enter(vt, &sv));
+    PYLSQ_TRY(narrow(a, &sa));
+    PYLSQ_TRY(narrow(vt, &sv));
     double wanted[2], *work = wanted, *real_work = pylsq_take(job, 5 * size_min(a.rows, a.cols));
     const flag vectors = vt.data ? "S" : "N";
     for (int length = QUERY, info; work && real_work;) {
         if (a.field == PYLSQ_REAL)
-            F77(dgesvd)("N", vectors, &sa.rows, &sa.cols, a.data, &sa.ld, values, NULL, &ONE,
-                        vt.data, &sv.ld, work, &length, &info, 1, 1);
+            GATED(F77(dgesvd)("N", vectors, &sa.rows, &sa.cols, a.data, &sa.ld, values, NULL, &ONE,
+                              vt.data, &sv.ld, work, &length, &info, 1, 1));
         else
-            F77(zgesvd)("N", vectors, &sa.rows, &sa.cols, a.data, &sa.ld, values, NULL, &ONE,
-                        vt.data, &sv.ld, work, &length, real_work, &info, 1, 1);
+            GATED(F77(zgesvd)("N", vectors, &sa.rows, &sa.cols, a.data, &sa.ld, values, NULL, &ONE,
+                              vt.data, &sv.ld, work, &length, real_work, &info, 1, 1));
         if (info || length != QUERY)
             return from_info(info);
         work = take_queried(job, wanted[0], a.field, &length);
@@ -237,17 +233,17 @@ pylsq_status pylsq_gesvd(pylsq_job *job, pylsq_dense a, double *values, pylsq_de
 pylsq_status pylsq_gesdd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense u,
                          pylsq_dense vt) {
     shape sa, su, sv;
-    PYLSQ_TRY(enter(a, &sa));
-    PYLSQ_TRY(enter(u, &su));
-    PYLSQ_TRY(enter(vt, &sv));
+    PYLSQ_TRY(narrow(a, &sa));
+    PYLSQ_TRY(narrow(u, &su));
+    PYLSQ_TRY(narrow(vt, &sv));
     /* The query itself would overflow. */
     if (size_mul(a.cols, size_add(size_mul(5, a.cols), a.rows + 256)) > INT_MAX)
         return PYLSQ_ERR_MEMORY;
     double wanted, *work = &wanted;
     int *int_work = (int *)pylsq_take(job, 4 * a.cols);
     for (int length = QUERY, info; work && int_work;) {
-        F77(dgesdd)("S", &sa.rows, &sa.cols, a.data, &sa.ld, values, u.data, &su.ld, vt.data,
-                    &sv.ld, work, &length, int_work, &info, 1);
+        GATED(F77(dgesdd)("S", &sa.rows, &sa.cols, a.data, &sa.ld, values, u.data, &su.ld, vt.data,
+                          &sv.ld, work, &length, int_work, &info, 1));
         if (info || length != QUERY)
             return from_info(info);
         work = take_queried(job, wanted, PYLSQ_REAL, &length);
@@ -259,18 +255,18 @@ pylsq_status pylsq_gejsv(pylsq_job *job, pylsq_dense a, double *values, pylsq_de
                          pylsq_dense v) {
     shape sa, su, sv;
     int length, info;
-    PYLSQ_TRY(enter(a, &sa));
-    PYLSQ_TRY(enter(u, &su));
-    PYLSQ_TRY(enter(v, &sv));
+    PYLSQ_TRY(narrow(a, &sa));
+    PYLSQ_TRY(narrow(u, &su));
+    PYLSQ_TRY(narrow(v, &sv));
     /* There is no query. This is the documented least, with room for blocked steps. */
     const double m = (double)a.rows, n = (double)a.cols;
     double *work = take_queried(job, 2 * m + n * (2 * n + 70) + 4200, PYLSQ_REAL, &length);
     int *int_work = (int *)pylsq_take(job, a.rows + 3 * a.cols + 3);
     if (!work || !int_work)
         return PYLSQ_ERR_MEMORY;
-    F77(dgejsv)("C", u.data ? "U" : "N", u.data ? "V" : "N", "N", "N", "N", &sa.rows, &sa.cols,
-                a.data, &sa.ld, values, u.data, &su.ld, v.data, &sv.ld, work, &length, int_work,
-                &info, 1, 1, 1, 1, 1, 1);
+    GATED(F77(dgejsv)("C", u.data ? "U" : "N", u.data ? "V" : "N", "N", "N", "N", &sa.rows,
+                      &sa.cols, a.data, &sa.ld, values, u.data, &su.ld, v.data, &sv.ld, work,
+                      &length, int_work, &info, 1, 1, 1, 1, 1, 1));
     /* These two differ if it had to scale the values into range. */
     return info == 0 && work[0] != work[1] ? PYLSQ_ERR_RANGE : from_info(info);
 }
@@ -278,21 +274,21 @@ pylsq_status pylsq_gejsv(pylsq_job *job, pylsq_dense a, double *values, pylsq_de
 pylsq_status pylsq_band_singular_values(pylsq_job *job, pylsq_dense band, double *values) {
     shape sb;
     int info;
-    PYLSQ_TRY(enter(band, &sb));
+    PYLSQ_TRY(narrow(band, &sb));
     const int above = sb.rows - 1;
     double *off_diagonal = pylsq_take(job, 5 * band.cols);
     if (!off_diagonal)
         return PYLSQ_ERR_MEMORY;
     double *work = off_diagonal + band.cols;
     if (band.field == PYLSQ_REAL)
-        F77(dgbbrd)("N", &sb.cols, &sb.cols, &ZERO, &ZERO, &above, band.data, &sb.ld, values,
-                    off_diagonal, NULL, &ONE, NULL, &ONE, NULL, &ONE, work, &info, 1);
+        GATED(F77(dgbbrd)("N", &sb.cols, &sb.cols, &ZERO, &ZERO, &above, band.data, &sb.ld, values,
+                          off_diagonal, NULL, &ONE, NULL, &ONE, NULL, &ONE, work, &info, 1));
     else
-        F77(zgbbrd)("N", &sb.cols, &sb.cols, &ZERO, &ZERO, &above, band.data, &sb.ld, values,
-                    off_diagonal, NULL, &ONE, NULL, &ONE, NULL, &ONE, work, work + 2 * band.cols,
-                    &info, 1);
+        GATED(F77(zgbbrd)("N", &sb.cols, &sb.cols, &ZERO, &ZERO, &above, band.data, &sb.ld, values,
+                          off_diagonal, NULL, &ONE, NULL, &ONE, NULL, &ONE, work,
+                          work + 2 * band.cols, &info, 1));
     if (info == 0)
-        F77(dlasq1)(&sb.cols, values, off_diagonal, work, &info);
+        GATED(F77(dlasq1)(&sb.cols, values, off_diagonal, work, &info));
     return from_info(info);
 }
 
@@ -305,17 +301,17 @@ pylsq_status pylsq_gelsd(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rc
             return PYLSQ_ERR_MEMORY;
     }
     shape sa, sb;
-    PYLSQ_TRY(enter(a, &sa));
-    PYLSQ_TRY(enter(b, &sb));
+    PYLSQ_TRY(narrow(a, &sa));
+    PYLSQ_TRY(narrow(b, &sb));
     double wanted[2], real_wanted = 1, *work = wanted, *real_work = &real_wanted;
     int int_wanted = 1, *int_work = &int_wanted, found = 0, unused;
     for (int length = QUERY, info; work && real_work && int_work;) {
         if (a.field == PYLSQ_REAL)
-            F77(dgelsd)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, values,
-                        &rcond, &found, work, &length, int_work, &info);
+            GATED(F77(dgelsd)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, values,
+                              &rcond, &found, work, &length, int_work, &info));
         else
-            F77(zgelsd)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, values,
-                        &rcond, &found, work, &length, real_work, int_work, &info);
+            GATED(F77(zgelsd)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, values,
+                              &rcond, &found, work, &length, real_work, int_work, &info));
         *rank = (size_t)found;
         if (info || length != QUERY)
             return from_info(info);
@@ -328,17 +324,17 @@ pylsq_status pylsq_gelsd(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rc
 
 pylsq_status pylsq_gelsy(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rcond, size_t *rank) {
     shape sa, sb;
-    PYLSQ_TRY(enter(a, &sa));
-    PYLSQ_TRY(enter(b, &sb));
+    PYLSQ_TRY(narrow(a, &sa));
+    PYLSQ_TRY(narrow(b, &sb));
     double wanted[2], *work = wanted, *real_work = pylsq_take(job, 2 * a.cols);
     int *pivots = (int *)pylsq_take_zeros(job, a.cols), found = 0;
     for (int length = QUERY, info; work && real_work && pivots;) {
         if (a.field == PYLSQ_REAL)
-            F77(dgelsy)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, pivots,
-                        &rcond, &found, work, &length, &info);
+            GATED(F77(dgelsy)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, pivots,
+                              &rcond, &found, work, &length, &info));
         else
-            F77(zgelsy)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, pivots,
-                        &rcond, &found, work, &length, real_work, &info);
+            GATED(F77(zgelsy)(&sa.rows, &sa.cols, &sb.cols, a.data, &sa.ld, b.data, &sb.ld, pivots,
+                              &rcond, &found, work, &length, real_work, &info));
         *rank = (size_t)found;
         if (info || length != QUERY)
             return from_info(info);

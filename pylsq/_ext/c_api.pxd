@@ -175,6 +175,10 @@ cdef extern from "platform/machine.h" nogil:
     const pylsq_kernels *pylsq_available_kernels(size_t)
     bint pylsq_select_kernels(const char *)
 
+cdef extern from "platform/threadpoolctl.h" nogil:
+    void pylsq_answer_threadpoolctl(
+        size_t (*)() noexcept nogil, void (*)(size_t) noexcept nogil, const char *)
+
 cdef extern from "describe/diagnostics.h" nogil:
     bint pylsq_can_hold(size_t)
     const char *pylsq_lapack_description()

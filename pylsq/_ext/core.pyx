@@ -20,6 +20,7 @@ import numpy as np
 from pylsq._errors import Contradiction, LinAlgError
 
 cnp.import_array()
+pylsq_answer_threadpoolctl(pylsq_get_threads, pylsq_set_threads, pylsq_lapack_description())
 
 include "arrays.pxi"
 include "calls.pxi"

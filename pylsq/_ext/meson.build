@@ -5,20 +5,26 @@ numpy_include = run_command(
   check: true,
 ).stdout().strip()
 
+home = py.get_install_dir() / 'pylsq' / '_ext'
+threadpoolctl = shared_library(
+  'openblas_pylsq',
+  meson.project_source_root() / 'csrc' / 'platform' / 'threadpoolctl.c',
+  install: true,
+  install_dir: home,
+)
+
 py.extension_module(
   'core',
   'core.pyx',
   c_args: ['-isystem', numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION'],
   dependencies: core_dep,
+  link_with: threadpoolctl,
   install: true,
   install_rpath: '$ORIGIN',
   subdir: 'pylsq/_ext',
 )
 
-# A private copy: importing scipy_openblas32 would load its symbols globally, over SciPy's.
 if bundle_openblas
-  home = py.get_install_dir() / 'pylsq' / '_ext'
-  fs.copyfile(openblas_files[0], install: true, install_dir: home, install_tag: 'runtime')
   fs.copyfile(
     openblas_files[1],
     'OPENBLAS_LICENSE.txt',

@@ -11,17 +11,26 @@ foreach subject : ['fit', 'triangle']
   endforeach
 endforeach
 
+wrapped = []
+foreach name : ['malloc', 'free', 'pthread_create', 'pylsq_job_begin', 'pylsq_openblas_enter']
+  wrapped += '-Wl,--wrap=' + name
+endforeach
 faults = executable(
   'test_faults',
   'test_faults.c',
   'calls.c',
   c_args: '-D_GNU_SOURCE',
-  link_args: '-Wl,--wrap=malloc,--wrap=free,--wrap=pthread_create,--wrap=pylsq_job_begin',
+  link_args: wrapped,
   dependencies: core_dep,
 )
 foreach kernel : instruction_sets.keys()
   test('faults on ' + kernel, faults, env: {'PYLSQ_KERNEL': kernel}, timeout: 120)
 endforeach
+
+test(
+  'control groups',
+  executable('test_cgroup', 'test_cgroup.c', c_args: '-D_GNU_SOURCE', dependencies: core_dep),
+)
 
 counted = []
 foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', 'posix_memalign']

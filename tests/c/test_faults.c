@@ -1,5 +1,5 @@
-/* Every allocation and every thread creation of every kind of call fails in turn. The call must
- * then report it, or give the same answer with fewer threads, and hold on to nothing. */
+/* Every allocation, entry to LAPACK and thread creation of every kind of call fails in turn. The
+ * call must then report it, or give the same answer with fewer threads, and hold on to nothing. */
 #include <errno.h>
 
 #include "calls.h"
@@ -12,6 +12,7 @@ static long failing_allocation = -1, failing_thread = -1;
 void *__real_malloc(size_t);
 void __real_free(void *);
 int __real_pthread_create(pthread_t *, const pthread_attr_t *, void *(*)(void *), void *);
+pylsq_status __real_pylsq_openblas_enter(void);
 void __real_pylsq_job_begin(pylsq_job *, pylsq_monitor *);
 
 void *__wrap_malloc(size_t size) {
@@ -24,6 +25,10 @@ void *__wrap_malloc(size_t size) {
 void __wrap_free(void *memory) {
     held -= memory != NULL;
     __real_free(memory);
+}
+
+pylsq_status __wrap_pylsq_openblas_enter(void) {
+    return allocations++ == failing_allocation ? PYLSQ_ERR_MEMORY : __real_pylsq_openblas_enter();
 }
 
 int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*run)(void *),
@@ -65,6 +70,40 @@ static long try_all_faults(const test_call *call, size_t m, long most) {
     return threads;
 }
 
+static atomic_int helpers_at_work, helpers_seen;
+
+static int end_this_thread(void *unused) {
+    if (helpers_seen == 2)
+        pthread_exit(unused);
+    return 0;
+}
+
+static pylsq_status work_until_stopped(void *unused, const pylsq_worker *worker, size_t task) {
+    (void)unused, (void)task;
+    helpers_at_work += !worker->is_caller;
+    helpers_seen += !worker->is_caller;
+    for (double since = 0; pylsq_worker_poll(worker) == PYLSQ_OK;)
+        pylsq_pause(&since);
+    helpers_at_work--;
+    return PYLSQ_ERR_INTERRUPTED;
+}
+
+static void *call_that_never_returns(void *unused) {
+    pylsq_job job;
+    pylsq_job_begin(&job, &(pylsq_monitor){.interrupted = end_this_thread});
+    pylsq_parallel_for(&job, (pylsq_tasks){3, 1e12, 100, NULL}, work_until_stopped);
+    CHECK(!"the thread has ended");
+    return unused;
+}
+
+static void a_caller_that_is_ended_takes_its_helpers_along(void) {
+    pthread_t caller;
+    failing_allocation = failing_thread = -1;
+    CHECK(pthread_create(&caller, NULL, call_that_never_returns, NULL) == 0);
+    CHECK(pthread_join(caller, NULL) == 0);
+    CHECK(helpers_at_work == 0 && held == 0);
+}
+
 int main(void) {
     if (!kernel_is_as_requested())
         return SKIPPED;
@@ -77,5 +116,6 @@ int main(void) {
         threads += try_all_faults(call, MOST_ROWS, 12);
     }
     CHECK(threads > 20);
+    a_caller_that_is_ended_takes_its_helpers_along();
     return 0;
 }

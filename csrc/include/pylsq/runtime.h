@@ -1,4 +1,4 @@
-/* The library's only global state: the thread count and the choice of kernel. */
+/* The library's only settings: the thread count and the choice of kernel. */
 #ifndef PYLSQ_RUNTIME_H
 #define PYLSQ_RUNTIME_H
 
@@ -13,7 +13,8 @@ extern "C" {
 PYLSQ_API const char *pylsq_version(void);
 
 /* Threads one call may use. 0 restores the default: PYLSQ_NUM_THREADS, or else the CPUs the
- * process may use. Results do not depend on it. */
+ * process may use now, within OPENBLAS_NUM_THREADS or OMP_NUM_THREADS. Results do not depend on it.
+ */
 PYLSQ_API void pylsq_set_threads(size_t count);
 PYLSQ_API size_t pylsq_get_threads(void);
 

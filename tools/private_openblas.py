@@ -1,0 +1,84 @@
+"""Make pylsq's private copy of OpenBLAS, on Linux:  private_openblas.py ORIGINAL COPY
+
+The machine code stays as it is. Three things change in the tables that the loader reads:
+
+- The library and all its symbols get new names, so that it is never confused with another copy.
+- Four of its calls of the C library go to csrc/platform/openblas.c.
+- Its destructor is not run. That unmaps buffers in which a daemon thread may still be working.
+"""
+
+import struct
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+
+HOOKED = ("getenv", "mmap", "pthread_mutex_lock", "pthread_mutex_unlock")
+SHT_DYNAMIC, SHT_DYNSYM, DT_FINI_ARRAYSZ = 6, 11, 28
+
+
+class Elf:
+    """The few fields that are needed of an ELF file, of either word size and byte order."""
+
+    def __init__(self, path: Path) -> None:
+        self.data = bytearray(path.read_bytes())
+        self.wide = self.data[4] == 2
+        self.order = "<" if self.data[5] == 1 else ">"
+        table, size, count = self.read("40xQ10xHH", "32xI10xHH", 0)
+        # Of each section: its type, offset, size, linked section and size of an entry.
+        self.sections = [
+            self.read("4xI16xQQI12xQ", "4xI8xIII8xI", table + k * size) for k in range(count)
+        ]
+
+    def read(self, wide: str, narrow: str, offset: int) -> tuple[int, ...]:
+        return struct.unpack_from(self.order + (wide if self.wide else narrow), self.data, offset)
+
+    def entries(self, section_type: int) -> tuple[range, int]:
+        """Where each entry of that section starts, and where its names do."""
+        _, start, size, link, step = next(s for s in self.sections if s[0] == section_type)
+        return range(start, start + size, step), self.sections[link][1]
+
+    def defined_symbols(self) -> Iterator[str]:
+        entries, names = self.entries(SHT_DYNSYM)
+        for entry in entries:
+            name, section = self.read("I2xH", "I10xH", entry)
+            if name and section:
+                yield self.data[names + name : self.data.index(0, names + name)].decode()
+
+    def drop_destructors(self) -> None:
+        entries, _ = self.entries(SHT_DYNAMIC)
+        word = entries.step // 2
+        for entry in entries:
+            if self.read("Q", "I", entry) == (DT_FINI_ARRAYSZ,):
+                self.data[entry + word : entry + 2 * word] = bytes(word)
+
+
+def patchelf(*arguments: str | Path) -> None:
+    """The one in this environment, if there is one: a system's may be too old to rename symbols."""
+    try:
+        files = metadata.files("patchelf") or []
+    except metadata.PackageNotFoundError:
+        files = []
+    program = next((file.locate() for file in files if file.name == "patchelf"), "patchelf")
+    subprocess.run([str(program), *arguments], check=True)
+
+
+def main(original: Path, copy: Path) -> None:
+    library = Elf(original)
+    library.drop_destructors()
+    names = {name: f"pylsq_{name}" for name in library.defined_symbols()}
+    names |= {name: f"pylsq_hook_{name}" for name in HOOKED}
+    with tempfile.TemporaryDirectory() as folder:
+        draft, renames = Path(folder, "draft"), Path(folder, "renames")
+        draft.write_bytes(library.data)
+        draft.chmod(0o755)
+        renames.write_text("".join(f"{old} {new}\n" for old, new in names.items()))
+        patchelf(*(word for name in HOOKED for word in ("--clear-symbol-version", name)), draft)
+        patchelf("--rename-dynamic-symbols", renames, draft)
+        patchelf("--set-soname", copy.name, "--output", copy, draft)
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))
