@@ -9,12 +9,12 @@ pylsq_result *pylsq_result_create(pylsq_result_shape shape) {
         size_add(shape.directions, shape.own_cov_root ? shape.cov_columns : 0);
     const size_t all_roots = size_mul(root_columns, shape.low_roots ? 2 : 1);
     const size_t columns =
-        size_add(size_add(all_roots, shape.span < n ? shape.span : 0), size_add(shape.height, 8));
+        size_add(size_add(all_roots, shape.span < n ? shape.span : 0), size_add(shape.height, 9));
     double *next = pylsq_allocate(size_add(header, size_mul(columns, n)));
     if (!next)
         return NULL;
     pylsq_result *result = (pylsq_result *)(void *)next;
-    double *vectors = next + header, *f = vectors + 8 * n, *r = f + all_roots * n;
+    double *vectors = next + header, *f = vectors + 9 * n, *r = f + all_roots * n;
     const size_t to_g = shape.own_cov_root ? shape.directions * n : 0, to_low = root_columns * n;
     *result = (pylsq_result){.fit = {.n = n,
                                      .coef = vectors,
@@ -26,6 +26,7 @@ pylsq_result *pylsq_result_create(pylsq_result_shape shape) {
                              .span_tolerances = vectors + 5 * n,
                              .variance_ratio = vectors + 6 * n,
                              .inverse_dof = vectors + 7 * n,
+                             .unfitted = vectors + 8 * n,
                              .inverse_root = f,
                              .cov_root = f + to_g,
                              .inverse_root_low = shape.low_roots ? f + to_low : NULL,
@@ -58,6 +59,18 @@ static void scale_root(pylsq_precise root, const double *restrict scales, pylsq_
             target.low[k * n + j] = entry.low;
         }
     }
+}
+
+/* z - R a, where z is y's column of the triangle. */
+static void find_unfitted(pylsq_dense r, const double *coef, double to_user, pylsq_result *result) {
+    const size_t n = result->fit.n, height = result->shape.height;
+    double *restrict unfitted =
+        memcpy(result->unfitted, dense_at(r, 0, n), height * sizeof(double));
+    for (size_t j = 0; j < n; j++)
+        for (size_t i = 0; i < height; i++)
+            unfitted[i] -= *dense_at(r, i, j) * coef[j];
+    for (size_t i = 0; i < height; i++)
+        unfitted[i] *= to_user;
 }
 
 pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *factor,
@@ -111,6 +124,8 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
                    isfinite(estimate->root_norms[j] * root_scales[j]) &&
                    (coef[j] != 0 || estimate->coef.high[j] == 0 || rank < n);
     }
+    if (restricted)
+        find_unfitted(factor->r, estimate->coef.high, unit / y_scale, result);
     scale_root(f, root_scales, (pylsq_extended){result->inverse_root, result->inverse_root_low});
     if (penalized)
         scale_root(restricted->cov_root, root_scales,

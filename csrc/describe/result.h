@@ -39,6 +39,9 @@ typedef struct {
      * estimated variance over the true one, and then one over that estimate's degrees of freedom.
      */
     double *variance_ratio, *inverse_dof;
+    /* `height` values, if restricted: the part of the whitened residuals that the design spans, in
+     * the coordinates of R. A plain fit would leave none. */
+    double *unfitted;
 } pylsq_result;
 
 static inline const pylsq_result *pylsq_result_of(const pylsq_fit *fit) {

@@ -18,6 +18,7 @@ typedef struct {
     pylsq_cov_type type;
     size_t lags;
     unsigned char *heavy; /* m flags, set where a leverage exceeds HEAVY_FROM */
+    double *smooth;       /* for HAC, the sum of q_i . q_(i+1): how many columns vary slowly */
 } scores;
 
 /* The start of a HAC source's scratch. Then come the moving sums, and the last lags + 1 scores. */
@@ -76,6 +77,9 @@ static pylsq_status load_scores(const void *context, const pylsq_kernels *kernel
     for (size_t k = 0; k < block.cols; k++)
         for (size_t i = 0; i < count; i++)
             block.data[k * block.ld + i] = rows.q.data[k * rows.q.ld + i] * factors[i];
+    for (size_t k = 0; s->smooth && count && k < block.cols; k++)
+        *s->smooth +=
+            pylsq_dot(rows.q.data + k * rows.q.ld, rows.q.data + k * rows.q.ld + 1, count - 1);
     if (s->type == PYLSQ_COV_HAC)
         to_moving_sums(s, span, rows.noise, count, block);
     return PYLSQ_OK;
@@ -97,8 +101,10 @@ static pylsq_status find_cov_root(pylsq_job *job, const scores *s, pylsq_result 
 }
 
 /* With p_i a row's share in a coefficient's variance, and w_i the factor on its squared residual,
- * equal noise gives terms t_i = p_i w_i (1 - h_i). Their sum is the variance ratio, and
- * Satterthwaite's degrees of freedom are (sum t)^2 / sum t^2. A light row has t_i = p_i. */
+ * equal noise gives terms t_i = p_i w_i (1 - h_i), whose sum is the variance ratio. Satterthwaite's
+ * degrees of freedom are at least (sum t)^2 / sum (t^2 / (1 - h)), where the divisor allows for the
+ * correlation of the residuals; for the mean of a group that is exact. A light row has t_i = p_i.
+ */
 static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_result *result) {
     const size_t n = result->fit.n, rank = result->fit.rank, m = s->design.m, step = 64;
     double *scratch = pylsq_take(job, pylsq_block_size(step, pylsq_orthonormal_columns(result)));
@@ -126,7 +132,7 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
                 const double effect = norms[j] > 0 ? *dense_at(effects, j, i) / norms[j] : 0;
                 const double share = effect * effect;
                 ratio[j] += share * (kept - 1);
-                squares[j] += (share * kept) * (share * kept);
+                squares[j] += left > 0 ? (share * kept) * (share * kept) / left : 0;
             }
         }
         next += count;
@@ -139,11 +145,25 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
     return PYLSQ_OK;
 }
 
+/* The fit takes from the residuals what is slow in them, once for each lag and slow column; a
+ * coefficient's own scores always count as one. Bartlett's window leaves 1.5 m / L degrees of
+ * freedom for a mean, and 1.8 times fewer for a trend, whose scores crowd to the ends. */
+static void weigh_lags(const scores *s, pylsq_result *result) {
+    const double nobs = (double)result->fit.nobs, rank = (double)result->fit.rank;
+    const double lags = (double)s->lags, slow = s->smooth ? fmax(*s->smooth, 1) : 1;
+    for (size_t j = 0; j < result->fit.n; j++) {
+        const double per_column = fmax((1 - result->variance_ratio[j]) / rank, 1 / nobs);
+        result->variance_ratio[j] *= exp(-per_column * slow * lags);
+        result->inverse_dof[j] = fmin(result->inverse_dof[j] + 1.8 / 1.5 * lags / nobs, 1);
+    }
+}
+
 pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const double *root,
                                  const pylsq_fit_options *options, pylsq_result *result) {
     const pylsq_fit *fit = &result->fit;
     const size_t n = fit->n;
     const double nobs = (double)fit->nobs;
+    double smooth = 0;
     scores s = {.result = result, .type = options->cov_type};
     PYLSQ_TRY(pylsq_whitened_design(job, rows, &root, &s.design));
     if (!(s.heavy = (unsigned char *)pylsq_take_zeros(job, ceil_div(s.design.m, sizeof(double)))))
@@ -153,6 +173,7 @@ pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const d
     if (s.type == PYLSQ_COV_HAC) {
         const size_t usual = size_min((size_t)(4 * pow(nobs / 100, 2.0 / 9)), fit->nobs - 1);
         result->hac_lags = s.lags = options->fixed_lags ? options->hac_lags : usual;
+        s.smooth = (double)s.lags * (double)fit->rank > HEAVY_FROM * nobs ? &smooth : NULL;
     }
     result->cov_scale =
         s.type == PYLSQ_COV_HC1 ? sqrt(nobs / fit->dof) : 1 / sqrt((double)s.lags + 1);
@@ -165,6 +186,7 @@ pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const d
     } else {
         PYLSQ_TRY(status);
         PYLSQ_TRY(weigh_heavy_rows(job, &s, result));
+        weigh_lags(&s, result);
     }
     double *std_error = (double *)fit->std_error;
     pylsq_root_row_norms(result->cov_root, n, fit->rank, std_error);

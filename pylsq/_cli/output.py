@@ -10,25 +10,20 @@ import numpy as np
 
 from pylsq._cli.messages import Refusal, needs_extra
 from pylsq._cli.model import Result, with_lines
+from pylsq._results.doubts.wording import Doubt, for_command_line
 from pylsq._results.fit import Fit
 from pylsq._results.report import Report
 from pylsq._results.text import render_text
 
 _MEMBERS = "coef stderr cov nobs dof rank chi2 reduced_chi2 chi2_pvalue scale r2"
-# Advice that only a caller of the library can follow.
-_REWORDED = {
-    "rescale=True estimates its level.": "Without --sigma, its level is estimated.",
-    'may call for y_cov or cov_type="HAC".': "may be correlated, which these errors ignore.",
-    " A larger rcond drops the dependent directions.": "",
-    "combine them with cov,": "combine them with cov from --json,",
-}
 
 
 def _report(result: Result) -> Report:
     report = result.fit._report()
-    doubts = [with_lines(d, result.data) if d.startswith("Row ") else d for d in report.doubts]
-    for old, new in _REWORDED.items():
-        doubts = [doubt.replace(old, new) for doubt in doubts]
+    doubts = tuple(
+        Doubt(d.kind, with_lines(d.message, result.data)) if d.kind == "outlier" else d
+        for d in map(for_command_line, report.doubts)
+    )
     heading = report.heading
     if len(result.data.x) > 1:  # a curve states its own origin
         heading += [f"{name} is in days since {at}." for name, at in result.origins.items()]
@@ -47,12 +42,13 @@ def _finite(value: Any) -> Any:
 
 
 def as_json(result: Result) -> str:
-    fit = result.fit
+    fit, doubts = result.fit, _report(result).doubts
     members = {
         "names": fit.names,
         **{name: _finite(np.asarray(getattr(fit, name)).tolist()) for name in _MEMBERS.split()},
         "origins": {name: str(at) for name, at in result.origins.items()},
-        "doubts": _report(result).doubts,
+        "doubts": [doubt.message for doubt in doubts],
+        "doubt_kinds": [doubt.kind for doubt in doubts],
     }
     return json.dumps(members, allow_nan=False)
 

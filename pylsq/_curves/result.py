@@ -18,6 +18,7 @@ from pylsq._inputs.arrays import Floats, Readable
 from pylsq._inputs.terms import Labels
 from pylsq._public import public
 from pylsq._results.fit import Fit
+from pylsq._results.recalled import NOTHING_RECALLED, Recalled
 from pylsq._results.values import Band, BandKind, Influence, frozen
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from pylsq._regularization.record import Restricted
 
 _MAX_ORDER = 100
+_POLYNOMIALS = ("chebyshev", "legendre", "forsythe")  # the families that can be mapped to powers
+_USUAL_BANDS: tuple[BandKind, ...] = ("confidence", "prediction")
 
 
 def _shaped(band: Band, shape: tuple[int, ...]) -> Band:
@@ -52,6 +55,7 @@ class CurveFit(Fit):
 
     __slots__ = ("_basis", "_compiled", "_x")
     _CONSTANT = "a constant term"
+    _x: Readable
 
     def __init__(
         self,
@@ -62,13 +66,15 @@ class CurveFit(Fit):
         labels: Labels,
         basis: Basis | None = None,
         restricted: Restricted | None = None,
+        recalled: Recalled = NOTHING_RECALLED,
     ) -> None:
         """The solution is in the compiled basis, and `shown` in the user's; None is a degree."""
         self._solution = solution
         self._shown = shown
         self._labels = labels
         self._restricted = restricted
-        self._agreement = self._cache = None
+        self._recalled = recalled
+        self._cache = None
         self._compiled = compiled
         self._x = x
         self._basis = basis
@@ -102,11 +108,25 @@ class CurveFit(Fit):
         x = self._x[rows_used(self._solution)]
         return float(x.min()), float(x.max())
 
-    def _at(self, x: object, with_errors: bool, order: int = 0) -> tuple[Floats, Floats, Any]:
+    def _as_chosen_by(self, criterion: str) -> CurveFit:
+        recalled = self._recalled._replace(chosen_by=criterion)
+        parts = self._solution, self._shown, self._compiled, self._x, self._labels
+        return CurveFit(*parts, self._basis, self._restricted, recalled)
+
+    def _to_shown(self) -> Floats | None:
+        if self._shown is self._solution:
+            return None
+        families = [family for family, *_ in self._compiled.sets]
+        index = next(k for k, family in enumerate(families) if family in _POLYNOMIALS)
+        return self._compiled.power_maps(index)[0]
+
+    def _at(
+        self, x: object, with_errors: bool, order: int = 0, root: Floats | None = None
+    ) -> tuple[Floats, Floats, Any]:
         points, shape = abscissa.read_points(x, self.basis.origin, self._x_name)
         reach = float(np.ptp(self._x_range())) if order else 0.0
         inputs = self.basis._inputs(points, None, order, reach or 1.0)
-        return (*self._solution.predict(inputs, with_errors, self._compiled, order), shape)
+        return (*self._solution.predict(inputs, with_errors, self._compiled, order, root), shape)
 
     def predict(self, x: ArrayLike) -> Floats:
         """Return the curve's values.
@@ -145,7 +165,7 @@ class CurveFit(Fit):
         -------
         Band
         """
-        value, stderr, shape = self._at(x, True)
+        value, stderr, shape = self._at(x, True, 0, self._root_for(kind))
         given: tuple[Any, ...] = (sigma, weights)
         noise = [np.ravel(v) if len(shape) > 1 and np.shape(v) == shape else v for v in given]
         return _shaped(self._band(x, value, stderr, level, kind, *noise), shape)
@@ -162,8 +182,8 @@ class CurveFit(Fit):
             After a fit on dates, the derivative is per day.
         level : float
             The probability of covering.
-        kind : {"confidence", "simultaneous"}
-            Whether the intervals cover at each x, or at all x at once.
+        kind : {"confidence", "simultaneous", "posterior"}
+            As for `Fit.band`.
 
         Returns
         -------
@@ -171,8 +191,8 @@ class CurveFit(Fit):
         """
         if options.whole_number(order, "order", least=0) > _MAX_ORDER:
             raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
-        options.choice(kind, "kind", ("confidence", "simultaneous"))
-        value, stderr, shape = self._at(x, True, int(order))
+        options.choice(kind, "kind", ("confidence", "simultaneous", "posterior"))
+        value, stderr, shape = self._at(x, True, int(order), self._root_for(kind))
         return _shaped(self._band(x, value, stderr, level, kind, None, None), shape)
 
     def influence(self, x: ArrayLike | None = None) -> Influence:
@@ -225,15 +245,14 @@ class CurveFit(Fit):
         restricted = self._restricted
         if restricted is not None and restricted.root is not None:
             restricted = restricted.carried_over(*self._compiled.power_maps(index))
-        turned = CurveFit(self._solution, shown, self._compiled, self._x, labels, basis, restricted)
-        turned._agreement = self._agreement
-        return turned
+        members = self._solution, shown, self._compiled, self._x, labels
+        return CurveFit(*members, basis, restricted, self._recalled)
 
     def plot(
         self,
         ax: Axes | None = None,
         level: float = 0.95,
-        bands: Iterable[BandKind] = ("confidence", "prediction"),
+        bands: Iterable[BandKind] = _USUAL_BANDS,
     ) -> Axes:
         """Draw the data with their error bars, the curve, and its bands.
 
@@ -243,8 +262,10 @@ class CurveFit(Fit):
             By default, those of a new figure.
         level : float
             The probability that a band covers.
-        bands : sequence of {"confidence", "prediction", "simultaneous"}
-            With unequal noise, the prediction band follows that of the nearest points.
+        bands : sequence of {"confidence", "prediction", "simultaneous", "posterior"}
+            With unequal noise, the prediction band follows that of the nearest points. By default
+            a Tikhonov fit has its posterior band in the place of the confidence band, and a
+            prediction band that would warn is left out.
 
         Returns
         -------
@@ -252,7 +273,8 @@ class CurveFit(Fit):
         """
         from pylsq._plots.fits import plot_curve
 
-        return plot_curve(ax, self, level, (bands,) if isinstance(bands, str) else tuple(bands))
+        kinds = (bands,) if isinstance(bands, str) else tuple(bands)
+        return plot_curve(ax, self, level, None if bands is _USUAL_BANDS else kinds)
 
     def __getstate__(self) -> dict[str, Any]:
         mapped = self._shown is not self._solution

@@ -38,7 +38,7 @@ _COLUMNS = [
 class Selection:
     """The outcome of `select_degree` or `select_terms`.
 
-    The errors of `best` take its terms as given, so they leave out the doubt about that choice.
+    The errors of `best` take its terms as given, and its `doubts` say so.
 
     Attributes
     ----------
@@ -121,7 +121,8 @@ class _Candidates:
         figures = (getattr(fit, name) for name in _FIGURES)
         self.rows.append((max(exponents), len(exponents), tuple(exponents), *figures))
 
-    def selection(self, best: CurveFit, criterion: str) -> Selection:
+    def selection(self, best: CurveFit, criterion: str, had_choice: bool) -> Selection:
+        best = best._as_chosen_by(criterion) if had_choice else best
         table = np.array(self.rows, dtype=_COLUMNS)
         table.flags.writeable = False
         return Selection(warn_of_doubts(best, stacklevel=4), table, criterion)
@@ -190,7 +191,7 @@ def select_degree(
             best = fit
     if best is None:
         raise _too_few_rows(criterion)
-    return candidates.selection(best, criterion)
+    return candidates.selection(best, criterion, len(candidates.rows) > 1)
 
 
 def _least_certain(fit: CurveFit, exponents: list[float]) -> int | None:
@@ -238,7 +239,7 @@ def select_terms(
     """
     options.choice(criterion, "criterion", (*_CRITERIA, "uncertainty"))
     kept, candidates = list(Powers(exponents).exponents), _Candidates(x, y, fit_options)
-    best = candidates.fit(kept)
+    best, had_choice = candidates.fit(kept), len(kept) > 1
     candidates.record(kept, best)
     while len(kept) > 1:
         if criterion == "uncertainty":
@@ -257,4 +258,4 @@ def select_terms(
         candidates.record(kept, best)
     if criterion != "uncertainty" and _score(best, criterion) == math.inf:
         raise _too_few_rows(criterion)
-    return candidates.selection(best, criterion)
+    return candidates.selection(best, criterion, had_choice)

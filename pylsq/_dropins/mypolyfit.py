@@ -15,7 +15,7 @@ from pylsq._inputs.arrays import Floats
 from pylsq._regularization.penalties import Tikhonov
 from pylsq._results.text import aligned
 
-_POINTS = 100
+_POINTS, _DRAWN_POINTS = 100, 2000
 _MARGIN = 0.05
 
 
@@ -47,11 +47,17 @@ def _print_table(exponents: Floats, a: Floats, Sa: Floats) -> None:
     print("\n".join(aligned([("p", "a", "+/- da", "percent"), *cells])))
 
 
-def _draw(number: int, fit: CurveFit) -> None:
+def _where_defined(x: Floats, exponents: Floats) -> Floats:
+    undefined = ((x < 0) & (exponents % 1 != 0).any()) | ((x == 0) & (exponents < 0).any())
+    return np.where(undefined, np.nan, x)
+
+
+def _draw(number: int, fit: CurveFit, grid: Floats) -> None:
     from pylsq._plots.axes import load_pyplot
+    from pylsq._plots.fits import plot_curve
 
     figure = load_pyplot().figure(number, clear=True, layout="constrained")
-    fit.plot(figure.add_subplot())
+    plot_curve(figure.add_subplot(), fit, grid=grid)
 
 
 def mypolyfit(
@@ -75,7 +81,7 @@ def mypolyfit(
     Sy : float or array_like of shape (m,), optional
         The known errors of y. Any that is not positive is replaced by 1, with a warning.
     rof : (float, float), optional
-        The range of `x_fit`; by default the data's, widened by 5% at each end.
+        The range of `x_fit` and of the figure; by default the data's, widened by 5% at each end.
     b : float
         A ridge penalty on every coefficient.
 
@@ -128,8 +134,7 @@ def mypolyfit(
         else arrays.as_interval(rof, "rof")
     )
     x_fit = np.linspace(ends[0], ends[1], _POINTS)
-    undefined = ((x_fit < 0) & (exponents % 1 != 0).any()) | ((x_fit == 0) & (exponents < 0).any())
-    band = fit.band(np.where(undefined, np.nan, x_fit))
+    band = fit.band(_where_defined(x_fit, exponents))
 
     spread = float(np.sum((observed - observed.mean()) ** 2))
     R2 = 1 - squares / spread if spread else math.nan
@@ -144,7 +149,7 @@ def mypolyfit(
     a, Sa = fit.coef.copy(), fit.stderr * to_scale
     _print_table(exponents, a, Sa)
     if number:
-        _draw(number, fit)
+        _draw(number, fit, _where_defined(np.linspace(ends[0], ends[1], _DRAWN_POINTS), exponents))
     return (
         a,
         x_fit,

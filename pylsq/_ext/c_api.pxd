@@ -203,6 +203,7 @@ cdef extern from "describe/diagnostics.h" nogil:
         double *span_tolerances
         double *variance_ratio
         double *inverse_dof
+        double *unfitted
     pylsq_result *pylsq_result_create(pylsq_result_shape)
     pylsq_status pylsq_result_in_powers(const pylsq_result *, const pylsq_terms *, pylsq_result **)
     pylsq_status pylsq_result_predict(

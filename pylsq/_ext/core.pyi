@@ -75,6 +75,7 @@ class Result:
     imprecise: bool
     exact_to_rounding: bool
     determined: int
+    directions: int
     trustworthy: bool
     conditioning: float
     intercept: bool
@@ -93,12 +94,19 @@ class Result:
     def forget_errors(self) -> None: ...
     def in_powers(self, basis: Basis, index: int) -> Result: ...
     def predict(
-        self, x: _Readable, with_errors: bool, basis: Basis | None = None, order: int = 0
+        self,
+        x: _Readable,
+        with_errors: bool,
+        basis: Basis | None = None,
+        order: int = 0,
+        root: _Floats | None = None,
     ) -> tuple[_Floats, _Floats]: ...
 
 class Solution(Result):
     has_rows: bool
     cov_type: str
+    sandwich: _Floats | None
+    unfitted: _Floats | None
     noise_keyword: str | None
     row_noise: _Floats | None
     noise_factor: _Floats | None

@@ -41,7 +41,7 @@ cdef class Restriction:
         self.given.rank = rank
         self.given.l = self.hold_matrix(root)
         self.given.prior = self.hold(prior, (self.n,))
-        self.wants_path = wants_path
+        self.wants_path = wants_path or choice is not None  # a choice is judged by the path
 
     def constrain(self, c, c_low, d, bint in_basis):
         self.given.c = self.hold_matrix(c)
@@ -77,6 +77,7 @@ cdef class Restriction:
         return 0
 
     def findings(self):
+        chosen = self.given.choice != 0
         return dict(
             beta=self.found.beta,
             rank=self.found.rank,
@@ -85,6 +86,8 @@ cdef class Restriction:
             penalized=self.found.penalized,
             values=self.vectors[0, :self.found.count].copy(),
             multipliers=self.multipliers if self.given.c.high.rows else None,
+            picard=self.vectors[2, self.found.free:self.found.directions_found].copy() if chosen else None,
+            floor=self.found.floor,
         )
 
     def path(self):

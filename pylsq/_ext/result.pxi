@@ -62,6 +62,11 @@ cdef class Result:
         return self.result.shape.span
 
     @property
+    def directions(self):
+        """The dimension of the subspace that the fit was found in."""
+        return self.result.shape.directions
+
+    @property
     def trustworthy(self):
         return self.result.fit.converged and self.result.shape.span == self.result.fit.n
 
@@ -178,8 +183,14 @@ cdef class Result:
             raise MemoryError(pylsq_status_message(PYLSQ_ERR_MEMORY).decode())
         return shown
 
-    def predict(self, x, bint with_errors, Basis basis=None, unsigned order=0):
+    def predict(self, x, bint with_errors, Basis basis=None, unsigned order=0, root=None):
+        """With a root G, the errors are those of the covariance scale^2 GG'."""
         cdef Call call
+        cdef pylsq_result result = self.result[0]
+        if root is not None:
+            root = checked(root, (result.fit.n, root.shape[1]))
+            result.cov_root = doubles(root)
+            result.shape.cov_columns = root.shape[1]
         cdef pylsq_rows rows
         cdef pylsq_basis derivative
         memset(&rows, 0, sizeof(rows))
@@ -194,5 +205,5 @@ cdef class Result:
         cdef double *errors = doubles(stderr)
         cdef double work = <double>rows.x.rows * (self.result.fit.n + 2) ** 2
         cdef pylsq_monitor *monitor = begin_call(&call, work, basis is not None)
-        end_call(&call, pylsq_result_predict(self.result, &rows, values, errors, monitor))
+        end_call(&call, pylsq_result_predict(&result, &rows, values, errors, monitor))
         return value, stderr

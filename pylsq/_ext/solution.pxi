@@ -86,6 +86,13 @@ cdef class Solution(Result):
         return copy_out(self.result.variance_ratio, self.result.fit.n, 2)
 
     @property
+    def unfitted(self):
+        """For a restricted fit: as in describe/result.h."""
+        if not self.result.restricted:
+            return None
+        return filled_from(new_vector(self.result.shape.height), self.result.unfitted)
+
+    @property
     def noise_keyword(self):
         return NOISE_KEYWORDS[<int>self.noise]
 

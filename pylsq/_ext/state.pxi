@@ -119,6 +119,7 @@ def export(Solution solution not None):
     state.update(
         cov_type=solution.cov_type,
         sandwich=solution.sandwich,
+        unfitted=solution.unfitted,
         imprecise=solution.imprecise,
         exact_to_rounding=solution.exact_to_rounding,
         noise_keyword=solution.noise_keyword,
@@ -139,6 +140,9 @@ def restore(dict state not None):
     unknown = [(1.0, 0.0)] * solution.n  # as if no row weighed much
     sandwich = unknown if state["sandwich"] is None else state["sandwich"]
     copy_in(solution.result.variance_ratio, sandwich, (solution.n, 2))
+    height = solution.result.shape.height
+    unfitted = [0.0] * height if state["unfitted"] is None else state["unfitted"]
+    copy_in(solution.result.unfitted, unfitted, (height,), cnp.NPY_FLOAT64, False)
     if state["residuals"] is None:
         solution.noise_values = None if state["row_noise"] is None else checked(state["row_noise"], (1,))
         return solution

@@ -68,5 +68,7 @@ def warn_of_doubts(fit: _AnyFit, stacklevel: int = 3) -> _AnyFit:
 
         warnings.warn(" ".join(rank_doubts(fit)), RankWarning, stacklevel=stacklevel)
     if fit._restricted is not None and fit._restricted.at_end:
-        warnings.warn(fit._restricted.end_doubt(), UserWarning, stacklevel=stacklevel)
+        from pylsq._results.doubts.restriction import end_doubt
+
+        warnings.warn(end_doubt(fit._restricted).message, UserWarning, stacklevel=stacklevel)
     return fit

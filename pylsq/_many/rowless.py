@@ -11,6 +11,7 @@ from pylsq._ext import core
 from pylsq._inputs.arrays import Floats, Readable
 from pylsq._inputs.terms import Labels
 from pylsq._results.fit import Fit
+from pylsq._results.recalled import Recalled
 
 if TYPE_CHECKING:
     from pylsq._regularization.record import Restricted
@@ -54,6 +55,5 @@ def rowless_fit(
     spread: float,
 ) -> Fit:
     solution.recall_noise(*noise)
-    fit = Fit(solution, labels, restricted)
-    fit._agreement = y_norm, float(real_spread(y_norm, spread)), None
-    return fit
+    agreement = y_norm, float(real_spread(y_norm, spread)), None
+    return Fit(solution, labels, restricted, Recalled(agreement))

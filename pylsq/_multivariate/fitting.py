@@ -24,6 +24,7 @@ from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_n
 from pylsq._multivariate.ranks import rank_error
 from pylsq._public import public
 from pylsq._results import distributions
+from pylsq._results.doubts.wording import Doubt
 from pylsq._results.fit import Fit
 from pylsq._results.values import Band, BandKind, frozen
 
@@ -126,6 +127,18 @@ class DecorrelatedFit:
         )
         return Band(*map(frozen, (value, (above - below) / 2, lower, upper)))
 
+    def _y_name(self, column: int) -> str:
+        return repr(self._y_columns[column]) if self._y_columns else str(column)
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Those of all the `fits`. If there are several, each message starts with its column."""
+        return tuple(
+            Doubt(d.kind, f"Column {self._y_name(j)} of y: " * (len(self.fits) > 1) + d.message)
+            for j, each in enumerate(self.fits)
+            for d in each.doubts
+        )
+
     def summary(self) -> str:
         """Return what z stands for, and the summary of each of the `fits`.
 
@@ -141,8 +154,7 @@ class DecorrelatedFit:
             f"Polynomial of degree {self.degree} in z, the decorrelated columns {inputs} of x."
         ]
         for j, (margin, each) in enumerate(zip(self._margins, self.fits, strict=True)):
-            name = repr(self._y_columns[j]) if self._y_columns else j
-            parts.append(f"Column {name} of y ({margin.kind}):\n{each}")
+            parts.append(f"Column {self._y_name(j)} of y ({margin.kind}):\n{each}")
         return "\n\n".join(parts)
 
     __str__ = summary

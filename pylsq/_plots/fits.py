@@ -11,6 +11,7 @@ from pylsq._inputs import abscissa, options
 from pylsq._inputs.arrays import Floats, Mask, Readable
 from pylsq._plots.axes import given_or_new, plain_text
 from pylsq._plots.points import scatter
+from pylsq._results.bands import is_noise_unequal, why_no_posterior
 from pylsq._results.residuals import rows_used, stated_deviations
 from pylsq._results.values import BAND_KINDS, Band
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from pylsq._results.fit import Fit
 
 _CURVE_POINTS = 2000
-_SHADES = {"confidence": 0.35, "simultaneous": 0.2, "prediction": 0.12}
+_SHADES = {"confidence": 0.35, "posterior": 0.35, "simultaneous": 0.2, "prediction": 0.12}
 
 
 def _error_bars(fit: Fit, used: Mask) -> Floats | None:
@@ -65,17 +66,43 @@ def _prediction_band(
         return None if keyword else fit.band(grid, level, "prediction")
     step = slice(None, None, 1 + len(x) // _CURVE_POINTS)
     order = np.argsort(x[step])
-    nearby = np.interp(grid, x[step][order], stated[step][order])
+    nearby = np.interp(np.nan_to_num(grid), x[step][order], stated[step][order])
     if keyword == "weights":
         return fit.band(grid, level, "prediction", weights=nearby**-2)
     return fit.band(grid, level, "prediction", sigma=nearby)
 
 
-def plot_curve(ax: Axes | None, fit: CurveFit, level: float, bands: tuple[str, ...]) -> Axes:
+def _usual_bands(fit: CurveFit) -> list[str]:
+    """Those that can be expected to cover."""
+    evidence = fit._evidence()
+    solution, restricted = evidence.solution, evidence.restricted
+    has_posterior = evidence.is_biased and not why_no_posterior(solution, restricted)
+    kinds = ["posterior" if has_posterior else "confidence"]
+    if solution.cov_type != "classical" and is_noise_unequal(solution, fit._residual_tests()):
+        return kinds
+    return [*kinds, "prediction"]
+
+
+def _band_label(kind: str, level: float, is_biased: bool) -> str:
+    if is_biased and kind in ("confidence", "simultaneous"):
+        kind = "simultaneous " * (kind == "simultaneous") + "scatter, without the bias"
+    return f"{100 * level:g}% {kind}"
+
+
+def plot_curve(
+    ax: Axes | None,
+    fit: CurveFit,
+    level: float = 0.95,
+    bands: tuple[str, ...] | None = None,
+    grid: Floats | None = None,
+) -> Axes:
+    """By default over the range of the data. A NaN in the grid leaves a gap."""
     level = options.confidence_level(level)
-    kinds: list[Any] = [options.choice(kind, "each of bands", BAND_KINDS) for kind in bands]
-    used = rows_used(fit._solution)
-    x, grid = fit._x[used], np.linspace(*fit._x_range(), _CURVE_POINTS)
+    wanted = _usual_bands(fit) if bands is None else bands
+    kinds: list[Any] = [options.choice(kind, "each of bands", BAND_KINDS) for kind in wanted]
+    used, is_biased = rows_used(fit._solution), fit._evidence().is_biased
+    x = fit._x[used]
+    grid = np.linspace(*fit._x_range(), _CURVE_POINTS) if grid is None else grid
     values = fit.predict(grid)
     ax = given_or_new(ax)
     place = x_axis(ax, fit)
@@ -93,9 +120,8 @@ def plot_curve(ax: Axes | None, fit: CurveFit, level: float, bands: tuple[str, .
                 "alpha": _SHADES[kind],
                 "linewidth": 0,
             }
-            ax.fill_between(
-                place(grid), band.lower, band.upper, label=f"{100 * level:g}% {kind}", **style
-            )
+            label = _band_label(kind, level, is_biased)
+            ax.fill_between(place(grid), band.lower, band.upper, label=label, **style)
     ax.set_ylabel(response_name(fit))
     ax.legend(loc="best", fontsize="small")
     return ax

@@ -45,7 +45,7 @@ def plot_trace(ax: Axes | None, path: TikhonovPath, level: float) -> Axes:
         if few:
             ends = coef[:, j] - reach[:, j], coef[:, j] + reach[:, j]
             ax.fill_between(betas, *ends, color=line.get_color(), alpha=0.15, linewidth=0)
-    ax.set(xlabel="beta", ylabel="coefficient" + f", with {100 * level:g}% band" * few)
+    ax.set(xlabel="beta", ylabel="coefficient" + f", with {100 * level:g}% band of scatter" * few)
     if few:
         ax.legend(fontsize="small")
     return ax

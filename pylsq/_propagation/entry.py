@@ -15,6 +15,7 @@ from pylsq._inputs.arrays import Floats
 from pylsq._inputs.semidefinite import semidefinite_root
 from pylsq._propagation.estimate import Estimate
 from pylsq._propagation.methods import propagate_root
+from pylsq._propagation.rounded_cov import rounding_of
 from pylsq._propagation.undetermined import find_undetermined
 from pylsq._public import public
 
@@ -88,6 +89,11 @@ def propagate(
         If f is not finite at or near the values, if it has no derivative there, or if rounding
         hides its error.
 
+    Warns
+    -----
+    UserWarning
+        If the inputs' errors cancel so far that the rounding of `cov` may change the result's.
+
     Examples
     --------
     >>> import pylsq
@@ -98,12 +104,13 @@ def propagate(
     if point.ndim > 1 or not point.size:
         raise ValueError(f"values must be a number or have shape (n,), not {point.shape}")
     frames.check_indexes(values=values, sigma=sigma, cov=cov)
-    return propagate_root(f, point, _covariance_root(point, sigma, cov), jac, method, samples, rng)
+    root = _covariance_root(point, sigma, cov)
+    rounding = 0.0 if cov is None else rounding_of(cov, root)
+    return propagate_root(f, point, root, jac, method, samples, rng, cov_rounding=rounding)
 
 
 def propagate_fit(fit: Fit, f: Callable[[Any], Any], *options: Any) -> Estimate:
     jac, method, samples, rng = options
     check = None if fit.estimable.all() else partial(find_undetermined, fit)
-    return propagate_root(
-        f, fit.coef, fit._shown.covariance_root(), jac, method, samples, rng, check
-    )
+    root = fit._shown.covariance_root()
+    return propagate_root(f, fit.coef, root, jac, method, samples, rng, check, fit._interval_dof)

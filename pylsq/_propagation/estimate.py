@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from pylsq._inputs import options
 from pylsq._inputs.arrays import Floats
 from pylsq._public import public
+from pylsq._results import distributions
 from pylsq._results.values import frozen
 
 
@@ -59,6 +61,27 @@ class Estimate:
     stderr: Any
     cov: Floats
     contributions: Floats
+    _dof: float | None = None  # of Student's t, or None for the normal; old pickles lack it
+
+    def conf_int(self, level: float = 0.95) -> Floats:
+        """Return a confidence interval for each value.
+
+        To each side it reaches `stderr` times Student's t, after a fit whose intervals use t, or
+        else times the normal factor.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval covers the true value.
+
+        Returns
+        -------
+        ndarray
+            With the shape of `value`, and then the lower and upper ends on a last axis.
+        """
+        factor = distributions.interval_factor(options.confidence_level(level), self._dof)
+        reach = factor * self.stderr
+        return np.stack([self.value - reach, self.value + reach], axis=-1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, member in state.items():  # a copy's arrays arrive writeable

@@ -14,6 +14,7 @@ from pylsq._inputs.arrays import Floats, Mask
 from pylsq._propagation.differences import EPSILON
 from pylsq._propagation.estimate import Estimate
 from pylsq._propagation.function import Function, Slopes
+from pylsq._propagation.rounded_cov import check_rounding
 from pylsq._results.values import frozen
 
 DEFAULT_SAMPLES = 100_000
@@ -152,8 +153,13 @@ def propagate_root(
     samples: object,
     rng: Any,
     find_undetermined: Callable[[Function, Any], Mask] | None = None,
+    dof: float | None = None,
+    cov_rounding: float = 0.0,
 ) -> Estimate:
-    """A root that has a NaN gives NaN errors, as does any result that `find_undetermined` flags."""
+    """A root that has a NaN gives NaN errors, as does any result that `find_undetermined` flags.
+
+    `cov_rounding` is the relative error in the entries of a covariance that the root came from.
+    """
     simulates = options.choice(method, "method", ("linear", "montecarlo")) == "montecarlo"
     if simulates and jac is not None:
         raise ValueError('jac needs method="linear"')
@@ -173,6 +179,8 @@ def propagate_root(
         else _linear(function, root, jac, unknown)
     )
 
+    if cov_rounding:
+        check_rounding(function, _norms(root), spread.per_input, _norms(spread.root), cov_rounding)
     core.require_memory(2.0 * len(unknown) ** 2)
     result_root = np.where(unknown[:, np.newaxis], np.nan, spread.root)
     stderr = np.where(unknown, np.nan, _norms(spread.root))
@@ -185,4 +193,4 @@ def propagate_root(
         frozen(v.reshape(function.shape)) if function.shape else v.item()
         for v in (spread.value, stderr)
     )
-    return Estimate(value, error, frozen(cov), frozen(shares if function.shape else shares[0]))
+    return Estimate(value, error, frozen(cov), frozen(shares if function.shape else shares[0]), dof)

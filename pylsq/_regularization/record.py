@@ -74,6 +74,9 @@ class Restricted(NamedTuple):
     penalized: int
     values: Floats
     multipliers: Floats | None
+    # After a rule: y's part along each direction of `values`, and the norm of the rest of y.
+    picard: Floats | None = None
+    floor: float = 0.0
 
     @classmethod
     def restored(cls, state: dict[str, Any], n: int) -> Restricted:
@@ -84,6 +87,10 @@ class Restricted(NamedTuple):
             and (found.prior is None or found.prior.shape == (n,))
             and (found.multipliers is None or found.multipliers.ndim == 1)
             and found.values.ndim == 1
+            and (
+                found.picard is None
+                or found.picard.shape == found.values[: len(found.picard)].shape
+            )
             and found.beta >= 0
             and 0
             <= operator.index(found.rank)
@@ -98,13 +105,6 @@ class Restricted(NamedTuple):
     @property
     def is_biased(self) -> bool:
         return self.beta > 0 or (self.kind == "truncation" and self.rank < self.penalized)
-
-    def end_doubt(self) -> str:
-        chosen = f"beta = {self.beta:.3g}" if self.kind == "tikhonov" else f"rank {self.rank}"
-        return (
-            f'The rule "{self.rule}" chose {chosen}, at an end of the range that it searched, so '
-            "the data do not single out a value."
-        )
 
     def regularization(self) -> Regularization | None:
         if self.kind is None:

@@ -27,7 +27,7 @@ def simultaneous_factor(level: float, terms: float, dof: float | None) -> float:
     return math.sqrt(terms * special.fdtri(terms, dof, level))
 
 
-def two_sided_pvalues(t: Floats, dof: float | None) -> Floats:
+def two_sided_pvalues(t: Floats, dof: Floats | float | None) -> Floats:
     from scipy import special
 
     tail: Floats = special.ndtr(-np.abs(t)) if dof is None else special.stdtr(dof, -np.abs(t))
@@ -38,3 +38,10 @@ def chi2_tail(chi2: float, dof: float) -> float:
     from scipy import special
 
     return float(special.chdtrc(dof, chi2))
+
+
+def f_tail(f: float, terms: float, dof: float | None) -> float:
+    """The chance of a larger ratio of mean squares."""
+    from scipy import special
+
+    return chi2_tail(f * terms, terms) if dof is None else float(special.fdtrc(terms, dof, f))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from pylsq._ext import core
 from pylsq._inputs import arrays, frames, noise, options
-from pylsq._inputs.arrays import Floats, Mask, Readable
+from pylsq._inputs.arrays import Floats, Readable
 from pylsq._inputs.terms import Labels, default_names, new_rows
 from pylsq._public import public
-from pylsq._results import distributions
-from pylsq._results.quality import Quality
+from pylsq._results import bands, distributions
+from pylsq._results.coefficients import Coefficients
+from pylsq._results.recalled import NOTHING_RECALLED, Recalled, ResidualTests
 from pylsq._results.values import BAND_KINDS, Band, BandKind, Influence, frozen
 from pylsq._saving.version import FORMAT_VERSION, upgraded
 
@@ -25,11 +25,13 @@ if TYPE_CHECKING:
 
     from pylsq._propagation.estimate import Estimate
     from pylsq._regularization.record import Regularization, Restricted
+    from pylsq._results.doubts.evidence import Evidence
+    from pylsq._results.doubts.wording import Doubt
     from pylsq._results.report import Report
 
 
 @public
-class Fit(Quality):
+class Fit(Coefficients):
     """The coefficients of a linear model, their errors, and how well the model fits.
 
     A `Fit` comes from `pylsq.fit`. It is an immutable value that holds no design matrix, and its
@@ -46,89 +48,27 @@ class Fit(Quality):
     array([5.4, 6.2])
     """
 
-    __slots__ = ("__weakref__", "_cache", "_labels", "_restricted", "_shown")
+    __slots__ = ("__weakref__", "_labels", "_restricted")
     _CONSTANT = "intercept=True"  # how to add one
+    _x: Readable | None = None  # a curve has it
 
     def __init__(
-        self, solution: core.Solution, labels: Labels, restricted: Restricted | None = None
+        self,
+        solution: core.Solution,
+        labels: Labels,
+        restricted: Restricted | None = None,
+        recalled: Recalled = NOTHING_RECALLED,
     ) -> None:
-        self._solution = solution
-        self._shown: core.Result = solution  # a curve shows other coefficients than it solves for
+        self._solution = self._shown = solution
         self._labels = labels
         self._restricted = restricted
-        self._agreement = None
-        self._cache: dict[str, Floats] | None = None
-
-    def _once(self, key: str, compute: Callable[[], Floats]) -> Floats:
-        if self._cache is None:
-            self._cache = {}
-        if key not in self._cache:
-            self._cache[key] = frozen(compute())
-        return self._cache[key].view()
-
-    @property
-    def _interval_dof(self) -> float | None:
-        solution = self._solution
-        return None if solution.known_scale and solution.cov_type == "classical" else solution.dof
-
-    @property
-    def coef(self) -> Floats:
-        """The coefficients, shape (n,), with an intercept first."""
-        return self._shown.coef
+        self._recalled = recalled
+        self._cache = None
 
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the coefficients."""
         return self._labels.names or default_names(self._solution.n, self._solution.intercept)
-
-    @property
-    def stderr(self) -> Floats:
-        """The standard errors of the coefficients; NaN where not `estimable`."""
-        return self._shown.stderr
-
-    @property
-    def cov(self) -> Floats:
-        """The covariance of the coefficients, shape (n, n)."""
-        return self._once("cov", self._shown.covariance)
-
-    @property
-    def corr(self) -> Floats:
-        """The correlations of the coefficients, shape (n, n); NaN where not `estimable`."""
-
-        def compute() -> Floats:
-            corr = self._shown.correlation()
-            undefined = ~self.estimable | (corr.diagonal() == 0)
-            corr[undefined] = corr[:, undefined] = np.nan
-            return corr
-
-        return self._once("corr", compute)
-
-    @property
-    def tvalues(self) -> Floats:
-        """``coef / stderr``."""
-        with np.errstate(all="ignore"):
-            return frozen(self.coef / self.stderr)
-
-    @property
-    def pvalues(self) -> Floats:
-        """Two-sided p-values for each coefficient's being zero."""
-        return frozen(distributions.two_sided_pvalues(self.tvalues, self._interval_dof))
-
-    def conf_int(self, level: float = 0.95) -> Floats:
-        """Return a confidence interval for each coefficient.
-
-        Parameters
-        ----------
-        level : float
-            The probability that an interval covers the true value.
-
-        Returns
-        -------
-        ndarray, shape (n, 2)
-            The lower and upper ends.
-        """
-        factor = distributions.interval_factor(options.confidence_level(level), self._interval_dof)
-        return self.coef[:, np.newaxis] + np.outer(self.stderr, [-factor, factor])
 
     @property
     def fitted(self) -> Floats:
@@ -141,25 +81,33 @@ class Fit(Quality):
         return self._solution.residuals
 
     @property
-    def rank(self) -> int:
-        """The number of independent columns, whatever their units."""
-        return self._solution.rank
+    def doubts(self) -> tuple[Doubt, ...]:
+        """What the summary says in words; empty for a fit that gives no cause for doubt.
 
-    @property
-    def singular_values(self) -> Floats:
-        """Those of the whitened, unscaled design, in descending order."""
-        return self._once("singular_values", self._shown.singular_values)[: self.nobs]
+        Each has a `kind`, a short name that stays the same between releases, and a `message`.
+        """
+        from pylsq._results.doubts.review import all_doubts
 
-    @property
-    def cond(self) -> float:
-        """The largest of the `singular_values` over the smallest."""
-        largest, smallest = map(float, self.singular_values[[0, -1]])
-        return largest / smallest if smallest > 0 else math.inf
+        def compute() -> tuple[Doubt, ...]:
+            spread_norm, tests = self._compare_with_y()[1], self._residual_tests()
+            with np.errstate(all="ignore"):
+                return tuple(all_doubts(self._evidence(), spread_norm, tests))
 
-    @property
-    def estimable(self) -> Mask:
-        """Whether the data determine each coefficient, shape (n,)."""
-        return self._shown.estimable
+        return self._cached("doubts", compute)
+
+    def _evidence(self) -> Evidence:
+        from pylsq._results.doubts.evidence import Evidence
+
+        parts = self._solution, self._shown, self.names, self._restricted
+        return Evidence(*parts, self._recalled.chosen_by, self._CONSTANT)
+
+    def _residual_tests(self) -> ResidualTests:
+        from pylsq._results.doubts.patterns import examine_residuals
+
+        is_biased = self._restricted is not None and self._restricted.is_biased
+        return self._recalled.residual_tests or self._cached(
+            "residual_tests", lambda: examine_residuals(self._solution, self._x, is_biased)
+        )
 
     @property
     def regularization(self) -> Regularization | None:
@@ -244,9 +192,10 @@ class Fit(Quality):
             As for `predict`.
         level : float
             The probability of covering.
-        kind : {"confidence", "prediction", "simultaneous"}
+        kind : {"confidence", "prediction", "simultaneous", "posterior"}
             What is covered: the true value at each row, a new observation at each row, or the true
-            values at all rows at once.
+            values at all rows at once. "posterior" is for a Tikhonov fit: it covers the true value
+            at each row, bias included, if the penalty describes how the truth may vary.
         sigma, weights : float or array_like, optional
             The noise of the new observations, under the keyword that the fit used (`sigma` after
             `y_cov`). A prediction band needs it unless all the fit's rows had the same. After a
@@ -256,9 +205,29 @@ class Fit(Quality):
         -------
         Band
             Its errors are NaN at a row that a rank-deficient fit does not determine.
+
+        Warns
+        -----
+        UserWarning
+            If a prediction band after robust errors meets unequal noise, or a penalty leaves a
+            simultaneous band too narrow.
         """
-        return self._band(
-            X, *self._solution.predict(self._rows(X), True), level, kind, sigma, weights
+        found = self._solution.predict(self._rows(X), True, root=self._root_for(kind))
+        return self._band(X, *found, level, kind, sigma, weights)
+
+    def _to_shown(self) -> Floats | None:
+        """The map from the solution's coefficients to the user's, if they differ."""
+        return None
+
+    def _root_for(self, kind: str) -> Floats | None:
+        """Of the covariance that this kind of band takes, if that is not `cov`."""
+        if options.choice(kind, "kind", BAND_KINDS) != "posterior":
+            return None
+        solution, restricted = self._solution, self._restricted
+        if (reason := bands.why_no_posterior(solution, restricted)) or restricted is None:
+            raise ValueError(reason)
+        return self._once(
+            "posterior", lambda: bands.posterior_root(solution, restricted, self._to_shown)
         )
 
     def _band(
@@ -272,16 +241,19 @@ class Fit(Quality):
         weights: object = None,
     ) -> Band:
         level = options.confidence_level(level)
-        options.choice(kind, "kind", BAND_KINDS)
         if kind != "prediction" and not (sigma is None and weights is None):
             raise ValueError(f'sigma and weights need kind="prediction", not {kind!r}')
         if kind == "prediction":
             frames.check_indexes(X=X, sigma=sigma, weights=weights)
             deviation = noise.new_point_deviation(self._solution, len(value), sigma, weights)
             stderr = np.hypot(stderr, deviation)
+            told_more = self._solution.noise_keyword is None and not (sigma is weights is None)
+            if self._solution.cov_type != "classical" and not told_more:
+                bands.check_prediction(self._solution, self._residual_tests())
         if kind == "simultaneous":
-            terms = max(self.nobs - self.dof, 1)  # with less, it would be narrower than at one row
-            factor = distributions.simultaneous_factor(level, terms, self._interval_dof)
+            factor = bands.simultaneous_factor(
+                self._solution, level, self._interval_dof, len(value)
+            )
         else:
             factor = distributions.interval_factor(level, self._interval_dof)
         reach = factor * stderr
@@ -402,20 +374,23 @@ class Fit(Quality):
         return f"<pylsq.{type(self).__name__} coef={coef} nobs={self.nobs} rank={self.rank}>"
 
     def __getstate__(self) -> dict[str, Any]:
+        loses_y_cov = self._solution.noise_keyword == "y_cov"
         return {
             "format": FORMAT_VERSION,
             **core.export(self._solution),
             **self._labels._asdict(),
             "restriction": self._restricted._asdict() if self._restricted else None,
             "agreement": self._compare_with_y(),  # it cannot be found later without y_cov
+            "residual_tests": self._residual_tests()._asdict() if loses_y_cov else None,
+            "chosen_by": self._recalled.chosen_by,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(state, "this fit")
-        Fit.__init__(self, core.restore(state), Labels.restored(state, len(state["coef"])))
+        solution, restricted = core.restore(state), None
         if state["restriction"] is not None:
             from pylsq._regularization.record import Restricted
 
-            self._restricted = Restricted.restored(state["restriction"], self._solution.n)
-        y_norm, spread_norm, pearson = state["agreement"]
-        self._agreement = float(y_norm), float(spread_norm), pearson and float(pearson)
+            restricted = Restricted.restored(state["restriction"], solution.n)
+        labels = Labels.restored(state, solution.n)
+        Fit.__init__(self, solution, labels, restricted, Recalled.restored(state))

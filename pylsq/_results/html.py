@@ -19,6 +19,6 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 
 def render_html(report: Report) -> str:
     labels, values = zip(*report.figures, strict=True)
-    doubts = f"<ul>{_each('li', report.doubts)}</ul>" if report.doubts else ""
+    doubts = f"<ul>{_each('li', map(str, report.doubts))}</ul>" if report.doubts else ""
     tables = _table(report.columns, report.rows) + _table(labels, [values])
     return f"<div>{_each('p', report.heading)}{tables}{doubts}</div>"

@@ -6,9 +6,14 @@ They start from norms, not sums of squares, so that they hold where chi2 overflo
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from pylsq._ext.core import Solution
 from pylsq._results import distributions
+from pylsq._results.recalled import Agreement, Recalled
+
+_Value = TypeVar("_Value")
 
 
 def _ratio(numerator: float, denominator: float) -> float:
@@ -18,16 +23,22 @@ def _ratio(numerator: float, denominator: float) -> float:
 class Quality:
     """The part of `Fit` that is arithmetic on a few scalars."""
 
-    __slots__ = ("_agreement", "_solution")
+    __slots__ = ("_cache", "_recalled", "_solution")
 
     _solution: Solution
-    _agreement: tuple[float, float, float | None] | None
+    _recalled: Recalled
+    _cache: dict[str, Any] | None
 
-    def _compare_with_y(self) -> tuple[float, float, float | None]:
-        """The norm of y, its norm about the best constant, and Pearson's r if there are rows."""
-        if self._agreement is None:
-            self._agreement = self._solution.agreement()
-        return self._agreement
+    def _cached(self, key: str, compute: Callable[[], _Value]) -> _Value:
+        if self._cache is None:
+            self._cache = {}
+        if key not in self._cache:
+            self._cache[key] = compute()
+        value: _Value = self._cache[key]
+        return value
+
+    def _compare_with_y(self) -> Agreement:
+        return self._recalled.agreement or self._cached("agreement", self._solution.agreement)
 
     def _unexplained(self, norm: float) -> float:
         ratio = _ratio(self._solution.residual_norm, norm)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from pylsq._ext.core import Solution
-from pylsq._results.doubts import all_doubts
+from pylsq._results.doubts.wording import Doubt
 
 if TYPE_CHECKING:
     from pylsq._results.fit import Fit
@@ -18,7 +18,7 @@ class Report(NamedTuple):
     columns: tuple[str, ...]
     rows: list[tuple[str, ...]]
     figures: list[tuple[str, str]]
-    doubts: list[str]
+    doubts: tuple[Doubt, ...]
 
 
 def _to_its_error(value: float, stderr: float) -> str:
@@ -85,5 +85,5 @@ def build_report(fit: Fit) -> Report:
         ("term", "value", "stderr", "%", "95% lower", "95% upper"),
         [_term_row(*term) for term in terms],
         [(name, f"{getattr(fit, name):.6g}") for name in figures],
-        list(all_doubts(fit)),
+        fit.doubts,
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pylsq._results.report import Report
 
-_WIDTH = 79
+_BULLET = textwrap.TextWrapper(79, "* ", "  ", break_on_hyphens=False)
 _FIGURES_PER_LINE = 3
 
 
@@ -25,5 +25,5 @@ def render_text(report: Report) -> str:
     if report.doubts:
         lines.append("")
     for doubt in report.doubts:
-        lines += textwrap.wrap(doubt, _WIDTH, initial_indent="* ", subsequent_indent="  ")
+        lines += _BULLET.wrap(doubt.message)
     return "\n".join(lines)

@@ -6,8 +6,8 @@ from typing import Literal
 from pylsq._inputs.arrays import Floats
 from pylsq._public import public
 
-BandKind = Literal["confidence", "prediction", "simultaneous"]
-BAND_KINDS = ("confidence", "prediction", "simultaneous")
+BandKind = Literal["confidence", "prediction", "simultaneous", "posterior"]
+BAND_KINDS = ("confidence", "prediction", "simultaneous", "posterior")
 
 
 def frozen(array: Floats) -> Floats:

@@ -7,6 +7,9 @@ FORMAT_VERSION = 2
 # The keys that format 2 added, with what a state of format 1 meant by leaving them out.
 _ADDED_IN_2: dict[str, Any] = {
     "sandwich": None,
+    "unfitted": None,
+    "residual_tests": None,
+    "chosen_by": None,
     "imprecise": False,
     "exact_to_rounding": False,
 }

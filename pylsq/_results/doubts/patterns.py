@@ -1,0 +1,194 @@
+"""Tests for patterns in the whitened residuals z, each in time proportional to the rows.
+
+A fit keeps no X, so z is compared with what it does keep: the fitted values, a curve's x, the
+stated noise and the order of the rows. In normal noise z is independent of those, so its part along
+any unit vector made from them has a variance of at most 1. The tests therefore err towards silence.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pylsq._ext.core import Solution
+from pylsq._inputs.arrays import Floats, Mask, Readable
+from pylsq._results import distributions
+from pylsq._results.doubts.evidence import RARE, UNCOMMON
+from pylsq._results.recalled import ResidualTests
+from pylsq._results.residuals import rows_used, standardized, stated_deviations
+
+_LEAST_DOF = 8  # with fewer, no pattern stands out from chance
+_MOST_POWERS = 16  # of x; what varies faster than those shows in bins
+_NOTHING = 1e-7  # of a unit vector: what rounding leaves where there is nothing
+_UNEQUAL = 0.1  # noise that varies by less than this share leaves intervals as they are
+
+
+def _centred(values: Readable) -> Floats:
+    """On [-1, 1], or zero if they are all equal."""
+    if np.iscomplexobj(values):  # numbers in two words
+        values = (values.real - values.real[0]) + values.imag
+    values = values.astype(float, copy=False)
+    low, high = float(values.min()), float(values.max())
+    reach = high / 2 - low / 2
+    centred: Floats = (values - (low / 2 + high / 2)) / reach if reach else np.zeros(len(values))
+    return centred
+
+
+def _polynomials(axis: Floats, constant: Floats) -> Iterator[Floats]:
+    """`constant` times those of degree 0, 1, 2 ..., orthonormal by Stieltjes's recurrence."""
+    before, latest = np.zeros(len(axis)), constant / np.linalg.norm(constant)
+    while True:
+        yield latest
+        following = axis * latest
+        following -= (following @ latest) * latest + (following @ before) * before
+        if not (size := np.linalg.norm(following)) > _NOTHING:
+            return
+        before, latest = latest, following / size
+
+
+def _block_sums(values: Floats, length: int) -> Floats:
+    return values if length == 1 else np.add.reduceat(values, np.arange(0, len(values), length))
+
+
+def _pvalue(t: float, dof: float) -> float:
+    return distributions.f_tail(t * t, 1, dof)
+
+
+def _least_of(pvalues: list[float]) -> float:
+    """Bonferroni's bound for the most striking."""
+    return min(min(pvalues, default=1.0) * max(len(pvalues), 1), 1.0)
+
+
+def _between_groups(z: Floats, groups: NDArray[np.intp], dof: float) -> tuple[float, int, float]:
+    """The analysis of variance about zero: F, and its two degrees of freedom."""
+    sizes, sums = np.bincount(groups), np.bincount(groups, z)
+    count, between = int(np.count_nonzero(sizes)), float(np.sum(sums**2 / np.maximum(sizes, 1)))
+    if count > dof / 2:
+        return 1.0, 1, 1.0
+    within = max(float(z @ z) - between, _NOTHING * between)
+    return between / count / (within / (dof - count)), count, dof - count
+
+
+class _Residuals:
+    def __init__(self, solution: Solution, used: Mask, x: Readable | None) -> None:
+        self.solution, self.used, self.dof = solution, used, solution.dof
+        self.z = standardized(solution, used)
+        self.fitted = _centred(solution.fitted[used])
+        self.x = None if x is None else _centred(x[used])
+        self.is_dense = solution.noise_factor is not None
+        self.deviations = None if self.is_dense else stated_deviations(solution, used)
+        # Robust errors expect unequal noise, and HAC correlation within this many rows.
+        self.is_robust = solution.cov_type != "classical"
+        self.window = 1 + (solution.hac_lags if solution.cov_type == "HAC" else 0)
+
+    def _whitened_polynomials(self, axis: Floats) -> Iterator[Floats]:
+        deviations, whole = self.deviations, np.zeros(len(self.used))
+        constant = np.ones(len(axis)) if deviations is None else deviations.min() / deviations
+        for shape in _polynomials(axis, constant):
+            if self.is_dense:
+                whole[self.used] = shape
+                shape = self.solution.decorrelate(whole)[self.used]
+                shape /= np.hypot.reduce(shape)
+            yield shape
+
+    def _part_pvalue(self, shape: Floats, part: float) -> float:
+        variance, dof = max(self.dof - part * part, _NOTHING) / (self.dof - 1), self.dof - 1
+        if self.is_robust:
+            shares = _block_sums(shape * shape, self.window)
+            scores = _block_sums(shape * (self.z - part * shape), self.window)
+            sandwich = float(np.sum(scores**2 / np.maximum(1 - shares, _NOTHING)))
+            variance = max(variance, sandwich * len(shape) / self.dof)
+            dof = min(dof, 1 / float(shares @ shares))
+        return _pvalue(part / math.sqrt(variance), dof)
+
+    def curve_pvalue(self, is_biased: bool) -> float:
+        """Ramsey's RESET; and for a curve, the next powers of x and the means in bins of x."""
+        # A penalty leaves a part of the fitted values themselves in the residuals.
+        families = [islice(self._whitened_polynomials(self.fitted), 2 * is_biased, 4)]
+        pvalues = []
+        if self.x is not None:
+            count = min(self.solution.n + 2, _MOST_POWERS)
+            families.append(islice(self._whitened_polynomials(self.x), 2 * is_biased, count))
+        if self.x is not None and not self.is_robust:
+            bins = ((self.x + 1) * ((math.sqrt(len(self.x)) - 0.5) / 2)).astype(np.intp)
+            pvalues.append(distributions.f_tail(*_between_groups(self.z, bins, self.dof)))
+        for family in families:
+            for shape in family:
+                if abs(part := float(shape @ self.z)) > _NOTHING:
+                    pvalues.append(self._part_pvalue(shape, part))
+        return _least_of(pvalues)
+
+    def spread_pvalue(self) -> float:
+        """Glejser's test: whether |z| follows a parabola in x or the fit, or the stated noise."""
+        m, sizes = len(self.z), np.abs(self.z)
+        axes = [(self.fitted, 2)] if self.x is None else [(self.x, 2), (self.fitted, 1)]
+        if self.deviations is not None:
+            axes.append((_centred(np.log(self.deviations)), 1))
+        # Leverage shrinks some residuals more than others, by up to about its mean.
+        harmless = (_UNEQUAL + (1 - self.dof / m)) * float(sizes.mean()) * math.sqrt(m)
+        sizes -= sizes.mean()
+        total, pvalues = float(sizes @ sizes), []
+        for axis, degree in axes:
+            for shape in islice(_polynomials(axis, np.ones(m)), 1, degree + 1):
+                part = abs(float(shape @ sizes))
+                deviation = math.sqrt(max(total - part * part, _NOTHING) / (m - 2))
+                pvalues.append(_pvalue(part / deviation, self.dof - 1) if part > harmless else 1.0)
+        return _least_of(pvalues)
+
+    def _evenness(self, z: Floats) -> float:
+        """The share of the rows that count, where a few hold most of the noise."""
+        products = z[1:] * z[:-1]
+        pairs = float(products @ products) * len(z)
+        return min(float(z @ z) ** 2 / pairs, 1.0) if self.is_robust and pairs else 1.0
+
+    def correlation(self) -> float:
+        rho, m = float(self.z[1:] @ self.z[:-1]) / self.dof, len(self.z)
+        # Each slowly varying column takes about 1 / dof from it: at least one, and at most all.
+        excess = rho + 1 / m if rho > 0 else min(rho + (m - self.dof) / self.dof, 0)
+        dof = max(self.dof * self._evenness(self.z) - 1, 1)
+        t = excess * math.sqrt(dof / max(1 - rho * rho, _NOTHING))
+        return rho if _pvalue(t, dof) / 2 < (UNCOMMON if rho > 0 else RARE) else 0.0
+
+    def drift(self) -> float:
+        """Correlation that is weak between neighbours adds up over long runs of rows."""
+        sums = _block_sums(self.z, self.window)
+        count = len(sums)
+        runs = np.arange(count) * math.isqrt(count) // count
+        ratio, between, within = _between_groups(sums, runs, count * self.dof / len(self.z))
+        evenness = self._evenness(sums)
+        chance = distributions.f_tail(ratio, between * evenness, within * evenness)
+        return ratio if chance < RARE else 1.0
+
+    def outlier(self) -> int | None:
+        worst, m = int(np.abs(self.z).argmax()), len(self.z)
+        others = math.sqrt(max(self.dof - self.z[worst] ** 2, 0) / (self.dof - 1))
+        reach = distributions.interval_factor(1 - RARE / m, self.dof - 1)
+        if self.is_robust:  # a mixture of normal noises has tails like Laplace's
+            reach = max(reach, math.log(m / RARE) / math.sqrt(2))
+        return (
+            int(np.flatnonzero(self.used)[worst]) if abs(self.z[worst]) > others * reach else None
+        )
+
+
+def examine_residuals(solution: Solution, x: Readable | None, is_biased: bool) -> ResidualTests:
+    lacks_y_cov = solution.noise_keyword == "y_cov" and solution.noise_factor is None
+    if not solution.has_rows or lacks_y_cov or solution.dof < _LEAST_DOF:
+        return ResidualTests()
+    used = rows_used(solution)
+    rounding = sys.float_info.epsilon * np.abs(solution.fitted[used]).max()
+    if math.isnan(solution.scale) or not np.abs(solution.residuals[used]).max() > 4 * rounding:
+        return ResidualTests()  # rounding has patterns of its own
+    with np.errstate(all="ignore"):
+        found = _Residuals(solution, used, x)
+        return ResidualTests(
+            found.curve_pvalue(is_biased),
+            found.spread_pvalue(),
+            found.correlation(),
+            found.drift(),
+            found.outlier(),
+        )

@@ -1,0 +1,125 @@
+"""Doubts about a penalty, the rule that chose its strength, and constraints."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+from pylsq._ext.core import Solution
+from pylsq._inputs.arrays import Floats
+from pylsq._regularization.record import Restricted, tikhonov_filter
+from pylsq._results import distributions
+from pylsq._results.doubts.evidence import RARE, UNCOMMON
+from pylsq._results.doubts.wording import Doubt, doubt
+
+_CLEAR_GAP = 3.0  # the least ratio at a gap, and the least factor by which it beats the median one
+_WIDER_SCATTER = 3.0  # than at the likeliest strength: below it, a choice has done little harm
+_LESS_LIKELY = 4.0  # in -2 ln likelihood: outside the 95% interval for the strength
+_STEPS_PER_DECADE = 4  # of the root of beta
+_TRIANGLE_ROUNDING = 128 * sys.float_info.epsilon  # of a Gram matrix at its greatest condition
+
+
+def _strength(restricted: Restricted) -> str:
+    tikhonov = restricted.kind == "tikhonov"
+    return f"beta = {restricted.beta:.3g}" if tikhonov else f"rank {restricted.rank}"
+
+
+def end_doubt(restricted: Restricted) -> Doubt:
+    return doubt("rule_at_end", rule=restricted.rule, chosen=_strength(restricted))
+
+
+def _has_gap(restricted: Restricted) -> bool:
+    """Values that fall smoothly to rounding end in zeros, which is no gap."""
+    values, rank = restricted.values, restricted.rank
+    values = values[values > 0]
+    floor = sys.float_info.epsilon * values[0]
+    steps = -np.diff(np.log(np.append(values, floor) if rank == len(values) else values))
+    others = np.delete(steps, rank - 1)
+    usual = np.median(others) if others.size else 0.0
+    return bool(steps[rank - 1] >= math.log(_CLEAR_GAP) + 2 * usual)
+
+
+def _rule_doubts(solution: Solution, restricted: Restricted, picard: Floats) -> Iterator[Doubt]:
+    """Compares the choice with the beta of greatest marginal likelihood, which seldom strays.
+
+    Under the prior that a penalty stands for, y's part along a direction of singular value s has
+    the variance scale^2 (1 + s^2 / beta): Wahba (1985), Annals of Statistics 13, 1378.
+    """
+    values = restricted.values[: len(picard)]
+    picard, values = picard[values > 0], values[values > 0]
+    size = math.hypot(restricted.floor, float(np.hypot.reduce(picard, initial=0.0)))
+    if not (len(values) and size > 0):
+        return
+    unit, rows = float(values[0]), solution.nobs - restricted.free
+    values, squares, floor = values / unit, (picard / size) ** 2, (restricted.floor / size) ** 2
+    least = max(math.log10(values[-1]), -100)
+    betas = np.append(
+        100 ** np.arange(least - 3, 2, 1 / _STEPS_PER_DECADE), restricted.beta / unit / unit
+    )
+    if restricted.kind == "truncation":
+        betas[-1] = values[min(restricted.rank, len(values)) - 1] ** 2
+    kept = tikhonov_filter(values, betas[:, np.newaxis])
+    lost = 1 / (1 + values**2 / betas[:, np.newaxis])
+    misfit = floor + lost @ squares
+    deviance = size * size * misfit if solution.known_scale else rows * np.log(misfit)
+    deviance -= np.log(lost).sum(axis=1)
+    best = int(np.nan_to_num(deviance, nan=math.inf).argmin())
+    if restricted.kind == "truncation":
+        kept[-1] = np.arange(len(values)) < restricted.rank
+        lost[-1] = 1 - kept[-1]
+        better = f"rank {max(np.count_nonzero(kept[best] > 0.5), 1)}"
+    else:
+        better = f"beta = {betas[best] * unit * unit:.3g}"
+    details = {"rule": restricted.rule, "chosen": _strength(restricted), "better": better}
+    if better == details["chosen"]:
+        return
+
+    scatter, best_scatter = np.hypot.reduce(kept[[-1, best]] / values, axis=1)
+    if scatter > _WIDER_SCATTER * best_scatter and deviance[-1] - deviance[best] > _LESS_LIKELY:
+        yield doubt("rule_astray/weak", factor=scatter / best_scatter, **details)
+        return
+    # Noise alone would give the residuals this much more, from the directions that are given up.
+    count = float(np.sum(lost[-1] - lost[best]))
+    rise = float((lost[-1] ** 2 - lost[best] ** 2) @ squares)
+    variance = 1 / size / size if solution.known_scale else misfit[best] / rows
+    dof = None if solution.known_scale else rows - float(kept[best].sum())
+    if count > 0 and distributions.f_tail(rise / variance / (count + 1), count + 1, dof) < RARE**2:
+        yield doubt("rule_astray/strong", **details)
+
+
+def _constraint_doubts(solution: Solution, restricted: Restricted) -> Iterator[Doubt]:
+    """The F test of the constraints, on the residuals' part that no feasible fit can reach."""
+    unfitted, reached = solution.unfitted, solution.design_root() @ solution.inverse_root()
+    if unfitted is None or reached.shape[1] >= solution.rank or not np.isfinite(reached).all():
+        return
+    count, dof = len(unfitted) - reached.shape[1], solution.nobs - len(unfitted)
+    spanned = float(np.hypot.reduce(unfitted))
+    basis = np.linalg.qr(reached).Q
+    forced = float(np.hypot.reduce(unfitted - basis @ (basis.T @ unfitted)))
+    terms = np.hypot.reduce(solution.design_root(), axis=0) @ np.abs(solution.coef)
+    forced -= _TRIANGLE_ROUNDING * float(terms)
+    if not (forced > 0 and solution.residual_norm > 0 and (solution.known_scale or dof > 0)):
+        return
+    share = spanned / solution.residual_norm
+    rest = solution.residual_norm * math.sqrt(max(1 - share * share, sys.float_info.epsilon))
+    deviations = forced if solution.known_scale else forced / rest * math.sqrt(dof)
+    rise = deviations * deviations
+    if distributions.f_tail(rise / count, count, None if solution.known_scale else dof) < UNCOMMON:
+        what = "the constraints" + " and the truncation" * (restricted.kind == "truncation")
+        yield doubt("constraint_rejected", what=what, rise=rise, count=count)
+
+
+def restriction_doubts(solution: Solution, restricted: Restricted) -> Iterator[Doubt]:
+    if restricted.is_biased:
+        yield doubt("biased" if restricted.kind == "tikhonov" else "biased/truncation")
+    if restricted.at_end:
+        yield end_doubt(restricted)
+    elif restricted.rule == "gap" and not _has_gap(restricted):
+        yield doubt("no_gap", chosen=_strength(restricted))
+    if restricted.picard is not None:
+        yield from _rule_doubts(solution, restricted, restricted.picard)
+    if restricted.multipliers is not None:
+        yield from _constraint_doubts(solution, restricted)

@@ -1,0 +1,91 @@
+"""All the doubts of a fit, in the order that a summary gives them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pylsq._results import distributions
+from pylsq._results.doubts.coverage import correlation_doubts, leverage_doubts
+from pylsq._results.doubts.evidence import RARE, UNCOMMON, Evidence
+from pylsq._results.doubts.restriction import restriction_doubts
+from pylsq._results.doubts.wording import Doubt, doubt, listing
+from pylsq._results.recalled import ResidualTests
+
+_HIGH_INFLATION = 1e3  # of a standard error, by the other columns: three digits cancel
+_FEW_DOF = 3  # the estimated scale is then uncertain by 40%
+
+
+def grave_doubts(fit: Evidence) -> Iterator[Doubt]:
+    """Those about the coefficients themselves, which call for a warning."""
+    solution, restricted = fit.solution, fit.restricted is not None
+    if solution.determined < solution.n:
+        sources = "the data" + ", the penalty and the constraints" * restricted
+        names = listing(fit.names, ~fit.shown.estimable)
+        yield doubt("rank", rank=solution.rank, n=solution.n, sources=sources, names=names)
+    if not solution.converged:
+        yield doubt("singular/restricted" if restricted else "singular")
+    elif solution.imprecise:
+        yield doubt("rounding")
+
+
+def _noise_doubts(fit: Evidence) -> Iterator[Doubt]:
+    solution = fit.solution
+    if solution.dof == 0:
+        yield doubt("no_dof/known" if solution.known_scale else "no_dof")
+    elif math.isnan(solution.scale):
+        yield doubt("interpolated")
+    elif np.isnan(fit.shown.stderr[fit.shown.estimable]).any():
+        yield doubt("leverage/full", cov_type=solution.cov_type)
+    elif not solution.known_scale and solution.scale == 0:
+        yield doubt("exact")
+    else:
+        if not solution.known_scale and solution.dof <= _FEW_DOF:
+            yield doubt("few_dof", dof=solution.dof)
+        yield from leverage_doubts(fit)
+    if solution.known_scale and solution.dof > 0:
+        chi2 = solution.residual_norm * solution.residual_norm
+        chance = distributions.chi2_tail(chi2, solution.dof)
+        if min(chance, 1 - chance) < RARE:
+            yield doubt("chi2_large" if chance < RARE else "chi2_small")
+
+
+def _is_worse_than_constant(fit: Evidence, spread_norm: float) -> bool:
+    """By chance, a true model loses to the constant by at most chi-squared with 2 dof."""
+    solution = fit.solution
+    if not (solution.residual_norm > spread_norm > 0 and solution.nobs > 1):
+        return False
+    ratio, dof = solution.residual_norm / spread_norm, solution.nobs - 1
+    return distributions.f_tail((ratio * ratio - 1) * dof / 2, 2, dof) < UNCOMMON
+
+
+def _residual_doubts(fit: Evidence, tests: ResidualTests) -> Iterator[Doubt]:
+    if tests.curve_pvalue < UNCOMMON:
+        yield doubt("curvature/penalty" if fit.is_biased else "curvature")
+    elif tests.spread_pvalue < UNCOMMON and fit.solution.cov_type == "classical":
+        yield doubt("unequal_noise")
+    yield from correlation_doubts(fit, tests)
+    if tests.outlier is not None:
+        yield doubt("outlier", row=tests.outlier)
+
+
+def all_doubts(fit: Evidence, spread_norm: float, tests: ResidualTests) -> Iterator[Doubt]:
+    """`spread_norm` is the residual norm of the best constant."""
+    solution = fit.solution
+    yield from grave_doubts(fit)
+    if fit.chosen_by is not None:
+        yield doubt("selected", criterion=fit.chosen_by)
+    if fit.restricted is not None:
+        yield from restriction_doubts(solution, fit.restricted)
+    yield from _noise_doubts(fit)
+    entangled = (fit.shown.inflation() > _HIGH_INFLATION) & fit.shown.estimable
+    if entangled.any():
+        yield doubt("collinear", names=listing(fit.names, entangled))
+    if _is_worse_than_constant(fit, spread_norm):
+        case = "worse_than_constant" + "/restricted" * (fit.restricted is not None)
+        yield doubt(case, constant=fit.constant)
+    yield from _residual_doubts(fit, tests)
+    if solution.has_rows and (rows := len(solution.residuals)) > solution.nobs:
+        yield doubt("rows_left_out", count=rows - solution.nobs, rows=rows)

@@ -1,0 +1,236 @@
+"""The words of every doubt: what was found, and what to do instead."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pylsq._inputs.arrays import Mask
+
+_MOST_NAMES = 8
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason to doubt a fit. Its `kind` stays the same between releases, unlike its words."""
+
+    kind: str
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class _Wording(NamedTuple):
+    finding: str
+    remedy: str
+    shell_remedy: str | None = None  # if only a caller of the library can follow the other
+
+
+# A key is the kind, and after any slash the case of it.
+_WORDINGS = {
+    # The solve.
+    "rank": _Wording(
+        "The design has rank {rank} for {n} coefficients, so {sources} do not determine {names}. "
+        "This is the solution of least norm.",
+        "Drop a dependent column, or use only its predictions.",
+    ),
+    "singular": _Wording(
+        "The problem is too close to singular for double precision, so the coefficients may have "
+        "no correct digits.",
+        "A larger rcond drops the dependent directions.",
+        "Fit fewer terms.",
+    ),
+    "singular/restricted": _Wording(
+        "The problem is too close to singular for double precision, so the coefficients may have "
+        "no correct digits.",
+        "Columns in like units and near their origin, or a stronger penalty, may help.",
+    ),
+    "rounding": _Wording(
+        "The rows were read only once, and rounding may have moved the coefficients by more than "
+        "0.01 standard errors.",
+        "Subtract an origin from columns and y that lie far from zero, or use pylsq.fit, which "
+        "refines from the rows.",
+    ),
+    "rounding/cov": _Wording(
+        "The errors of the values cancel in f beyond the digits that cov holds: rounding alone can "
+        "give a standard error of {floor:.2g}, beside the {stderr:.2g} found.",
+        "Use the fit's own propagate or band, which keep a root of cov, or subtract an origin "
+        "from x.",
+    ),
+    "collinear": _Wording(
+        "The columns of {names} are nearly dependent, so their errors are strongly correlated:",
+        "combine them with the fit's propagate or band, and keep all their digits.",
+        "combine them with cov from --json, and keep all their digits.",
+    ),
+    "rows_left_out": _Wording(
+        "{count} of {rows} rows left out: missing, masked or of zero weight.",
+        "Check that their loss has nothing to do with their y.",
+    ),
+    # The level of the noise.
+    "no_dof": _Wording(
+        "There are no degrees of freedom: the model passes through every point, and the noise "
+        "cannot be estimated.",
+        "Fit fewer terms or more rows, or give sigma.",
+    ),
+    "no_dof/known": _Wording(
+        "There are no degrees of freedom: the model passes through every point.",
+        "To check it, fit fewer terms or more rows.",
+    ),
+    "few_dof": _Wording(
+        "The noise is estimated with dof = {dof:g}, so the errors are themselves rough.",
+        "Quote the intervals, which allow for that, or give sigma.",
+    ),
+    "exact": _Wording(
+        "The model fits exactly, so the errors are zero.", "If y has noise, give it as sigma."
+    ),
+    "interpolated": _Wording(
+        "y was interpolated from samples, which correlates its noise, so there are no errors.",
+        "fit_curve fits the samples themselves.",
+    ),
+    "chi2_large": _Wording(
+        "chi2 is too large for the stated noise: the model is wrong, or the noise understated and "
+        "these errors too small.",
+        "rescale=True estimates its level.",
+        "Without --sigma, its level is estimated.",
+    ),
+    "chi2_small": _Wording(
+        "chi2 is too small for the stated noise, which is probably overstated or correlated.",
+        "rescale=True estimates its level.",
+        "Without --sigma, its level is estimated.",
+    ),
+    # The residuals.
+    "worse_than_constant": _Wording(
+        "The model fits worse than a constant; it may need {constant}.", ""
+    ),
+    "worse_than_constant/restricted": _Wording(
+        "The model fits worse than a constant.", "Give it one, or relax what restricts it."
+    ),
+    "curvature": _Wording(
+        "The residuals follow a curve, so the model misses something and the intervals may not "
+        "cover.",
+        "Add a term or transform a variable; plot_diagnostics shows the shape.",
+        "Add a term or transform a column.",
+    ),
+    "curvature/penalty": _Wording(
+        "The residuals follow a curve, so the penalty or the model leaves out part of the signal.",
+        "Weaken the penalty, or add a term; plot_diagnostics shows the shape.",
+    ),
+    "correlated": _Wording(
+        "Neighbouring residuals are correlated ({how}): the model may miss a trend, or the noise",
+        'may call for y_cov or cov_type="HAC".',
+        "may be correlated, which these errors ignore. Average neighbouring rows, and fit those.",
+    ),
+    "correlated/y_cov": _Wording(
+        "Neighbouring residuals are correlated ({how}) even after allowing for y_cov: the model "
+        "may miss a trend, or y_cov misstate the correlation.",
+        "Add a term, or revise y_cov.",
+    ),
+    "unequal_noise": _Wording(
+        "The scatter of the residuals is unequal in a way that the fit was not told, so errors and "
+        "prediction bands may be wrong.",
+        'State each row\'s noise with sigma or weights, or use cov_type="HC3" for the errors.',
+        "Give each row's own error with --sigma.",
+    ),
+    "unequal_noise/band": _Wording(
+        "The scatter of the residuals is unequal. {cov_type} errors allow for that, but a "
+        "prediction band does not, so it is too narrow where the noise is large.",
+        "Fit with the right sigma or weights, or give the band the sigma of the new points.",
+    ),
+    "outlier": _Wording(
+        "Row {row} lies far outside the scatter of the others.", "Check it, or fit without it."
+    ),
+    # Robust errors.
+    "leverage": _Wording(
+        "The {cov_type} errors of {names} rest on a few rows of high leverage, whose residuals say "
+        "too little of their noise, so 95% intervals cover under 90%.",
+        'Use cov_type="HC3", or classical errors with any sigma or weights that you know.',
+    ),
+    "leverage/HC3": _Wording(
+        "The HC3 errors of {names} rest on a few rows of high leverage, whose residuals say too "
+        "little of their noise, so 95% intervals cover under 90%.",
+        "Use classical errors with any sigma or weights that you know, or add rows like those.",
+    ),
+    "leverage/full": _Wording(
+        "A row has a leverage of 1, so {cov_type} errors are undefined: no residual shows its "
+        "noise.",
+        "Use classical errors, or leave out that row and the term that it alone determines.",
+    ),
+    "hac_short": _Wording(
+        "Too few rows stand behind the HAC errors of {names} for {lags} lags, so 95% intervals "
+        "cover under 90% even in independent noise.",
+        "Use fewer hac_lags or a longer series, or state the correlation with y_cov.",
+    ),
+    "hac_correlation": _Wording(
+        "The correlation of the residuals ({how}) outlasts what HAC with {lags} lags allows for, "
+        "so the errors are too small.",
+        "State it with y_cov, fit differences, or on a long series raise hac_lags.",
+    ),
+    # Choices made from the data, penalties and constraints.
+    "selected": _Wording(
+        'The terms were chosen from these data by "{criterion}", but the errors take them as '
+        "given, so intervals are too narrow if a small term was dropped.",
+        "For intervals, fit the largest model that you would accept.",
+    ),
+    "biased": _Wording(
+        "The penalty makes this estimate biased. Errors and intervals show its scatter alone, so "
+        "they may not cover the true values:",
+        'see bias() and mse(), or a band of kind="posterior".',
+    ),
+    "biased/truncation": _Wording(
+        "The penalty makes this estimate biased. Errors and intervals show its scatter alone, so "
+        "they may not cover the true values:",
+        "see bias() and mse().",
+    ),
+    "biased/simultaneous": _Wording(
+        "This simultaneous band counts the effective rank, {counted:.3g}, but the penalised fit "
+        "scatters in {directions} directions, so it may cover far less than its level.",
+        'For these k rows, use kind="confidence" at the level 1 - (1 - level) / k.',
+    ),
+    "rule_at_end": _Wording(
+        'The rule "{rule}" chose {chosen}, at an end of the range that it searched, so the data do '
+        "not single out a value.",
+        "Give the strength as a number.",
+    ),
+    "rule_astray/weak": _Wording(
+        'The rule "{rule}" chose {chosen}, which lets in directions that hold only noise: the '
+        "estimate scatters {factor:.2g} times as far as at {better}, which explains the data "
+        "better.",
+        "Try that, and look at the plot_picard of a tikhonov_path.",
+    ),
+    "rule_astray/strong": _Wording(
+        'The rule "{rule}" chose {chosen}, which leaves out part of the signal: {better} fits the '
+        "data better by more than noise can explain.",
+        "Try that, and look at the plot_picard of a tikhonov_path.",
+    ),
+    "no_gap": _Wording(
+        'The singular values have no clear gap, so {chosen} from the rule "gap" is arbitrary.',
+        'Use "gcv" or "discrepancy".',
+    ),
+    "constraint_rejected": _Wording(
+        "The data reject {what}, which raise chi2 by {rise:.3g} times the noise's variance where "
+        "about {count} is expected. The errors assume that they hold.",
+        "Check them, or fit without them.",
+    ),
+}
+
+
+def doubt(case: str, **details: object) -> Doubt:
+    finding, remedy, _ = _WORDINGS[case]
+    return Doubt(case.partition("/")[0], f"{finding.format(**details)} {remedy}".rstrip())
+
+
+def for_command_line(found: Doubt) -> Doubt:
+    """With advice that can be followed there."""
+    for _, remedy, shell_remedy in _WORDINGS.values():
+        if shell_remedy and found.message.endswith(remedy):
+            return Doubt(found.kind, found.message.removesuffix(remedy) + shell_remedy)
+    return found
+
+
+def listing(names: Sequence[str], chosen: Mask) -> str:
+    places = chosen.nonzero()[0].tolist()
+    shown = [names[j] for j in places[:_MOST_NAMES]]
+    rest = len(places) - len(shown)
+    return ", ".join(shown) + f" and {rest} more" * (rest > 0)
