@@ -1,5 +1,8 @@
 """The exception and the warning of pylsq's own."""
 
+import sys
+import warnings
+
 import numpy as np
 
 from pylsq._public import public
@@ -25,3 +28,11 @@ class Contradiction(ValueError):
 
     def __str__(self) -> str:
         return f"{self.label} contradicts the model or the constraints before it"
+
+
+def warn(message: str) -> None:
+    """A `UserWarning` at the line that called into pylsq, however deep this is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "pylsq":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._fitting.solving import warn_of_doubts
-from pylsq._inputs import arrays, noise, options
+from pylsq._inputs import noise, options
 from pylsq._many.accumulator import Accumulator
 from pylsq._many.table import check_common_noise
 from pylsq._results.fit import Fit
@@ -116,7 +116,7 @@ def fit(
         elif name != keyword:
             raise ValueError(f"{name} must have rows, but is a scalar")
         elif not blocks.is_lazy(value):
-            check_common_noise(name, value, missing)
+            check_common_noise(name, value.filled(), missing)
     for name, sample in samples.items():
         if len(sample.shape) > 2 or (name != "X" and sample.shape[1:] not in ((), (1,))):
             wanted = "(m, n) or (m,)" if name == "X" else "(m,)"
@@ -124,7 +124,7 @@ def fit(
             raise ValueError(f"{name} must have shape {wanted}, not (m, {found})")
 
     # Adding no rows checks the types and the options, and records the names for every block.
-    empty = Accumulator(arrays.as_design(samples["X"]).shape[1], intercept, names=names)
+    empty = Accumulator((*samples["X"].shape, 1)[1], intercept, names=names)
     empty.add(**samples, **settings)
     _try_request(empty, penalty, constraints, keyword == "sigma" and not rescale)
     total = reduction.accumulate(empty, arguments, settings)

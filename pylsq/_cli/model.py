@@ -46,7 +46,7 @@ def fit(request: Request, data: Data) -> Result:
             found = pylsq.fit_poly(data.x[0], data.y, terms, sigma=data.sigma, names=names)
         else:
             names = ["constant", *x_names]
-            design = np.column_stack(x)
+            design = np.column_stack([column.values for column in x])
             found = pylsq.fit(design, data.y, intercept=True, sigma=data.sigma, names=names)
     except ValueError as error:
         raise Refusal(with_lines(str(error), data)) from None

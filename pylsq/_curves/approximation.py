@@ -14,23 +14,31 @@ from pylsq._curves.orthogonal import Chebyshev
 from pylsq._curves.result import CurveFit
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, warn_of_doubts
-from pylsq._inputs import abscissa, arrays, frames, options
-from pylsq._inputs.arrays import Floats
+from pylsq._inputs import abscissa, arrays, options, pairing
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.rows import Observed
+from pylsq._inputs.units import warn_if_misleading
 from pylsq._public import public
 
 
-def _samples(pair: Any) -> tuple[Floats, Floats]:
+def _samples(pair: Any) -> tuple[Given, Given]:
     """Sorted, with the mean at a repeated x."""
     if not isinstance(pair, (tuple, list)) or len(pair) != 2:
         raise TypeError(f"f must be a function, or a pair (x, y) of samples, not {pair!r:.60}")
-    x = abscissa.as_vector(arrays.as_finite(pair[0], "x"))
-    y = arrays.as_column(arrays.as_finite(pair[1], "y"), "y", len(x), "x")
-    frames.check_indexes(x=pair[0], y=pair[1])
+    at = read(pair[0], "x")
+    abscissa.check_vector(at)
+    at = arrays.as_column(at, len(at.values), "x")
+    to = arrays.as_column(read(pair[1], "y"), len(at.values), "x")
+    pairing.check_rows(at, to)
+    if (hidden := arrays.masked_rows(len(at.values), at, to)) is not None:
+        at, to = (given.taken(0, np.flatnonzero(~hidden).tolist()) for given in (at, to))
+    x, y = arrays.finite(at), arrays.finite(to)
     distinct, place, counts = np.unique(x, return_inverse=True, return_counts=True)
     if len(distinct) < 2:
         raise ValueError("samples need at least two distinct x")
-    return distinct.astype(np.float64, copy=False), np.bincount(place, y) / counts
+    means = np.bincount(place, y) / counts
+    return Given("x", distinct, units=at.units), Given("y", means, units=to.units)
 
 
 def _nodes(count: int, low: float, high: float) -> Floats:
@@ -78,16 +86,21 @@ def chebyshev_approx(
     >>> round(float(series(1.0)), 12)
     2.718281828459
     """
-    samples = None if callable(f) else _samples(f)
-    if domain is None and samples is None:
+    pair = None if callable(f) else _samples(f)
+    samples = pair and (pair[0].values, pair[1].values)
+    if domain is not None:
+        span = read(domain, "domain").in_one_unit()
+        span = span.assuming(pair[0].unit).in_units(pair[0].unit, "x") if pair else span
+    elif pair:
+        span = pair[0].taken(0, [0, -1])
+    else:
         raise ValueError("a function needs a domain, such as (-1, 1)")
-    ends = arrays.as_interval(
-        samples[0][[0, -1]] if samples and domain is None else domain, "domain"
-    )
+    ends = arrays.as_interval(span.bare(), "domain")
     basis = Chebyshev(degree, ends)
     count = max(len(basis), len(samples[0]) if samples else 0)
     x = _nodes(count if nodes is None else options.whole_number(nodes, "nodes", len(basis)), *ends)
     if samples is None:
+        warn_if_misleading(span.unit, "domain", "f")
         y = evaluate(f, x, "f")  # type: ignore[arg-type]
         if (bad := np.flatnonzero(~np.isfinite(y))).size:
             raise ValueError(f"f is {y[bad[0]]} at the node x = {x[bad[0]]:g}")
@@ -98,7 +111,9 @@ def chebyshev_approx(
         )
     else:
         y = np.interp(x, *samples)
-    fit = Curve(x, Observed(y)).fit(basis, Method())
+    fit = Curve(
+        Given("x", x, units=span.units), Observed(Given("y", y, units=pair and pair[1].units))
+    ).fit(basis, Method())
     if samples is not None:
         fit._solution.forget_errors()
     return warn_of_doubts(fit)

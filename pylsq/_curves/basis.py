@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import math
 import operator
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -13,7 +14,10 @@ from numpy.typing import ArrayLike
 
 from pylsq._ext import core
 from pylsq._inputs import abscissa, arrays
-from pylsq._inputs.arrays import Floats, Mask, Readable
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Given, Mask, Readable
+from pylsq._inputs.labels import Labels, Unknowns
+from pylsq._inputs.units import UNKNOWN, Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +35,14 @@ class Data(NamedTuple):
     @classmethod
     def of_points(cls, x: Readable) -> Data:
         rows = core.Rows(x, x, False, None, None, False, np.isnan(x), False, True)
-        return cls(rows, *rows.take_x())
+        return cls.of_rows(rows)
+
+    @classmethod
+    def of_rows(cls, rows: core.Rows) -> Data:
+        low, high = rows.take_x()
+        if rows.x.dtype.kind == "c":  # in two words, x reaches beyond its rounded ends
+            low, high = math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
+        return cls(rows, low, high)
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -67,6 +78,9 @@ class Basis:
 
     __module__ = "pylsq.basis"
     _origin: np.datetime64 | None = None
+    _unit: Unit | None = None  # of x, and so of the members that follow
+    _PLACES: tuple[str, ...] = ()  # that are values of x
+    _SPANS: tuple[str, ...] = ()  # and distances along it
 
     def __len__(self) -> int:
         raise NotImplementedError
@@ -111,6 +125,33 @@ class Basis:
     def _with_origin(self, origin: np.datetime64 | None) -> Basis:
         return self if origin is self._origin else self._changed(_origin=origin)
 
+    def _in_unit(self, unit: Unit | None) -> Basis:
+        """For x in this unit."""
+        if unit is self._unit or (unit is not None and unit.is_unknown):
+            return self
+        members: dict[str, Any] = {"_unit": unit}
+        for name in self._PLACES + self._SPANS if self._unit else ():
+            if (value := getattr(self, name)) is not None:
+                given = read(value, f"the {name} of {type(self).__name__}").assuming(self._unit)
+                moved = given.in_units(unit, "x", name in self._SPANS).values.tolist()
+                members[name] = tuple(moved) if given.ndim else moved
+        return self._changed(**members)
+
+    def _take_unit(self, given: Given, difference: bool = False) -> Given:
+        """For a constructor, whose first argument with a unit gives it to the basis."""
+        vars(self)["_unit"] = self._unit or given.unit
+        return given.in_units(self._unit, "the argument before it", difference)
+
+    def _term_units(self, y: Unit | None, x: Unit | None) -> tuple[Unit | None, ...]:
+        """Those of the coefficients."""
+        return (y,) * len(self)
+
+    def _unknowns(self, labels: Labels) -> Unknowns:
+        y, _, (x,) = labels.units
+        units = tuple(unit for part in self._parts for unit in part._term_units(y, x))
+        names = labels.names or self._names_in(labels.columns[0] if labels.columns else "x")
+        return Unknowns([names], units, labels.units)
+
     def _all_terms(self) -> list[Terms]:
         terms, first = [], 0
         for part in self._parts:
@@ -124,8 +165,8 @@ class Basis:
         """x as C takes it: with the given columns beside it."""
         columns: list[Readable] = [x]
         for part in self._parts:
-            part._check(x, used, order)
-            columns += part._given(x, used, order, reach)
+            part._check(x.real, used, order)
+            columns += part._given(x.real, used, order, reach)
         return x if len(columns) == 1 else np.stack(columns).T
 
     def _names_in(self, x: str) -> tuple[str, ...]:
@@ -161,8 +202,10 @@ class Basis:
         ndarray, shape (m, n)
             With NaN in the row of a missing x.
         """
-        origin = abscissa.read_x(x, self._origin, True)[1]
-        points, shape = abscissa.read_points(x, origin)
+        given = read(x, "x", times=True)
+        origin = abscissa.read_x(given, self._origin, True)[1]
+        given = abscissa.read_points(given, origin, self._unit or UNKNOWN)
+        points, shape = given.flattened().exact(fill=True), given.shape
         arrays.refuse_infinity(points, "x")
         basis = self if self._is_bound else self._bound(Data.of_points(points))
         design = core.Basis(basis._all_terms()).tabulate(basis._inputs(points))[0]
@@ -185,7 +228,9 @@ class Basis:
         from pylsq._plots.models import plot_basis
 
         own = next(filter(None, (part._natural_domain() for part in self._parts)), (-1.0, 1.0))
-        return plot_basis(ax, self, own if domain is None else arrays.as_interval(domain, "domain"))
+        if domain is not None:
+            own = arrays.as_interval(domain, "domain", self._unit or UNKNOWN, "x")
+        return plot_basis(ax, self, own)
 
     def __add__(self, other: Basis) -> Basis:
         return (
@@ -220,7 +265,8 @@ class Sum(Basis):
     _summands: tuple[Basis, ...]
 
     def __init__(self, *parts: Basis) -> None:
-        vars(self)["_summands"] = parts
+        unit = next((part._unit for part in parts if part._unit), None)
+        vars(self).update(_summands=tuple(part._in_unit(unit) for part in parts), _unit=unit)
         check_size(len(self))
 
     def __len__(self) -> int:
@@ -236,6 +282,10 @@ class Sum(Basis):
 
     def _bound(self, data: Data) -> Basis:
         return self._changed(_summands=tuple(part._bound(data) for part in self._summands))
+
+    def _in_unit(self, unit: Unit | None) -> Basis:
+        parts = tuple(part._in_unit(unit) for part in self._summands)
+        return self._changed(_summands=parts, _unit=parts[0]._unit)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As the sum that it is, so that no pickle names this class."""

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from pylsq._curves.basis import Basis, Terms, check_size
 from pylsq._errors import LinAlgError
 from pylsq._inputs import abscissa, arrays, options
-from pylsq._inputs.arrays import Floats, Mask, Readable
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Mask, Readable
+from pylsq._inputs.units import UNKNOWN, Unit, product, warn_if_misleading
 
 _LEAST_POWER = -290  # decimal exponent, below which a column has lost digits to underflow
 
@@ -68,6 +70,9 @@ class Powers(Basis):
     def _arguments(self) -> dict[str, Any]:
         return {"exponents": list(self.exponents)}
 
+    def _term_units(self, y: Unit | None, x: Unit | None) -> tuple[Unit | None, ...]:
+        return tuple(product((y, 1), (x, -p)) if p else y for p in self.exponents)
+
     def _natural_domain(self) -> tuple[float, float] | None:
         return None if all(p >= 0 and p % 1 == 0 for p in self.exponents) else (0.1, 2.0)
 
@@ -102,8 +107,8 @@ class Fourier(Basis):
 
     Parameters
     ----------
-    period : float or timedelta
-        In the units of x, which for dates are days.
+    period : float, timedelta or quantity
+        A number is in the units of x, which for dates are days.
     harmonics : int or sequence of float
         How many, from the first on; or which.
 
@@ -115,13 +120,12 @@ class Fourier(Basis):
     """
 
     __module__ = "pylsq.basis"
+    _SPANS = ("period",)
     period: float
     harmonics: tuple[float, ...]
 
     def __init__(self, period: Any, harmonics: int | ArrayLike) -> None:
-        duration = abscissa.as_times(period)
-        if duration is not None and duration.dtype.kind == "m" and duration.ndim == 0:
-            period = float(abscissa.in_days(duration))
+        period = self._take_unit(abscissa.read_span(period, "period"), True).filled().item()
         if np.ndim(harmonics) == 0:
             harmonics = range(1, options.whole_number(harmonics, "harmonics", least=1) + 1)
         chosen = _distinct_numbers(harmonics, "harmonics")
@@ -149,7 +153,7 @@ class Fourier(Basis):
 def evaluate(function: Callable[[Floats], ArrayLike], x: Floats, name: str) -> Floats:
     """A user's function of x, which may return one number for all."""
     with np.errstate(all="ignore"):
-        values = arrays.as_floats_with_nan(function(x.copy()), f"the value of {name}")
+        values = read(function(x.copy()), f"the value of {name}").in_one_unit().filled()
     if values.shape not in ((), x.shape):
         raise ValueError(f"{name} must return one value for each x: {x.shape}, not {values.shape}")
     return np.broadcast_to(values.astype(np.float64, copy=False), x.shape)
@@ -199,7 +203,11 @@ class Functions(Basis):
     def _terms(self, columns: tuple[int, ...]) -> Terms:
         return Terms("given", columns)
 
+    def _term_units(self, y: Unit | None, x: Unit | None) -> tuple[Unit | None, ...]:
+        return (UNKNOWN if y or x else None,) * len(self)
+
     def _given(self, x: Readable, used: Mask | None, order: int, reach: float) -> list[Floats]:
+        warn_if_misleading(self._unit, "x", "each function")
         known = np.isfinite(x)
         points, columns = x[known].astype(np.float64), []
         for function, name in zip(self.callables, self._names("x"), strict=True):

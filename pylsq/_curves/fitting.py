@@ -13,10 +13,11 @@ from pylsq._curves.families import Powers
 from pylsq._curves.result import CurveFit
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve, warn_of_doubts
-from pylsq._inputs import abscissa, frames, options
+from pylsq._inputs import abscissa, options
+from pylsq._inputs.labels import UNNAMED, given_names
 from pylsq._inputs.options import CovType
-from pylsq._inputs.rows import Observed, gather_rows, rows_in_use
-from pylsq._inputs.terms import UNNAMED, Labels, given_names
+from pylsq._inputs.rows import Observed, read_rows, rows_in_use
+from pylsq._inputs.units import UNKNOWN, Unit
 from pylsq._public import public
 
 if TYPE_CHECKING:
@@ -55,25 +56,36 @@ def _standing(solution: core.Solution) -> tuple[bool, float]:
 class Curve:
     """Checked data, which any number of bases can be fitted to."""
 
-    def __init__(self, x: object, observed: Observed, origin: np.datetime64 | None = None) -> None:
-        values, self.origin = abscissa.read_x(x, origin, True)
-        rows = gather_rows(x, abscissa.as_vector(values), observed, name="x")
+    def __init__(
+        self,
+        x: object,
+        observed: Observed,
+        origin: np.datetime64 | None = None,
+        unit: Unit | None = UNKNOWN,
+    ) -> None:
+        """With the origin of an earlier fit on dates comes its unit."""
+        given, self.origin = abscissa.read_x(x, origin, True, UNKNOWN if origin is None else unit)
+        abscissa.check_vector(given)
+        rows, labels = read_rows(given, observed, of_curve=True)
         rows.drop_missing()
-        self.data = Data(rows, *rows.take_x())
+        self.data = Data.of_rows(rows)
         self.x = rows.x
-        self._labels = Labels(None, frames.column_names(x), frames.label_of(observed.y))
+        self._labels = labels._replace(names=None, columns=labels.names)
 
     def fit(self, basis: Basis, method: Method, names: Iterable[str] | None = None) -> CurveFit:
         rows, low, high = self.data
         labels = self._labels._replace(names=given_names(names, len(basis)))
+        (unit,) = labels.units.x
         rows.replace_x(self.x)
-        basis = basis._bound(self.data)._with_origin(self.origin)
+        basis = basis._in_unit(unit)._bound(self.data)._with_origin(self.origin)
+        if method.restricts:
+            method = method.matched(basis._unknowns(labels))
         rows.replace_x(basis._inputs(self.x, rows_in_use(rows)))
         terms = basis._all_terms()
 
         def attempt(compiled: core.Basis) -> CurveFit:
             def tabulate(at: object, order: int) -> tuple[np.ndarray, np.ndarray]:
-                points = abscissa.read_points(at, self.origin)[0]
+                points = abscissa.read_points(at, self.origin, unit).flattened().exact()
                 return compiled.tabulate(
                     basis._inputs(points, None, order, high - low or 1.0), order, True
                 )
@@ -220,5 +232,7 @@ def fit_curve(
             "exponents, and pylsq.basis.Functions takes functions"
         )
     method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
-    curve = Curve(x, Observed(y, sigma, weights, y_cov, rescale, missing), basis.origin)
+    curve = Curve(
+        x, Observed(y, sigma, weights, y_cov, rescale, missing), basis.origin, basis._unit
+    )
     return warn_of_doubts(curve.fit(basis, method, names))

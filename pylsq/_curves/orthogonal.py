@@ -13,8 +13,9 @@ from pylsq._curves.basis import Basis, Data, Terms, check_size
 from pylsq._curves.families import evaluate
 from pylsq._errors import LinAlgError
 from pylsq._ext import core
-from pylsq._inputs import arrays, options
+from pylsq._inputs import abscissa, arrays, options
 from pylsq._inputs.arrays import Floats
+from pylsq._inputs.gate import read
 from pylsq._inputs.rows import rows_in_use
 
 _MAX_HERMITE_DEGREE = 500  # beyond it, the first function underflows where the last does not
@@ -42,10 +43,13 @@ class Polynomials(Graded):
 
     domain: tuple[float, float] | None = None
     _family: str
+    _PLACES = ("domain",)
 
     def __init__(self, degree: int, domain: ArrayLike | None = None) -> None:
         self._set_degree(degree)
-        vars(self)["domain"] = None if domain is None else arrays.as_interval(domain, "domain")
+        if domain is not None:
+            domain = arrays.as_interval(self._take_unit(read(domain, "domain")).bare(), "domain")
+        vars(self)["domain"] = domain
 
     @property
     def _is_bound(self) -> bool:
@@ -152,9 +156,9 @@ class Forsythe(Polynomials):
         if self.weight is not None:
             chosen = np.arange(len(x)) if used is None else np.flatnonzero(used)
             values = np.zeros(len(x))
-            values[chosen] = evaluate(self.weight, x[chosen].astype(np.float64), "weight")
+            values[chosen] = evaluate(self.weight, x[chosen].real.astype(np.float64), "weight")
             if (bad := np.flatnonzero(~((values >= 0) & np.isfinite(values)))).size:
-                raise ValueError(f"weight is {values[bad[0]]} at x[{bad[0]}] = {x[bad[0]]:g}")
+                raise ValueError(f"weight is {values[bad[0]]} at x[{bad[0]}] = {x[bad[0]].real:g}")
             return core.Rows(x, x, False, "weights", values, False, None, False, True)
         if rows.noise_keyword == "y_cov" and rows.noise_values is not None:
             variances = rows.noise_values.diagonal()
@@ -208,6 +212,7 @@ class Hermite(Graded):
 
     __module__ = "pylsq.basis"
     _symbol = "psi"
+    _PLACES, _SPANS = ("center",), ("width",)
     center: float | None
     width: float | None
 
@@ -217,6 +222,10 @@ class Hermite(Graded):
         if options.whole_number(degree, "degree", least=0) > _MAX_HERMITE_DEGREE:
             raise ValueError(f"degree must be at most {_MAX_HERMITE_DEGREE}, not {degree}")
         self._set_degree(degree)
+        if center is not None:
+            center = self._take_unit(abscissa.read_span(center, "center")).filled().item()
+        if width is not None:
+            width = self._take_unit(abscissa.read_span(width, "width"), True).filled().item()
         vars(self).update(
             center=None if center is None else options.finite_number(center, "center"),
             width=None if width is None else options.positive_number(width, "width"),

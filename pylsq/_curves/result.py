@@ -13,13 +13,15 @@ from pylsq._curves.families import Powers
 from pylsq._curves.orthogonal import Polynomials
 from pylsq._curves.state import export_basis, restore_basis
 from pylsq._ext import core
-from pylsq._inputs import abscissa, arrays, options
-from pylsq._inputs.arrays import Floats, Readable
-from pylsq._inputs.terms import Labels
+from pylsq._inputs import abscissa, arrays, options, pairing
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Given, Readable
+from pylsq._inputs.labels import Labels, Unknowns
 from pylsq._public import public
 from pylsq._results.fit import Fit
 from pylsq._results.recalled import NOTHING_RECALLED, Recalled
 from pylsq._results.values import Band, BandKind, Influence, frozen
+from pylsq._saving.version import upgraded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +36,14 @@ _USUAL_BANDS: tuple[BandKind, ...] = ("confidence", "prediction")
 def _shaped(band: Band, shape: tuple[int, ...]) -> Band:
     members = (band.value, band.stderr, band.lower, band.upper)
     return Band(*(values.reshape(shape)[()] for values in members))
+
+
+def _like(points: Given, noise: object, name: str) -> object:
+    """Noise that has the shape of a grid of points, flattened as they are."""
+    if noise is None or points.ndim < 2:
+        return noise
+    given = pairing.with_dims_of(read(noise, name), points)
+    return given.flattened() if given.shape == points.shape else given
 
 
 @public
@@ -53,9 +63,8 @@ class CurveFit(Fit):
     4.0
     """
 
-    __slots__ = ("_basis", "_compiled", "_x")
+    __slots__ = ("_basis", "_compiled", "_exact_x")
     _CONSTANT = "a constant term"
-    _x: Readable
 
     def __init__(
         self,
@@ -76,7 +85,7 @@ class CurveFit(Fit):
         self._recalled = recalled
         self._cache = None
         self._compiled = compiled
-        self._x = x
+        self._exact_x = x
         self._basis = basis
 
     @property
@@ -85,6 +94,11 @@ class CurveFit(Fit):
         if self._basis is None:
             self._basis = Powers(range(self._solution.n))
         return self._basis
+
+    @property
+    def _x(self) -> Readable:
+        """Rounded, if it came in two words."""
+        return self._exact_x.real
 
     @property
     def _x_name(self) -> str | None:
@@ -110,7 +124,7 @@ class CurveFit(Fit):
 
     def _as_chosen_by(self, criterion: str) -> CurveFit:
         recalled = self._recalled._replace(chosen_by=criterion)
-        parts = self._solution, self._shown, self._compiled, self._x, self._labels
+        parts = self._solution, self._shown, self._compiled, self._exact_x, self._labels
         return CurveFit(*parts, self._basis, self._restricted, recalled)
 
     def _to_shown(self) -> Floats | None:
@@ -120,13 +134,18 @@ class CurveFit(Fit):
         index = next(k for k, family in enumerate(families) if family in _POLYNOMIALS)
         return self._compiled.power_maps(index)[0]
 
+    def _unknowns(self) -> Unknowns:
+        return self.basis._unknowns(self._labels)
+
+    def _points(self, x: object) -> Given:
+        return abscissa.read_points(x, self.basis.origin, self._labels.units.x[0], self._x_name)
+
     def _at(
-        self, x: object, with_errors: bool, order: int = 0, root: Floats | None = None
-    ) -> tuple[Floats, Floats, Any]:
-        points, shape = abscissa.read_points(x, self.basis.origin, self._x_name)
+        self, points: Given, with_errors: bool, order: int = 0, root: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         reach = float(np.ptp(self._x_range())) if order else 0.0
-        inputs = self.basis._inputs(points, None, order, reach or 1.0)
-        return (*self._solution.predict(inputs, with_errors, self._compiled, order, root), shape)
+        inputs = self.basis._inputs(points.flattened().exact(fill=True), None, order, reach or 1.0)
+        return self._solution.predict(inputs, with_errors, self._compiled, order, root)
 
     def predict(self, x: ArrayLike) -> Floats:
         """Return the curve's values.
@@ -140,8 +159,8 @@ class CurveFit(Fit):
         ndarray or float
             NaN where x is missing.
         """
-        value, _, shape = self._at(x, False)
-        return value.reshape(shape)[()]
+        points = self._points(x)
+        return self._at(points, False)[0].reshape(points.shape)[()]
 
     __call__ = predict
 
@@ -165,10 +184,11 @@ class CurveFit(Fit):
         -------
         Band
         """
-        value, stderr, shape = self._at(x, True, 0, self._root_for(kind))
-        given: tuple[Any, ...] = (sigma, weights)
-        noise = [np.ravel(v) if len(shape) > 1 and np.shape(v) == shape else v for v in given]
-        return _shaped(self._band(x, value, stderr, level, kind, *noise), shape)
+        points = self._points(x)
+        noise = [_like(points, v, name) for name, v in (("sigma", sigma), ("weights", weights))]
+        found = self._at(points, True, 0, self._root_for(kind))
+        band = self._band(points.flattened(), *found, level, kind, *noise)
+        return _shaped(band, points.shape)
 
     def derivative(
         self, x: ArrayLike, order: int = 1, level: float = 0.95, kind: BandKind = "confidence"
@@ -192,8 +212,9 @@ class CurveFit(Fit):
         if options.whole_number(order, "order", least=0) > _MAX_ORDER:
             raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
         options.choice(kind, "kind", ("confidence", "simultaneous", "posterior"))
-        value, stderr, shape = self._at(x, True, int(order), self._root_for(kind))
-        return _shaped(self._band(x, value, stderr, level, kind, None, None), shape)
+        points = self._points(x)
+        found = self._at(points, True, int(order), self._root_for(kind))
+        return _shaped(self._band(points.flattened(), *found, level, kind), points.shape)
 
     def influence(self, x: ArrayLike | None = None) -> Influence:
         """Return how much each row matters to the fit.
@@ -211,10 +232,10 @@ class CurveFit(Fit):
 
         used = rows_used(self._solution)
         if x is not None:
-            given = abscissa.read_points(x, self.basis.origin, self._x_name)[0]
-            if given.shape != self._x.shape or (given != self._x)[used].any():
+            given = self._points(x).flattened().exact(fill=True)
+            if given.shape != self._x.shape or (given != self._exact_x)[used].any():
                 raise ValueError("x is not the x that was fitted")
-        inputs = self.basis._inputs(self._x, used)
+        inputs = self.basis._inputs(self._exact_x, used)
         return Influence(*map(frozen, self._solution.influence(inputs, self._compiled)))
 
     def to_powers(self) -> CurveFit:
@@ -240,12 +261,13 @@ class CurveFit(Fit):
                 f"{self.basis!r} holds some powers of x twice, so they cannot be told apart"
             )
         basis = (Sum(*parts) if len(parts) > 1 else powers)._with_origin(self.basis.origin)
+        basis = basis._in_unit(self._labels.units.x[0])
         shown = self._solution.in_powers(self._compiled, index)
         labels = self._labels._replace(names=None)
         restricted = self._restricted
         if restricted is not None and restricted.root is not None:
             restricted = restricted.carried_over(*self._compiled.power_maps(index))
-        members = self._solution, shown, self._compiled, self._x, labels
+        members = self._solution, shown, self._compiled, self._exact_x, labels
         return CurveFit(*members, basis, restricted, self._recalled)
 
     def plot(
@@ -284,19 +306,21 @@ class CurveFit(Fit):
             "sets": self._compiled.sets,
             "stand_in": self._compiled.stand_in,
             "x": self._x,
+            "x_low": self._exact_x.imag if self._exact_x.dtype.kind == "c" else None,
             "basis": export_basis(self.basis),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = upgraded(state, "this fit")
         super().__setstate__(state)
         if state["shown"] is not None:
             self._shown = core.restore_result(state["shown"])
         self._compiled = core.Basis(state["sets"], state["stand_in"])
-        self._x = frozen(
-            arrays.as_column(arrays.as_floats(state["x"], "x"), "x", len(self.fitted)).astype(
-                np.float64
-            )
-        )
-        self._basis = restore_basis(state["basis"])
+        x = arrays.as_column(read(state["x"], "x"), len(self.fitted))
+        if state["x_low"] is not None:
+            x = x._replace(rest=arrays.as_finite(state["x_low"], "x_low").reshape(x.shape))
+        self._exact_x = frozen(x.exact() + np.float64(0))
+        (unit,) = self._labels.units.x
+        self._basis = restore_basis(state["basis"])._in_unit(unit)
         if not len(self._basis) == self._shown.n == self._solution.n:
             raise ValueError("the basis of this fit does not go with its coefficients")

@@ -10,7 +10,8 @@ import numpy as np
 from dask.base import is_dask_collection
 from dask.task_spec import Task, TaskRef
 
-from pylsq._inputs import arrays, frames
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Given
 
 
 class Blocks(NamedTuple):
@@ -31,11 +32,10 @@ def is_lazy(value: object) -> bool:
 
 def checked(value: Any, name: str) -> Any:
     """A Dask collection as it is; anything else as something whose rows can be sliced."""
-    if _is_frame(value) or frames.is_frame(value) or frames.is_series(value):
+    if _is_frame(value):
         return value
     if not is_lazy(value):
-        values, mask = arrays.as_floats(value, name), arrays.mask_of(value)
-        return values if mask is None else np.ma.masked_array(values, mask)
+        return read(value, name, has_columns=name == "X")
     if isinstance(value, dask.array.Array):
         if any(map(math.isnan, value.shape[1:])):
             raise ValueError(f"the columns of {name} are not counted; call compute_chunk_sizes()")
@@ -49,22 +49,40 @@ def dimensions(value: Any) -> int:
     return int(value.ndim) if is_lazy(value) else len(value.shape)
 
 
+def rows_of(value: Any, start: int, stop: int) -> Any:
+    if isinstance(value, Given):
+        return value.taken(0, slice(start, stop))
+    return getattr(value, "iloc", value)[start:stop]
+
+
 def without_rows(value: Any) -> Any:
     """Its columns, names and types."""
     if _is_frame(value):
         return sys.modules["dask.dataframe.utils"].make_meta(value)
-    return np.empty((0, *value.shape[1:]), value.dtype) if is_lazy(value) else value[:0]
+    return np.empty((0, *value.shape[1:]), value.dtype) if is_lazy(value) else rows_of(value, 0, 0)
 
 
 def joined(name: str, axis: int, *parts: Any) -> Any:
-    """With their masks or their index."""
+    """With their masks, their units or their index."""
     if len(parts) == 1:
         return parts[0]
-    if frames.is_frame(parts[0]) or frames.is_series(parts[0]):
+    if hasattr(parts[0], "iloc"):
         return sys.modules["pandas"].concat(parts)
-    if any(arrays.mask_of(part) is not None for part in parts):
-        return np.ma.concatenate(parts, axis)  # type: ignore[no-untyped-call]
-    return np.concatenate([arrays.as_floats(part, name) for part in parts], axis)
+    given = [read(part, name) for part in parts]
+    unit = next((part.unit for part in given if part.unit), None)
+    given = [part.in_units(unit, "its first block") for part in given]
+
+    def member(each: list[Any], dtype: type) -> Any:
+        if all(own is None for own in each):
+            return None
+        pairs = zip(each, given, strict=True)
+        return np.concatenate(
+            [np.zeros(p.shape, dtype) if v is None else v for v, p in pairs], axis
+        )
+
+    values = np.concatenate([part.values for part in given], axis)
+    mask, rest = member([p.mask for p in given], bool), member([p.rest for p in given], float)
+    return Given(name, values, mask, rest=rest).assuming(unit)
 
 
 def _of_array(array: Any, name: str) -> Blocks:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from dask.task_spec import DataNode, Task, TaskRef
 
-from pylsq._distributed.blocks import Blocks, joined
+from pylsq._distributed.blocks import Blocks, joined, rows_of
 from pylsq._distributed.graph import Graph
 
 
@@ -52,10 +52,6 @@ def counted(lazy: dict[str, Blocks]) -> dict[str, Blocks]:
     }
 
 
-def _rows_of(value: Any, start: int, stop: int) -> Any:
-    return getattr(value, "iloc", value)[start:stop]
-
-
 def _cut(block: Any, where: str, size: int, start: int, stop: int) -> Any:
     # A block of another size would shift every row after it against the other arguments.
     if _count(block) != size:
@@ -63,7 +59,7 @@ def _cut(block: Any, where: str, size: int, start: int, stop: int) -> Any:
             f"{where} has {_count(block)} rows, not the {size} that were declared or counted for "
             "it; its chunks are wrong, or its source has changed"
         )
-    return block if stop - start == size else _rows_of(block, start, stop)
+    return block if stop - start == size else rows_of(block, start, stop)
 
 
 def _share(graph: Graph, name: str, blocks: Blocks, starts: list[int], rows: range) -> Task:
@@ -85,7 +81,7 @@ def by_position(graph: Graph, lazy: dict[str, Blocks], held: dict[str, Any]) -> 
     """The blocks of the first Dask argument stay whole, and the rest is cut to fit them."""
     starts = {name: [0, *accumulate(blocks.sizes or ())] for name, blocks in lazy.items()}
     totals = {name: ends[-1] for name, ends in starts.items()}
-    totals |= {name: len(value) for name, value in held.items()}
+    totals |= {name: value.shape[0] for name, value in held.items()}
     for name, total in totals.items():
         if total != totals["X"]:
             raise ValueError(f"{name} has {total} rows, but X has {totals['X']}")
@@ -97,5 +93,5 @@ def by_position(graph: Graph, lazy: dict[str, Blocks], held: dict[str, Any]) -> 
             name: _share(graph, name, blocks, starts[name], range(start, stop))
             for name, blocks in lazy.items()
         }
-        rows |= {name: DataNode(None, _rows_of(value, start, stop)) for name, value in held.items()}
+        rows |= {name: DataNode(None, rows_of(value, start, stop)) for name, value in held.items()}
         yield Leaf(f"block {k} of {leader}, which starts at row {start}", rows)

@@ -10,7 +10,8 @@ from typing import Any
 
 from pylsq._distributed import blocks, pairing
 from pylsq._distributed.graph import Graph
-from pylsq._inputs import frames
+from pylsq._inputs.gate import unwrap
+from pylsq._inputs.pairing import check_together
 from pylsq._many.accumulator import Accumulator
 
 _FAN_IN = 8
@@ -35,7 +36,7 @@ def _reduce_if_aligned(
     if len({part.shape[0] for part in rows.values() if getattr(part, "shape", ())}) > 1:
         raise _Misaligned(where)
     try:
-        frames.check_indexes(**rows)
+        check_together(*((name, unwrap(part, name).axis(0)) for name, part in rows.items()))
     except ValueError:
         raise _Misaligned(where) from None
     return _reduce(where, empty, settings, **rows)

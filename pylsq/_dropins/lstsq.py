@@ -36,6 +36,24 @@ def in_one_field(a: _Array, b: _Array) -> tuple[_Array, _Array, bool]:
     return converted[0], converted[1], a.dtype.char in "fF" and b.dtype.char in "fF"
 
 
+def without_hidden_rows(a: ArrayLike, b: ArrayLike) -> tuple[_Array, _Array, bool]:
+    """Less the rows that are masked in either, and whether there were any."""
+    if type(a) is np.ndarray and type(b) is np.ndarray:
+        return a, b, False
+    from pylsq._dropins.arguments import hidden_rows, inspected, values_of
+
+    given = inspected(a=a, b=b)
+    matrix, sides = (np.asarray(values_of(*pair)) for pair in zip((a, b), given, strict=True))
+    if all(own is None or own.mask is None for own in given):
+        return matrix, sides, False
+    if matrix.ndim > 2 or sides.ndim > 2:
+        raise ValueError("a stack of problems cannot have masked values here; use pylsq.fit_batch")
+    hidden = hidden_rows(*given)
+    if hidden is None or not matrix.shape[:1] == sides.shape[:1] == hidden.shape:
+        return matrix, sides, False  # the caller names the shapes
+    return matrix[~hidden], sides[~hidden], True
+
+
 def as_lapack_reads(rcond: float, epsilon: float) -> float:
     return float(rcond) if 0 < rcond < 1 else epsilon / 2
 
@@ -143,7 +161,8 @@ def lstsq(
     """
     if rcond is None and (plain := core.lstsq_plain(a, b)) is not None:
         return plain
-    matrix, sides, single = np.asarray(a), np.asarray(b), False
+    matrix, sides, masked = without_hidden_rows(a, b)
+    single = False
     if matrix.ndim < 2 or sides.ndim < 1:
         raise LinAlgError(
             f"{matrix.ndim if matrix.ndim < 2 else 0}-dimensional array given. "
@@ -170,7 +189,10 @@ def lstsq(
     if single:
         x = x.astype(matrix.dtype)
         residuals, s = residuals.astype(np.float32), s.astype(np.float32)
-    if not stacked and type(b) is not np.ndarray:
+    if hasattr(a, "to_value") or hasattr(b, "to_value"):  # NumPy lets astropy set the units
+        over, under = (getattr(own, "unit", 1) for own in (b, a))
+        x, residuals, s = x * (over / under), residuals * over**2, s * under
+    elif not stacked and type(b) is not np.ndarray and not masked:
         wrap = getattr(b, "__array_wrap__", np.asarray)  # a numpy.matrix gives matrices
         x, residuals = wrap(x), wrap(residuals)
     return x, residuals, rank, s

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._curves.fitting import fit_poly
 from pylsq._curves.result import CurveFit
+from pylsq._errors import warn
 from pylsq._inputs import arrays, options
-from pylsq._inputs.arrays import Floats
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Given
+from pylsq._inputs.samples import as_vector
 from pylsq._regularization.penalties import Tikhonov
 from pylsq._results.text import aligned
 
@@ -19,22 +21,22 @@ _POINTS, _DRAWN_POINTS = 100, 2000
 _MARGIN = 0.05
 
 
-def _as_vector(value: ArrayLike, name: str) -> Floats:
+def _as_vector(value: ArrayLike, name: str) -> Given:
     """MATLAB's rows and columns are alike."""
-    values = arrays.as_finite(value, name)
-    if values.size != max(values.shape, default=1):
-        raise ValueError(f"{name} must be a vector, not of shape {values.shape}")
-    return values.reshape(-1)
+    given = read(value, name)
+    if given.values.size != max(given.shape, default=1):
+        raise ValueError(f"{name} must be a vector, not of shape {given.shape}")
+    arrays.check_finite_where_shown(given)
+    return as_vector(given, given.values.size).in_one_unit()
 
 
-def _errors(Sy: ArrayLike) -> Floats:
-    values = _as_vector(Sy, "Sy")
+def _errors(Sy: ArrayLike) -> Given:
+    given = _as_vector(Sy, "Sy")
+    values = given.filled()
     if (values <= 0).any():
-        warnings.warn(
-            f"Sy is not positive at {(values <= 0).sum()} points; 1 is used there", stacklevel=3
-        )
-    values = np.where(values > 0, values, 1.0)
-    return values[0] if values.size == 1 else values
+        warn(f"Sy is not positive at {(values <= 0).sum()} points; 1 is used there")
+    given = given._replace(values=np.where(values > 0, values, 1.0))
+    return given.without_axis(0) if values.size == 1 else given
 
 
 def _print_table(exponents: Floats, a: Floats, Sa: Floats) -> None:
@@ -110,19 +112,27 @@ def mypolyfit(
     0  1.4  0.848528    60.61
     1  0.8   0.34641    43.30
     """
-    points, observed, exponents = _as_vector(x, "x"), _as_vector(y, "y"), _as_vector(p, "p")
+    at, to, exponents = (
+        _as_vector(x, "x"),
+        _as_vector(y, "y"),
+        arrays.as_finite(_as_vector(p, "p"), "p"),
+    )
     number, ridge = options.whole_number(figNo, "figNo", least=0), options.finite_number(b, "b")
     if ridge < 0:
         raise ValueError(f"b must not be negative, but is {b}")
     fit = fit_poly(
-        points,
-        observed,
+        at,
+        to,
         exponents,
         sigma=1.0 if Sy is None else _errors(Sy),
         rescale=Sy is None,
         penalty=Tikhonov(ridge) if ridge else None,
     )
-    m, n, squares = len(points), len(exponents), float(fit.residuals @ fit.residuals)
+    used = ~np.isnan(fit.residuals)
+    points, observed, residuals = (
+        v[used].astype(float) for v in (at.values, to.values, fit.residuals)
+    )
+    m, n, squares = len(points), len(exponents), float(residuals @ residuals)
     Vr = squares / (m - n) if m > n else math.nan
     # The fit's own scale divides by its effective degrees of freedom.
     to_scale = 1.0 if Sy is not None else math.sqrt(fit.dof / (m - n)) if m > n else math.nan
@@ -131,7 +141,7 @@ def mypolyfit(
     ends = (
         (points.min() - margin, points.max() + margin)
         if rof is None
-        else arrays.as_interval(rof, "rof")
+        else arrays.as_interval(rof, "rof", at.unit, "x")
     )
     x_fit = np.linspace(ends[0], ends[1], _POINTS)
     band = fit.band(_where_defined(x_fit, exponents))

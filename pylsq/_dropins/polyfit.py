@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pylsq._curves.fitting import Curve, powers_of
+from pylsq._dropins.arguments import hidden_rows, inspected, values_of
 from pylsq._dropins.lstsq import lstsq
 from pylsq._errors import RankWarning
 from pylsq._ext import core
@@ -164,10 +165,18 @@ def polyfit(
     array([0.8, 1.4])
     """
     order = int(deg) + 1
+    hidden = None
+    if not (type(x) is type(y) is np.ndarray and (w is None or type(w) is np.ndarray)):
+        given = inspected(x=x, y=y, w=w)
+        x, y, w = (values_of(*pair) for pair in zip((x, y, w), given, strict=True))
+        hidden = hidden_rows(*given)
     x, y, w = _as_inexact(x), _as_inexact(y), None if w is None else _as_inexact(w)
     if deg < 0:
         raise ValueError(f"deg must be at least 0, not {deg}")
     _check_shapes(x, y, w)
+    if hidden is not None:
+        x, y, w = x[~hidden], y[~hidden], None if w is None else w[~hidden]
+        _check_shapes(x, y, w)
     cutoff = len(x) * np.finfo(x.dtype).eps if rcond is None else rcond
     wants_cov = bool(cov) and not full
     answer = _by_fitting(x, y, order, w, cutoff, full, wants_cov) or _by_lstsq(

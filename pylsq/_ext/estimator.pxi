@@ -20,19 +20,8 @@ cdef inline bint is_sample(object value, size_t length) noexcept:
     return length == 1 and PyFloat_Check(value)
 
 
-cdef inline object as_sample(object value, str name, size_t length):
-    if is_sample(value, length):
-        return value
-    from pylsq._inputs.samples import as_vector
-    return as_vector(value, name, length)
-
-
-cdef inline double as_number(object value, str name) except? -1:
-    if PyFloat_Check(value):
-        return PyFloat_AS_DOUBLE(value)
-    if type(value) is int or isinstance(value, cnp.floating):
-        return value
-    return as_sample(value, name, 1)[0]
+cdef inline bint is_number(object value) noexcept:
+    return PyFloat_Check(value) or type(value) is int or isinstance(value, cnp.floating)
 
 
 @cython.no_gc

@@ -50,16 +50,14 @@ cdef class KalmanCore(Estimator):
     cdef int advance(self, bint predict, object y, object u) except -1:
         cdef const void *measured = NULL
         cdef const void *control = NULL
-        if u is not None:
-            if self.inputs == 0:
-                raise ValueError("u was given, but the filter has no B")
-            u = as_sample(u, "u", self.inputs)
-        if y is not NO_MEASUREMENT:
-            y = as_sample(y, "y", self.sensors)
+        if u is not None and self.inputs == 0:
+            raise ValueError("u was given, but the filter has no B")
+        if not ((u is None or is_sample(u, self.inputs))
+                and (y is NO_MEASUREMENT or is_sample(y, self.sensors))):
+            self._advance_through_gate(predict, () if y is NO_MEASUREMENT else (y,), u)
+            return 0
         self.check_free()
         if u is not None:
-            if not is_sample(u, self.inputs):
-                raise RuntimeError("u changed while it was being read")
             control = self.stage(u, self.inputs, self.sensors)
         if y is not NO_MEASUREMENT:
             measured = self.stage(y, self.sensors, 0)
@@ -67,6 +65,10 @@ cdef class KalmanCore(Estimator):
         if status != PYLSQ_OK:
             raise self.refusal(status, {"u": u, "y": y if measured else None})
         return 0
+
+    def _advance(self, bint predict, tuple y not None, u):
+        """y holds the measurement, if there is one."""
+        self.advance(predict, y[0] if y else NO_MEASUREMENT, u)
 
     def predict(self, u=None):
         """Advance the state by one step: ``x = A x + B u`` and ``P = A P A' + Q``.

@@ -75,14 +75,14 @@ cdef class RLSCore(Estimator):
         ValueError
             For NaN, infinity, or values that would overflow the state, which is then unchanged.
         """
-        cdef double observed = as_number(y, "y"), heaviness = as_number(weight, "weight")
-        cdef double innovation
-        row = as_sample(x, "x", self.size)
+        if not (is_sample(x, self.size) and is_number(y) and is_number(weight)):
+            return self._update_through_gate(x, y, weight)
+        cdef double observed = y, heaviness = weight, innovation
         self.check_free()
         cdef pylsq_status status = self.methods.update(
-            &self.state, self.stage(row, self.size, 0), observed, heaviness, &innovation)
+            &self.state, self.stage(x, self.size, 0), observed, heaviness, &innovation)
         if status != PYLSQ_OK:
-            raise self.refusal(status, {"x": row, "y": observed, "weight": heaviness})
+            raise self.refusal(status, {"x": x, "y": observed, "weight": heaviness})
         return innovation
 
     def predict(self, x):
@@ -121,8 +121,7 @@ cdef class RLSCore(Estimator):
             value = self.methods.predict(&self.state, self.stage(x, self.size, 0), std_error)
             if value - value == 0:
                 return value
-        from pylsq._inputs.samples import as_row_or_rows
-        rows, only_one = as_row_or_rows(x, self.size)
+        rows, only_one = self._read_rows(x)
         cdef pylsq_matrix view = view_of(rows)
         cdef cnp.ndarray results = self.new_array((view.rows,))
         cdef size_t failed = 0

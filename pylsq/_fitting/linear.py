@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve, warn_of_doubts
-from pylsq._inputs import arrays, options
+from pylsq._inputs import options
+from pylsq._inputs.labels import UNNAMED
 from pylsq._inputs.options import CovType
-from pylsq._inputs.rows import Observed, gather_rows
-from pylsq._inputs.terms import UNNAMED, find_labels
+from pylsq._inputs.rows import Observed, read_rows
 from pylsq._public import public
 from pylsq._results.fit import Fit
 
@@ -116,8 +116,10 @@ def fit(
 
     intercept = options.flag(intercept, "intercept")
     method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
-    design = arrays.as_design(X)
-    rows = gather_rows(X, design, Observed(y, sigma, weights, y_cov, rescale, missing), intercept)
-    labels = find_labels(X, y, names, design.shape[1], intercept)
-    solution, restricted = solve(rows, design.shape[1] + intercept, intercept, method)
+    observed = Observed(y, sigma, weights, y_cov, rescale, missing)
+    rows, labels = read_rows(X, observed, intercept, names)
+    n = rows.x.shape[1] + intercept
+    if method.restricts:
+        method = method.matched(labels.unknowns(n, intercept), intercept)
+    solution, restricted = solve(rows, n, intercept, method)
     return warn_of_doubts(Fit(solution, labels, restricted))

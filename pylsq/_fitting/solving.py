@@ -11,6 +11,7 @@ from pylsq._inputs import options
 from pylsq._results.fit import Fit
 
 if TYPE_CHECKING:
+    from pylsq._inputs.labels import Unknowns
     from pylsq._regularization.record import Restricted
     from pylsq._regularization.request import Tabulate
 
@@ -42,6 +43,19 @@ class Method(NamedTuple):
             raise ValueError(f"{kind} errors are not available with a penalty or constraints")
         lags = None if hac_lags is None else options.whole_number(hac_lags, "hac_lags", least=0)
         return cls(penalty, constraints, kind, lags, options.rank_cutoff(rcond))
+
+    @property
+    def restricts(self) -> bool:
+        return self.penalty is not None or self.constraints is not None
+
+    def matched(self, coefficients: Unknowns, intercept: bool = False) -> Method:
+        """With the penalty and the constraints in the order and the units of these."""
+        from pylsq._regularization.matching import matched_constraints, matched_penalty
+
+        return self._replace(
+            penalty=matched_penalty(self.penalty, coefficients, intercept),
+            constraints=matched_constraints(self.constraints, coefficients),
+        )
 
 
 def solve(

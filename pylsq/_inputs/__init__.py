@@ -1,1 +1,1 @@
-"""Checking and converting what the user passes."""
+"""Checking and converting what the user passes. Every array goes through `gate.read`."""

@@ -1,50 +1,21 @@
-"""A curve's x: numbers, or dates as days since an origin."""
+"""A curve's x: numbers, durations as days, or dates as days since an origin."""
 
 from __future__ import annotations
 
-import datetime
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pylsq._inputs import arrays, frames
-from pylsq._inputs.arrays import Floats, Readable
+from pylsq._errors import warn
+from pylsq._inputs.containers import Table
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Given, Readable
+from pylsq._inputs.new_rows import as_row_or_column, unwrap_rows
+from pylsq._inputs.units import DURATION, UNKNOWN, Unit
 
 _DAY = np.timedelta64(1, "D")
 _SAFE_DAYS = 100_000  # a count of nanoseconds overflows just above
-
-
-def _as_time(item: Any) -> Any:
-    if hasattr(item, "to_numpy"):  # pandas keeps nanoseconds, and goes to UTC
-        return item.to_numpy()
-    if getattr(item, "tzinfo", None) is not None:
-        item = item.astimezone(datetime.timezone.utc).replace(tzinfo=None)
-    return np.timedelta64(item) if isinstance(item, datetime.timedelta) else np.datetime64(item)
-
-
-def as_times(value: Any) -> NDArray[Any] | None:
-    """The value as datetime64 or timedelta64, or None if it holds neither. Zones become UTC."""
-    if frames.is_frame(value):
-        return as_times(frames.columns_of(value)[0]) if value.shape[1] == 1 else None
-    dtype = getattr(value, "dtype", None)
-    if isinstance(dtype, np.dtype) and dtype.kind != "O":
-        return np.asarray(value) if dtype.kind in "Mm" else None
-    if getattr(dtype, "kind", None) == "M":  # pandas, with a zone
-        return np.asarray(value.to_numpy(dtype=f"datetime64[{getattr(dtype, 'unit', 'ns')}]"))
-    if hasattr(dtype, "is_temporal"):  # polars
-        times = np.asarray(value.to_numpy()) if dtype is not None and dtype.is_temporal() else None
-        return times if times is not None and times.dtype.kind in "Mm" else None
-    first = value
-    while isinstance(first, (list, tuple)) and first:
-        first = next((item for item in first if item is not None), None)
-    if dtype is not None:
-        first = next((item for item in np.asarray(value).flat if item is not None), None)
-    if not isinstance(first, (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)):
-        return None
-    items = np.empty(np.shape(value), dtype=object)
-    items[...] = value
-    return np.array([_as_time(item) for item in items.flat]).reshape(items.shape)
 
 
 def in_days(durations: Any) -> Floats:
@@ -62,46 +33,78 @@ def days_since(dates: NDArray[Any], origin: np.datetime64) -> Floats:
     return np.asarray(in_days(near + rest) + (days - in_days(near)))
 
 
+def _earliest(dates: Given) -> np.datetime64:
+    valid = dates.values[~np.isnat(dates.values) & (True if dates.mask is None else ~dates.mask)]
+    earliest: np.datetime64 = valid.min() if valid.size else np.datetime64(0, "D")
+    return earliest
+
+
+def _check_zones(x: Given, fitted: Unit | None) -> None:
+    """Beside a fit in UTC, a time with no zone has only one likely meaning."""
+    new, old = (unit.clock if unit else "" for unit in (x.unit, fitted))
+    if (new, old) == ("naive", "zoned"):
+        warn("the fitted x had a time zone, but x has none, and is taken to be in UTC")
+    elif old == "naive" and new != "naive":
+        warn("x has a time zone, but the fitted x had none, and is taken to have been in UTC")
+
+
 def read_x(
-    value: object, origin: np.datetime64 | None, may_set_origin: bool, name: str = "x"
-) -> tuple[Readable, np.datetime64 | None]:
-    """The numbers in their own shape, with NaN for NaT, and the origin of any dates."""
-    times = as_times(value)
-    if times is None:
-        return arrays.as_floats(value, name), origin
-    if times.dtype.kind == "m":
-        return in_days(times), origin
-    if origin is None:
-        if not may_set_origin:
-            raise TypeError(f"{name} holds dates, but this curve was fitted on numbers")
-        mask = arrays.mask_of(value)
-        valid = times[~np.isnat(times) & (True if mask is None else ~mask)]
-        origin = valid.min() if valid.size else np.datetime64(0, "D")
-    return days_since(times, origin), origin
+    value: object, origin: np.datetime64 | None, may_set_origin: bool, unit: Unit | None = UNKNOWN
+) -> tuple[Given, np.datetime64 | None]:
+    """The numbers, with NaN for NaT, and the origin of any dates. `unit` is the fitted x's."""
+    x = read(value, "x", times=True)
+    kind = x.values.dtype.kind
+    if origin is not None and (unit is None or unit.is_unknown):
+        unit = DURATION
+    if kind == "M":
+        if origin is None and not may_set_origin:
+            held = "durations" if unit is not None and unit.clock else "numbers"
+            raise TypeError(f"x holds dates, but this curve was fitted on {held}")
+        _check_zones(x, unit)
+        origin = _earliest(x) if origin is None else origin
+        return x._replace(values=days_since(x.values, origin)), origin
+    if kind == "m":
+        if unit is None:
+            raise TypeError(
+                "x holds durations, but this curve was fitted on numbers, whose unit it cannot know"
+            )
+        x = x._replace(values=in_days(x.values))
+    if unit is not None and unit.is_unknown:
+        return x.in_one_unit(), origin
+    return x.assuming(unit).in_units(unit, "the fitted x"), origin
 
 
-def as_vector(x: Readable) -> Readable:
-    if x.ndim == 2 and x.shape[1] == 1:
-        return x[:, 0]
-    if x.ndim != 1:
+def read_span(value: object, name: str) -> Given:
+    """A distance along x, which may be a duration or a quantity."""
+    span = read(value, name, times=True)
+    if span.values.dtype.kind == "M" or span.ndim or isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{name} must be a number, not {value!r:.60}")
+    return span._replace(values=in_days(span.values)) if span.values.dtype.kind == "m" else span
+
+
+def check_vector(x: Given) -> None:
+    if x.ndim != 1 and x.shape[1:] != (1,):
         hint = "; for several variables, use pylsq.fit" * (x.ndim == 2)
         raise ValueError(f"x must have shape (m,), not {x.shape}{hint}")
-    return x
 
 
 def read_points(
-    value: Any, origin: np.datetime64 | None, column: str | None = None, name: str = "x"
-) -> tuple[Readable, tuple[int, ...]]:
-    """New points as a vector, with NaN where masked, and the shape that results should have."""
-    have = frames.column_names(value) if frames.is_frame(value) else None
-    if have is not None and len(have) != 1:
-        if column is None or have.count(column) != 1:
+    value: object, origin: np.datetime64 | None, unit: Unit | None, column: str | None = None
+) -> Given:
+    """New x in the shape that results should have. A table gives the column that was fitted."""
+    held = unwrap_rows(value, "x", times=True)
+    if isinstance(held, Given) and held.ndim == 1 and held.axes and column is not None:
+        held = held if held.title == column else as_row_or_column(held, (column,))
+    header = held.axis(-1)
+    is_table = isinstance(held, Table) or held.ndim == 2
+    if is_table and (have := header.names) is not None and len(have) != 1:
+        if column is not None and have.count(column) == 1:
+            held = held.taken(-1, [have.index(column)])
+        elif header.of_frame:
             wanted = "one column" if column is None else f"one column {column!r}"
-            raise ValueError(f"{name} must have {wanted}, but has {list(have)}")
-        value = frames.select_columns(value, [have.index(column)])
-    x, mask = read_x(value, origin, False, name)[0], arrays.mask_of(value)
-    x = x if mask is None else np.where(mask, np.nan, x)
-    return x.reshape(-1), x.shape[:1] if x.ndim == 2 and x.shape[1] == 1 else x.shape
+            raise ValueError(f"x must have {wanted}, but has {list(have)}")
+    x = read_x(held, origin, False, unit)[0]
+    return x.without_axis(1) if x.ndim == 2 and x.shape[1] == 1 else x
 
 
 def as_dates(days: Readable, origin: np.datetime64) -> NDArray[np.datetime64]:

@@ -1,9 +1,15 @@
 """The noise keywords: `weights`, `sigma` and `y_cov`."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from pylsq._ext import core
-from pylsq._inputs.arrays import Floats, Readable, as_column, as_floats, as_floats_with_nan
+from pylsq._inputs import arrays, pairing
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Given, Readable
+from pylsq._inputs.labels import FitUnits
+from pylsq._inputs.units import Unit, product
 
 
 def stated_noise(**keywords: object) -> tuple[str | None, object]:
@@ -14,23 +20,36 @@ def stated_noise(**keywords: object) -> tuple[str | None, object]:
     return given[0] if given else (None, None)
 
 
-def _per_row(values: Readable, keyword: str, rows: int, of: str = "X") -> Floats:
-    """A private copy, in which a scalar takes no room."""
-    if values.ndim == 0:
-        return np.broadcast_to(values.astype(np.float64), rows)
-    core.require_memory(rows)
-    return as_column(values, keyword, rows, of).astype(np.float64)
-
-
-def noise_values(keyword: str, value: object, rows: int, of: str = "X") -> Readable:
-    """In the shape that the C core takes, which checks the values."""
+def read_noise(keyword: str, value: object, rows: int, of: str = "X") -> Given:
+    """A scalar, a value for each row, or a matrix."""
+    given = read(value, keyword)
     if keyword != "y_cov":
-        return _per_row(as_floats(value, keyword), keyword, rows, of)
-    matrix = as_floats_with_nan(value, keyword)
-    if matrix.shape != (rows, rows):
-        hint = "; for independent errors, pass sigma" * (matrix.ndim < 2)
-        raise ValueError(f"y_cov must have shape ({rows}, {rows}), not {matrix.shape}{hint}")
-    return matrix
+        return arrays.as_column(given, rows, of) if given.ndim else given
+    if given.shape != (rows, rows):
+        hint = "; for independent errors, pass sigma" * (given.ndim < 2)
+        raise ValueError(f"y_cov must have shape ({rows}, {rows}), not {given.shape}{hint}")
+    return given
+
+
+def in_units_of(noise: Given, y: Unit | None, earlier: FitUnits | None = None) -> Given:
+    """Plain numbers go with the y beside them, which may itself be converted to an earlier one."""
+    if noise.name == "weights":
+        return noise if earlier is None else noise.in_units(earlier.weights, "the earlier weights")
+    own, wanted = y, y if earlier is None else earlier.y or y
+    if noise.name == "y_cov":
+        own, wanted = product((own, 2)), product((wanted, 2))
+    of = "y" if noise.name == "sigma" else "y squared"
+    return noise.assuming(own).in_units(wanted, of, difference=True)
+
+
+def noise_values(noise: Given, rows: int) -> Readable:
+    """As the C core takes them, and checks them. A vector is a private copy."""
+    if noise.ndim == 2:
+        return noise.filled()
+    if noise.ndim == 0:
+        return np.broadcast_to(noise.values.astype(np.float64), rows)
+    core.require_memory(rows)
+    return noise.values.astype(np.float64)
 
 
 def _as_deviation(values: Floats, keyword: str) -> Floats:
@@ -47,9 +66,9 @@ def _shared_noise(solution: core.Solution) -> Floats | None:
 
 
 def new_point_deviation(
-    solution: core.Solution, rows: int, sigma: object, weights: object
+    solution: core.Solution, units: FitUnits, at: Given, sigma: object, weights: object
 ) -> Floats | float:
-    """The standard deviation of new observations, for a prediction band."""
+    """The standard deviation of new observations at these rows, for a prediction band."""
     keyword, value = stated_noise(sigma=sigma, weights=weights)
     fitted_with = solution.noise_keyword
     needed = "sigma" if fitted_with == "y_cov" else fitted_with
@@ -66,7 +85,10 @@ def new_point_deviation(
     if needed not in (None, keyword):
         raise ValueError(f"after a fit with {fitted_with}, a band takes {needed}, not {keyword}")
 
-    values = _per_row(as_floats_with_nan(value, keyword), keyword, rows)
+    given = read_noise(keyword, value, len(at.values))
+    pairing.check_rows(at, given)
+    given = in_units_of(given, units.y, units)
+    values = np.asarray(noise_values(given._replace(values=given.filled()), len(at.values)), float)
     bad = np.flatnonzero((values <= 0) | np.isinf(values))
     if bad.size:
         raise ValueError(

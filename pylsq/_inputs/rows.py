@@ -1,10 +1,15 @@
 """X, y and the noise keywords, checked against each other."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from pylsq._ext import core
-from pylsq._inputs import arrays, frames, noise, options
-from pylsq._inputs.arrays import Readable
+from pylsq._inputs import arrays, noise, options, pairing
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Axis, Given
+from pylsq._inputs.labels import FitUnits, Labels, find_labels
 
 
 class Observed(NamedTuple):
@@ -18,36 +23,63 @@ class Observed(NamedTuple):
     missing: object = "raise"
 
 
-def gather_rows(
-    source: object,
-    design: Readable,
+def as_design(X: Given, rows_dim: object = None) -> Given:
+    """With one unit in each column. A vector is one column."""
+    if X.ndim == 1:
+        X = X.with_axis(1, Axis(X.title and [X.title], of_frame=X.axis(0).of_frame))
+    elif X.ndim != 2:
+        raise ValueError(f"{X.name} must have shape (m, n) or (m,), not {X.shape}")
+    elif rows_dim is not None:
+        X = pairing.with_dim_at(X, rows_dim, 0)
+    return X.in_one_unit(per_column=True)
+
+
+def read_rows(
+    X: object,
     observed: Observed,
     intercept: bool = False,
-    name: str = "X",
+    names: Iterable[object] | None = None,
+    *,
+    of_curve: bool = False,
     may_be_empty: bool = False,
-) -> core.Rows:
-    """`design` holds the numbers of `source`, which the user knows by this name."""
-    y, sigma, weights, y_cov, rescale, missing = observed
-    keyword, stated = noise.stated_noise(sigma=sigma, weights=weights, y_cov=y_cov)
-    count = len(design)
-    values = arrays.as_column(arrays.as_floats(y, "y"), "y", count, name)
+    earlier: FitUnits | None = None,
+    beside: Given | None = None,
+) -> tuple[core.Rows, Labels]:
+    """`earlier` has the units of rows that these join. `beside` has a value for each row too."""
+    keyword, stated = noise.stated_noise(
+        sigma=observed.sigma, weights=observed.weights, y_cov=observed.y_cov
+    )
+    name = "x" if of_curve else "X"
+    x, y = read(X, name, has_columns=True), read(observed.y, "y")
+    x = as_design(x, y.axis(0).dim)
+    count, columns = x.shape
+    y = arrays.as_column(y, count, name)
     if count == 0 and not may_be_empty:
         raise ValueError(f"{name} and y have no rows")
-    if design.ndim == 2 and design.shape[1] == 0 and not intercept:
+    if columns == 0 and not intercept:
         raise ValueError("X has no columns; for a constant alone, pass intercept=True")
-    noise_values = noise.noise_values(keyword, stated, count, name) if keyword else None
-    frames.check_indexes(**{name: source}, y=y, sigma=sigma, weights=weights, y_cov=y_cov)
-    return core.Rows(
-        design,
-        values,
+    spread = noise.read_noise(keyword, stated, count, name) if keyword else None
+    pairing.check_rows(x, y, spread, beside)
+    if spread is not None and spread.ndim == 2:
+        across = spread.transposed([1, 0])._replace(name="the columns of y_cov")
+        pairing.check_rows(x, y, spread, across)
+    if spread is not None:
+        spread = noise.in_units_of(spread, y.unit, earlier)
+    if earlier is not None:
+        x, y = x.in_units(earlier.x, "the earlier X"), y.in_units(earlier.y, "the earlier y")
+    rows = core.Rows(
+        x.exact()[:, 0] if of_curve else x.exact(),
+        y.exact(),
         intercept,
         keyword,
-        noise_values,
-        options.flag(rescale, "rescale"),
-        arrays.masked_rows(count, source, y, sigma, weights),
-        options.drops_missing(missing),
-        name == "x",
+        None if spread is None else noise.noise_values(spread, count),
+        options.flag(observed.rescale, "rescale"),
+        arrays.masked_rows(count, x, y, None if keyword == "y_cov" else spread),
+        options.drops_missing(observed.missing),
+        of_curve,
     )
+    weights = spread.unit if spread is not None and keyword == "weights" else None
+    return rows, find_labels(x, y, weights, names, intercept)
 
 
 def rows_in_use(rows: core.Rows) -> arrays.Mask | None:

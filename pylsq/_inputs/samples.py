@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from pylsq._errors import LinAlgError
-from pylsq._inputs.arrays import Readable, as_floats_with_nan
+from pylsq._inputs.channels import Channel
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Given, Readable
 
 Precision = np.dtype[np.floating[Any]]
 
@@ -24,21 +26,19 @@ def in_precision(values: Readable, dtype: Precision) -> Readable:
         return np.require(values, dtype, ["C", "A"])
 
 
-def as_vector(value: object, name: str, length: int) -> Readable:
+def as_vector(given: Given, length: int) -> Given:
     """A lone row or column of the right length will do."""
-    values = as_floats_with_nan(value, name)
-    if values.size != length or values.squeeze().ndim > 1:
+    if given.values.size != length or given.values.squeeze().ndim > 1:
         wanted = "be one number" if length == 1 else f"have shape ({length},)"
-        raise ValueError(f"{name} must {wanted}, but its shape is {values.shape}")
-    return values.reshape(length)
+        raise ValueError(f"{given.name} must {wanted}, but its shape is {given.shape}")
+    while given.ndim > 1:
+        given = given.without_axis(given.shape.index(1))
+    return given if given.ndim else given.with_axis(0)
 
 
-def as_row_or_rows(value: object, n: int) -> tuple[Readable, bool]:
-    """A matrix of n columns, and whether it stands for a single row."""
-    values = as_floats_with_nan(value, "x")
-    if values.ndim == 2 and values.shape[1] == n:
-        return values, False
-    return as_vector(values, "x", n)[np.newaxis], True
+def read_sample(value: object, name: str, channel: Channel) -> tuple[Readable, Channel]:
+    given, channel = channel.admit(as_vector(read(value, name), channel.size))
+    return given.filled(), channel
 
 
 def _first_element(inputs: dict[str, Any], dtype: Precision, cause: str) -> ValueError | None:

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from pylsq._inputs import arrays
-from pylsq._inputs.arrays import Floats
+from pylsq._inputs.given import Floats, Given
 
 _TOLERANCE = 1e-9  # of asymmetry or indefiniteness, with the diagonal scaled to 1
 
@@ -32,10 +32,10 @@ def _pivoted_cholesky(unit: Floats) -> Floats:
     return root
 
 
-def semidefinite_root(value: object, name: str) -> Floats:
+def semidefinite_root(given: Given) -> Floats:
     """L with L'L equal to the matrix, or its diagonal."""
-    Q = arrays.as_finite(value, name)
-    tolerance = 1e-5 if getattr(value, "dtype", None) == np.float32 else _TOLERANCE
+    Q, name = arrays.finite(given), given.name
+    tolerance = 1e-5 if given.values.dtype == np.float32 else _TOLERANCE
     if Q.ndim not in (1, 2) or Q.shape[0] != Q.shape[-1] or not Q.size:
         raise ValueError(f"{name} must have shape (n, n), or (n,) for its diagonal, not {Q.shape}")
     Q = Q if Q.ndim == 1 else diagonal_if_so(Q)

@@ -1,18 +1,27 @@
 """The matrices and series of a Kalman filter, with the usual shorthands."""
 
+from __future__ import annotations
+
+from typing import Any
+
 import numpy as np
 
 from pylsq._ext import core
-from pylsq._inputs.arrays import Readable, as_floats_with_nan
+from pylsq._inputs.channels import Channel
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Given, Readable
+from pylsq._inputs.units import product
+
+Channels = dict[str, Channel]  # of the states "x", the sensors "y" and the inputs "u"
 
 _COVARIANCES = ("Q", "R", "P")
+_AXES = {"A": "xx", "B": "xu", "C": "yx", "Q": "xx", "R": "yy", "P": "xx", "x": "x"}
 
 
-def model_dimensions(A: object, C: object, B: object) -> tuple[int, int, int]:
+def model_dimensions(A: Given, C: Given, B: Given | None) -> tuple[int, int, int]:
     """The numbers of states, sensors and inputs."""
-    n = len(np.atleast_1d(as_floats_with_nan(A, "A")))
-    p = len(np.atleast_2d(as_floats_with_nan(C, "C")))
-    m = 0 if B is None else (*as_floats_with_nan(B, "B").shape, 1, 1)[1]
+    n, p = len(np.atleast_1d(A.values)), len(np.atleast_2d(C.values))
+    m = 0 if B is None else (*B.shape, 1, 1)[1]
     if not 0 < min(n, p) <= max(n, p, m) <= core.KALMAN_MAX_DIMENSION:
         raise ValueError(
             f"A, C and B give {n} states, {p} sensors and {m} inputs, but there must be at least "
@@ -21,9 +30,54 @@ def model_dimensions(A: object, C: object, B: object) -> tuple[int, int, int]:
     return n, p, m
 
 
-def model_part(value: object, part: str, name: str, shape: tuple[int, ...]) -> Readable:
+def _in_ratios(given: Given, rows: Channel, columns: Channel) -> Given:
+    """A matrix that maps the second kind of variable to the first."""
+    wanted: Any = [
+        [product((a, 1), (b, -1)) if a and b else None for b in columns.scales] for a in rows.scales
+    ]
+    if given.ndim < 2 or rows.size == columns.size == 1:
+        wanted = np.squeeze(np.array(wanted, dtype=object))
+    return given.in_units(wanted, "the ratio of its variables")
+
+
+def matched_part(given: Given, part: str, channels: Channels) -> tuple[Readable, Channels]:
+    """In the order and the units of the filter's variables, which it may be the first to give."""
+    if not given.axes and given.units is None:
+        return given.filled(), channels
+    channels, roles = dict(channels), _AXES[part]
+    if part == "x":
+        column = given.ndim == 2 and given.shape[1] == 1
+        given, channels["x"] = channels["x"].admit(given.without_axis(1) if column else given)
+        return given.filled(), channels
+    if given.ndim == 1 and part == "B" and channels["x"].size > 1:
+        roles = "x"
+    for index, role in zip(range(-1, -given.ndim - 1, -1), reversed(roles), strict=False):
+        given, channels[role] = channels[role].in_order(given, index)
+    if part in _COVARIANCES:
+        given, channels[roles[0]] = channels[roles[0]].admit_covariance(given)
+    elif given.units is not None:
+        given = _in_ratios(given, *(channels[role] for role in _AXES[part]))
+    return given.filled(), channels
+
+
+def with_sensor_units(channels: Channels, C: Readable) -> Channels:
+    """A sensor that reads states as they are, by factors of 1, has their unit."""
+    states, sensors = channels["x"], channels["y"]
+    if not any(states.scales) or any(sensors.scales):
+        return channels
+    direct = [(row != 0).any() and np.isin(row, (-1, 0, 1)).all() for row in C]
+    units = [
+        tuple(
+            each[np.flatnonzero(row)[0]] if is_direct else None
+            for row, is_direct in zip(C, direct, strict=True)
+        )
+        for each in (states.units or states.size * (None,), states.scales)
+    ]
+    return {**channels, "y": sensors._replace(units=units[0], spreads=units[1])}
+
+
+def model_part(values: Readable, part: str, name: str, shape: tuple[int, ...]) -> Readable:
     """A covariance may be a scalar or a diagonal, and a single row or column may be a vector."""
-    values = as_floats_with_nan(value, name)
     if values.shape == shape:
         return values
     if part == "B" and shape[1] == 0:
@@ -37,9 +91,8 @@ def model_part(value: object, part: str, name: str, shape: tuple[int, ...]) -> R
     raise ValueError(f"{name} must have shape {shape}, not {values.shape}")
 
 
-def varying_part(value: object, part: str, shape: tuple[int, ...], steps: int) -> Readable:
+def varying_part(values: Readable, part: str, shape: tuple[int, ...], steps: int) -> Readable:
     """With a leading axis: of one entry per step, or of one for all steps."""
-    values = as_floats_with_nan(value, part)
     rows, cols = shape
     per_step = (
         [(steps, rows, cols)] + [(steps, cols)] * (rows == 1) + [(steps,)] * (shape == (1, 1))
@@ -56,13 +109,14 @@ def varying_part(value: object, part: str, shape: tuple[int, ...], steps: int) -
         ) from None
 
 
-def as_bank(value: object, name: str, width: int) -> tuple[Readable, bool]:
+def as_bank(value: object, name: str, channel: Channel) -> tuple[Given, bool]:
     """The shape (series, steps, width), and whether the first axis was given."""
-    values = as_floats_with_nan(value, name)
-    if values.ndim == 1 and width == 1:
-        return values[np.newaxis, :, np.newaxis], False
-    if values.ndim not in (2, 3) or values.shape[-1] != width:
+    given, width = read(value, name, has_columns=channel.size > 1), channel.size
+    if given.ndim == 1 and width == 1:
+        given = given.with_axis(1)
+    elif given.ndim not in (2, 3) or given.shape[-1] != width:
         raise ValueError(
-            f"{name} must have shape (T, {width}) or (series, T, {width}), not {values.shape}"
+            f"{name} must have shape (T, {width}) or (series, T, {width}), not {given.shape}"
         )
-    return (values, True) if values.ndim == 3 else (values[np.newaxis], False)
+    given = channel.admit(given)[0]
+    return (given, True) if given.ndim == 3 else (given.with_axis(0), False)

@@ -10,11 +10,17 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pylsq._errors import warn
 from pylsq._ext import core
-from pylsq._fitting.solving import warn_of_doubts
-from pylsq._inputs import arrays, frames, options
-from pylsq._inputs.rows import Observed, gather_rows
-from pylsq._inputs.terms import Labels, find_labels, given_names, in_column_order
+from pylsq._fitting.solving import Method, warn_of_doubts
+from pylsq._inputs import options, pairing
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Given
+from pylsq._inputs.labels import NOT_KEPT, FitUnits, Labels, given_names
+from pylsq._inputs.new_rows import in_column_order, unwrap_rows
+from pylsq._inputs.noise import stated_noise
+from pylsq._inputs.rows import Observed, as_design, read_rows
+from pylsq._inputs.units import conversion
 from pylsq._many.rowless import NoiseKind, rowless_fit
 from pylsq._public import public
 from pylsq._results.fit import Fit
@@ -47,7 +53,7 @@ class _Contents(NamedTuple):
 
     def taking(self, triangle: core.Triangle, noise: NoiseKind, labels: Labels) -> _Contents:
         held = self.triangles
-        labels = self._joined_labels(labels)
+        labels = self._joined_labels(labels, triangle.nobs > 0)
         if triangle.nobs == 0:
             return self._replace(labels=labels)
         if held and held[0].known_scale != triangle.known_scale:
@@ -66,13 +72,41 @@ class _Contents(NamedTuple):
                 break
         return _Contents(labels, tuple(levels), self.noise.joined(noise) if held else noise)
 
-    def _joined_labels(self, other: Labels) -> Labels:
-        own = self.labels
+    @property
+    def units(self) -> FitUnits | None:
+        """Those that further rows must be in, once any have come."""
+        return self.labels.units if self.triangles and self.labels.units != NOT_KEPT else None
+
+    def _joined_labels(self, other: Labels, has_rows: bool) -> Labels:
+        own, units = self.labels, self.units
         if own.columns and other.columns and own.columns != other.columns:
             raise ValueError(f"the columns {list(other.columns)} are not {list(own.columns)}")
+        if pairing.order_for(other.names, own.names, "the other rows", "these") is not None:
+            raise ValueError(
+                f"the names {list(other.names or ())} are not in the order {list(own.names or ())}"
+            )
+        if has_rows and units is not None:
+            _check_same_units(other.units, units)
         return Labels(
-            own.names or other.names, own.columns or other.columns, own.response or other.response
+            own.names or other.names,
+            own.columns or other.columns,
+            own.response or other.response,
+            other.units if units is None and (has_rows or not self.triangles) else own.units,
         )
+
+
+def _check_same_units(other: FitUnits, own: FitUnits) -> None:
+    """Rows are converted as they are added, but a triangle is not."""
+    count = max(len(other.x), len(own.x))
+    columns = zip(*(units.x * (count // len(units.x)) for units in (other, own)), strict=True)
+    pairs = [("y", other.y, own.y), ("weights", other.weights, own.weights)]
+    for name, have, wanted in pairs + [("X", a, b) for a, b in columns]:
+        known = have is not None and not have.is_unknown
+        if known and conversion(have, wanted, f"the other {name}", "this one", False) != (1, 1, 0):
+            raise ValueError(
+                f"the other {name} is in {have}, but this one in {wanted}; convert them to one "
+                "unit before adding them"
+            )
 
 
 @public
@@ -103,7 +137,7 @@ class Accumulator:
     array([1.4, 0.8])
     """
 
-    __slots__ = ("__weakref__", "_columns", "_contents", "_intercept", "_lock")
+    __slots__ = ("__weakref__", "_columns", "_contents", "_intercept", "_lock", "_selects")
 
     def __init__(
         self, n: int, intercept: bool = False, *, names: Iterable[str] | None = None
@@ -113,6 +147,7 @@ class Accumulator:
         core.require_memory(2 * _LEVELS * (self._columns + 9.0) ** 2)
         self._contents = _Contents(Labels(given_names(names, self._columns, self._intercept, "X")))
         self._lock = threading.Lock()
+        self._selects = names is not None  # so other columns in a frame are no surprise
 
     @property
     def n(self) -> int:
@@ -132,6 +167,31 @@ class Accumulator:
     def _take(self, triangle: core.Triangle, noise: NoiseKind, labels: Labels) -> None:
         with self._lock:
             self._contents = self._contents.taking(triangle, noise, labels)
+
+    def _read_design(self, X: object, y: Given, labels: Labels) -> Given:
+        held = unwrap_rows(X, "X")
+        if isinstance(held, Given) and held.ndim == 2:
+            held = pairing.with_dim_at(held, y.axis(0).dim, 0)
+        given = design = in_column_order(
+            held, labels, self._columns + self._intercept, self._intercept
+        )
+        while y.ndim == 0 and design.ndim < 2:
+            design = design.with_axis(0)
+        design = as_design(design)
+        if design.shape[1] != self._columns:
+            if not design.shape[0] + y.values.size:
+                return Given("X", np.empty((0, self._columns)))
+            hint = "; leave out the intercept's column" * (
+                self._intercept and design.shape[1] == self._columns + 1
+            )
+            raise ValueError(
+                f"X must have {self._columns} columns, but its shape is {given.shape}{hint}"
+            )
+        if labels.columns and not self._selects and (used := design.axis(1).names):
+            header = held.axis(-1).names if y.ndim == 0 or getattr(held, "ndim", 2) == 2 else ()
+            if new := [name for name in header or () if name not in used]:
+                warn(f"X has the columns {new}, which the first rows did not, so they are left out")
+        return design
 
     def add(
         self,
@@ -154,28 +214,24 @@ class Accumulator:
         sigma, weights, y_cov, rescale, missing
             As for `fit`. The noise must be known in all calls, or in none.
         """
-        X = in_column_order(
-            X, self._contents.labels, self._columns + self._intercept, self._intercept
-        )
-        if np.ndim(y) == 0 and not frames.is_frame(X):
-            X, y = np.asanyarray(X).reshape(1, -1), np.asanyarray(y).reshape(1)
-        design = arrays.as_design(X)
-        if design.shape[1] != self._columns and design.shape[0] + np.size(y):
-            hint = "; leave out the intercept's column" * (
-                self._intercept and design.shape[1] == self._columns + 1
-            )
-            raise ValueError(
-                f"X must have {self._columns} columns, but its shape is {np.shape(X)}{hint}"
-            )
-        observed = Observed(y, sigma, weights, y_cov, rescale, missing)
-        rows = gather_rows(
-            X,
-            design.reshape(len(design), self._columns),
-            observed,
+        contents, values = self._contents, read(y, "y")
+        design = self._read_design(X, values, contents.labels)
+        rows, labels = read_rows(
+            design,
+            Observed(
+                values if values.ndim else values.with_axis(0),
+                sigma,
+                weights,
+                y_cov,
+                rescale,
+                missing,
+            ),
             self._intercept,
             may_be_empty=True,
+            earlier=contents.units,
         )
-        labels = find_labels(X, y, None, self._columns, self._intercept)
+        if contents.labels.names:  # the rows were matched to those
+            labels = labels._replace(names=None, columns=contents.labels.columns or labels.columns)
         self._take(
             core.Triangle.of_rows(rows), NoiseKind.of(rows.noise_keyword, rows.noise_values), labels
         )
@@ -206,6 +262,10 @@ class Accumulator:
         from pylsq._regularization.request import Request
 
         n = self.n + self.intercept
+        coefficients = self._contents.labels.unknowns(n, self.intercept)
+        penalty, constraints = Method(penalty, constraints).matched(coefficients, self.intercept)[
+            :2
+        ]
         return Request(penalty, constraints, n, self.intercept, known_scale, has_rows=False)
 
     def _fit(self, penalty: object, constraints: object, rcond: object) -> Fit:
@@ -250,7 +310,8 @@ class Accumulator:
             "format": FORMAT_VERSION,
             "n": self.n,
             "intercept": self.intercept,
-            **labels._asdict(),
+            **labels.exported(),
+            "selects": self._selects,
             "noise_keyword": noise.keyword,
             "common_noise": noise.common,
             "levels": [
@@ -261,6 +322,7 @@ class Accumulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(state, "this accumulator")
         Accumulator.__init__(self, state["n"], state["intercept"])
+        self._selects = bool(state["selects"])
         levels = tuple(
             level
             and _Level(core.Triangle.restore(self.n, self.intercept, level), int(level["merges"]))
@@ -333,24 +395,30 @@ def fit_chunks(
     >>> pylsq.fit_chunks([([0, 1, 2], [1, 3, 2]), ([3, 4], [5, 4])], intercept=True).coef
     array([1.4, 0.8])
     """
-    if np.ndim(sigma) or np.ndim(weights):  # type: ignore[arg-type]
+    keyword, stated = stated_noise(sigma=sigma, weights=weights)
+    spread = read(stated, keyword) if keyword else None
+    if spread is not None and spread.ndim:
         raise ValueError(
             'noise that differs between rows goes with each chunk: (X, y, {"sigma": values})'
         )
     options.rank_cutoff(rcond)
-    common = {"sigma": sigma, "weights": weights, "rescale": rescale, "missing": missing}
+    common: dict[str, Any] = {"rescale": rescale, "missing": missing}
     total: Accumulator | None = None
     for number, chunk in enumerate(
         _with_progress(chunks) if options.flag(progress, "progress") else chunks
     ):
         try:
             X, y, noise = _split_chunk(chunk)
-            if total is None and not np.size(y):
-                continue
-            if total is None:
-                total = Accumulator(arrays.as_design(X).shape[1], intercept, names=names)
+            X, y = unwrap_rows(X, "X"), read(y, "y")
+            if total is not None:
+                total.add(X, y, **{**common, **noise})
+            elif y.values.size:
+                X = as_design(read(X, "X"), y.axis(0).dim)
+                total = Accumulator(X.shape[1], intercept, names=names)
+                if spread is not None:  # a plain sigma stays in the first y's unit
+                    common[spread.name] = spread.assuming(y.unit if sigma is not None else None)
+                total.add(X, y, **{**common, **noise})
                 total._request(penalty, constraints, True)  # to fail now, not after every chunk
-            total.add(X, y, **{**common, **noise})
         except (ValueError, TypeError) as error:
             raise type(error)(f"in chunk {number}: {error}") from None
     if total is None:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pylsq._ext import core
-from pylsq._inputs import arrays, noise, options
-from pylsq._inputs.arrays import Mask, Readable
-from pylsq._inputs.terms import find_labels
+from pylsq._inputs import noise, options, pairing
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Given, Mask, Readable
+from pylsq._inputs.labels import Labels, find_labels
+from pylsq._inputs.rows import as_design
+from pylsq._inputs.units import UNKNOWN
 from pylsq._many.result import BatchFit, Model, Records
 from pylsq._many.rowless import NoiseKind
 from pylsq._many.table import check_common_noise
@@ -42,58 +46,96 @@ class _Stacks(NamedTuple):
         return shared and self.skip is None and len(self.y) > 1
 
 
-def _as_stack(values: Readable, shape: tuple[int, ...]) -> Readable:
-    """One design as a matrix or a vector, or one for each problem."""
-    count, rows = shape
-    if values.ndim not in (1, 2, 3) or values.shape[: -1 if values.ndim > 1 else 1] not in (
-        (rows,),
-        shape,
-        (1, rows),
-    ):
-        raise ValueError(
-            f"X must have shape ({count}, {rows}, n) or ({rows}, n), like Y, not {values.shape}"
-        )
-    matrix = values[:, np.newaxis] if values.ndim == 1 else values
-    return np.broadcast_to(matrix, (*shape, matrix.shape[-1]))
+def _in_one_unit_if_possible(given: Given, per_column: bool = False) -> Given:
+    """The problems are independent, so they may measure different things."""
+    with suppress(TypeError, ValueError):
+        return given.in_one_unit(per_column)
+    return given
 
 
-def _read_stacks(
-    X: object, Y: object, keyword: str | None, stated: object, missing: object
-) -> _Stacks:
-    y = arrays.as_floats(Y, "Y")
+def _read_responses(Y: object, design: Given) -> Given:
+    y = read(Y, "Y")
     if y.ndim == 3 and y.shape[2] == 1:
-        y = y[:, :, 0]
+        y = y.without_axis(2)
     if y.ndim != 2:
         raise ValueError(
             f"Y must have shape (problems, m), not {y.shape}; for one problem, use fit"
         )
+    if design.ndim in (1, 2):
+        y = pairing.with_dim_at(y, design.axis(0).dim, 1)
     if y.shape[1] == 0:
         raise ValueError("X and Y have no rows")
-    x, values = _as_stack(arrays.as_floats(X, "X"), y.shape), None
-    masks = [arrays.mask_of(value) for value in (X, Y, stated)]
+    y = _in_one_unit_if_possible(y)
+    if y.units is not None and y.units.shape[1] > 1:
+        y = y.in_units(y.units[:, :1], "its first value")
+    return y
+
+
+def _read_designs(x: Given, y: Given) -> Given:
+    """One design as a matrix or a vector, or one for each problem. The result has three axes."""
+    (count, rows), given = y.shape, x.shape
+    if x.ndim in (1, 2):
+        x = as_design(x, y.axis(1).dim).with_axis(0)
+    elif x.ndim == 3:
+        x = pairing.with_dim_at(pairing.with_dim_at(x, y.axis(0).dim, 0), y.axis(1).dim, 1)
+    if x.shape[:-1] not in ((count, rows), (1, rows)):
+        raise ValueError(
+            f"X must have shape ({count}, {rows}, n) or ({rows}, n), like Y, not {given}"
+        )
+    return _in_one_unit_if_possible(x, per_column=True)
+
+
+def _read_noise(keyword: str, stated: object, y: Given, missing: object) -> Given:
+    """With two axes."""
+    given = pairing.with_dims_of(read(stated, keyword), y)
+    if given.ndim < 2 and given.mask is None:
+        check_common_noise(keyword, given.values, missing)
+    if given.ndim > 2 or any(
+        a not in (1, b) for a, b in zip(given.shape[::-1], y.shape[::-1], strict=False)
+    ):
+        raise ValueError(
+            f"{keyword} has shape {given.shape}, which does not broadcast to Y's, {y.shape}"
+        )
+    while given.ndim < 2:
+        given = given.with_axis(0)
+    return given
+
+
+def _read_stacks(
+    X: object, Y: object, keyword: str | None, stated: object, missing: object
+) -> tuple[_Stacks, Given, Given, Given | None]:
+    x, stated_y = read(X, "X", has_columns=True), read(Y, "Y")
+    y = _read_responses(stated_y, x)
+    x, spread = _read_designs(x, y), None
     if keyword is not None:
-        values = arrays.as_floats(stated, keyword)
-        if values.ndim < 2 and masks[2] is None:
-            check_common_noise(keyword, values, missing)
-        try:
-            values = np.broadcast_to(values, y.shape)
-        except ValueError:
-            raise ValueError(
-                f"{keyword} has shape {values.shape}, which does not broadcast to Y's, {y.shape}"
-            ) from None
-    if all(mask is None for mask in masks):
-        return _Stacks(x, y, values, None)
-    skip = np.zeros(y.shape, dtype=bool)
-    for mask, own in zip(masks, ("X", "Y", keyword), strict=True):
-        if mask is not None:
-            skip |= (
-                mask.any(axis=-1)
-                if own == "X" and mask.ndim > 1
-                else mask.reshape(y.shape)
-                if own == "Y"
-                else mask
-            )
-    return _Stacks(x, y, values, skip)
+        spread = _read_noise(keyword, stated, y, missing)
+        if keyword == "weights":
+            spread = _in_one_unit_if_possible(spread)
+        else:
+            if spread.units is None and stated_y.units is not None and stated_y.shape == y.shape:
+                spread = spread._replace(units=stated_y.units)
+            spread = spread.in_units(y.units, "Y", difference=True)
+    parts = [part for part in (x, y, spread) if part is not None]
+    for index in (0, 1):
+        pairing.check_together(*((part.name, part.axis(index)) for part in parts), strict=False)
+    skip = None
+    for part in parts:
+        if part.mask is not None:
+            skip = np.zeros(y.shape, dtype=bool) if skip is None else skip
+            skip |= part.mask.any(axis=2) if part is x else part.mask
+    values = None if spread is None else np.broadcast_to(spread.values, y.shape)
+    designs = np.broadcast_to(x.exact(), (*y.shape, x.shape[2]))
+    return _Stacks(designs, y.exact(), values, skip), x, y, spread
+
+
+def _common_labels(
+    x: Given, y: Given, weights: Given | None, names: Iterable[str] | None, intercept: bool
+) -> Labels:
+    """A unit that differs between the problems is not kept."""
+    x, y = (
+        v if v.units is None or len(v.units) == 1 else v.bare().assuming(UNKNOWN) for v in (x, y)
+    )
+    return find_labels(x, y._replace(title=None), weights and weights.unit, names, intercept)
 
 
 @public
@@ -140,17 +182,15 @@ def fit_batch(
         options.drops_missing(missing),
         noise.stated_noise(sigma=sigma, weights=weights),
     )
-    stacks = _read_stacks(X, Y, keyword, stated, missing)
+    stacks, x, y, spread = _read_stacks(X, Y, keyword, stated, missing)
     count, rows, columns = stacks.x.shape
     if columns == 0 and not intercept:
         raise ValueError("X has no columns; for a constant alone, pass intercept=True")
-    labels, known = (
-        find_labels(X, None, names, columns, intercept),
-        keyword == "sigma" and not rescale,
-    )
+    labels = _common_labels(x, y, spread if keyword == "weights" else None, names, intercept)
+    known = keyword == "sigma" and not rescale
     model = Model(
         columns + intercept, intercept, known, labels, NoiseKind.of(keyword, stacks.noise), penalty
-    )
+    ).matched()
     restriction = model.restriction()
 
     def solve(own: _Stacks, shared: bool) -> Records:

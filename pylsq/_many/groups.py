@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
-from pylsq._inputs import frames
 from pylsq._inputs.rows import Observed
-from pylsq._many.labels import group_rows
+from pylsq._many.labels import group_rows, read_labels
 from pylsq._many.result import BatchFit, Records
 from pylsq._many.table import read_table
 from pylsq._public import public
@@ -61,10 +60,10 @@ def fit_groups(
     (['a', 'b'], array([1., 3.]))
     """
     observed = Observed(y, sigma, weights, None, rescale, missing)
-    rows, model = read_table(X, observed, intercept, penalty, names)
+    given = read_labels(groups)
+    rows, model = read_table(X, observed, intercept, penalty, names, given)
     restriction = model.restriction()
-    frames.check_indexes(X=X, y=y, groups=groups)
-    labels, ends, order = group_rows(groups, len(rows.y), missing == "drop")
+    labels, ends, order = group_rows(given, len(rows.y), missing == "drop")
     if order is not None:
         core.require_memory(len(order) * (model.n + 2.0))
         parts: list[Any] = [rows.x, rows.y, rows.noise_values, rows.skip]

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylsq._ext import core
-from pylsq._inputs import arrays, frames
+from pylsq._inputs.gate import unwrap
+from pylsq._inputs.given import Given
+from pylsq._inputs.scalars import is_null
 
 _Indexes = NDArray[np.intp]
 
@@ -20,45 +22,27 @@ class Grouping(NamedTuple):
     order: _Indexes | None  # None if they are already; it leaves out rows with no label
 
 
-def _is_missing(label: object) -> bool:
-    return label is None or label != label
-
-
-def _codes_by_library(groups: Any) -> tuple[_Indexes, NDArray[Any]] | None:
-    """pandas and polars hash their text and categories far faster than NumPy sorts them."""
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(
-        groups, (pandas.Series, pandas.Index, pandas.api.extensions.ExtensionArray)
-    ):
-        if isinstance(groups.dtype, np.dtype) and groups.dtype.kind != "O":
-            return None
-        codes, distinct = pandas.factorize(groups)
-        return codes, np.asarray(distinct)
-    if frames.is_series(groups) and not (groups.dtype.is_numeric() and not groups.null_count()):
-        distinct = groups.drop_nulls().unique()
-        if groups.dtype.is_float():
-            distinct = distinct.drop_nans()
-        codes = groups.replace_strict(
-            distinct, np.arange(len(distinct)), default=-1, return_dtype=sys.modules["polars"].Int64
-        )
-        return codes.fill_null(-1).to_numpy(), distinct.to_numpy()
-    return None
+def read_labels(groups: object) -> Given:
+    given = unwrap(groups, "groups", as_labels=True)
+    if not isinstance(given, Given) or given.ndim != 1:
+        shape = given.shape if isinstance(given, Given) else f"{len(given.columns)} columns"
+        raise ValueError(f"groups must have shape (m,), one label per row, not {shape}")
+    return given
 
 
 def _codes(labels: NDArray[Any]) -> tuple[_Indexes, NDArray[Any]]:
-    """Each label's place among some values that include it, or -1 if it is missing."""
+    """Each label's place among some values that include it."""
     if labels.dtype.kind == "O":
-        places: dict[object, int] = {}
-        codes = [
-            -1 if _is_missing(label) else places.setdefault(label, len(places)) for label in labels
-        ]
-        return np.array(codes, dtype=np.intp), np.fromiter(places, dtype=object, count=len(places))
+        items = labels.tolist()
+        places = {label: k for k, label in enumerate(dict.fromkeys(items))}
+        codes = np.fromiter(map(places.__getitem__, items), np.intp, len(items))
+        return codes, np.fromiter(places, dtype=object, count=len(places))
     if labels.dtype.kind in "iu" and labels.size:
         low, high = int(labels.min()), int(labels.max())
         if high - low < 2 * labels.size and high < sys.maxsize:
             return labels.astype(np.intp) - low, np.arange(low, high + 1).astype(labels.dtype)
     distinct, inverse = np.unique(labels, return_inverse=True)
-    return np.where(labels != labels, -1, inverse), distinct
+    return inverse, distinct
 
 
 def _already_in_order(labels: NDArray[Any]) -> Grouping | None:
@@ -71,22 +55,21 @@ def _already_in_order(labels: NDArray[Any]) -> Grouping | None:
     return Grouping(labels[ends - 1], ends, None)
 
 
-def group_rows(groups: Any, rows: int, drop_missing: bool) -> Grouping:
-    if np.ndim(groups) != 1:
-        raise ValueError(
-            f"groups must have shape ({rows},), one label per row, not {np.shape(groups)}"
-        )
-    if len(groups) != rows:
-        raise ValueError(f"groups has {len(groups)} rows, but X has {rows}")
-    found, mask = _codes_by_library(groups), arrays.mask_of(groups)
-    if found is None:
-        labels = np.asarray(groups)
-        if labels.dtype.kind == "U" and isinstance(groups, (list, tuple)):
-            labels = np.array(groups, dtype=object)  # or else 1 and "1" would be one group
-        if mask is None and (grouping := _already_in_order(labels)):
-            return grouping
-        found = _codes(labels)
-    codes, distinct = found
+def group_rows(groups: Given, rows: int, drop_missing: bool) -> Grouping:
+    labels, mask = groups.values, groups.mask
+    if len(labels) != rows:
+        raise ValueError(f"groups has {len(labels)} rows, but X has {rows}")
+    if groups.levels is None and mask is None and (grouping := _already_in_order(labels)):
+        return grouping
+    codes, distinct = _codes(labels) if groups.levels is None else (labels, groups.levels)
+    null = (
+        distinct != distinct
+        if distinct.dtype.kind != "O"
+        else np.fromiter(map(is_null, distinct), bool)
+    )
+    if null.any():
+        places = np.append(np.where(null, -1, np.cumsum(~null) - 1), -1)
+        codes, distinct = places[codes], distinct[~null]
     if (
         not drop_missing
         and (codes < 0).any()

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats
-from pylsq._inputs.terms import Labels, default_names
+from pylsq._inputs.labels import Labels, default_names
 from pylsq._many.rowless import NoiseKind, real_spread, rowless_fit
 from pylsq._public import public
 from pylsq._results.fit import Fit
@@ -76,6 +76,15 @@ class Model(NamedTuple):
     labels: Labels
     noise: NoiseKind
     penalty: Any
+
+    def matched(self) -> Model:
+        """With the penalty in the order and the units of the coefficients."""
+        if self.penalty is None:
+            return self
+        from pylsq._regularization.matching import matched_penalty
+
+        coefficients = self.labels.unknowns(self.n, self.intercept)
+        return self._replace(penalty=matched_penalty(self.penalty, coefficients, self.intercept))
 
     def request(self) -> Request | None:
         if self.penalty is None:
@@ -248,7 +257,7 @@ class BatchFit:
         return {
             "format": FORMAT_VERSION,
             **self._records._asdict(),
-            **model.labels._asdict(),
+            **model.labels.exported(),
             "intercept": model.intercept,
             "known_scale": model.known_scale,
             "noise_keyword": model.noise.keyword,

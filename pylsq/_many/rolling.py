@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,8 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pylsq._ext import core
-from pylsq._inputs import abscissa, arrays, frames, options
+from pylsq._inputs import abscissa, arrays, options
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Given, Readable
 from pylsq._inputs.rows import Observed
+from pylsq._inputs.units import DURATION
 from pylsq._many.result import BatchFit, Records
 from pylsq._many.table import read_table
 from pylsq._public import public
@@ -19,13 +23,21 @@ if TYPE_CHECKING:
     from pylsq._regularization.request import Penalty
 
 
-def _in_ticks(stamps: NDArray[Any], window: object) -> tuple[NDArray[np.int64], int]:
+# A row at a window's edge is out. One that rounding has moved inside by less than these still is.
+_EDGE_ULPS = 4  # of the times
+_EDGE_SHARE = 1e-9  # of the window, for times that were summed from steps
+
+
+def _in_ticks(stamps: NDArray[Any], window: Given) -> tuple[NDArray[np.int64], int]:
     """Both as whole numbers of the stamps' unit, which no rounding or overflow can touch."""
-    span = abscissa.as_times(window)
-    if span is None or span.dtype.kind != "m" or span.ndim:
-        raise TypeError(f"with dates as times, window must be a timedelta, not {window!r}")
+    span = window.values
+    if window.units is None or span.dtype.kind == "M" or span.ndim:
+        raise TypeError(f"with dates as times, window must be a timedelta, not {span}")
+    if span.dtype.kind == "f":
+        days = options.finite_number(window.in_units(DURATION, "times").values.item(), "window")
+        span = np.array(round(days * 86_400e9), "timedelta64[ns]")
     if not abscissa.in_days(span) > 0:
-        raise ValueError(f"window must be positive, not {window!r}")
+        raise ValueError(f"window must be positive, not {span}")
     if stamps.dtype.kind == "M" and np.datetime_data(stamps.dtype)[0] in ("Y", "M"):
         stamps = stamps.astype("datetime64[D]")
     span_unit, unit = (np.ones((), dtype=v.dtype.str.replace("M8", "m8")) for v in (span, stamps))
@@ -36,33 +48,65 @@ def _in_ticks(stamps: NDArray[Any], window: object) -> tuple[NDArray[np.int64], 
     )
 
 
-def _window_starts(times: Any, window: object, rows: int) -> NDArray[np.intp]:
+def _starts_among_floats(times: Readable, window: float) -> NDArray[np.intp]:
+    if len(times) < 2:
+        return np.zeros(len(times), np.intp)
+    rounding = _EDGE_ULPS * float(np.spacing(np.abs(times[[0, -1]]).max()))
+    times = times.astype(np.float64, copy=False)
+    step = float(times[-1] - times[0]) / len(times)
+    slack = min(max(rounding, _EDGE_SHARE * window), step / 4)
+    starts = np.searchsorted(times, times - (window - slack), "right")
+    return np.minimum(starts, np.searchsorted(times, times))
+
+
+def _as_whole_numbers(times: Given) -> NDArray[Any] | None:
+    """Exactly, if 64 bits hold them."""
+    values = times.values
+    if not values.size or (np.floor(values) != values).any():
+        return None
+    kind = np.uint64 if values.min() >= 0 else np.int64
+    if not np.iinfo(kind).min <= values.min() <= values.max() <= float(np.iinfo(kind).max):
+        return None
+    # In halves, since the greatest integers round up to a float that is out of range.
+    half = np.floor(values / 2)
+    rest = values - 2 * half + (0 if times.rest is None else times.rest)
+    whole: NDArray[Any] = 2 * half.astype(kind) + rest.astype(np.int64).astype(kind)
+    return whole
+
+
+def _length_of(window: Given, times: Given) -> float:
+    if window.values.dtype.kind == "m" and times.units is None:
+        raise TypeError("window is a duration, but times are numbers, whose unit it cannot know")
+    span = abscissa.read_span(window, "window").in_units(times.unit, "times", difference=True)
+    return options.positive_number(span.filled().item(), "window")
+
+
+def _window_starts(times: Given, window: Given, rows: int) -> NDArray[np.intp]:
     """The first row that is later than each row's time less the window."""
-    stamps = abscissa.as_times(times)
-    values = np.asarray(times) if stamps is None else stamps
-    if stamps is None and values.dtype.kind not in "iu":
-        values = arrays.as_finite(times, "times")
-    values = arrays.as_column(values, "times", rows)
-    mask = arrays.mask_of(times)
+    times = arrays.as_column(times, rows)
+    values = times.values
     if (
-        gaps := np.flatnonzero((values != values) | (False if mask is None else mask.ravel()))
+        gaps := np.flatnonzero((values != values) | (False if times.mask is None else times.mask))
     ).size:
-        raise ValueError(f"times[{gaps[0]}] is missing")
+        is_nan = values.dtype.kind == "f" and times.mask is None
+        raise ValueError(f"times[{gaps[0]}] is {'NaN' if is_nan else 'missing'}")
+    if values.dtype.kind == "f":
+        arrays.refuse_infinity(values, "times")
+        whole = _as_whole_numbers(times)
+        values = values if whole is None else whole
     if (back := np.flatnonzero(values[1:] < values[:-1])).size:
         raise ValueError(
             f"times must not decrease, but times[{back[0] + 1}] is before times[{back[0]}]"
         )
-    if values.dtype.kind == "f":
-        starts = np.searchsorted(
-            values, values - options.positive_number(window, "window"), "right"
-        )
-        return np.minimum(starts, np.searchsorted(values, values))
     ticks: NDArray[Any]
-    if stamps is None:
-        options.positive_number(window, "window")
-        ticks, span = values, -int(-window // 1)  # type: ignore[operator]
-    else:
+    if values.dtype.kind == "f":
+        return _starts_among_floats(values, _length_of(window, times))
+    if values.dtype.kind in "Mm":
         ticks, span = _in_ticks(values, window)
+    else:
+        length = _length_of(window, times)
+        ticks, span = values, math.ceil(length - _EDGE_SHARE * min(length, 1))
+        span += 0 if window.rest is None else int(window.rest)
     elapsed = ticks.astype(np.uint64) - ticks[:1].astype(np.uint64)
     reach = np.uint64(min(span, 2**64 - 1) - 1)
     return np.searchsorted(elapsed, np.maximum(elapsed, reach) - reach)
@@ -116,14 +160,14 @@ def fit_rolling(
     array([nan, 1.2, 1.4, 1.2])
     """
     observed = Observed(y, sigma, weights, None, rescale, missing)
-    rows, model = read_table(X, observed, intercept, penalty, names)
+    stamps = None if times is None or window is None else read(times, "times", times=True)
+    rows, model = read_table(X, observed, intercept, penalty, names, stamps)
     least_nobs = 0 if min_rows is None else options.whole_number(min_rows, "min_rows", least=1)
     starts, length, least_length = None, len(rows.y) + 1, 0
-    if times is not None and window is not None:
-        frames.check_indexes(X=X, y=y, times=times)
-        starts = _window_starts(times, window, len(rows.y))
+    if stamps is not None:
+        starts = _window_starts(stamps, read(window, "window", times=True), len(rows.y))
     elif window is not None:
-        if abscissa.as_times(window) is not None:
+        if not isinstance(window, str) and read(window, "window", times=True).units is not None:
             raise TypeError("a window that is a time span needs times")
         length = options.whole_number(window, "window", least=1)
         least_length = length if min_rows is None else 0

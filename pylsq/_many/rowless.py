@@ -9,7 +9,7 @@ import numpy as np
 
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats, Readable
-from pylsq._inputs.terms import Labels
+from pylsq._inputs.labels import Labels
 from pylsq._results.fit import Fit
 from pylsq._results.recalled import Recalled
 

@@ -7,10 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from pylsq._ext import core
-from pylsq._inputs import arrays, options
-from pylsq._inputs.arrays import Readable
-from pylsq._inputs.rows import Observed, gather_rows
-from pylsq._inputs.terms import find_labels
+from pylsq._inputs import options
+from pylsq._inputs.given import Given, Readable
+from pylsq._inputs.rows import Observed, read_rows
 from pylsq._many.result import Model
 from pylsq._many.rowless import NoiseKind
 
@@ -28,15 +27,17 @@ def check_common_noise(keyword: str | None, values: Readable | None, missing: ob
 
 
 def read_table(
-    X: object, observed: Observed, intercept: object, penalty: object, names: Iterable[str] | None
+    X: object,
+    observed: Observed,
+    intercept: object,
+    penalty: object,
+    names: Iterable[str] | None,
+    beside: Given | None,
 ) -> tuple[core.Rows, Model]:
-    constant, design = options.flag(intercept, "intercept"), arrays.as_design(X)
-    rows = gather_rows(X, design, observed, constant, may_be_empty=True)
+    constant = options.flag(intercept, "intercept")
+    rows, labels = read_rows(X, observed, constant, names, may_be_empty=True, beside=beside)
     keyword, values = rows.noise_keyword, rows.noise_values
     if values is not None and values.size and values.strides == (0,):
         check_common_noise(keyword, np.asarray(values[0]), observed.missing)
-    labels = find_labels(X, observed.y, names, design.shape[1], constant)
-    noise = NoiseKind.of(keyword, values)
-    return rows, Model(
-        design.shape[1] + constant, constant, rows.known_scale, labels, noise, penalty
-    )
+    n, noise = rows.x.shape[1] + constant, NoiseKind.of(keyword, values)
+    return rows, Model(n, constant, rows.known_scale, labels, noise, penalty).matched()

@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._errors import LinAlgError
-from pylsq._inputs import arrays, frames
-from pylsq._inputs.arrays import Floats
-from pylsq._inputs.terms import Labels, new_rows
+from pylsq._inputs import arrays
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Given
+from pylsq._inputs.labels import NOT_KEPT, FitUnits, Labels
+from pylsq._inputs.new_rows import new_rows
+from pylsq._inputs.rows import as_design
 from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
 from pylsq._public import public
 from pylsq._results.values import frozen
@@ -20,13 +23,14 @@ from pylsq._results.values import frozen
 _DEPENDENT = 1e-11  # of a column, as in a fit's rank
 
 
-def read_table(value: object, name: str) -> Floats:
+def read_table(value: object, name: str) -> Given:
     """A private copy with a column per variable, and NaN where masked."""
-    table = np.array(arrays.as_floats_with_nan(value, name), dtype=np.float64)
-    if table.ndim not in (1, 2) or not table.size:
-        raise ValueError(f"{name} must have shape (m, k) or (m,), and some rows, not {table.shape}")
-    arrays.refuse_infinity(table, name)
-    return table.reshape(len(table), -1)
+    given = read(value, name, has_columns=True)
+    if given.ndim not in (1, 2) or not given.values.size:
+        raise ValueError(f"{name} must have shape (m, k) or (m,), and some rows, not {given.shape}")
+    arrays.refuse_infinity(given.exact(fill=True), name)
+    table = as_design(given)
+    return table._replace(values=np.array(table.filled(), dtype=np.float64), rest=None)
 
 
 @public
@@ -58,6 +62,7 @@ class Decorrelator:
     factor: Floats
     _margins: tuple[Margin, ...] = field(repr=False)
     _columns: tuple[str, ...] | None = field(repr=False)
+    _units: FitUnits = field(repr=False, default=NOT_KEPT)  # as in older pickles
 
     @classmethod
     def from_data(
@@ -77,16 +82,16 @@ class Decorrelator:
         -------
         Decorrelator
         """
-        table = read_table(data, "data")
-        hidden = arrays.masked_rows(len(table), data)
+        given = read_table(data, "data")
+        table = given.values
+        hidden = arrays.masked_rows(len(table), given)
         arrays.as_finite(table if hidden is None else np.where(hidden[:, None], 0, table), "data")
-        kinds = margin_kinds(marginals, table.shape[1])
-        return cls._of_table(table, kinds, frames.column_names(data), "data")
+        return cls._of_table(given, margin_kinds(marginals, table.shape[1]))
 
     @classmethod
-    def _of_table(
-        cls, table: Floats, kinds: list[str], columns: tuple[str, ...] | None, name: str
-    ) -> Decorrelator:
+    def _of_table(cls, given: Given, kinds: list[str]) -> Decorrelator:
+        table, name, header = given.values, given.name, given.axis(1)
+        columns = header.names if header.of_frame or len(kinds) > 1 else None
         whole = table[~np.isnan(table).any(axis=1)]
         if len(whole) <= len(kinds):
             raise ValueError(f"{name} needs more than {len(kinds)} rows, not {len(whole)}")
@@ -100,15 +105,18 @@ class Decorrelator:
         if weak.size:
             raise LinAlgError(f"column {weak[0]} of {name} follows exactly from those before it")
         factor = R.T * (np.sign(R.diagonal()) / math.sqrt(len(normal) - 1))
-        return cls(frozen(mean), frozen(factor), margins, columns)
+        return cls(frozen(mean), frozen(factor), margins, columns, FitUnits(x=given.column_units))
 
     @property
     def marginals(self) -> tuple[str, ...]:
         """The kind of each column's margin."""
         return tuple(margin.kind for margin in self._margins)
 
-    def _rows(self, value: object, columns: tuple[str, ...] | None, name: str) -> Floats:
-        rows = new_rows(value, Labels(columns, columns), len(self.mean), False, name)
+    def _rows(self, value: object, name: str) -> Floats:
+        labels = (
+            Labels() if name == "z" else Labels(self._columns, self._columns, None, self._units)
+        )
+        rows = new_rows(value, labels, len(self.mean), False, name).filled()
         arrays.refuse_infinity(rows, name)
         return rows.astype(np.float64)
 
@@ -130,7 +138,7 @@ class Decorrelator:
         -------
         ndarray, shape (m, k)
         """
-        return self._transformed(self._rows(data, self._columns, "data"), "data")
+        return self._transformed(self._rows(data, "data"), "data")
 
     def inverse(self, z: ArrayLike) -> Floats:
         """Return the rows that have these z.
@@ -143,5 +151,5 @@ class Decorrelator:
         -------
         ndarray, shape (m, k)
         """
-        normal = self.mean + self._rows(z, None, "z") @ self.factor.T
+        normal = self.mean + self._rows(z, "z") @ self.factor.T
         return np.column_stack([m.back(g) for m, g in zip(self._margins, normal.T, strict=True)])

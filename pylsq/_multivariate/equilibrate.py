@@ -12,6 +12,8 @@ from pylsq._errors import LinAlgError
 from pylsq._ext import core
 from pylsq._inputs import arrays, options
 from pylsq._inputs.arrays import Floats
+from pylsq._inputs.gate import read
+from pylsq._inputs.rows import as_design
 from pylsq._public import public
 
 _SWEEPS = 100
@@ -107,7 +109,7 @@ def equilibrate(X: ArrayLike, rows: bool = False) -> Equilibration:
     >>> round(found.cond_before), round(found.cond_after)
     (1000, 1)
     """
-    matrix = arrays.as_finite(arrays.as_design(arrays.as_floats_with_nan(X, "X")), "X")
+    matrix = arrays.finite(as_design(read(X, "X", has_columns=True)))
     if not matrix.size:
         raise ValueError(f"X is empty: its shape is {matrix.shape}")
     choices = (True, False) if options.flag(rows, "rows") else (False,)

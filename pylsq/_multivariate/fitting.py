@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 
 from pylsq._ext import core
 from pylsq._fitting.linear import fit
-from pylsq._inputs import arrays, frames, options
+from pylsq._inputs import arrays, options, pairing
 from pylsq._inputs.arrays import Floats
+from pylsq._inputs.gate import read
 from pylsq._multivariate import polynomial
 from pylsq._multivariate.decorrelator import Decorrelator, read_table
 from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
@@ -60,7 +61,7 @@ class DecorrelatedFit:
 
     def _z(self, x: ArrayLike) -> Floats:
         to_z = self.decorrelator
-        return to_z._transformed(to_z._rows(x, to_z._columns, "x"), "x")
+        return to_z._transformed(to_z._rows(x, "x"), "x")
 
     def _normal_band(self, column: int, z: Floats, level: float, kind: BandKind) -> Band:
         """That column's own band, widened by the error of any empirical margins."""
@@ -192,15 +193,17 @@ def fit_decorrelated(
     >>> pylsq.fit_decorrelated(x, [1, 2, 9, 16, 75]).predict([2, 10]).round(9)
     array([200.])
     """
-    inputs, outputs = read_table(x, "x"), read_table(y, "y")
+    stated_y = read(y, "y", has_columns=True)
+    given_x, given_y = read_table(x, "x"), read_table(stated_y, "y")
+    inputs, outputs = given_x.values, given_y.values
     if len(inputs) != len(outputs):
         raise ValueError(f"y has {len(outputs)} rows, but x has {len(inputs)}")
-    frames.check_indexes(x=x, y=y)
+    pairing.check_rows(given_x, given_y)
     n, degree = inputs.shape[1], options.whole_number(degree, "degree", least=1)
     if degree >= core.MAX_TERMS or math.comb(n + degree, n) > core.MAX_TERMS:
         raise ValueError(f"degree {degree} in {n} variables has more than {core.MAX_TERMS} terms")
     kinds = margin_kinds(marginals, n + outputs.shape[1])
-    hidden = arrays.masked_rows(len(inputs), x, y)
+    hidden = arrays.masked_rows(len(inputs), given_x, given_y)
     for name, table in () if options.drops_missing(missing) else (("x", inputs), ("y", outputs)):
         bad = np.argwhere(np.isnan(table) & (True if hidden is None else ~hidden[:, np.newaxis]))
         if bad.size:
@@ -213,7 +216,7 @@ def fit_decorrelated(
             f"degree {degree} has {terms} terms, but x and y have {rows} complete rows"
         )
 
-    to_z = Decorrelator._of_table(inputs, kinds[:n], frames.column_names(x), "x")
+    to_z = Decorrelator._of_table(given_x, kinds[:n])
     margins = find_margins(outputs, kinds[n:], "y")
     z, normal = to_z._transformed(inputs, "x"), to_normal(margins, outputs, "y")
     design, names = polynomial.design(z, degree), polynomial.term_names(n, degree)
@@ -221,5 +224,5 @@ def fit_decorrelated(
     scores = np.column_stack([z @ to_z.factor.T, normal])[~incomplete]
     corr = np.corrcoef((scores / np.abs(scores).max(axis=0)).T)
     return DecorrelatedFit(
-        to_z, fits, degree, margins, np.ndim(y) == 1, frames.column_names(y), frozen(corr)
+        to_z, fits, degree, margins, stated_y.ndim == 1, given_y.axis(1).names, frozen(corr)
     )

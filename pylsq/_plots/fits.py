@@ -9,6 +9,7 @@ import numpy as np
 
 from pylsq._inputs import abscissa, options
 from pylsq._inputs.arrays import Floats, Mask, Readable
+from pylsq._inputs.units import Unit
 from pylsq._plots.axes import given_or_new, plain_text
 from pylsq._plots.points import scatter
 from pylsq._results.bands import is_noise_unequal, why_no_posterior
@@ -30,18 +31,23 @@ def _error_bars(fit: Fit, used: Mask) -> Floats | None:
     return None if stated is None or math.isnan(fit.scale) else fit.scale * stated
 
 
+def _with_unit(name: str, unit: Unit | None) -> str:
+    return plain_text(f"{name} ({unit.text})" if unit and unit.text else name)
+
+
 def response_name(fit: Fit) -> str:
-    return plain_text(fit._labels.response or "y")
+    return _with_unit(fit._labels.response or "y", fit._labels.units.y)
 
 
 def x_axis(ax: Axes, fit: CurveFit) -> Any:
     """Labels the axis, and returns what turns x into a place on it."""
     origin = fit.basis.origin
-    ax.set_xlabel(plain_text(fit._x_name or ("x" if origin is None else "date")))
     if origin is None:
+        ax.set_xlabel(_with_unit(fit._x_name or "x", fit._labels.units.x[0]))
         return np.asarray
     from matplotlib import dates
 
+    ax.set_xlabel(plain_text(fit._x_name or "date"))
     ax.xaxis_date()
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     return lambda days: abscissa.as_dates(days, origin)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,11 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
-from pylsq._inputs import arrays, frames
-from pylsq._inputs.arrays import Floats
+from pylsq._inputs import arrays, pairing
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.semidefinite import semidefinite_root
+from pylsq._inputs.units import product
 from pylsq._propagation.estimate import Estimate
 from pylsq._propagation.methods import propagate_root
+from pylsq._propagation.quantities import with_units
 from pylsq._propagation.rounded_cov import rounding_of
 from pylsq._propagation.undetermined import find_undetermined
 from pylsq._public import public
@@ -23,27 +27,39 @@ if TYPE_CHECKING:
     from pylsq._results.fit import Fit
 
 
-def _covariance_root(point: Floats, sigma: object, cov: Any) -> Floats:
+def _covariance_root(point: Given, sigma: object, cov: object) -> Floats:
     if (sigma is None) == (cov is None):
         raise ValueError("give the errors of the values as sigma or as cov, and not as both")
-    core.require_memory(4.0 * point.size**2)
+    n, names, units = point.values.size, point.axis(0).names, point.column_units
+    core.require_memory(4.0 * n**2)
+    given = read(sigma, "sigma") if cov is None else read(cov, "cov", has_columns=True)
+    pairing.check_rows(point, given)
     if cov is not None:
-        if point.size == 1 and np.ndim(cov) == 0:
-            cov = np.reshape(cov, (1, 1))
-        if np.shape(cov) != (point.size, point.size):
-            raise ValueError(
-                f"cov must have shape ({point.size}, {point.size}), not {np.shape(cov)}"
-            )
-        root = semidefinite_root(cov, "cov")
+        if n == 1 and given.ndim == 0:
+            given = given.with_axis(0).with_axis(0)
+        if given.shape != (n, n):
+            raise ValueError(f"cov must have shape ({n}, {n}), not {given.shape}")
+        given = pairing.square_in_order(given, names, "values")
+        products = [[product((a, 1), (b, 1)) for b in units] for a in units]
+        root = semidefinite_root(given.in_units(products, "the values squared", True))
         return np.diag(root) if root.ndim == 1 else root.T
-    deviations = arrays.as_finite(sigma, "sigma")
-    if deviations.shape not in ((), point.shape):
-        raise ValueError(
-            f"sigma must be a number or have shape {point.shape}, not {deviations.shape}"
-        )
+    if given.shape not in ((), point.shape):
+        raise ValueError(f"sigma must be a number or have shape {point.shape}, not {given.shape}")
+    deviations = arrays.finite(given.in_units(point.units, "values", difference=True))
     if deviations.min() < 0:
         raise ValueError(f"sigma must not be negative, but has {deviations.min():g}")
     return np.diag(np.broadcast_to(deviations, point.shape).reshape(-1))
+
+
+def _in_order(jac: Any, names: Sequence[str] | None, of: str) -> Any:
+    """With the columns of a labelled Jacobian in the order of these."""
+
+    def ordered(matrix: object) -> Given:
+        return pairing.in_order(read(matrix, "jac", has_columns=True), -1, names, of).bare()
+
+    if jac is None or names is None:
+        return jac
+    return (lambda at: ordered(jac(at))) if callable(jac) else ordered(jac)
 
 
 @public
@@ -63,7 +79,7 @@ def propagate(
     Parameters
     ----------
     f : callable
-        Takes an array like `values`, and returns a number or an array.
+        Takes an array like `values`, with their units if it can, and returns a number or an array.
     values : float or array_like of shape (n,)
     sigma : float or array_like of shape (n,), optional
         Independent standard deviations; zero for a value that is exact.
@@ -100,17 +116,20 @@ def propagate(
     >>> print(pylsq.propagate(lambda z: 2 * z[0] / z[1] ** 2, [2.0, 0.639], sigma=[0.002, 0.003]))
     9.796 +- 0.093
     """
-    point = arrays.as_finite(values, "values")
-    if point.ndim > 1 or not point.size:
-        raise ValueError(f"values must be a number or have shape (n,), not {point.shape}")
-    frames.check_indexes(values=values, sigma=sigma, cov=cov)
-    root = _covariance_root(point, sigma, cov)
-    rounding = 0.0 if cov is None else rounding_of(cov, root)
+    given = read(values, "values")
+    if given.ndim > 1 or not given.values.size:
+        raise ValueError(f"values must be a number or have shape (n,), not {given.shape}")
+    with suppress(TypeError, ValueError):  # they may well measure different things
+        given = given.in_one_unit()
+    point, root = arrays.finite(given), _covariance_root(given, sigma, cov)
+    f, jac = with_units(f, jac, given), _in_order(jac, given.axis(0).names, "values")
+    rounding = 0.0 if cov is None else rounding_of(read(cov, "cov").values, root)
     return propagate_root(f, point, root, jac, method, samples, rng, cov_rounding=rounding)
 
 
 def propagate_fit(fit: Fit, f: Callable[[Any], Any], *options: Any) -> Estimate:
     jac, method, samples, rng = options
+    jac = _in_order(jac, fit.names, "the coefficients")
     check = None if fit.estimable.all() else partial(find_undetermined, fit)
     root = fit._shown.covariance_root()
     return propagate_root(f, fit.coef, root, jac, method, samples, rng, check, fit._interval_dof)

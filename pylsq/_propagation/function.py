@@ -9,6 +9,7 @@ import numpy as np
 
 from pylsq._inputs import arrays
 from pylsq._inputs.arrays import Floats
+from pylsq._inputs.gate import read
 from pylsq._propagation.differences import CONVERGED, EPSILON, derivative_along
 from pylsq._propagation.noise import Line
 
@@ -38,9 +39,9 @@ class Function:
     def _call(self, f: Callable[[Any], Any], at: Floats, name: str) -> Floats:
         with np.errstate(all="ignore"):
             result = f(at.reshape(self._input_shape).copy()[()])
-        return np.array(
-            arrays.as_floats_with_nan(result, f"the result of {name}"), dtype=np.float64
-        )
+        if isinstance(result, float):
+            return np.array(result)
+        return np.array(read(result, f"the result of {name}").filled(), dtype=np.float64)
 
     def __call__(self, at: Floats) -> Floats:
         """NaN outside f's domain."""

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from pylsq._ext import core
-from pylsq._inputs import state_space
-from pylsq._inputs.arrays import Readable
-from pylsq._inputs.samples import in_precision, precision
+from pylsq._inputs import pairing, state_space
+from pylsq._inputs.channels import Channel
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Readable
+from pylsq._inputs.samples import in_precision, precision, read_sample
 from pylsq._public import public
 from pylsq._realtime.histories import KalmanHistory
 from pylsq._realtime.riccati import SteadyState, find_steady_state
@@ -30,7 +32,7 @@ class _Matrix:
         return self if kf is None else kf._matrices[self._part].view()
 
     def __set__(self, kf: Kalman, value: ArrayLike) -> None:
-        kf._matrices[self._part] = kf._replace(self._part, value, self._part)
+        kf._assign(self._part, value)
 
 
 @public
@@ -63,7 +65,7 @@ class Kalman(core.KalmanCore):
     (array([2.]), array([[0.5]]))
     """
 
-    __slots__ = ("__weakref__", "_matrices")
+    __slots__ = ("__weakref__", "_channels", "_matrices")
 
     A = _Matrix("The transition matrix, shape (n, n).")
     B = _Matrix("The input matrix, shape (n, m).")
@@ -83,20 +85,49 @@ class Kalman(core.KalmanCore):
         B: ArrayLike | None = None,
         dtype: DTypeLike = np.float64,
     ) -> None:
-        n, p, m = state_space.model_dimensions(A, C, B)
+        transition, measurement = read(A, "A", has_columns=True), read(C, "C", has_columns=True)
+        control = None if B is None else read(B, "B", has_columns=True)
+        n, p, m = state_space.model_dimensions(transition, measurement, control)
         self._set_up(n, p, m, precision(dtype) == np.float32)
+        self._channels = {"x": Channel(n), "y": Channel(p), "u": Channel(m)}
         self._matrices: dict[str, Readable] = {}
-        self.A, self.C, self.Q, self.R = A, C, Q, R
-        self.B = np.zeros((n, 0)) if B is None else B
+        # A gives the states their order, and x0 and the covariances give them their units.
+        if transition.ndim:
+            self._channels["x"] = self._channels["x"].in_order(transition, -1)[1]
         self._replace("x", x0, "x0")
         self._replace("P", P0, "P0")
+        self.Q = Q
+        if measurement.units is not None:
+            self.R = R
+        self._assign("A", transition)
+        self._assign("C", measurement)
+        self._channels = state_space.with_sensor_units(self._channels, self.C)
+        self.R = R
+        self._assign("B", np.zeros((n, 0)) if control is None else control)
 
-    def _replace(self, part: str, value: ArrayLike, name: str) -> Readable:
-        shaped = state_space.model_part(value, part, name, self._shape_of(part))
+    def _assign(self, part: str, value: object) -> None:
+        self._matrices[part] = self._replace(part, value, part)
+
+    def _replace(self, part: str, value: object, name: str) -> Readable:
+        given = read(value, name, has_columns=True)
+        values, channels = state_space.matched_part(given, part, self._channels)
+        shaped = state_space.model_part(values, part, name, self._shape_of(part))
         values = in_precision(shaped, self.dtype).copy()
         values.flags.writeable = False
         self._set(part, values, name)
+        self._channels = channels
         return values
+
+    def _advance_through_gate(self, predict: bool, y: tuple[object, ...], u: object) -> None:
+        channels, control = dict(self._channels), None
+        if u is not None:
+            control, channels["u"] = read_sample(u, "u", channels["u"])
+        measured: tuple[Readable, ...] = ()
+        if y:
+            sample, channels["y"] = read_sample(y[0], "y", channels["y"])
+            measured = (sample,)
+        self._advance(predict, measured, control)
+        self._channels = channels
 
     @property
     def x(self) -> Readable:
@@ -119,25 +150,35 @@ class Kalman(core.KalmanCore):
     def _series(
         self, Y: ArrayLike, U: ArrayLike | None, smooth: bool, **given: ArrayLike | None
     ) -> KalmanHistory:
-        measured, is_bank = state_space.as_bank(Y, "Y", len(self.R))
-        count, steps, _ = measured.shape
-        inputs = None
+        channels, matrices = self._channels, {}
+        stated = {
+            part: read(v, part, has_columns=True) for part, v in given.items() if v is not None
+        }
+        for part, own in stated.items():
+            matrices[part], channels = state_space.matched_part(own, part, channels)
+        series, is_bank = state_space.as_bank(Y, "Y", channels["y"])
+        measured, (count, steps, _), inputs = series.filled(), series.shape, None
         if U is not None:
             if not self.B.size:
                 raise ValueError("U was given, but the filter has no B")
-            inputs, per_series = state_space.as_bank(U, "U", self.B.shape[1])
-            if inputs.shape[:2] != (count if per_series else 1, steps):
+            control, per_series = state_space.as_bank(U, "U", channels["u"])
+            if control.shape[:2] != (count if per_series else 1, steps):
                 raise ValueError(
-                    f"U has shape {np.shape(U)}, which does not go with Y's, {np.shape(Y)}"
+                    f"U has shape {control.shape[not per_series :]}, which does not go with Y's, "
+                    f"{series.shape[not is_bank :]}"
                 )
-            inputs = np.broadcast_to(inputs, (count, *inputs.shape[1:]))
-        matrices = {
-            part: in_precision(
-                state_space.varying_part(value, part, self._shape_of(part), steps), self.dtype
-            )
-            for part, value in given.items()
-            if value is not None
-        }
+            for index in (0, 1):
+                pairing.check_together(
+                    ("Y", series.axis(index)), ("U", control.axis(index)), strict=False
+                )
+            inputs = np.broadcast_to(control.filled(), (count, *control.shape[1:]))
+        for part, values in matrices.items():
+            varying = state_space.varying_part(values, part, self._shape_of(part), steps)
+            if len(varying) > 1:
+                pairing.check_together(
+                    ("Y", series.axis(1)), (part, stated[part].axis(0)), strict=False
+                )
+            matrices[part] = in_precision(varying, self.dtype)
         x, P, innovations, gain, loglik = self._run(measured, inputs, matrices, smooth, is_bank)
         if is_bank:
             return KalmanHistory(x, P, innovations, gain, loglik)
@@ -217,7 +258,9 @@ class Kalman(core.KalmanCore):
         return find_steady_state(self.A, self.C, self.Q, self.R)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT_VERSION, **self._export(), **self._matrices}
+        channels = [channel.exported() for channel in self._channels.values()]
+        matrices = {part: self._matrices[part] for part in "ACQRB"}
+        return {"format": FORMAT_VERSION, **self._export(), **matrices, "channels": channels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(state, "this Kalman filter")
@@ -228,6 +271,8 @@ class Kalman(core.KalmanCore):
             self, A, C, Q, R, x0=np.zeros(len(A)), P0=0, B=B if B.size else None, dtype=A.dtype
         )
         self._restore(state)
+        saved = zip(self._channels.items(), state["channels"] or [None] * 3, strict=True)
+        self._channels = {role: Channel.restored(own, empty.size) for (role, empty), own in saved}
 
     def __repr__(self) -> str:
         x = np.array2string(self.x, separator=", ", threshold=8, max_line_width=200)

@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from itertools import starmap
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from pylsq._ext import core
-from pylsq._inputs import arrays, frames, noise, options
-from pylsq._inputs.arrays import Readable
-from pylsq._inputs.samples import Precision, as_vector, explain_refusal, in_precision, precision
+from pylsq._inputs import arrays, noise, options, pairing
+from pylsq._inputs.channels import Channel
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Readable
+from pylsq._inputs.labels import NOT_KEPT
+from pylsq._inputs.rows import as_design
+from pylsq._inputs.samples import (
+    Precision,
+    as_vector,
+    explain_refusal,
+    in_precision,
+    precision,
+    read_sample,
+)
 from pylsq._public import public
 from pylsq._realtime.histories import RLSHistory
 from pylsq._results.fit import Fit
@@ -20,27 +32,45 @@ from pylsq._saving.version import FORMAT_VERSION, upgraded
 _KEEPABLE = ("coef", "innovations", "gain", "stderr", "predict_stderr")
 
 
+class _Inputs(NamedTuple):
+    x: Channel
+    y: Channel = Channel(1)
+    weight: Channel = Channel(1)
+
+    @classmethod
+    def of_fit(cls, fit: Fit) -> _Inputs:
+        """A curve's rows are its basis, which has no units."""
+        coefficients = fit._unknowns()
+        y, weight, x = (None, None, ()) if coefficients.of_fit == NOT_KEPT else coefficients.of_fit
+        n, first = len(fit.coef), (None,) * fit._solution.intercept
+        units = () if hasattr(fit, "basis") else first + x * (1 if len(x) > 1 else n - len(first))
+        columns = Channel(n, coefficients.namings[-1], units if any(units) else ())
+        return cls(columns, Channel(1, None, (y,)), Channel(1, None, (weight,)))
+
+
 def _prior(
     p0: ArrayLike | None, coef0: ArrayLike | None, n: int, dtype: Precision
-) -> tuple[float, Readable | None, Readable | None]:
-    """A scalar p0, a matrix p0 and coef0, as the C core takes them."""
+) -> tuple[Channel, float, Readable | None, Readable | None]:
+    """Any names that they give; then a scalar p0, a matrix p0 and coef0, for the C core."""
     if p0 is None:
         if coef0 is not None:
             raise ValueError("coef0 needs p0, to say how far it is trusted")
-        return 0.0, None, None
-    spread = arrays.as_floats_with_nan(p0, "p0")
-    centre = as_vector(np.zeros(n) if coef0 is None else coef0, "coef0", n)
+        return Channel(n), 0.0, None, None
+    start = as_vector(read(np.zeros(n) if coef0 is None else coef0, "coef0"), n)
+    trust = pairing.square_in_order(read(p0, "p0"), start.axis(0).names, "coef0")
+    channel = Channel(n, start.axis(0).names or trust.axis(0).names)
+    spread, centre = arrays.as_floats(trust, "p0"), arrays.as_floats(start, "coef0")
     for cause in ("nan", "infinity"):
         if error := explain_refusal(cause, {"p0": spread, "coef0": centre}, dtype, ""):
             raise error
     if spread.shape not in ((), (n,), (n, n)):
         raise ValueError(f"p0 must be a number or have shape ({n}, {n}), not {spread.shape}")
     spread, centre = in_precision(spread, dtype), in_precision(centre, dtype)
-    if np.ndim(p0) > 0:
-        return 0.0, spread if spread.ndim == 2 else np.diag(spread), centre
+    if trust.ndim:
+        return channel, 0.0, spread if spread.ndim == 2 else np.diag(spread), centre
     if spread.item() <= 0:
         raise ValueError(f"p0 must be positive in {dtype}, not {p0!r}")
-    return spread.item(), None, centre
+    return channel, spread.item(), None, centre
 
 
 @public
@@ -78,7 +108,7 @@ class RLS(core.RLSCore):
     array([1., 2.])
     """
 
-    __slots__ = ("__weakref__",)
+    __slots__ = ("__weakref__", "_first_inputs", "_inputs")
 
     def __init__(
         self,
@@ -102,7 +132,28 @@ class RLS(core.RLSCore):
             if not 0 <= level < 1 - float(limits.eps):
                 raise ValueError(f"min_excitation must be at least 0 and below 1, not {level!r}")
             level = max(level, float(limits.eps))
-        self._set_up(n, chosen == np.float32, forgetting, level, *_prior(p0, coef0, n, chosen))
+        channel, *prior = _prior(p0, coef0, n, chosen)
+        self._first_inputs = self._inputs = _Inputs(channel)
+        self._set_up(n, chosen == np.float32, forgetting, level, *prior)  # type: ignore[arg-type]
+
+    def reset(self) -> None:
+        """Forget every row, and return to how the estimator started."""
+        super().reset()
+        self._inputs = self._first_inputs
+
+    def _update_through_gate(self, x: object, y: object, weight: object) -> float:
+        given = zip((x, y, weight), _Inputs._fields, self._inputs, strict=True)
+        (row, observed, heaviness), channels = zip(*starmap(read_sample, given), strict=True)
+        innovation = super().update(row, observed.item(), heaviness.item())
+        self._inputs = _Inputs(*channels)
+        return innovation
+
+    def _read_rows(self, x: object) -> tuple[Readable, bool]:
+        """A matrix of n columns, and whether it stands for a single row."""
+        given = read(x, "x", has_columns=True)
+        only_one = given.shape[1:] != (self.n,)
+        rows = as_vector(given, self.n).with_axis(0) if only_one else given
+        return self._inputs.x.admit(rows)[0].filled(), only_one
 
     @classmethod
     def from_fit(
@@ -144,6 +195,7 @@ class RLS(core.RLSCore):
             root = np.linalg.qr(root).R
         rls = cls(n, forgetting=forgetting, min_excitation=min_excitation, dtype=dtype)
         root, coef = (in_precision(v, rls.dtype) for v in (root, fit.coef))
+        rls._first_inputs = _Inputs.of_fit(fit)
         rls._resume(root, coef, fit.chi2, fit.nobs)
         return rls
 
@@ -175,26 +227,38 @@ class RLS(core.RLSCore):
         -------
         RLSHistory
         """
-        design = arrays.as_design(X)
+        observed = read(y, "y")
+        design = as_design(given := read(X, "X", has_columns=True), observed.axis(0).dim)
         rows, columns = design.shape
         if columns != self.n:
-            raise ValueError(f"X must have {self.n} columns, but its shape is {np.shape(X)}")
+            raise ValueError(f"X must have {self.n} columns, but its shape is {given.shape}")
         wanted = (keep,) if isinstance(keep, str) else keep
         if not isinstance(wanted, Iterable):
             raise TypeError(f"keep must be a sequence of names, or () for none, not {keep!r}")
-        frames.check_indexes(X=X, y=y, weights=weights)
+        observed = arrays.as_column(observed, rows)
+        spread = None if weights is None else noise.read_noise("weights", weights, rows)
+        pairing.check_rows(design, observed, spread)
+        x_channel, y_channel, weight_channel = self._inputs
+        (design, x_channel), (observed, y_channel) = (
+            x_channel.admit(design),
+            y_channel.admit(observed),
+        )
+        if spread is not None:
+            spread, weight_channel = weight_channel.admit(spread)
         kept = self._run(
-            design,
-            arrays.as_column(arrays.as_floats(y, "y"), "y", rows),
-            None if weights is None else noise.noise_values("weights", weights, rows),
-            arrays.masked_rows(rows, X, y, weights),
+            design._replace(mask=None).filled(),
+            observed._replace(mask=None).filled(),
+            None if spread is None else noise.noise_values(spread, rows),
+            arrays.masked_rows(rows, design, observed, spread),
             options.drops_missing(missing),
             tuple(options.choice(name, "each name in keep", _KEEPABLE) for name in wanted),
         )
-        return RLSHistory(**kept, names=frames.column_names(X))
+        self._inputs = _Inputs(x_channel, y_channel, weight_channel)
+        return RLSHistory(**kept, names=design.axis(1).names)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT_VERSION, **self._export()}
+        channels = [channel.exported() for channel in (*self._inputs, *self._first_inputs)]
+        return {"format": FORMAT_VERSION, **self._export(), "channels": channels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(state, "this RLS")
@@ -204,6 +268,9 @@ class RLS(core.RLSCore):
             raise ValueError("the arrays of this RLS have shapes that none has")
         RLS.__init__(self, n, forgetting=forgetting, dtype=now["coef"].dtype)
         self._restore(state)
+        saved = zip(state["channels"] or [None] * 6, (n, 1, 1) * 2, strict=True)
+        channels = list(starmap(Channel.restored, saved))
+        self._inputs, self._first_inputs = _Inputs(*channels[:3]), _Inputs(*channels[3:])
 
     def __repr__(self) -> str:
         coef = np.array2string(self.coef, separator=", ", threshold=8, max_line_width=200)

@@ -8,18 +8,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylsq._inputs import abscissa, arrays
+from pylsq._inputs import arrays, pairing
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Given
 from pylsq._public import public
+
+
+def _private_x(x: Given) -> Given:
+    if x.values.dtype.kind == "f":
+        return arrays.private_copy(x.in_one_unit())
+    if np.isnat(x.values).any() or x.mask is not None:
+        raise ValueError(f"{x.name} must not be NaT")
+    return Given(x.name, x.values.copy(), units=x.units)
+
+
+def given_parts(condition: Through | Slope) -> tuple[Given, Given]:
+    """Its x and its target, with their units. A pickle from before format 2 has none."""
+    target = condition.y if isinstance(condition, Through) else condition.value
+    kept: tuple[Given, Given] | None = vars(condition).get("_given")
+    return kept or (read(condition.x, "x", times=True), read(target, "y"))
 
 
 def _hold(condition: Any, target: str) -> None:
     """Checks x and the target, and keeps private copies of one shape."""
     name = type(condition).__name__
-    times = abscissa.as_times(condition.x)
-    x = arrays.as_finite(condition.x, f"the x of {name}") if times is None else times.copy()
-    if times is not None and np.isnat(x).any():
-        raise ValueError(f"the x of {name} must not be NaT")
-    values = arrays.as_finite(getattr(condition, target), f"the {target} of {name}")
+    at = read(condition.x, f"the x of {name}", times=True)
+    to = read(getattr(condition, target), f"the {target} of {name}")
+    pairing.check_together((at.name, at.axis(0)), (to.name, to.axis(0)), strict=False)
+    vars(condition)["_given"] = at, to = _private_x(at), arrays.private_copy(to)
+    x, values = at.values, to.values
     if x.ndim > 1 or values.shape not in ((), x.shape):
         raise ValueError(
             f"{name} takes one x or a list, and one {target} for all or for each, not the shapes "

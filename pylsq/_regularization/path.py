@@ -13,9 +13,10 @@ from pylsq._errors import RankWarning
 from pylsq._ext import core
 from pylsq._inputs import arrays, options
 from pylsq._inputs.arrays import Floats
-from pylsq._inputs.rows import Observed, gather_rows
-from pylsq._inputs.terms import find_labels
+from pylsq._inputs.labels import NOT_KEPT, Labels, Unknowns
+from pylsq._inputs.rows import Observed, read_rows
 from pylsq._public import public
+from pylsq._regularization.matching import matched_penalty
 from pylsq._regularization.penalties import Tikhonov
 from pylsq._regularization.record import tikhonov_filter
 from pylsq._regularization.request import Request
@@ -112,6 +113,7 @@ class TikhonovPath:
     names: tuple[str, ...]
     _spectrum: Spectrum = field(repr=False)
     _design_root: Floats = field(repr=False)
+    _unknowns: Unknowns | None = field(repr=False, default=None)  # as in older pickles
 
     def bias(self, true_coef: ArrayLike) -> Floats:
         """Return the bias of each fit.
@@ -125,7 +127,8 @@ class TikhonovPath:
         ndarray, shape (k, n)
         """
         spectrum, R = self._spectrum, self._design_root
-        truth = arrays.as_coefficients(true_coef, "true_coef", len(self.names))
+        named = Labels(self.names, units=NOT_KEPT).unknowns(len(self.names), False)
+        truth = (self._unknowns or named).vector(true_coef, "true_coef")
         unit = spectrum.directions / spectrum.gains
         along = (R @ unit).T @ (R @ (truth - spectrum.origin))
         return spectrum.origin + (spectrum.filters(self.betas)[0] * along) @ unit.T - truth
@@ -319,10 +322,12 @@ def tikhonov_path(
     array([[0.99103 , 9.910302]])
     """
     given = None if betas is None else _checked_betas(betas)
-    intercept, design = options.flag(intercept, "intercept"), arrays.as_design(X)
-    rows = gather_rows(X, design, Observed(y, sigma, weights, y_cov, rescale, missing), intercept)
-    labels, n = find_labels(X, y, names, design.shape[1], intercept), design.shape[1] + intercept
-    penalty = Tikhonov("gcv", Q=Q, L=L, prior=prior)
+    intercept = options.flag(intercept, "intercept")
+    observed = Observed(y, sigma, weights, y_cov, rescale, missing)
+    rows, labels = read_rows(X, observed, intercept, names)
+    n = rows.x.shape[1] + intercept
+    coefficients = labels.unknowns(n, intercept)
+    penalty = matched_penalty(Tikhonov("gcv", Q=Q, L=L, prior=prior), coefficients, intercept)
     request = Request(penalty, None, n, intercept, rows.known_scale, wants_path=True)
     solution, restricted = request.run(lambda asked: core.fit(rows, 0.0, "classical", None, asked))
     best, spectrum = Fit(solution, labels, restricted), Spectrum(**request.asked.path())
@@ -340,5 +345,9 @@ def tikhonov_path(
     core.require_memory(6.0 * len(chosen) * n)
     members = {name: frozen(v) for name, v in _trace(spectrum, best, chosen).items()}
     return TikhonovPath(
-        **members, names=best.names, _spectrum=spectrum, _design_root=solution.design_root()
+        **members,
+        names=best.names,
+        _spectrum=spectrum,
+        _design_root=solution.design_root(),
+        _unknowns=coefficients,
     )

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
-from pylsq._inputs import arrays, options
-from pylsq._inputs.arrays import Floats
+from pylsq._inputs import arrays, options, pairing
+from pylsq._inputs.gate import read
+from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.semidefinite import diagonal_if_so, semidefinite_root
 from pylsq._public import public
 
@@ -51,6 +52,7 @@ class Tikhonov:
     L: ArrayLike | None = None
     prior: ArrayLike | None = None
     _root: Floats | None = field(init=False, repr=False, default=None)
+    _labelled: dict[str, Given] | None = field(init=False, repr=False, default=None)
 
     def __post_init__(self) -> None:
         if isinstance(self.beta, str):
@@ -61,15 +63,25 @@ class Tikhonov:
             raise ValueError(f"beta must not be negative, but is {self.beta}")
         if self.Q is not None and self.L is not None:
             raise ValueError("give Q or L, not both")
-        given = {name: getattr(self, name) for name in ("Q", "L", "prior")}
-        held = {name: arrays.as_finite(v, name) for name, v in given.items() if v is not None}
-        if "L" in held and (held["L"].ndim != 2 or not held["L"].size):
-            raise ValueError(f"L must have shape (p, n), not {held['L'].shape}")
-        if "Q" in held:
-            held["_root"] = semidefinite_root(self.Q, "Q")
-        elif "L" in held:
-            held["_root"] = diagonal_if_so(held["L"])
-        vars(self).update(held)
+        stated = {name: v for name in ("Q", "L", "prior") if (v := getattr(self, name)) is not None}
+        given = {name: read(v, name, has_columns=True) for name, v in stated.items()}
+        if "L" in given and (given["L"].ndim != 2 or not given["L"].values.size):
+            raise ValueError(f"L must have shape (p, n), not {given['L'].shape}")
+        held: dict[str, Any] = {}
+        if "Q" in given:
+            given["Q"] = pairing.square_in_order(given["Q"], None, "").in_units(None).bare()
+            held["_root"] = semidefinite_root(given["Q"])
+        elif "L" in given:
+            given["L"] = given["L"].in_units(None).bare()
+            held["_root"] = diagonal_if_so(arrays.finite(given["L"]))
+        matrix = given.get("Q") or given.get("L")
+        if "prior" in given and matrix is not None and matrix.axes:
+            given["prior"] = pairing.in_order(
+                given["prior"], -1, matrix.axis(-1).names, matrix.name
+            )
+        given = {name: arrays.private_copy(v) for name, v in given.items()}
+        labelled = {name: v for name, v in given.items() if v.axes or v.units is not None}
+        vars(self).update({name: v.values for name, v in given.items()}, **held, _labelled=labelled)
 
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("beta", "Q", "L", "prior")}

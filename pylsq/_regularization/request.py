@@ -12,7 +12,7 @@ from pylsq._errors import Contradiction, LinAlgError
 from pylsq._ext import core
 from pylsq._inputs import arrays
 from pylsq._inputs.arrays import Floats
-from pylsq._regularization.conditions import Slope, Through
+from pylsq._regularization.conditions import Slope, Through, given_parts
 from pylsq._regularization.penalties import Tikhonov, TruncatedSVD
 from pylsq._regularization.record import Restricted
 
@@ -112,7 +112,7 @@ class Request:
         self._labels, pieces = [], []
         for k, condition in enumerate(conditions):
             target = condition.y if isinstance(condition, Through) else condition.value
-            high, low = tabulate(condition.x, int(isinstance(condition, Slope)))
+            high, low = tabulate(given_parts(condition)[0], int(isinstance(condition, Slope)))
             if not np.isfinite(high).all():
                 raise LinAlgError(f"the basis is beyond the range of float64 at constraints[{k}]")
             pieces.append((high, low, np.ravel(target)))

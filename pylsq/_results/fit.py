@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
-from pylsq._inputs import arrays, frames, noise, options
-from pylsq._inputs.arrays import Floats, Readable
-from pylsq._inputs.terms import Labels, default_names, new_rows
+from pylsq._inputs import noise, options
+from pylsq._inputs.given import Floats, Given, Readable
+from pylsq._inputs.labels import Labels, Unknowns, default_names
+from pylsq._inputs.new_rows import new_rows
 from pylsq._public import public
 from pylsq._results import bands, distributions
 from pylsq._results.coefficients import Coefficients
@@ -50,7 +51,6 @@ class Fit(Coefficients):
 
     __slots__ = ("__weakref__", "_labels", "_restricted")
     _CONSTANT = "intercept=True"  # how to add one
-    _x: Readable | None = None  # a curve has it
 
     def __init__(
         self,
@@ -139,7 +139,7 @@ class Fit(Coefficients):
         """
         from pylsq._regularization.bias import find_bias
 
-        truth = arrays.as_coefficients(true_coef, "true_coef", self._solution.n)
+        truth = self._unknowns().vector(true_coef, "true_coef")
         return find_bias(self._solution, self._shown, self._restricted, truth)
 
     def mse(self, true_coef: ArrayLike) -> Floats:
@@ -157,7 +157,15 @@ class Fit(Coefficients):
         bias = self.bias(true_coef)
         return self.cov + np.outer(bias, bias)
 
-    def _rows(self, X: ArrayLike) -> Readable:
+    @property
+    def _x(self) -> Readable | None:
+        """A curve has it."""
+        return None
+
+    def _unknowns(self) -> Unknowns:
+        return self._labels.unknowns(self._solution.n, self._solution.intercept)
+
+    def _rows(self, X: ArrayLike) -> Given:
         return new_rows(X, self._labels, self._solution.n, self._solution.intercept)
 
     def predict(self, X: ArrayLike) -> Floats:
@@ -174,7 +182,7 @@ class Fit(Coefficients):
         ndarray
             One value per row; NaN for a row that has a NaN.
         """
-        return self._solution.predict(self._rows(X), False)[0]
+        return self._solution.predict(self._rows(X).exact(fill=True), False)[0]
 
     def band(
         self,
@@ -212,8 +220,9 @@ class Fit(Coefficients):
             If a prediction band after robust errors meets unequal noise, or a penalty leaves a
             simultaneous band too narrow.
         """
-        found = self._solution.predict(self._rows(X), True, root=self._root_for(kind))
-        return self._band(X, *found, level, kind, sigma, weights)
+        rows = self._rows(X)
+        found = self._solution.predict(rows.exact(fill=True), True, root=self._root_for(kind))
+        return self._band(rows, *found, level, kind, sigma, weights)
 
     def _to_shown(self) -> Floats | None:
         """The map from the solution's coefficients to the user's, if they differ."""
@@ -232,7 +241,7 @@ class Fit(Coefficients):
 
     def _band(
         self,
-        X: object,
+        at: Given,
         value: Floats,
         stderr: Floats,
         level: float,
@@ -244,8 +253,9 @@ class Fit(Coefficients):
         if kind != "prediction" and not (sigma is None and weights is None):
             raise ValueError(f'sigma and weights need kind="prediction", not {kind!r}')
         if kind == "prediction":
-            frames.check_indexes(X=X, sigma=sigma, weights=weights)
-            deviation = noise.new_point_deviation(self._solution, len(value), sigma, weights)
+            deviation = noise.new_point_deviation(
+                self._solution, self._labels.units, at, sigma, weights
+            )
             stderr = np.hypot(stderr, deviation)
             told_more = self._solution.noise_keyword is None and not (sigma is weights is None)
             if self._solution.cov_type != "classical" and not told_more:
@@ -296,7 +306,7 @@ class Fit(Coefficients):
         -------
         Influence
         """
-        rows = self._rows(X)
+        rows = self._rows(X).exact(fill=True)
         if len(rows) != len(self.fitted):
             raise ValueError(
                 f"X has {len(rows)} rows, but the fitted design had {len(self.fitted)}"
@@ -378,7 +388,7 @@ class Fit(Coefficients):
         return {
             "format": FORMAT_VERSION,
             **core.export(self._solution),
-            **self._labels._asdict(),
+            **self._labels.exported(),
             "restriction": self._restricted._asdict() if self._restricted else None,
             "agreement": self._compare_with_y(),  # it cannot be found later without y_cov
             "residual_tests": self._residual_tests()._asdict() if loses_y_cov else None,

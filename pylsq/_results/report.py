@@ -55,6 +55,27 @@ def _restriction_lines(fit: Fit) -> Iterator[str]:
         yield f"Equality constraints: {len(fit.multipliers)}."
 
 
+def _unit_lines(fit: Fit) -> Iterator[str]:
+    """Those of X's columns show in the coefficients' own."""
+    labels = fit._labels
+    y, _, x = labels.units
+    named = [(labels.response or "y", y)]
+    if len(x) == 1 and not (x[0] and x[0].clock not in ("", "duration")):
+        named.append(
+            (labels.columns[0] if labels.columns and not labels.columns[1:] else "x", x[0])
+        )
+    if stated := [f"{name} in {unit.text}" for name, unit in named if unit and unit.text]:
+        yield f"Units: {', '.join(stated)}."
+
+
+def _unit_column(fit: Fit) -> list[str] | None:
+    """None unless y or x was a quantity."""
+    y, _, x = fit._labels.units
+    if not any(unit and unit.text and not unit.clock for unit in (y, *x)):
+        return None
+    return [unit.text if unit else "" for unit in fit._unknowns().units]
+
+
 def _heading(fit: Fit, solution: Solution) -> list[str]:
     keyword = solution.noise_keyword
     if keyword is None:
@@ -70,6 +91,7 @@ def _heading(fit: Fit, solution: Solution) -> list[str]:
         f"Noise: {noise}. Errors: {errors}.",
         *_restriction_lines(fit),
         *fit._model_lines(),
+        *_unit_lines(fit),
     ]
 
 
@@ -80,10 +102,14 @@ def build_report(fit: Fit) -> Report:
     )
     figures = ["chi2", "reduced_chi2", "chi2_pvalue" if solution.known_scale else "scale"]
     figures += ["r2", "r2_adj", "cond", "loglik", "aic", "aicc", "bic"]
+    columns: tuple[str, ...] = ("term", "value", "stderr", "%", "95% lower", "95% upper")
+    rows = [_term_row(*term) for term in terms]
+    if (units := _unit_column(fit)) is not None:
+        columns, rows = (*columns, "unit"), [(*row, u) for row, u in zip(rows, units, strict=True)]
     return Report(
         _heading(fit, solution),
-        ("term", "value", "stderr", "%", "95% lower", "95% upper"),
-        [_term_row(*term) for term in terms],
+        columns,
+        rows,
         [(name, f"{getattr(fit, name):.6g}") for name in figures],
         fit.doubts,
     )

@@ -12,6 +12,10 @@ _ADDED_IN_2: dict[str, Any] = {
     "chosen_by": None,
     "imprecise": False,
     "exact_to_rounding": False,
+    "units": None,
+    "x_low": None,
+    "channels": None,
+    "selects": True,
 }
 
 

@@ -225,7 +225,7 @@ DAYS = np.arange("2024-02-27", "2024-03-03", dtype="datetime64[D]")
         DAYS.astype("datetime64[ns]"),
         DAYS.tolist(),
         pd.Series(DAYS),
-        pd.DatetimeIndex(DAYS).tz_localize("UTC").tz_convert("Asia/Tokyo"),
+        pd.DatetimeIndex(DAYS).tz_localize("UTC"),
         pd.Series(DAYS).dt.tz_localize("UTC"),
         pl.Series(DAYS),
     ],

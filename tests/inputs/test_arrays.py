@@ -101,7 +101,7 @@ BAD_TYPES = [
     ({"y": np.array([1, 2j, 3, 4, 5], dtype=object)}, r"y\[1\] must be a real number"),
     ({"X": np.arange(5).astype("datetime64[D]")}, "X must hold real numbers, not datetime64"),
     ({"X": sparse.csr_array(X)}, "X is sparse"),
-    ({"X": {"a": 1}}, "X must be a real number"),
+    ({"X": {1, 2}}, "X must be a real number"),
     ({"intercept": "no"}, "intercept must be True or False"),
     ({"names": "ab"}, "names must be a list"),
     ({"names": {"a", "b"}}, "names must be a list"),
