@@ -36,6 +36,7 @@ py.install_sources(
   '_distributed/reduction.py',
   '_dropins/__init__.py',
   '_dropins/arguments.py',
+  '_dropins/estimator_arguments.py',
   '_dropins/estimators.py',
   '_dropins/lstsq.py',
   '_dropins/mypolyfit.py',

@@ -126,7 +126,7 @@ class Fourier(Basis):
 
     def __init__(self, period: Any, harmonics: int | ArrayLike) -> None:
         period = self._take_unit(abscissa.read_span(period, "period"), True).filled().item()
-        if np.ndim(harmonics) == 0:
+        if not isinstance(harmonics, range) and read(harmonics, "harmonics").ndim == 0:
             harmonics = range(1, options.whole_number(harmonics, "harmonics", least=1) + 1)
         chosen = _distinct_numbers(harmonics, "harmonics")
         if min(chosen) <= 0:

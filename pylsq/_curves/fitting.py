@@ -116,7 +116,7 @@ class Curve:
 def powers_of(terms: object) -> Powers:
     if isinstance(terms, (int, np.integer)):
         return Powers(range(check_size(options.whole_number(terms, "the degree", least=0) + 1)))
-    if isinstance(terms, Basis) or (not isinstance(terms, range) and np.ndim(terms) == 0):  # type: ignore[arg-type]
+    if isinstance(terms, Basis) or terms is None or np.isscalar(terms):
         hint = "; for a basis, use fit_curve" * isinstance(terms, Basis)
         raise TypeError(f"terms must be a whole degree or a list of exponents, not {terms!r}{hint}")
     return Powers(terms)  # type: ignore[arg-type]

@@ -63,6 +63,8 @@ def hidden_rows(*arguments: Given | None) -> Mask | None:
 
 def values_of(value: object, given: Given | None) -> Any:
     """The argument itself, unless NumPy would misread it."""
+    if given is not None and isinstance(value, (list, tuple)) and given.values.dtype.kind != "O":
+        return given.values  # which spares a second conversion
     if given is None or (given.mask is None and given.units is None and given.nulls is None):
         return value
     return given.values if given.nulls is None else np.where(given.nulls, np.nan, given.values)

@@ -19,6 +19,7 @@ from sklearn.utils import check_array, check_scalar
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import validate_data
 
+from pylsq._dropins.estimator_arguments import Gated
 from pylsq._dropins.lstsq import as_lapack_reads, warn_of_units
 from pylsq._dropins.ridge_spectrum import RidgeSpectrum
 from pylsq._dropins.samples import Estimates, Samples
@@ -63,7 +64,7 @@ def _as_readable(values: _Array) -> _Array:
     return values if values.dtype in _READ_IN_PLACE else values.astype(np.float64)
 
 
-class _Dense:
+class _Dense(Gated):
     """What the three estimators share."""
 
     fit_intercept: bool
@@ -170,6 +171,7 @@ class LinearRegression(_Dense, linear_model.LinearRegression):  # type: ignore[m
             scikit-learn's.
         """
         self._check_options()
+        X, y, sample_weight = self._admit(X, y, sample_weight)
         samples, dtype, vector = self._read(X, y, sample_weight, _ANY_FLOAT)
         precision = np.promote_types(dtype, np.float32)
         found = fit_ordinary(samples, as_lapack_reads(self.tol, float(np.finfo(precision).eps)))
@@ -232,6 +234,7 @@ class Ridge(_Dense, linear_model.Ridge):  # type: ignore[misc]
         self
         """
         self._check_options()
+        X, y, sample_weight = self._admit(X, y, sample_weight)
         if self.solver not in _DIRECT_SOLVERS:
             raise ValueError(
                 f"pylsq does not offer solver={self.solver!r}; use one of {_DIRECT_SOLVERS}"
@@ -311,6 +314,7 @@ class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
         self
         """
         self._check_options()
+        X, y, sample_weight = self._admit(X, y, sample_weight)
         routing = get_config()["enable_metadata_routing"]
         if params and not routing:
             raise ValueError(f"passing {sorted(params)} to fit needs enable_metadata_routing=True")

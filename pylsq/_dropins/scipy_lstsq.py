@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylsq._dropins.lstsq import as_lapack_reads, in_one_field, solve, solve_stack, warn_of_units
+from pylsq._dropins.lstsq import (
+    as_lapack_reads,
+    in_one_field,
+    solve,
+    solve_stack,
+    warn_of_units,
+    without_hidden_rows,
+)
 from pylsq._errors import LinAlgError
 
 _Array = NDArray[Any]
@@ -17,8 +24,7 @@ _FIT_IN_SINGLE = "?bBhHefF"
 _NOT_FINITE = "{} must not contain infs or NaNs"
 
 
-def _as_array(value: ArrayLike, name: str) -> _Array:
-    array = np.asarray(value)
+def _as_array(value: ArrayLike, array: _Array, name: str) -> _Array:
     if array.dtype.kind == "O":
         kind = "sparse" if hasattr(value, "toarray") else "object"
         raise ValueError(f"{name} must be a dense array of numbers: {kind} arrays are not offered")
@@ -112,7 +118,7 @@ def lstsq(
     >>> x, round(float(residues), 12), rank
     (array([1.5, 0.5]), 1.5, 2)
     """
-    given_a, given_b = _as_array(a, "a"), _as_array(b, "b")
+    given_a, given_b = map(_as_array, (a, b), without_hidden_rows(a, b)[:2], "ab")
     _check_shapes(given_a, given_b)
     driver = "gelsd" if lapack_driver is None else lapack_driver
     if driver not in _DRIVERS:

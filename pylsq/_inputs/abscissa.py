@@ -100,7 +100,7 @@ def read_points(
     if is_table and (have := header.names) is not None and len(have) != 1:
         if column is not None and have.count(column) == 1:
             held = held.taken(-1, [have.index(column)])
-        elif header.of_frame:
+        elif header.of_frame and not (isinstance(held, Table) and held.is_record):
             wanted = "one column" if column is None else f"one column {column!r}"
             raise ValueError(f"x must have {wanted}, but has {list(have)}")
     x = read_x(held, origin, False, unit)[0]

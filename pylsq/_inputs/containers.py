@@ -21,6 +21,11 @@ class Table(NamedTuple):
     header: Axis
     rows: Axis = UNLABELLED
 
+    @property
+    def is_record(self) -> bool:
+        """Whether each column is a single value."""
+        return not any(getattr(part, "ndim", hasattr(part, "__len__")) for part in self.columns)
+
     def axis(self, index: int) -> Axis:
         return self.rows if index == 0 else self.header
 
@@ -210,7 +215,7 @@ def _unknown(value: Any, name: str, as_labels: bool) -> Table | Wrapped | None:
     if hasattr(value, "toarray"):
         raise TypeError(f"{name} is sparse, but must be dense: pass {name}.toarray()")
     if isinstance(value, Mapping):
-        return _by_name(value, value, name)
+        return Wrapped(list(value.values())) if as_labels else _by_name(value, value, name)
     if isinstance(value, tuple) and hasattr(value, "_fields") and all(map(np.isscalar, value)):
         return Table(name, value, Axis(value._fields))
     if hasattr(value, "columns") and hasattr(value, "__array__"):

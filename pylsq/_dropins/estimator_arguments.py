@@ -1,0 +1,64 @@
+"""Masks, units and labels in the arguments of scikit-learn's estimators, which pass over them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pylsq._dropins.arguments import hidden_rows, inspected, values_of
+from pylsq._inputs.channels import Channel
+from pylsq._inputs.given import Given, Mask
+
+
+def _admitted(
+    value: object, given: Given | None, channel: Channel | None
+) -> tuple[Any, Channel | None]:
+    if given is None or not given.ndim or given.values.dtype.kind not in "biuf":
+        return value, channel
+    if given.units is None and (given.ndim == 1 or given.axis(1).dim is None):
+        return values_of(value, given), channel  # scikit-learn checks a frame's names itself
+    matched, channel = (channel or Channel((*given.shape, 1)[1])).admit(given)
+    return matched.values, channel
+
+
+def _without(value: Any, hidden: Mask) -> Any:
+    if hasattr(value, "iloc"):
+        return value.iloc[~hidden]
+    if hasattr(value, "filter"):  # polars and Arrow
+        return value.filter(~hidden)
+    return np.asarray(value)[~hidden] if np.ndim(value) else value
+
+
+class Gated:
+    """Comes before a scikit-learn regressor among a class's bases."""
+
+    _channels: tuple[Channel | None, Channel | None] = (None, None)  # of X and y
+
+    def _admit(self, X: object, y: object, sample_weight: object, refit: bool = True) -> list[Any]:
+        """Less the masked rows, and in the order and the units of the fit."""
+        given = inspected(X=X, y=y, sample_weight=sample_weight)
+        known = (None, None) if refit else self._channels
+        (X, x_channel), (y, y_channel) = map(_admitted, (X, y), given, known)
+        if refit and (x_channel, y_channel) != self._channels:
+            self._channels = x_channel, y_channel
+        values, hidden = [X, y, values_of(sample_weight, given[2])], hidden_rows(*given)
+        if hidden is None:
+            return values
+        if refit and not isinstance(getattr(self, "cv", None) or 0, int):
+            raise ValueError("masked rows would shift the splits of cv; leave them out first")
+        return [_without(value, hidden) for value in values]
+
+    def predict(self, X: Any) -> Any:
+        """Return the model's values, as scikit-learn does; NaN in a row that is masked."""
+        (given,) = inspected(X=X)
+        rows, hidden = _admitted(X, given, self._channels[0])[0], hidden_rows(given)
+        if hidden is None:
+            return super().predict(rows)  # type: ignore[misc]
+        values = super().predict(np.where(hidden[:, np.newaxis], 0, rows))  # type: ignore[misc]
+        values[hidden] = np.nan
+        return values
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+        """Return r2, as scikit-learn does, of the rows that are not masked."""
+        return super().score(*self._admit(X, y, sample_weight, refit=False))  # type: ignore[misc]
