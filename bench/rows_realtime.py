@@ -1,6 +1,7 @@
 """RLS and the Kalman filter beside their peers. Times are per step."""
 
 import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,7 @@ def textbook_rls(X: Any, y: Any) -> Any:
 
 
 def rls_run() -> Contest:
+    sys.modules["coverage"] = None  # or Numba takes coverage.py, beside this file, for the package
     import numba
 
     X, y = problem(100_000, 8)

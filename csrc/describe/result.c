@@ -9,12 +9,12 @@ pylsq_result *pylsq_result_create(pylsq_result_shape shape) {
         size_add(shape.directions, shape.own_cov_root ? shape.cov_columns : 0);
     const size_t all_roots = size_mul(root_columns, shape.low_roots ? 2 : 1);
     const size_t columns =
-        size_add(size_add(all_roots, shape.span < n ? shape.span : 0), size_add(shape.height, 9));
-    double *next = pylsq_allocate(size_add(header, size_mul(columns, n)));
+        size_add(size_add(all_roots, shape.span < n ? shape.span : 0), size_add(shape.height, 11));
+    double *next = pylsq_allocate(size_add(header + 4, size_mul(columns, n)));
     if (!next)
         return NULL;
     pylsq_result *result = (pylsq_result *)(void *)next;
-    double *vectors = next + header, *f = vectors + 9 * n, *r = f + all_roots * n;
+    double *vectors = next + header, *f = vectors + 7 * n + 4 * (n + 1), *r = f + all_roots * n;
     const size_t to_g = shape.own_cov_root ? shape.directions * n : 0, to_low = root_columns * n;
     *result = (pylsq_result){.fit = {.n = n,
                                      .coef = vectors,
@@ -24,9 +24,8 @@ pylsq_result *pylsq_result_create(pylsq_result_shape shape) {
                              .coef_low = vectors + 2 * n,
                              .column_norms = vectors + 3 * n,
                              .span_tolerances = vectors + 5 * n,
-                             .variance_ratio = vectors + 6 * n,
-                             .inverse_dof = vectors + 7 * n,
-                             .unfitted = vectors + 8 * n,
+                             .unfitted = vectors + 6 * n,
+                             .sandwich = (void *)(vectors + 7 * n),
                              .inverse_root = f,
                              .cov_root = f + to_g,
                              .inverse_root_low = shape.low_roots ? f + to_low : NULL,
@@ -90,7 +89,8 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
     const double y_scale = from->column_scale ? from->column_scale[n] : 1, unit = from->unit;
     fit->nobs = from->nobs;
     fit->rank = restricted ? restricted->design_rank : rank;
-    fit->dof = (double)(from->nobs - rank) + (restricted ? restricted->shrinkage : 0);
+    fit->dof =
+        (double)(from->nobs - rank) + (restricted ? fmin(restricted->shrinkage, (double)rank) : 0);
     result->restricted = restricted;
     result->inverse_norm = estimate->inverse_norm;
     fit->log_det = from->log_det;

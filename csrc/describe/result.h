@@ -15,6 +15,16 @@ typedef struct {
     bool low_roots;     /* F and G have low words */
 } pylsq_result_shape;
 
+/* A coefficient's robust variance over its true one, if the noise were equal and independent, is
+ * about the sum of two scaled chi-squared variables: the heaviest row's, and that of the rest. */
+typedef struct {
+    double mean, half_variance;
+} pylsq_variance_part;
+
+typedef struct {
+    pylsq_variance_part heaviest, rest;
+} pylsq_variance_parts;
+
 /* Matrices are column-major without padding. */
 typedef struct {
     pylsq_fit fit; /* first, so that the public pointer is the result's */
@@ -35,10 +45,8 @@ typedef struct {
     double *design_root;     /* R, with R'R = X'WX */
     double *row_space;       /* as in the estimate */
     double *span_tolerances; /* likewise */
-    /* n each, for robust errors. If the noise were equal, this is the mean of a coefficient's
-     * estimated variance over the true one, and then one over that estimate's degrees of freedom.
-     */
-    double *variance_ratio, *inverse_dof;
+    /* For robust errors: n, and one more for the fitted value at the row of greatest leverage. */
+    pylsq_variance_parts *sandwich;
     /* `height` values, if restricted: the part of the whitened residuals that the design spans, in
      * the coordinates of R. A plain fit would leave none. */
     double *unfitted;

@@ -101,17 +101,47 @@ static pylsq_status find_cov_root(pylsq_job *job, const scores *s, pylsq_result 
 }
 
 /* With p_i a row's share in a coefficient's variance, and w_i the factor on its squared residual,
- * equal noise gives terms t_i = p_i w_i (1 - h_i), whose sum is the variance ratio. Satterthwaite's
- * degrees of freedom are at least (sum t)^2 / sum (t^2 / (1 - h)), where the divisor allows for the
- * correlation of the residuals; for the mean of a group that is exact. A light row has t_i = p_i.
- */
+ * equal noise gives the estimate terms of mean t_i = a_i (1 - h_i), where a_i = p_i w_i. Half their
+ * variance, with their covariances, is t_i^2 + a_i h_i (1 - h_i) a, where a is that of the rows
+ * that resemble row i. It is taken as a_i, which is exact for the mean of a group, and for the
+ * heaviest row as at most the next. A light row has t_i = p_i, and no variance to speak of. */
+typedef struct {
+    double a, h, next_a;
+} heaviest_row;
+
+static double term_variance(double a, double h, double like_a) {
+    return a * (1 - h) * (a * (1 - h) + h * like_a);
+}
+
+static void add_term(pylsq_variance_parts *parts, heaviest_row *top, double a, double h) {
+    if (a * (1 - h) > top->a * (1 - top->h)) {
+        const heaviest_row former = *top;
+        *top = (heaviest_row){a, h, former.next_a};
+        a = former.a, h = former.h;
+    }
+    top->next_a = fmax(top->next_a, a);
+    parts->rest.mean += a * (1 - h);
+    parts->rest.half_variance += term_variance(a, h, a);
+}
+
+static void scale_part(pylsq_variance_part *part, double factor) {
+    *part =
+        (pylsq_variance_part){fmax(part->mean, 0) * factor, part->half_variance * factor * factor};
+}
+
+static double square_factor(pylsq_cov_type type, double h) {
+    return type == PYLSQ_COV_HC2   ? 1 / (1 - h)
+           : type == PYLSQ_COV_HC3 ? 1 / ((1 - h) * (1 - h))
+                                   : 1;
+}
+
 static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_result *result) {
     const size_t n = result->fit.n, rank = result->fit.rank, m = s->design.m, step = 64;
     double *scratch = pylsq_take(job, pylsq_block_size(step, pylsq_orthonormal_columns(result)));
-    double *norms = pylsq_take(job, n), *ratio = result->variance_ratio,
-           *squares = result->inverse_dof;
+    double *norms = pylsq_take(job, n), greatest = 0;
+    heaviest_row *tops = (void *)pylsq_take_zeros(job, n * (sizeof *tops / sizeof(double)));
     const pylsq_dense effects = pylsq_take_dense(job, n, step, PYLSQ_REAL);
-    if (!scratch || !norms || !effects.data)
+    if (!scratch || !norms || !tops || !effects.data)
         return PYLSQ_ERR_MEMORY;
     pylsq_root_row_norms(result->inverse_root, n, rank, norms);
     for (const unsigned char *next = s->heavy;
@@ -124,37 +154,44 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
                              PYLSQ_ADJOINT, dense_real(rows.q.data, count, rank, rows.q.ld), 0,
                              dense_part(effects, 0, 0, n, count)));
         for (size_t i = 0; i < count; i++) {
-            const double left = fmax(1 - rows.leverage[i], 0);
-            const double kept = s->type == PYLSQ_COV_HC2   ? 1
-                                : s->type == PYLSQ_COV_HC3 ? 1 / left
-                                                           : left;
+            const double h = fmin(rows.leverage[i], PYLSQ_FULL_LEVERAGE);
+            const double factor = square_factor(s->type, h);
+            greatest = fmax(greatest, h);
             for (size_t j = 0; j < n; j++) {
                 const double effect = norms[j] > 0 ? *dense_at(effects, j, i) / norms[j] : 0;
-                const double share = effect * effect;
-                ratio[j] += share * (kept - 1);
-                squares[j] += left > 0 ? (share * kept) * (share * kept) / left : 0;
+                result->sandwich[j].rest.mean -= effect * effect;
+                add_term(result->sandwich + j, tops + j, effect * effect * factor, h);
             }
         }
         next += count;
     }
     for (size_t j = 0; j < n; j++) {
-        squares[j] = ratio[j] > 0 ? fmin(squares[j] / (ratio[j] * ratio[j]), 1) : 1;
-        ratio[j] = fmax(ratio[j], 0) *
-                   (s->type == PYLSQ_COV_HC1 ? (double)result->fit.nobs / result->fit.dof : 1);
+        const heaviest_row top = tops[j];
+        result->sandwich[j].heaviest = (pylsq_variance_part){
+            top.a * (1 - top.h), term_variance(top.a, top.h, fmin(top.a, top.next_a))};
     }
+    /* A row's share in the variance of its own fitted value is its leverage. */
+    const double own = greatest * square_factor(s->type, greatest) * (1 - greatest);
+    result->sandwich[n] = (pylsq_variance_parts){{own, own * own}, {1 - greatest, 0}};
     return PYLSQ_OK;
 }
 
 /* The fit takes from the residuals what is slow in them, once for each lag and slow column; a
  * coefficient's own scores always count as one. Bartlett's window leaves 1.5 m / L degrees of
  * freedom for a mean, and 1.8 times fewer for a trend, whose scores crowd to the ends. */
-static void weigh_lags(const scores *s, pylsq_result *result) {
+static void weigh_window(const scores *s, pylsq_result *result) {
     const double nobs = (double)result->fit.nobs, rank = (double)result->fit.rank;
     const double lags = (double)s->lags, slow = s->smooth ? fmax(*s->smooth, 1) : 1;
-    for (size_t j = 0; j < result->fit.n; j++) {
-        const double per_column = fmax((1 - result->variance_ratio[j]) / rank, 1 / nobs);
-        result->variance_ratio[j] *= exp(-per_column * slow * lags);
-        result->inverse_dof[j] = fmin(result->inverse_dof[j] + 1.8 / 1.5 * lags / nobs, 1);
+    const double inverse_dof = fmin(slow, 1.8) * lags / (1.5 * nobs);
+    const double correction = s->type == PYLSQ_COV_HC1 ? nobs / result->fit.dof : 1;
+    for (size_t j = 0; j <= result->fit.n; j++) {
+        pylsq_variance_part *heaviest = &result->sandwich[j].heaviest,
+                            *rest = &result->sandwich[j].rest;
+        const double per_column = fmax((1 - heaviest->mean - rest->mean) / rank, 1 / nobs);
+        const double factor = correction * exp(-per_column * slow * lags);
+        rest->half_variance += rest->mean * rest->mean * inverse_dof;
+        scale_part(heaviest, factor);
+        scale_part(rest, factor);
     }
 }
 
@@ -168,8 +205,8 @@ pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const d
     PYLSQ_TRY(pylsq_whitened_design(job, rows, &root, &s.design));
     if (!(s.heavy = (unsigned char *)pylsq_take_zeros(job, ceil_div(s.design.m, sizeof(double)))))
         return PYLSQ_ERR_MEMORY;
-    for (size_t j = 0; j < n; j++)
-        result->variance_ratio[j] = 1, result->inverse_dof[j] = 0;
+    for (size_t j = 0; j <= n; j++)
+        result->sandwich[j] = (pylsq_variance_parts){.rest.mean = 1};
     if (s.type == PYLSQ_COV_HAC) {
         const size_t usual = size_min((size_t)(4 * pow(nobs / 100, 2.0 / 9)), fit->nobs - 1);
         result->hac_lags = s.lags = options->fixed_lags ? options->hac_lags : usual;
@@ -186,7 +223,7 @@ pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const d
     } else {
         PYLSQ_TRY(status);
         PYLSQ_TRY(weigh_heavy_rows(job, &s, result));
-        weigh_lags(&s, result);
+        weigh_window(&s, result);
     }
     double *std_error = (double *)fit->std_error;
     pylsq_root_row_norms(result->cov_root, n, fit->rank, std_error);

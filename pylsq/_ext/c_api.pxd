@@ -189,7 +189,7 @@ cdef extern from "describe/diagnostics.h" nogil:
     ctypedef struct pylsq_result:
         pylsq_fit fit
         pylsq_result_shape shape
-        bint intercept, restricted, exact_to_rounding
+        bint intercept, restricted
         size_t hac_lags
         double residual_norm, cov_scale, largest_dropped, inverse_norm
         double *coef_low
@@ -201,8 +201,7 @@ cdef extern from "describe/diagnostics.h" nogil:
         double *design_root
         double *row_space
         double *span_tolerances
-        double *variance_ratio
-        double *inverse_dof
+        void *sandwich
         double *unfitted
     pylsq_result *pylsq_result_create(pylsq_result_shape)
     pylsq_status pylsq_result_in_powers(const pylsq_result *, const pylsq_terms *, pylsq_result **)

@@ -73,7 +73,6 @@ class Result:
     known_scale: bool
     converged: bool
     imprecise: bool
-    exact_to_rounding: bool
     determined: int
     directions: int
     trustworthy: bool

@@ -53,10 +53,6 @@ cdef class Result:
         return self.result.fit.imprecise
 
     @property
-    def exact_to_rounding(self):
-        return self.result.exact_to_rounding
-
-    @property
     def determined(self):
         """The dimension of what the data, the penalty and the constraints determine."""
         return self.result.shape.span

@@ -80,10 +80,10 @@ cdef class Solution(Result):
 
     @property
     def sandwich(self):
-        """For robust errors, a row for each coefficient: as in describe/result.h."""
+        """For robust errors, in columns of four: as in describe/result.h."""
         if self.cov_code == PYLSQ_COV_CLASSICAL:
             return None
-        return copy_out(self.result.variance_ratio, self.result.fit.n, 2)
+        return copy_out(<double *>self.result.sandwich, 4, self.result.fit.n + 1)
 
     @property
     def unfitted(self):

@@ -121,7 +121,6 @@ def export(Solution solution not None):
         sandwich=solution.sandwich,
         unfitted=solution.unfitted,
         imprecise=solution.imprecise,
-        exact_to_rounding=solution.exact_to_rounding,
         noise_keyword=solution.noise_keyword,
         row_noise=solution.row_noise,
         skip=solution.skip,
@@ -136,10 +135,9 @@ def restore(dict state not None):
     solution.cov_code = <pylsq_cov_type><int>COV_TYPES.index(state["cov_type"])
     solution.noise = <pylsq_noise><int>NOISE_KEYWORDS.index(state["noise_keyword"])
     solution.result.fit.imprecise = state["imprecise"]
-    solution.result.exact_to_rounding = state["exact_to_rounding"]
-    unknown = [(1.0, 0.0)] * solution.n  # as if no row weighed much
+    unknown = [[part] * (solution.n + 1) for part in (0.0, 0.0, 1.0, 0.0)]  # as if no row weighed much
     sandwich = unknown if state["sandwich"] is None else state["sandwich"]
-    copy_in(solution.result.variance_ratio, sandwich, (solution.n, 2))
+    copy_in(solution.result.sandwich, sandwich, (4, solution.n + 1))
     height = solution.result.shape.height
     unfitted = [0.0] * height if state["unfitted"] is None else state["unfitted"]
     copy_in(solution.result.unfitted, unfitted, (height,), cnp.NPY_FLOAT64, False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from pylsq._inputs.arrays import Floats, Mask, Readable
 from pylsq._inputs.units import Unit
 from pylsq._plots.axes import given_or_new, plain_text
 from pylsq._plots.points import scatter
-from pylsq._results.bands import is_noise_unequal, why_no_posterior
+from pylsq._results.bands import is_noise_unequal
 from pylsq._results.residuals import rows_used, stated_deviations
 from pylsq._results.values import BAND_KINDS, Band
 
@@ -78,12 +79,12 @@ def _prediction_band(
     return fit.band(grid, level, "prediction", sigma=nearby)
 
 
-def _usual_bands(fit: CurveFit) -> list[str]:
+def _usual_bands(fit: CurveFit, is_biased: bool) -> list[str]:
     """Those that can be expected to cover."""
-    evidence = fit._evidence()
-    solution, restricted = evidence.solution, evidence.restricted
-    has_posterior = evidence.is_biased and not why_no_posterior(solution, restricted)
-    kinds = ["posterior" if has_posterior else "confidence"]
+    solution, kinds = fit._solution, ["confidence"]
+    with contextlib.suppress(ValueError):  # not every penalised fit has one
+        if is_biased and fit._root_for("posterior") is not None:
+            kinds = ["posterior"]
     if solution.cov_type != "classical" and is_noise_unequal(solution, fit._residual_tests()):
         return kinds
     return [*kinds, "prediction"]
@@ -104,9 +105,9 @@ def plot_curve(
 ) -> Axes:
     """By default over the range of the data. A NaN in the grid leaves a gap."""
     level = options.confidence_level(level)
-    wanted = _usual_bands(fit) if bands is None else bands
-    kinds: list[Any] = [options.choice(kind, "each of bands", BAND_KINDS) for kind in wanted]
     used, is_biased = rows_used(fit._solution), fit._evidence().is_biased
+    wanted = _usual_bands(fit, is_biased) if bands is None else bands
+    kinds: list[Any] = [options.choice(kind, "each of bands", BAND_KINDS) for kind in wanted]
     x = fit._x[used]
     grid = np.linspace(*fit._x_range(), _CURVE_POINTS) if grid is None else grid
     values = fit.predict(grid)

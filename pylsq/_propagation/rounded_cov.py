@@ -25,7 +25,7 @@ def rounding_of(cov: object, root: Floats) -> float:
     eps = float(np.finfo(np.float32).eps) if np.asarray(cov).dtype == np.float32 else EPSILON
     deviations = np.hypot.reduce(root, axis=1, initial=0.0)
     unit = root[deviations > 0] / deviations[deviations > 0, np.newaxis]
-    if np.count_nonzero(unit) == len(unit) <= unit.shape[1] and not np.tril(unit, -1).any():
+    if (np.count_nonzero(unit, axis=0) <= 1).all():  # they are independent
         return 0.0
     least = np.linalg.eigvalsh(unit @ unit.T)[0]
     return 4 * eps if _TOLERANCE * least <= 4 * eps * len(unit) else 0.0

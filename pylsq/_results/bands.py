@@ -58,28 +58,20 @@ def simultaneous_factor(
     return factor
 
 
-def why_no_posterior(solution: core.Solution, restricted: Restricted | None) -> str | None:
-    if restricted is None or restricted.kind != "tikhonov":
-        return 'kind="posterior" needs a fit with a Tikhonov penalty'
-    if restricted.multipliers is not None and _has_unseen_directions(solution, restricted):
-        return (
+def posterior_root(
+    solution: core.Solution, restricted: Restricted | None, to_shown: Callable[[], Floats | None]
+) -> Floats:
+    """G with GG' = (X'WX + beta Q)^-1. `to_shown` gives any map to the coefficients of Q."""
+    if restricted is None or restricted.kind != "tikhonov" or restricted.root is None:
+        raise ValueError('kind="posterior" needs a fit with a Tikhonov penalty')
+    if restricted.beta == 0 or solution.directions >= restricted.free + restricted.penalized:
+        return solution.inverse_root()
+    # The directions that the penalty alone settles are left out of the fit, but not of this.
+    if restricted.multipliers is not None:
+        raise ValueError(
             'kind="posterior" is not available with constraints when the design is wide or has '
             "dependent columns"
         )
-    return None
-
-
-def _has_unseen_directions(solution: core.Solution, restricted: Restricted) -> bool:
-    """Those that the penalty alone settles are left out of the fit, but not of the posterior."""
-    return restricted.beta > 0 and solution.directions < restricted.free + restricted.penalized
-
-
-def posterior_root(
-    solution: core.Solution, restricted: Restricted, to_shown: Callable[[], Floats | None]
-) -> Floats:
-    """G with GG' = (X'WX + beta Q)^-1. `to_shown` gives any map to the coefficients of Q."""
-    if restricted.root is None or not _has_unseen_directions(solution, restricted):
-        return solution.inverse_root()
     core.require_memory(4.0 * solution.n**2)
     L = restricted.root if restricted.root.ndim == 2 else np.diag(restricted.root)
     L = L if (mapping := to_shown()) is None else L @ mapping

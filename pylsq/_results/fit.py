@@ -232,12 +232,8 @@ class Fit(Coefficients):
         """Of the covariance that this kind of band takes, if that is not `cov`."""
         if options.choice(kind, "kind", BAND_KINDS) != "posterior":
             return None
-        solution, restricted = self._solution, self._restricted
-        if (reason := bands.why_no_posterior(solution, restricted)) or restricted is None:
-            raise ValueError(reason)
-        return self._once(
-            "posterior", lambda: bands.posterior_root(solution, restricted, self._to_shown)
-        )
+        parts = self._solution, self._restricted, self._to_shown
+        return self._once("posterior", lambda: bands.posterior_root(*parts))
 
     def _band(
         self,

@@ -11,7 +11,6 @@ _ADDED_IN_2: dict[str, Any] = {
     "residual_tests": None,
     "chosen_by": None,
     "imprecise": False,
-    "exact_to_rounding": False,
     "units": None,
     "x_low": None,
     "channels": None,

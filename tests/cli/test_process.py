@@ -96,3 +96,9 @@ def test_a_figure_has_the_names_of_the_columns(run, tmp_path, flags):
     text = "x,y,height\n1,2,3\n2,1,5\n3,5,4\n4,4,9\n"
     assert run(text, f"{flags} --y height --plot {tmp_path}/fit.SVG").status == 0
     assert "<!-- height -->" in (tmp_path / "fit.SVG").read_text()
+
+
+def test_json_names_its_doubts_and_advises_flags(fit):
+    found = fit("x,y\n0,1\n1,3\n2,2\n3,5\n4,4\n", "--x x --y y --sigma 0.1")
+    assert found.doubt_kinds == ["chi2_large"]
+    assert found.doubts[0].endswith("too small. Without --sigma, its level is estimated.")

@@ -164,3 +164,28 @@ def test_matplotlib_is_imported_on_use(tmp_path):
     assert (
         subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "False\n"
     )
+
+
+def test_a_penalised_curve_does_not_claim_confidence():
+    smooth = pylsq.fit_poly(X, Y, 5, penalty=pylsq.Tikhonov(1))
+    band, parts = smooth.band(0, kind="posterior"), labelled(smooth.plot())
+    assert_allclose(heights_at_left_end(parts["95% posterior"]), [band.lower, band.upper])
+    truncated = pylsq.fit_poly(X, Y, 5, penalty=pylsq.TruncatedSVD(4))
+    for ax in (smooth.plot(bands="confidence"), truncated.plot()):
+        assert "95% scatter, without the bias" in labelled(ax)
+
+
+def test_no_prediction_band_is_drawn_through_unequal_noise():
+    y = np.random.default_rng(0).normal(size=30) * (0.01 + X**3)
+    assert "95% prediction" not in labelled(pylsq.fit_poly(X, y, 1, cov_type="HC3").plot())
+    assert "95% prediction" in labelled(pylsq.fit_poly(X, Y, 3, cov_type="HC3").plot())
+
+
+@pytest.mark.parametrize(
+    ("exponents", "rof", "ends"),
+    [([0, 1], (-2, 5), (-2, 5)), ([0, 1], None, (-0.15, 3.15)), ([0, 0.5], (-2, 5), (0, 5))],
+)
+def test_the_figure_of_mypolyfit_spans_its_points(exponents, rof, ends):
+    mypolyfit(X, Y, exponents, 3, 0.1 + X / 30, rof)
+    drawn = labelled(pyplot.figure(3).axes[0])["fit"].get_xdata()
+    assert_allclose([np.nanmin(drawn), np.nanmax(drawn)], ends, atol=0.005)

@@ -66,12 +66,3 @@ def test_names_stay_plain_text_in_html():
     tree = ElementTree.fromstring(page)
     assert tree.find(".//script") is None
     assert "".join(tree.find(".//td").itertext()) == name
-
-
-def test_rounding_in_one_pass_is_a_warning():
-    """With no intercept=True there is no origin to take, and the slope is many errors off."""
-    x = 1.7e9 + 0.01 * np.arange(2000)
-    total = pylsq.Accumulator(2)
-    total.add(np.c_[x, np.ones(2000)], x + np.random.default_rng(0).normal(0, 1e-6, 2000))
-    with pytest.warns(pylsq.RankWarning, match="read only once"):
-        total.fit()

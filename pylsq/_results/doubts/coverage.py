@@ -1,8 +1,9 @@
 """Doubts that rest on a forecast of how often a 95% interval covers.
 
-If an estimated variance has a mean of `ratio` times the true one, and nu degrees of freedom, an
-interval of t standard errors covers with the probability that |Student's t(nu)| < t sqrt(ratio).
-The C core finds both for robust errors in equal, independent noise; correlation lowers the ratio.
+An interval of t standard errors misses if z^2 > t^2 V, where z is normal and V is the estimated
+variance over the true one. By Craig's form of the normal tail, the chance of that is the mean over
+an angle a of E exp(-t^2 V / (2 sin^2 a)), which is a product where V is a sum of chi-squared parts.
+The C core finds those parts for robust errors in equal, independent noise. Correlation shrinks V.
 """
 
 from __future__ import annotations
@@ -12,20 +13,34 @@ from collections.abc import Iterator
 import numpy as np
 
 from pylsq._ext.core import Solution
-from pylsq._inputs.arrays import Mask
+from pylsq._inputs.arrays import Floats, Mask
 from pylsq._results import distributions
 from pylsq._results.doubts.evidence import LEAST_COVERAGE, LEVEL, Evidence
 from pylsq._results.doubts.wording import Doubt, doubt, listing
 from pylsq._results.recalled import ResidualTests
 
+_TINY = 1e-100
+_SINES = np.sin((np.arange(32) + 0.5) * np.pi / 64)[:, np.newaxis]
 
-def _undercovered(fit: Evidence, further_ratio: float = 1.0) -> Mask:
-    """For each coefficient of the solution."""
-    solution, sandwich = fit.solution, fit.solution.sandwich
-    ratio, inverse_dof = (1.0, 0.0) if sandwich is None else sandwich.T
-    reach = distributions.interval_factor(LEVEL, solution.dof) * np.sqrt(ratio * further_ratio)
-    dof = 1 / np.maximum(inverse_dof, 1 / solution.dof)
-    return (distributions.two_sided_pvalues(reach, dof) > 1 - LEAST_COVERAGE) & solution.estimable
+
+def miss_rates(solution: Solution, shrinkage: float = 1.0) -> Floats:
+    """Of the interval of each coefficient of the solution, and then of the heaviest row's fit."""
+    parts = solution.sandwich
+    if parts is None:
+        parts = np.outer([1, 1 / solution.dof], np.ones(solution.n + 1))
+    reach = shrinkage * (distributions.interval_factor(LEVEL, solution.dof) / _SINES) ** 2
+    exponent = np.zeros((len(_SINES), solution.n + 1))
+    for mean, half_variance in zip(parts[::2], parts[1::2], strict=True):
+        scale = np.maximum(half_variance / np.maximum(mean, _TINY), _TINY)
+        exponent += mean / scale * np.log1p(reach * scale) / 2
+    rates: Floats = np.exp(-exponent).mean(axis=0)
+    return rates
+
+
+def _undercovered(fit: Evidence, shrinkage: float = 1.0) -> Mask:
+    short = miss_rates(fit.solution, shrinkage) > 1 - LEAST_COVERAGE
+    short[:-1] &= fit.solution.estimable
+    return short
 
 
 def _lags(solution: Solution) -> int:
@@ -36,7 +51,8 @@ def leverage_doubts(fit: Evidence) -> Iterator[Doubt]:
     solution = fit.solution
     if solution.cov_type == "classical" or not (short := _undercovered(fit)).any():
         return
-    names = listing(fit.names, short) if fit.shown is solution else "the curve"
+    named = listing(fit.names, short[:-1]) if fit.shown is solution else "the curve"
+    names = named or "some fitted values"
     if lags := _lags(solution):
         yield doubt("hac_short", names=names, lags=lags)
     else:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +30,6 @@ _UNEQUAL = 0.1  # noise that varies by less than this share leaves intervals as 
 
 def _centred(values: Readable) -> Floats:
     """On [-1, 1], or zero if they are all equal."""
-    if np.iscomplexobj(values):  # numbers in two words
-        values = (values.real - values.real[0]) + values.imag
     values = values.astype(float, copy=False)
     low, high = float(values.min()), float(values.max())
     reach = high / 2 - low / 2
@@ -60,8 +58,9 @@ def _pvalue(t: float, dof: float) -> float:
 
 
 def _least_of(pvalues: list[float]) -> float:
-    """Bonferroni's bound for the most striking."""
-    return min(min(pvalues, default=1.0) * max(len(pvalues), 1), 1.0)
+    """Bonferroni's bound. The first test is for the commonest fault, and has half the weight."""
+    first, *others = pvalues or [1.0]
+    return min(2 * first, 2 * len(others) * min(others), 1.0) if others else first
 
 
 def _between_groups(z: Floats, groups: NDArray[np.intp], dof: float) -> tuple[float, int, float]:
@@ -75,7 +74,7 @@ def _between_groups(z: Floats, groups: NDArray[np.intp], dof: float) -> tuple[fl
 
 
 class _Residuals:
-    def __init__(self, solution: Solution, used: Mask, x: Readable | None) -> None:
+    def __init__(self, solution: Solution, used: Mask, x: Readable | None, is_biased: bool) -> None:
         self.solution, self.used, self.dof = solution, used, solution.dof
         self.z = standardized(solution, used)
         self.fitted = _centred(solution.fitted[used])
@@ -85,6 +84,10 @@ class _Residuals:
         # Robust errors expect unequal noise, and HAC correlation within this many rows.
         self.is_robust = solution.cov_type != "classical"
         self.window = 1 + (solution.hac_lags if solution.cov_type == "HAC" else 0)
+        if is_biased:  # a penalty leaves a share of the signal in the residuals
+            for shape in islice(self._whitened_polynomials(self.fitted), 2):
+                self.z -= (shape @ self.z) * shape
+            self.z *= math.sqrt(self.dof) / np.linalg.norm(self.z)
 
     def _whitened_polynomials(self, axis: Floats) -> Iterator[Floats]:
         deviations, whole = self.deviations, np.zeros(len(self.used))
@@ -96,9 +99,9 @@ class _Residuals:
                 shape /= np.hypot.reduce(shape)
             yield shape
 
-    def _part_pvalue(self, shape: Floats, part: float) -> float:
+    def _part_pvalue(self, shape: Floats, part: float, is_unequal: bool) -> float:
         variance, dof = max(self.dof - part * part, _NOTHING) / (self.dof - 1), self.dof - 1
-        if self.is_robust:
+        if is_unequal:
             shares = _block_sums(shape * shape, self.window)
             scores = _block_sums(shape * (self.z - part * shape), self.window)
             sandwich = float(np.sum(scores**2 / np.maximum(1 - shares, _NOTHING)))
@@ -106,21 +109,21 @@ class _Residuals:
             dof = min(dof, 1 / float(shares @ shares))
         return _pvalue(part / math.sqrt(variance), dof)
 
-    def curve_pvalue(self, is_biased: bool) -> float:
+    def curve_pvalue(self, is_unequal: bool) -> float:
         """Ramsey's RESET; and for a curve, the next powers of x and the means in bins of x."""
-        # A penalty leaves a part of the fitted values themselves in the residuals.
-        families = [islice(self._whitened_polynomials(self.fitted), 2 * is_biased, 4)]
-        pvalues = []
+        shapes: Iterator[Floats] = islice(self._whitened_polynomials(self.fitted), 4)
         if self.x is not None:
             count = min(self.solution.n + 2, _MOST_POWERS)
-            families.append(islice(self._whitened_polynomials(self.x), 2 * is_biased, count))
-        if self.x is not None and not self.is_robust:
+            shapes = chain(islice(self._whitened_polynomials(self.x), count), shapes)
+        pvalues, seen = [], [0.0]  # a shape in the model has no part, and a repeat has the same
+        for shape in shapes:
+            part = float(shape @ self.z)
+            if all(abs(abs(part) - other) > _NOTHING for other in seen):
+                seen.append(abs(part))
+                pvalues.append(self._part_pvalue(shape, part, is_unequal))
+        if self.x is not None and not is_unequal:
             bins = ((self.x + 1) * ((math.sqrt(len(self.x)) - 0.5) / 2)).astype(np.intp)
             pvalues.append(distributions.f_tail(*_between_groups(self.z, bins, self.dof)))
-        for family in families:
-            for shape in family:
-                if abs(part := float(shape @ self.z)) > _NOTHING:
-                    pvalues.append(self._part_pvalue(shape, part))
         return _least_of(pvalues)
 
     def spread_pvalue(self) -> float:
@@ -148,8 +151,11 @@ class _Residuals:
 
     def correlation(self) -> float:
         rho, m = float(self.z[1:] @ self.z[:-1]) / self.dof, len(self.z)
-        # Each slowly varying column takes about 1 / dof from it: at least one, and at most all.
-        excess = rho + 1 / m if rho > 0 else min(rho + (m - self.dof) / self.dof, 0)
+        # Each slowly varying column takes about 1 / dof from it. The fitted values may show one
+        # besides the constant, and at most all are slow.
+        trend = self.fitted - self.fitted.mean()
+        slow = 1 + max(float(trend[1:] @ trend[:-1]) / (float(trend @ trend) or 1), 0)
+        excess = rho + slow / m if rho > 0 else min(rho + (m - self.dof) / self.dof, 0)
         dof = max(self.dof * self._evenness(self.z) - 1, 1)
         t = excess * math.sqrt(dof / max(1 - rho * rho, _NOTHING))
         return rho if _pvalue(t, dof) / 2 < (UNCOMMON if rho > 0 else RARE) else 0.0
@@ -168,8 +174,8 @@ class _Residuals:
         worst, m = int(np.abs(self.z).argmax()), len(self.z)
         others = math.sqrt(max(self.dof - self.z[worst] ** 2, 0) / (self.dof - 1))
         reach = distributions.interval_factor(1 - RARE / m, self.dof - 1)
-        if self.is_robust:  # a mixture of normal noises has tails like Laplace's
-            reach = max(reach, math.log(m / RARE) / math.sqrt(2))
+        if self.is_robust:  # a mixture of normal noises has tails like an exponential's
+            reach = max(reach, math.log(m / RARE))
         return (
             int(np.flatnonzero(self.used)[worst]) if abs(self.z[worst]) > others * reach else None
         )
@@ -184,11 +190,7 @@ def examine_residuals(solution: Solution, x: Readable | None, is_biased: bool) -
     if math.isnan(solution.scale) or not np.abs(solution.residuals[used]).max() > 4 * rounding:
         return ResidualTests()  # rounding has patterns of its own
     with np.errstate(all="ignore"):
-        found = _Residuals(solution, used, x)
-        return ResidualTests(
-            found.curve_pvalue(is_biased),
-            found.spread_pvalue(),
-            found.correlation(),
-            found.drift(),
-            found.outlier(),
-        )
+        found = _Residuals(solution, used, x, is_biased)
+        spread = found.spread_pvalue()
+        curve = found.curve_pvalue(found.is_robust or spread < UNCOMMON)
+        return ResidualTests(curve, spread, found.correlation(), found.drift(), found.outlier())

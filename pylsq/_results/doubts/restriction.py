@@ -12,12 +12,14 @@ from pylsq._ext.core import Solution
 from pylsq._inputs.arrays import Floats
 from pylsq._regularization.record import Restricted, tikhonov_filter
 from pylsq._results import distributions
-from pylsq._results.doubts.evidence import RARE, UNCOMMON
 from pylsq._results.doubts.wording import Doubt, doubt
 
-_CLEAR_GAP = 3.0  # the least ratio at a gap, and the least factor by which it beats the median one
+_REJECTED = 0.01  # even a constraint that the data barely reject costs a third of the coverage
+_CLEAR_GAP = 3.0  # the least factor by which the ratio at a gap beats the median ratio, squared
+_CUT_OFF = 1e-11  # of the largest singular value: the default rank cut-off
 _WIDER_SCATTER = 3.0  # than at the likeliest strength: below it, a choice has done little harm
 _LESS_LIKELY = 4.0  # in -2 ln likelihood: outside the 95% interval for the strength
+_BEYOND_CHANCE = 1e-6  # a good choice gives up some signal too, so only a gross loss counts
 _STEPS_PER_DECADE = 4  # of the root of beta
 _TRIANGLE_ROUNDING = 128 * sys.float_info.epsilon  # of a Gram matrix at its greatest condition
 
@@ -32,10 +34,10 @@ def end_doubt(restricted: Restricted) -> Doubt:
 
 
 def _has_gap(restricted: Restricted) -> bool:
-    """Values that fall smoothly to rounding end in zeros, which is no gap."""
+    """Values that fall smoothly to the cut-off end in zeros, which is no gap."""
     values, rank = restricted.values, restricted.rank
     values = values[values > 0]
-    floor = sys.float_info.epsilon * values[0]
+    floor = _CUT_OFF * values[0]
     steps = -np.diff(np.log(np.append(values, floor) if rank == len(values) else values))
     others = np.delete(steps, rank - 1)
     usual = np.median(others) if others.size else 0.0
@@ -84,9 +86,9 @@ def _rule_doubts(solution: Solution, restricted: Restricted, picard: Floats) -> 
     # Noise alone would give the residuals this much more, from the directions that are given up.
     count = float(np.sum(lost[-1] - lost[best]))
     rise = float((lost[-1] ** 2 - lost[best] ** 2) @ squares)
-    variance = 1 / size / size if solution.known_scale else misfit[best] / rows
+    rise *= size * size if solution.known_scale else rows / misfit[best]
     dof = None if solution.known_scale else rows - float(kept[best].sum())
-    if count > 0 and distributions.f_tail(rise / variance / (count + 1), count + 1, dof) < RARE**2:
+    if count > 0 and distributions.f_tail(rise / (count + 1), count + 1, dof) < _BEYOND_CHANCE:
         yield doubt("rule_astray/strong", **details)
 
 
@@ -107,9 +109,9 @@ def _constraint_doubts(solution: Solution, restricted: Restricted) -> Iterator[D
     rest = solution.residual_norm * math.sqrt(max(1 - share * share, sys.float_info.epsilon))
     deviations = forced if solution.known_scale else forced / rest * math.sqrt(dof)
     rise = deviations * deviations
-    if distributions.f_tail(rise / count, count, None if solution.known_scale else dof) < UNCOMMON:
+    if distributions.f_tail(rise / count, count, None if solution.known_scale else dof) < _REJECTED:
         what = "the constraints" + " and the truncation" * (restricted.kind == "truncation")
-        yield doubt("constraint_rejected", what=what, rise=rise, count=count)
+        yield doubt("constraint_rejected", what=what, deviations=deviations)
 
 
 def restriction_doubts(solution: Solution, restricted: Restricted) -> Iterator[Doubt]:

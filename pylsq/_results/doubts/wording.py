@@ -144,12 +144,12 @@ _WORDINGS = {
     # Robust errors.
     "leverage": _Wording(
         "The {cov_type} errors of {names} rest on a few rows of high leverage, whose residuals say "
-        "too little of their noise, so 95% intervals cover under 90%.",
+        "too little of their noise, so 95% intervals cover 90% at best.",
         'Use cov_type="HC3", or classical errors with any sigma or weights that you know.',
     ),
     "leverage/HC3": _Wording(
         "The HC3 errors of {names} rest on a few rows of high leverage, whose residuals say too "
-        "little of their noise, so 95% intervals cover under 90%.",
+        "little of their noise, so 95% intervals cover 90% at best.",
         "Use classical errors with any sigma or weights that you know, or add rows like those.",
     ),
     "leverage/full": _Wording(
@@ -159,7 +159,7 @@ _WORDINGS = {
     ),
     "hac_short": _Wording(
         "Too few rows stand behind the HAC errors of {names} for {lags} lags, so 95% intervals "
-        "cover under 90% even in independent noise.",
+        "cover 90% at best even in independent noise.",
         "Use fewer hac_lags or a longer series, or state the correlation with y_cov.",
     ),
     "hac_correlation": _Wording(
@@ -195,8 +195,7 @@ _WORDINGS = {
     ),
     "rule_astray/weak": _Wording(
         'The rule "{rule}" chose {chosen}, which lets in directions that hold only noise: the '
-        "estimate scatters {factor:.2g} times as far as at {better}, which explains the data "
-        "better.",
+        "estimate scatters {factor:.2g} times as far as at {better}, which is likelier.",
         "Try that, and look at the plot_picard of a tikhonov_path.",
     ),
     "rule_astray/strong": _Wording(
@@ -209,8 +208,8 @@ _WORDINGS = {
         'Use "gcv" or "discrepancy".',
     ),
     "constraint_rejected": _Wording(
-        "The data reject {what}, which raise chi2 by {rise:.3g} times the noise's variance where "
-        "about {count} is expected. The errors assume that they hold.",
+        "The data reject {what}, by {deviations:.3g} standard errors, but the errors here assume "
+        "that they hold.",
         "Check them, or fit without them.",
     ),
 }

@@ -1,0 +1,227 @@
+"""How often each kind of 95% interval covers, and how often it misses with nothing said.
+
+    python bench/coverage.py [TRIALS [WORD ...]]
+
+prints the table of docs/coverage.md, or the rows that have one of the words. A row is a function
+that simulates one data set, fits it, and returns the fit and whether each interval covered.
+"""
+
+import sys
+import warnings
+import zlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+import pylsq
+from pylsq.basis import Chebyshev
+
+TRIALS = 1000
+Rng = np.random.Generator
+Outcome = tuple[Any, Any]
+Noise = Callable[[Rng, np.ndarray], np.ndarray]
+
+
+class Row(NamedTuple):
+    interval: str
+    data: str
+    trial: Callable[[Rng], Outcome]
+
+
+def equal(rng: Rng, x: np.ndarray) -> np.ndarray:
+    return rng.normal(size=len(x))
+
+
+def growing(rng: Rng, x: np.ndarray) -> np.ndarray:
+    return rng.normal(size=len(x)) * (0.1 + 3 * x**4)
+
+
+def ar1(rho: float) -> Noise:
+    def noise(rng: Rng, x: np.ndarray) -> np.ndarray:
+        shocks = rng.normal(size=len(x))
+        shocks[1:] *= np.sqrt(1 - rho**2)
+        return lfilter([1], [1, -rho], shocks)
+
+    return noise
+
+
+def even(m: int) -> np.ndarray:
+    return np.linspace(0, 1, m)
+
+
+def ar1_cov(rho: float, m: int) -> np.ndarray:
+    return rho ** np.abs(np.subtract.outer(np.arange(m), np.arange(m)))
+
+
+def inside(band: pylsq.Band, truth: Any) -> np.ndarray:
+    return (band.lower <= truth) & (truth <= band.upper)
+
+
+def slope(x: np.ndarray, noise: Noise = equal, **options: Any) -> Callable[[Rng], Outcome]:
+    def trial(rng: Rng) -> Outcome:
+        fit = pylsq.fit(x, 1 + 2 * x + noise(rng, x), intercept=True, **options)
+        lower, upper = fit.conf_int()[1]
+        return fit, lower <= 2 <= upper
+
+    return trial
+
+
+def group_mean(size: int, cov_type: str, rng: Rng) -> Outcome:
+    X = np.eye(2)[np.repeat([0, 1], [size, 30])]
+    fit = pylsq.fit(X, rng.normal(size=len(X)), cov_type=cov_type)
+    lower, upper = fit.conf_int()[0]
+    return fit, lower <= 0 <= upper
+
+
+def prediction(m: int, noise: Noise, cov_type: str, rng: Rng) -> Outcome:
+    x = even(m)
+    fit = pylsq.fit_poly(x, 2 * x + noise(rng, x), 1, cov_type=cov_type)
+    return fit, inside(fit.band(1.0, kind="prediction"), 2 + noise(rng, np.ones(1)))
+
+
+def line_band(bend: float, kind: str, rng: Rng) -> Outcome:
+    x, grid = rng.uniform(0, 1, 60), even(21)
+    fit = pylsq.fit_poly(x, x + bend * x**2 + equal(rng, x), 1)
+    covered = inside(fit.band(grid, kind=kind), grid + bend * grid**2)
+    return fit, covered.all() if kind == "simultaneous" else covered
+
+
+def chosen_degree(rng: Rng) -> Outcome:
+    x = np.linspace(-1, 1, 30)
+    fit = pylsq.select_degree(x, 10 * x + x**2 + equal(rng, x), 6).best
+    return fit, inside(fit.band(1.0), 11)
+
+
+def shares(total: float, rng: Rng) -> Outcome:
+    X, truth = rng.normal(size=(60, 3)), total * np.array([0.5, 0.3, 0.2])
+    fit = pylsq.fit(X, X @ truth + rng.normal(0, 0.1, 60), constraints=([1, 1, 1], 1))
+    lower, upper = fit.conf_int().T
+    return fit, (lower <= truth) & (truth <= upper)
+
+
+def propagated(rng: Rng) -> Outcome:
+    x = even(6)
+    fit = pylsq.fit(x, 1 + 2 * x + rng.normal(0, 0.05, 6), intercept=True)
+    lower, upper = fit.propagate(lambda a: a[0] / a[1]).conf_int()
+    return fit, lower <= 0.5 <= upper
+
+
+def drawn_from_prior(kind: str, rng: Rng) -> Outcome:
+    X, new, truth = rng.normal(size=(20, 30)), rng.normal(size=(10, 30)), rng.normal(size=30) / 2
+    fit = pylsq.fit(X, X @ truth + rng.normal(size=20), sigma=1, penalty=pylsq.Tikhonov(4))
+    return fit, inside(fit.band(new, kind=kind), new @ truth)
+
+
+def smoothed_peak(rule: str, kind: str, rng: Rng) -> Outcome:
+    x = np.linspace(-1, 1, 60)
+    truth, penalty = np.exp(-16 * x**2), pylsq.Tikhonov(rule, Q=np.arange(21.0) ** 4)
+    y = truth + rng.normal(0, 0.1, 60)
+    fit = pylsq.fit_curve(x, y, Chebyshev(20), sigma=0.1, penalty=penalty)
+    return fit, inside(fit.band(x, kind=kind), truth)
+
+
+FAR_POINT = np.append(even(29), 10)
+
+KEPT = [
+    Row("Slope", "12 rows", slope(even(12))),
+    Row("Slope", "100 rows", slope(even(100))),
+    Row("Slope, `sigma`", "30 rows", slope(even(30), sigma=1)),
+    Row(
+        "Slope, `weights`",
+        "Growing noise, 50 rows",
+        slope(even(50), growing, weights=(0.1 + 3 * even(50) ** 4) ** -2),
+    ),
+    Row(
+        "Slope, `y_cov`",
+        "AR(1) of 0.9, 100 rows",
+        slope(even(100), ar1(0.9), y_cov=ar1_cov(0.9, 100)),
+    ),
+    Row("Slope, HC1", "Growing noise, 200 rows", slope(even(200), growing, cov_type="HC1")),
+    Row("Slope, HC3", "Growing noise, 50 rows", slope(even(50), growing, cov_type="HC3")),
+    Row("Slope, HC3", "One far point in 30", slope(FAR_POINT, cov_type="HC3")),
+    Row("Slope, HAC", "AR(1) of 0.3, 1000 rows", slope(even(1000), ar1(0.3), cov_type="HAC")),
+    Row("Confidence band", "60 rows", partial(line_band, 0, "confidence")),
+    Row("Simultaneous band", "60 rows", partial(line_band, 0, "simultaneous")),
+    Row("Prediction band", "30 rows", partial(prediction, 30, equal, "classical")),
+    Row("Prediction band, HC3", "100 rows", partial(prediction, 100, equal, "HC3")),
+    Row("Constrained coefficients", "Shares that add up to 1", partial(shares, 1)),
+    Row("`Estimate.conf_int`", "A ratio, 6 rows", propagated),
+    Row(
+        "Posterior band",
+        "30 coefficients from the prior, 20 rows",
+        partial(drawn_from_prior, "posterior"),
+    ),
+]
+BROKEN = [
+    Row("Slope", "Growing noise, 30 rows", slope(even(30), growing)),
+    Row("Slope", "Growing noise, 200 rows", slope(even(200), growing)),
+    Row("Slope", "AR(1) of 0.5, 30 rows", slope(even(30), ar1(0.5))),
+    Row("Slope", "AR(1) of 0.5, 100 rows", slope(even(100), ar1(0.5))),
+    Row("Slope, `sigma`", "Twice the stated noise, 30 rows", slope(even(30), sigma=0.5)),
+    Row(
+        "Slope, `y_cov`",
+        "AR(1) of 0.9 stated as 0.2, 100 rows",
+        slope(even(100), ar1(0.9), y_cov=ar1_cov(0.2, 100), rescale=True),
+    ),
+    Row("Slope, HC1", "One far point in 30", slope(FAR_POINT, cov_type="HC1")),
+    Row("Mean, HC1", "A group of 1 row", partial(group_mean, 1, "HC1")),
+    Row("Mean, HC3", "A group of 3 rows", partial(group_mean, 3, "HC3")),
+    Row("Slope, HAC", "AR(1) of 0.5, 30 rows", slope(even(30), ar1(0.5), cov_type="HAC")),
+    Row("Slope, HAC", "AR(1) of 0.5, 100 rows", slope(even(100), ar1(0.5), cov_type="HAC")),
+    Row("Slope, HAC", "AR(1) of 0.9, 100 rows", slope(even(100), ar1(0.9), cov_type="HAC")),
+    Row("Slope, HAC", "AR(1) of 0.9, 1000 rows", slope(even(1000), ar1(0.9), cov_type="HAC")),
+    Row("Slope, HAC", "50 lags, 100 rows", slope(even(100), cov_type="HAC", hac_lags=50)),
+    Row("Confidence band", "A line through a slight bend", partial(line_band, 3, "confidence")),
+    Row("Confidence band", "A line through a clear bend", partial(line_band, 10, "confidence")),
+    Row("Confidence band", "At the end, after `select_degree`", chosen_degree),
+    Row(
+        "Prediction band", "Growing noise, 100 rows", partial(prediction, 100, growing, "classical")
+    ),
+    Row("Prediction band, HC3", "Growing noise, 30 rows", partial(prediction, 30, growing, "HC3")),
+    Row("Constrained coefficients", "Shares that add up to 1.05", partial(shares, 1.05)),
+    Row("Constrained coefficients", "Shares that add up to 1.15", partial(shares, 1.15)),
+    Row(
+        "Confidence band, Tikhonov",
+        "30 coefficients from the prior, 20 rows",
+        partial(drawn_from_prior, "confidence"),
+    ),
+    Row(
+        "Confidence band, Tikhonov", 'A peak, `"gcv"`', partial(smoothed_peak, "gcv", "confidence")
+    ),
+    Row("Posterior band", 'A peak, `"gcv"`', partial(smoothed_peak, "gcv", "posterior")),
+    Row(
+        "Posterior band",
+        'A peak, `"discrepancy"`',
+        partial(smoothed_peak, "discrepancy", "posterior"),
+    ),
+]
+
+
+def measure(row: Row, trials: int) -> tuple[float, float, float]:
+    """The shares of intervals that cover, of fits that tell, and of misses that go untold."""
+    rng = np.random.default_rng(zlib.crc32(f"{row.interval} {row.data}".encode()))
+    covered, told = np.empty((2, trials))
+    for k in range(trials):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit, hits = row.trial(rng)
+        covered[k], told[k] = np.mean(hits), bool(caught or fit.doubts)
+    return covered.mean(), told.mean(), ((1 - covered) * (1 - told)).mean()
+
+
+def main(trials: str | int = TRIALS, *words: str) -> None:
+    for title, rows in [("Assumptions kept", KEPT), ("Assumptions broken", BROKEN)]:
+        print(f"## {title}\n\n| Interval | Data | Covers | Tells | Misses untold |")
+        print("| --- | --- | --: | --: | --: |")
+        for row in rows:
+            if not words or any(word in row.interval + row.data for word in words):
+                shown = " | ".join(f"{share:.1%}" for share in measure(row, int(trials)))
+                print(f"| {row.interval} | {row.data} | {shown} |", flush=True)
+        print()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
