@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._fitting.solving import warn_of_doubts
-from pylsq._inputs import noise, options
+from pylsq._inputs import noise, options, pairing
+from pylsq._inputs.given import Given
 from pylsq._many.accumulator import Accumulator
 from pylsq._many.table import check_common_noise
 from pylsq._results.fit import Fit
@@ -109,6 +110,8 @@ def fit(
     keyword, stated = noise.stated_noise(sigma=sigma, weights=weights)
     given = {"X": X, "y": y} | ({keyword: stated} if keyword else {})
     arguments = {name: blocks.checked(value, name) for name, value in given.items()}
+    if isinstance(X := arguments["X"], Given) and isinstance(y := arguments["y"], Given):
+        arguments["X"] = pairing.with_dim_at(X, y.axis(0).dim, 0)
     samples = {}
     for name, value in arguments.items():
         if blocks.dimensions(value):

@@ -78,7 +78,7 @@ class Curve:
         (unit,) = labels.units.x
         rows.replace_x(self.x)
         basis = basis._in_unit(unit)._bound(self.data)._with_origin(self.origin)
-        if method.restricts:
+        if method.needs_matching:
             method = method.matched(basis._unknowns(labels))
         rows.replace_x(basis._inputs(self.x, rows_in_use(rows)))
         terms = basis._all_terms()

@@ -4,6 +4,21 @@ cdef extern from "reduce/design.h" nogil:
     double pylsq_element(const pylsq_matrix *, size_t, size_t)
 
 
+cdef inline bint is_number(object value) noexcept:
+    """Whether it is a float, or an integer that cannot fail to become one."""
+    cdef int overflow
+    if PyFloat_Check(value):
+        return True
+    if type(value) is not int:
+        return False
+    PyLong_AsLongLongAndOverflow(value, &overflow)
+    return not overflow
+
+
+cdef inline double number_of(object value) noexcept:
+    return PyFloat_AS_DOUBLE(value) if PyFloat_Check(value) else PyLong_AsDouble(value)
+
+
 cdef inline bint is_sample(object value, size_t length) noexcept:
     """Whether this can be read as a vector without running any Python."""
     cdef Py_ssize_t i
@@ -14,14 +29,10 @@ cdef inline bint is_sample(object value, size_t length) noexcept:
         if <size_t>PySequence_Fast_GET_SIZE(value) != length:
             return False
         for i in range(<Py_ssize_t>length):
-            if not PyFloat_Check(<object>PySequence_Fast_GET_ITEM(value, i)):
+            if not is_number(<object>PySequence_Fast_GET_ITEM(value, i)):
                 return False
         return True
-    return length == 1 and PyFloat_Check(value)
-
-
-cdef inline bint is_number(object value) noexcept:
-    return PyFloat_Check(value) or type(value) is int or isinstance(value, cnp.floating)
+    return length == 1 and is_number(value)
 
 
 @cython.no_gc
@@ -92,10 +103,10 @@ cdef class Estimator:
         for i in range(length):
             if is_array:
                 value = pylsq_element(&view, i, 0)
-            elif PyFloat_Check(sample):
-                value = PyFloat_AS_DOUBLE(sample)
+            elif type(sample) is list or type(sample) is tuple:
+                value = number_of(<object>PySequence_Fast_GET_ITEM(sample, i))
             else:
-                value = PyFloat_AS_DOUBLE(<object>PySequence_Fast_GET_ITEM(sample, i))
+                value = number_of(sample)
             if self.kind == cnp.NPY_FLOAT32:
                 (<float *>target)[i] = <float>value
             else:

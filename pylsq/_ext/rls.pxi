@@ -1,6 +1,10 @@
 RLS_MAX_COEFFICIENTS = PYLSQ_RLS_MAX_COEFFICIENTS
 
 
+cdef inline bint is_scalar(object value) noexcept:
+    return is_number(value) or isinstance(value, cnp.floating)
+
+
 cdef class RLSCore(Estimator):
     cdef pylsq_any_rls state
     cdef const pylsq_rls_methods *methods
@@ -75,7 +79,7 @@ cdef class RLSCore(Estimator):
         ValueError
             For NaN, infinity, or values that would overflow the state, which is then unchanged.
         """
-        if not (is_sample(x, self.size) and is_number(y) and is_number(weight)):
+        if not (is_sample(x, self.size) and is_scalar(y) and is_scalar(weight)):
             return self._update_through_gate(x, y, weight)
         cdef double observed = y, heaviness = weight, innovation
         self.check_free()

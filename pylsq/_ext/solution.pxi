@@ -159,11 +159,11 @@ cdef class Solution(Result):
         return out.y_norm, out.spread_norm, out.pearson
 
 
-cdef inline bint read_plainly(pylsq_rows *rows, x, int axes, y) noexcept:
+cdef inline bint read_plainly(pylsq_rows *rows, x, int most_axes, y) noexcept:
     """Whether x and y are already as the C core wants them."""
     if not (is_readable(x) and is_readable(y)):
         return False
-    if cnp.PyArray_NDIM(<cnp.ndarray>x) != axes or cnp.PyArray_NDIM(<cnp.ndarray>y) != 1:
+    if not 1 <= cnp.PyArray_NDIM(<cnp.ndarray>x) <= most_axes or cnp.PyArray_NDIM(<cnp.ndarray>y) != 1:
         return False
     memset(rows, 0, sizeof(pylsq_rows))
     rows.x = view_from_axis(<cnp.ndarray>x, 0)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve, warn_of_doubts
 from pylsq._inputs import options
-from pylsq._inputs.labels import UNNAMED
+from pylsq._inputs.labels import UNNAMED, Labels, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows
 from pylsq._public import public
@@ -105,13 +105,16 @@ def fit(
     # Checking in Python takes longer than a small fit does, so the commonest call goes round it.
     if (
         (y_cov is None and penalty is None and constraints is None)
-        and (hac_lags is None and names is None and rcond is None)
+        and (hac_lags is None and rcond is None)
         and rescale is False
         and cov_type == "classical"
         and missing == "raise"
         and (solution := core.fit_plain(X, y, intercept, sigma, weights)) is not None
     ):
-        result = Fit(solution, UNNAMED)
+        labels = UNNAMED
+        if names is not None:
+            labels = Labels(given_names(names, solution.n - intercept, intercept, "X"))
+        result = Fit(solution, labels)
         return result if solution.trustworthy else warn_of_doubts(result)
 
     intercept = options.flag(intercept, "intercept")
@@ -119,7 +122,7 @@ def fit(
     observed = Observed(y, sigma, weights, y_cov, rescale, missing)
     rows, labels = read_rows(X, observed, intercept, names)
     n = rows.x.shape[1] + intercept
-    if method.restricts:
+    if method.needs_matching:
         method = method.matched(labels.unknowns(n, intercept), intercept)
     solution, restricted = solve(rows, n, intercept, method)
     return warn_of_doubts(Fit(solution, labels, restricted))

@@ -45,8 +45,9 @@ class Method(NamedTuple):
         return cls(penalty, constraints, kind, lags, options.rank_cutoff(rcond))
 
     @property
-    def restricts(self) -> bool:
-        return self.penalty is not None or self.constraints is not None
+    def needs_matching(self) -> bool:
+        """Whether there is anything to match to the coefficients."""
+        return self.constraints is not None or bool(getattr(self.penalty, "_labelled", None))
 
     def matched(self, coefficients: Unknowns, intercept: bool = False) -> Method:
         """With the penalty and the constraints in the order and the units of these."""

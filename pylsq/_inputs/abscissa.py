@@ -11,7 +11,7 @@ from pylsq._errors import warn
 from pylsq._inputs.containers import Table
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given, Readable
-from pylsq._inputs.new_rows import as_row_or_column, unwrap_rows
+from pylsq._inputs.new_rows import unwrap_rows, with_header_last
 from pylsq._inputs.units import DURATION, UNKNOWN, Unit
 
 _DAY = np.timedelta64(1, "D")
@@ -93,8 +93,8 @@ def read_points(
 ) -> Given:
     """New x in the shape that results should have. A table gives the column that was fitted."""
     held = unwrap_rows(value, "x", times=True)
-    if isinstance(held, Given) and held.ndim == 1 and held.axes and column is not None:
-        held = held if held.title == column else as_row_or_column(held, (column,))
+    if column is not None and isinstance(held, Given) and held.axes and held.title != column:
+        held = with_header_last(held, (column,))
     header = held.axis(-1)
     is_table = isinstance(held, Table) or held.ndim == 2
     if is_table and (have := header.names) is not None and len(have) != 1:

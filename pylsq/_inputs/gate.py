@@ -44,6 +44,8 @@ def _array_of(value: Any, name: str, dtype: Any = None) -> np.ndarray:
 
 def _of_sequence(items: Sequence[Any], name: str, as_labels: bool) -> Given | Table:
     """NumPy reads it whole if that loses nothing. If not, the result lists its parts."""
+    if as_labels and items and hasattr(items[0], "as_py"):
+        items = [item.as_py() for item in items]
     leaves: Any = items
     kinds, depth = set(map(type, leaves)), 1
     while kinds and kinds <= {list, tuple} and not as_labels:

@@ -82,11 +82,10 @@ class Given(NamedTuple):
         return self.axes[index] if self.axes else UNLABELLED
 
     def _changed(self, change: Any, units: Units | None, axes: Sequence[Axis]) -> Given:
-        values, mask, rest, nulls = (
-            None if v is None else change(v)
-            for v in (self.values, self.mask, self.rest, self.nulls)
-        )
-        return Given(self.name, values, mask, units, tuple(axes), self.title, rest, nulls)  # type: ignore[arg-type]
+        name, values, mask, _, _, title, rest, nulls, _ = self
+        if mask is not None or rest is not None or nulls is not None:
+            mask, rest, nulls = (None if v is None else change(v) for v in (mask, rest, nulls))
+        return Given(name, change(values), mask, units, tuple(axes), title, rest, nulls)
 
     def taken(self, index: int, chosen: slice | Sequence[int]) -> Given:
         """Some of the places along an axis."""
@@ -101,8 +100,10 @@ class Given(NamedTuple):
     def with_axis(self, index: int, axis: Axis = UNLABELLED) -> Given:
         """With a new one of length 1."""
         where = (*[slice(None)] * index, np.newaxis)
-        axes = list(self.axes or [UNLABELLED] * self.ndim)
-        axes.insert(index, axis)
+        axes: list[Axis] = []
+        if self.axes or axis.labels is not None:
+            axes = list(self.axes or [UNLABELLED] * self.ndim)
+            axes.insert(index, axis)
         units = None if self.units is None else self.units[where]
         return self._changed(lambda v: v[where], units, axes)
 

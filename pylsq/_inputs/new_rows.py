@@ -8,10 +8,14 @@ from pylsq._inputs.given import Axis, Given
 from pylsq._inputs.labels import Labels, default_names
 
 
-def as_row_or_column(series: Given, wanted: tuple[str, ...]) -> Given:
+def _has_text(axis: Axis) -> bool:
+    return axis.labels is not None and len(axis.labels) > 0 and isinstance(axis.labels[0], str)
+
+
+def _as_row_or_column(series: Given, wanted: tuple[str, ...]) -> Given:
     """A vector as one row if its labels are column names, or as the column that it is named for."""
     index, title = series.axis(0), series.title
-    has_text = index.labels is not None and len(index.labels) and isinstance(index.labels[0], str)
+    has_text = _has_text(index)
     labels = set(index.names or ()) if has_text or len(wanted) > 1 else set()
     if labels >= set(wanted) and wanted == (title,) and len(labels) > 1:
         raise ValueError(
@@ -23,6 +27,19 @@ def as_row_or_column(series: Given, wanted: tuple[str, ...]) -> Given:
     if title in wanted or (title and len(wanted) == 1 and not title.isdigit()):
         return series.with_axis(1, Axis([title], of_frame=index.of_frame or title in wanted))
     return series
+
+
+def with_header_last(held: Given | Table, wanted: tuple[str, ...]) -> Given | Table:
+    """A vector or an xarray may have the names of the columns along its first axis."""
+    if isinstance(held, Table):
+        return held
+    if held.ndim == 1:
+        return _as_row_or_column(held, wanted)
+    if held.ndim == 2 and held.axis(0).dim is not None and not held.axis(0).parts:
+        if set(wanted) <= set(held.axis(1).names or ()) or not _has_text(held.axis(0)):
+            return held
+        return held.transposed([1, 0]) if set(wanted) <= set(held.axis(0).names or ()) else held
+    return held
 
 
 def _matched(held: Given | Table, labels: Labels, wanted: tuple[str, ...]) -> Given | Table:
@@ -55,12 +72,7 @@ def in_column_order(held: Given | Table, labels: Labels, n: int, intercept: bool
     """The fit's columns alone. What has no labels is taken by position."""
     if isinstance(held, Table) or held.axes or held.title:
         wanted = labels.columns or (labels.names or default_names(n, intercept))[intercept:]
-        if isinstance(held, Given) and held.ndim == 1:
-            held = as_row_or_column(held, wanted)
-        if isinstance(held, Given) and held.ndim == 2 and held.axis(0).dim is not None:
-            sideways = held.shape[0] == len(wanted) and set(wanted) == set(held.axis(0).names or ())
-            if sideways and set(wanted) != set(held.axis(1).names or ()):
-                held = held.transposed([1, 0])
+        held = with_header_last(held, wanted)
         if isinstance(held, Table) or held.ndim == 2:
             held = _matched(held, labels, wanted)
     return read(held, held.name)

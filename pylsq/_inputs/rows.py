@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pylsq._ext import core
 from pylsq._inputs import arrays, noise, options, pairing
 from pylsq._inputs.gate import read
-from pylsq._inputs.given import Axis, Given
+from pylsq._inputs.given import UNLABELLED, Axis, Given
 from pylsq._inputs.labels import FitUnits, Labels, find_labels
 
 
@@ -26,7 +26,7 @@ class Observed(NamedTuple):
 def as_design(X: Given, rows_dim: object = None) -> Given:
     """With one unit in each column. A vector is one column."""
     if X.ndim == 1:
-        X = X.with_axis(1, Axis(X.title and [X.title], of_frame=X.axis(0).of_frame))
+        X = X.with_axis(1, Axis([X.title], of_frame=X.axis(0).of_frame) if X.title else UNLABELLED)
     elif X.ndim != 2:
         raise ValueError(f"{X.name} must have shape (m, n) or (m,), not {X.shape}")
     elif rows_dim is not None:

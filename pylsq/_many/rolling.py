@@ -93,6 +93,8 @@ def _window_starts(times: Given, window: Given, rows: int) -> NDArray[np.intp]:
     if values.dtype.kind == "f":
         arrays.refuse_infinity(values, "times")
         whole = _as_whole_numbers(times)
+        if whole is None and times.rest is not None:  # from the first, they need only one word
+            values = (values - values[0]) + (times.rest - times.rest[0])
         values = values if whole is None else whole
     if (back := np.flatnonzero(values[1:] < values[:-1])).size:
         raise ValueError(
