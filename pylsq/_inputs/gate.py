@@ -62,7 +62,9 @@ def _of_sequence(items: Sequence[Any], name: str, as_labels: bool) -> Given | Ta
             return Given(name, values)
     elif as_labels and kinds in ({np.datetime64}, {np.timedelta64}):
         return Given(name, scalars.joined_times(items))
-    elif not as_labels and all(issubclass(kind, (str, bytes, complex)) for kind in kinds):
+    elif not as_labels and all(
+        issubclass(kind, (str, bytes, complex, float, int)) for kind in kinds
+    ):
         return Given(name, _array_of(items, name))
     objects = _array_of(items, name, object)
     if objects.ndim < depth:

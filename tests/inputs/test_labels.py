@@ -75,7 +75,7 @@ def test_unrelated_labels_go_by_position():
     assert_allclose(pylsq.fit_batch(dated, pd.DataFrame([Y, Y])).coef, [COEF, COEF])
     rule = pd.Series([1, 0, 0], ["const", "age", "dose"])
     assert_allclose(pylsq.fit(FRAME, Y, intercept=True, constraints=(rule, 0)).coef[1:], COEF)
-    with pytest.raises(ValueError, match="labels of C.*are not those of the coefficients"):
+    with pytest.raises(ValueError, match=r"labels of C.*are not those of the coefficients"):
         pylsq.fit(FRAME, Y, intercept=True, constraints=(rule.iloc[[0, 2, 1]], 0))
 
 

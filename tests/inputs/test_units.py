@@ -131,7 +131,7 @@ def test_reading_and_loading_import_no_library_of_containers(tmp_path):
     script = (
         "import sys, pylsq; print(pylsq.load(sys.argv[1])); pylsq.fit({'a': [1, None, 3]}, "
         "[1, 2, 3], missing='drop'); "
-        "assert not {'astropy', 'pint', 'pandas', 'polars', 'pyarrow', 'xarray', 'dask'} & {*sys.modules}"
+        "assert not {*sys.modules} & {*'astropy pint pandas polars pyarrow xarray dask'.split()}"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "line.pylsq"], check=True)
 
