@@ -9,15 +9,22 @@
 #include "describe/diagnostics.h"
 #include "reduce/covariance.h"
 
-/* A row's share in any coefficient's variance is at most its leverage. */
-static const double HEAVY_FROM = 0.02;
+/* A row's share in any coefficient's variance is at most its leverage. Intervals stay above 90%
+ * until some window of rows has a tenth of it, and only then are the heavy rows weighed. */
+static const double HEAVY_FROM = 0.02, DECISIVE_FROM = 0.1;
+
+enum {
+    LIGHT,
+    HEAVY,
+    DECISIVE
+};
 
 typedef struct {
     const pylsq_result *result;
     pylsq_design design;
     pylsq_cov_type type;
     size_t lags;
-    unsigned char *heavy; /* m flags, set where a leverage exceeds HEAVY_FROM */
+    unsigned char *heavy; /* m of those three */
     double *smooth;       /* for HAC, the sum of q_i . q_(i+1): how many columns vary slowly */
 } scores;
 
@@ -68,7 +75,8 @@ static pylsq_status load_scores(const void *context, const pylsq_kernels *kernel
     double *factors = (double *)rows.residual;
     for (size_t i = 0; i < count; i++)
         if (rows.leverage[i] > HEAVY_FROM)
-            s->heavy[span.first + i] = 1;
+            s->heavy[span.first + i] =
+                rows.leverage[i] * (double)(s->lags + 1) > DECISIVE_FROM ? DECISIVE : HEAVY;
     for (size_t i = 0; (s->type == PYLSQ_COV_HC2 || s->type == PYLSQ_COV_HC3) && i < count; i++) {
         if (rows.leverage[i] > PYLSQ_FULL_LEVERAGE)
             return PYLSQ_ERR_INDEFINITE; /* its score is 0 / 0 */
@@ -119,7 +127,7 @@ static void add_term(pylsq_variance_parts *parts, heaviest_row *top, double a, d
         *top = (heaviest_row){a, h, former.next_a};
         a = former.a, h = former.h;
     }
-    top->next_a = fmax(top->next_a, a);
+    top->next_a = a > top->next_a ? a : top->next_a;
     parts->rest.mean += a * (1 - h);
     parts->rest.half_variance += term_variance(a, h, a);
 }
@@ -144,9 +152,12 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
     if (!scratch || !norms || !tops || !effects.data)
         return PYLSQ_ERR_MEMORY;
     pylsq_root_row_norms(result->inverse_root, n, rank, norms);
-    for (const unsigned char *next = s->heavy;
-         (next = memchr(next, 1, m - (size_t)(next - s->heavy)));) {
-        const size_t first = (size_t)(next - s->heavy), count = size_min(step, m - first);
+    for (size_t first = 0; first < m; first += step) {
+        while (first < m && s->heavy[first] == LIGHT)
+            first++;
+        if (first == m)
+            break;
+        const size_t count = size_min(step, m - first);
         pylsq_orthonormal_rows rows;
         PYLSQ_TRY(pylsq_load_orthonormal(result, &s->design, job->kernels,
                                          (pylsq_span){first, count, NULL, scratch}, &rows));
@@ -163,7 +174,6 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
                 add_term(result->sandwich + j, tops + j, effect * effect * factor, h);
             }
         }
-        next += count;
     }
     for (size_t j = 0; j < n; j++) {
         const heaviest_row top = tops[j];
@@ -172,7 +182,9 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
     }
     /* A row's share in the variance of its own fitted value is its leverage. */
     const double own = greatest * square_factor(s->type, greatest) * (1 - greatest);
-    result->sandwich[n] = (pylsq_variance_parts){{own, own * own}, {1 - greatest, 0}};
+    const double usual = (double)rank / (double)result->fit.nobs;
+    const double others = (1 - greatest) * square_factor(s->type, usual) * (1 - usual);
+    result->sandwich[n] = (pylsq_variance_parts){{own, own * own}, {others, 0}};
     return PYLSQ_OK;
 }
 
@@ -222,7 +234,8 @@ pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const d
         result->cov_scale = NAN;
     } else {
         PYLSQ_TRY(status);
-        PYLSQ_TRY(weigh_heavy_rows(job, &s, result));
+        if (memchr(s.heavy, DECISIVE, s.design.m))
+            PYLSQ_TRY(weigh_heavy_rows(job, &s, result));
         weigh_window(&s, result);
     }
     double *std_error = (double *)fit->std_error;
