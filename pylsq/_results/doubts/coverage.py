@@ -19,7 +19,8 @@ from pylsq._results.doubts.evidence import LEAST_COVERAGE, LEVEL, Evidence
 from pylsq._results.doubts.wording import Doubt, doubt, listing
 from pylsq._results.recalled import ResidualTests
 
-_TINY = 1e-100
+_LEAST_AT_WORST_ROW = 0.85  # with many columns, a sound design has one row near 90%
+_TINY = 1e-100  # stands for a part with no mean or no variance
 _SINES = np.sin((np.arange(32) + 0.5) * np.pi / 64)[:, np.newaxis]
 
 
@@ -38,9 +39,9 @@ def miss_rates(solution: Solution, shrinkage: float = 1.0) -> Floats:
 
 
 def _undercovered(fit: Evidence, shrinkage: float = 1.0) -> Mask:
-    short = miss_rates(fit.solution, shrinkage) > 1 - LEAST_COVERAGE
-    short[:-1] &= fit.solution.estimable
-    return short
+    covered = 1 - miss_rates(fit.solution, shrinkage)
+    short = (covered[:-1] < LEAST_COVERAGE) & fit.solution.estimable
+    return np.append(short, covered[-1] < _LEAST_AT_WORST_ROW)
 
 
 def _lags(solution: Solution) -> int:
