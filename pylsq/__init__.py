@@ -28,8 +28,9 @@ if _TYPE_CHECKING:
     from pylsq._dropins.lstsq import lstsq
     from pylsq._dropins.polyfit import polyfit
     from pylsq._fitting.linear import fit
-    from pylsq._many.accumulator import Accumulator, fit_chunks
+    from pylsq._many.accumulator import Accumulator
     from pylsq._many.batch import fit_batch
+    from pylsq._many.chunks import fit_chunks
     from pylsq._many.groups import fit_groups
     from pylsq._many.result import BatchFit, Status
     from pylsq._many.rolling import fit_rolling
@@ -61,8 +62,9 @@ _HOMES = {
     "_dropins.lstsq": ("lstsq",),
     "_dropins.polyfit": ("polyfit",),
     "_fitting.linear": ("fit",),
-    "_many.accumulator": ("Accumulator", "fit_chunks"),
+    "_many.accumulator": ("Accumulator",),
     "_many.batch": ("fit_batch",),
+    "_many.chunks": ("fit_chunks",),
     "_many.groups": ("fit_groups",),
     "_many.result": ("BatchFit", "Status"),
     "_many.rolling": ("fit_rolling",),

@@ -72,6 +72,7 @@ py.install_sources(
   '_many/__init__.py',
   '_many/accumulator.py',
   '_many/batch.py',
+  '_many/chunks.py',
   '_many/groups.py',
   '_many/labels.py',
   '_many/result.py',

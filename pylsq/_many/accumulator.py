@@ -1,9 +1,9 @@
-"""`Accumulator` and `fit_chunks`: one fit of rows that never have to be in memory together."""
+"""`Accumulator`: one fit of rows that never have to be in memory together."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import reduce
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -18,7 +18,6 @@ from pylsq._inputs.gate import read
 from pylsq._inputs.given import Given
 from pylsq._inputs.labels import NOT_KEPT, FitUnits, Labels, given_names
 from pylsq._inputs.new_rows import in_column_order, unwrap_rows
-from pylsq._inputs.noise import stated_noise
 from pylsq._inputs.rows import Observed, as_design, read_rows
 from pylsq._inputs.units import conversion
 from pylsq._many.rowless import NoiseKind, rowless_fit
@@ -335,92 +334,3 @@ class Accumulator:
             levels,
             NoiseKind(state["noise_keyword"], state["common_noise"]),
         )
-
-
-def _with_progress(chunks: Iterable[Any]) -> Any:
-    try:
-        from tqdm.auto import tqdm
-    except ImportError as error:
-        raise ImportError(
-            "a progress bar needs tqdm, which pylsq's extra `progress` installs"
-        ) from error
-    return tqdm(chunks, unit="chunk")
-
-
-def _split_chunk(chunk: Any) -> tuple[Any, Any, Mapping[str, Any]]:
-    if isinstance(chunk, (tuple, list)) and len(chunk) in (2, 3):
-        noise = chunk[2] if len(chunk) == 3 else {}
-        if isinstance(noise, Mapping):
-            return chunk[0], chunk[1], noise
-    raise TypeError('expected (X, y), or (X, y, noise) with noise such as {"sigma": values}')
-
-
-@public
-def fit_chunks(
-    chunks: Iterable[Any],
-    progress: bool = False,
-    *,
-    intercept: bool = False,
-    sigma: float | None = None,
-    weights: float | None = None,
-    rescale: bool = False,
-    penalty: Penalty | None = None,
-    constraints: tuple[ArrayLike, ArrayLike] | None = None,
-    missing: Literal["raise", "drop"] = "raise",
-    names: Iterable[str] | None = None,
-    rcond: float | None = None,
-) -> Fit:
-    """Fit rows that come a chunk at a time, holding only one chunk in memory.
-
-    Parameters
-    ----------
-    chunks : iterable
-        Of ``(X, y)``, or of ``(X, y, noise)``, where noise is a dict with that chunk's "sigma",
-        "weights" or "y_cov". It is read once.
-    progress : bool
-        Show a tqdm bar.
-    sigma, weights : float, optional
-        One value for all rows.
-    intercept, rescale, penalty, constraints, missing, names, rcond
-        As for `fit`, except for the rule "loo", which needs the rows.
-
-    Returns
-    -------
-    Fit
-        As from `Accumulator.fit`.
-
-    Examples
-    --------
-    >>> import pylsq
-    >>> pylsq.fit_chunks([([0, 1, 2], [1, 3, 2]), ([3, 4], [5, 4])], intercept=True).coef
-    array([1.4, 0.8])
-    """
-    keyword, stated = stated_noise(sigma=sigma, weights=weights)
-    spread = read(stated, keyword) if keyword else None
-    if spread is not None and spread.ndim:
-        raise ValueError(
-            'noise that differs between rows goes with each chunk: (X, y, {"sigma": values})'
-        )
-    options.rank_cutoff(rcond)
-    common: dict[str, Any] = {"rescale": rescale, "missing": missing}
-    total: Accumulator | None = None
-    for number, chunk in enumerate(
-        _with_progress(chunks) if options.flag(progress, "progress") else chunks
-    ):
-        try:
-            X, y, noise = _split_chunk(chunk)
-            X, y = unwrap_rows(X, "X"), read(y, "y")
-            if total is not None:
-                total.add(X, y, **{**common, **noise})
-            elif y.values.size:
-                X = as_design(read(X, "X"), y.axis(0).dim)
-                total = Accumulator(X.shape[1], intercept, names=names)
-                if spread is not None:  # a plain sigma stays in the first y's unit
-                    common[spread.name] = spread.assuming(y.unit if sigma is not None else None)
-                total.add(X, y, **{**common, **noise})
-                total._request(penalty, constraints, True)  # to fail now, not after every chunk
-        except (ValueError, TypeError) as error:
-            raise type(error)(f"in chunk {number}: {error}") from None
-    if total is None:
-        raise ValueError("there are no rows to fit")
-    return warn_of_doubts(total._fit(penalty, constraints, rcond))
