@@ -5,6 +5,9 @@
 
 /* Of the sizes of the terms: what double-double rounding leaves of a sum that is zero. */
 static const double CANCELLED = 1e-29;
+/* The cosine below which two columns count as orthogonal. Mixing them by a rounding would swamp a
+ * direction in small units with one in large units. */
+static const double COUPLED_FROM = 1e-15;
 
 pylsq_status pylsq_precise_create(pylsq_job *job, size_t rows, size_t cols, bool with_low,
                                   pylsq_precise *created) {
@@ -114,6 +117,12 @@ pylsq_status pylsq_orthonormalize(pylsq_job *job, pylsq_precise directions, pyls
     pylsq_precise inverse;
     PYLSQ_TRY(pylsq_precise_create(job, count, count, false, &inverse));
     PYLSQ_TRY(pylsq_qr_factor(job, image.high, qr));
+    for (size_t j = 1; j < count; j++) {
+        double *column = dense_at(image.high, 0, j);
+        const double rounding = COUPLED_FROM * pylsq_norm(column, j + 1);
+        for (size_t i = 0; i < j; i++)
+            column[i] = fabs(column[i]) <= rounding ? 0 : column[i];
+    }
     PYLSQ_TRY(pylsq_invert_triangle(job, dense_part(image.high, 0, 0, count, count), inverse.high));
     PYLSQ_TRY(check_range(job, inverse));
     return pylsq_multiply(job, directions, inverse, turned);

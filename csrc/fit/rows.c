@@ -42,15 +42,16 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
     design.column_scale = reduced->column_scale;
     const pylsq_residual_pass pass = {&design, correlated ? root : NULL, options.fitted,
                                       options.residuals};
-    const pylsq_problem problem = {.factor = &factor,
-                                   .from = {design.nobs, reduced->log_det,
-                                            pylsq_rows_know_scale(rows), rows->intercept,
-                                            design.unit, design.column_scale},
-                                   .rcond = options.rcond,
-                                   .restriction = request.restriction,
-                                   .findings = request.findings,
-                                   .pass = &pass,
-                                   .whitened = reduced};
+    const pylsq_problem problem = {
+        .factor = &factor,
+        .from = {design.nobs, reduced->log_det, pylsq_rows_know_scale(rows), rows->intercept,
+                 design.unit, design.column_scale,
+                 rows->x.dtype == PYLSQ_TWO_WORDS && !rows->basis_ && !correlated},
+        .rcond = options.rcond,
+        .restriction = request.restriction,
+        .findings = request.findings,
+        .pass = &pass,
+        .whitened = reduced};
     PYLSQ_TRY(pylsq_solve(job, &problem, &estimate));
     PYLSQ_TRY(pylsq_describe(&problem.from, &factor, &estimate, robust, result));
     if (!robust)

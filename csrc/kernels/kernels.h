@@ -91,7 +91,7 @@ typedef struct {
     /* left takes in right, which is destroyed. */
     void (*lanes_merge)(const pylsq_lane_model *model, double *left, double *right);
     /* Also moves the state's origin to zero. */
-    void (*lanes_solve)(const pylsq_lane_model *model, double *state, double *solution,
+    void (*lanes_solve)(const pylsq_lane_model *model, const double *state, double *solution,
                         double *work);
 } pylsq_kernels;
 

@@ -107,7 +107,7 @@ INLINE void gather_row(const char *const at[LANES], ptrdiff_t offset, const pyls
 /* Counts a row, and returns the factor that whitens it: zero, with the row cleared, if it is not
  * used. A row that is to be shifted is not whitened yet. */
 INLINE vec admit_row(const pylsq_lane_rows *source, vec noise, bits present, vec *row, size_t p,
-                     vec *tail) {
+                     bool shifts, vec *tail) {
     const pylsq_noise kind = source->rows->noise;
     if (kind == PYLSQ_NOISE_WEIGHTS)
         present &= ~(bits)(noise == 0.0);
@@ -126,7 +126,7 @@ INLINE vec admit_row(const pylsq_lane_rows *source, vec noise, bits present, vec
     extreme |= (bits)(root > GREATEST_SIZE) | (bits)(root < LEAST_SIZE);
     bad = present & (source->drop_nan ? bad : bad | has_nan);
     const bits used = present & ~bad & ~has_nan;
-    const vec factor = source->shifts ? splat(1) : root;
+    const vec factor = shifts ? splat(1) : root;
     for (size_t j = 0; j < p; j++)
         row[j] = choose(used & ~extreme, row[j] * factor, splat(0));
     tail[PYLSQ_LANE_NOBS] += count_of(used);
@@ -155,9 +155,8 @@ INLINE void lane_load_plain(const pylsq_lane_rows *source, size_t first, size_t 
     }
 }
 
-/* Returns whether the rows are plain. */
-INLINE bool lane_load(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
-                      bool single, vec *block, vec *constants, vec *tail) {
+INLINE void lane_load(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
+                      bool single, bool shifts, vec *block, vec *constants, vec *tail) {
     const bool noisy = source->rows->noise != PYLSQ_NOISE_EQUAL;
     bool plain = !noisy && !source->rows->skip && !source->drop_nan && !source->counts_faults;
     for (int lane = 0; lane < LANES; lane++)
@@ -165,7 +164,7 @@ INLINE bool lane_load(const pylsq_lane_rows *source, size_t first, size_t count,
     if (plain) {
         lane_load_plain(source, first, count, n, single, block, constants);
         tail[PYLSQ_LANE_NOBS] += (double)count;
-        return true;
+        return;
     }
     const pylsq_rows copy = *source->rows, *rows = &copy;
     vec mantissas = splat(1);
@@ -190,7 +189,7 @@ INLINE bool lane_load(const pylsq_lane_rows *source, size_t first, size_t count,
         row[n] = gather(y, 0, rows->y.dtype == PYLSQ_FLOAT32);
         const vec value =
             noisy ? gather(noise, 0, rows->noise_values.dtype == PYLSQ_FLOAT32) : root;
-        root = admit_row(source, value, present, row, n + 1, tail);
+        root = admit_row(source, value, present, row, n + 1, shifts, tail);
         take_into_product(choose((bits)(root > 0.0), root, splat(1)), &mantissas, &exponents);
         constants[2 * i] = root;
         constants[2 * i + 1] = row[n];
@@ -198,7 +197,6 @@ INLINE bool lane_load(const pylsq_lane_rows *source, size_t first, size_t count,
     for (int lane = 0; noisy && lane < LANES; lane++)
         tail[PYLSQ_LANE_LOG_DET][lane] -=
             2 * (log(mantissas[lane]) + (double)exponents[lane] * M_LN2);
-    return false;
 }
 
 /* Where `moves`, the triangle r about `origin` becomes one about `to`. */
@@ -211,7 +209,7 @@ INLINE void lane_move_origin(vec *restrict r, vec *restrict origin, const vec *r
     }
 }
 
-/* The rest of values that come in two words, which fits once they are shifted. It is rare. */
+/* The rest of values that come in two words, which fits once they are shifted. */
 static void add_low_words(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
                           const vec *constants, vec *block) {
     const pylsq_rows *rows = source->rows;
@@ -219,12 +217,13 @@ static void add_low_words(const pylsq_lane_rows *source, size_t first, size_t co
         const pylsq_matrix view = pylsq_low_words(j < n ? rows->x : rows->y);
         for (int lane = 0; view.dtype == PYLSQ_TWO_WORDS && lane < LANES; lane++) {
             const pylsq_place place = source->places[lane];
-            const ptrdiff_t across = (ptrdiff_t)(j - rows->intercept) * view.col_stride;
+            const ptrdiff_t across = (ptrdiff_t)(j - 1) * view.col_stride;
             const char *top = (const char *)view.data + (j < n ? place.x + across : place.y);
-            for (size_t i = 0; i < count && first + i < place.count; i++)
-                block[i * (n + 1) + j][lane] +=
-                    constants[2 * i][lane] *
-                    read_one(top + (ptrdiff_t)(first + i) * source->step * view.row_stride, false);
+            for (size_t i = 0; i < count; i++) {
+                const double root = constants[2 * i][lane]; /* zero for a row that is not there */
+                const ptrdiff_t down = (ptrdiff_t)(first + i) * source->step * view.row_stride;
+                block[i * (n + 1) + j][lane] += root > 0 ? root * read_one(top + down, false) : 0;
+            }
         }
     }
 }
@@ -232,10 +231,10 @@ static void add_low_words(const pylsq_lane_rows *source, size_t first, size_t co
 /* Moves the state's origin to any heavier row of the block, and then shifts and whitens the rows.
  */
 INLINE void lane_shift(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
-                       bool plain, const vec *constants, vec *restrict block, vec *restrict state) {
+                       const vec *constants, vec *restrict block, vec *restrict state) {
     const size_t p = n + 1;
     vec *origin = state + n * p + PYLSQ_LANE_TAIL;
-    for (size_t i = 0; i < (plain ? 1 : count); i++) {
+    for (size_t i = 0; i < count; i++) {
         const bits heavier = (bits)(constants[2 * i] > origin[0]);
         origin[0] = choose(heavier, constants[2 * i], origin[0]);
         lane_move_origin(state, origin, block + i * p, heavier, p);
@@ -246,19 +245,28 @@ INLINE void lane_shift(const pylsq_lane_rows *source, size_t first, size_t count
         for (size_t j = 1; j < p; j++)
             row[j] = (row[j] - origin[j]) * root;
     }
-    if (source->rows->x.dtype == PYLSQ_TWO_WORDS || source->rows->y.dtype == PYLSQ_TWO_WORDS)
-        add_low_words(source, first, count, n, constants, block);
+    add_low_words(source, first, count, n, constants, block);
+}
+
+/* Out of line, since it is rare. */
+static __attribute__((noinline)) void lane_load_shifted(const pylsq_lane_rows *source, size_t first,
+                                                        size_t count, size_t n, vec *block,
+                                                        vec *constants, vec *state) {
+    lane_load(source, first, count, n, source->rows->x.dtype == PYLSQ_FLOAT32, true, block,
+              constants, state + n * (n + 1));
+    lane_shift(source, first, count, n, constants, block, state);
 }
 
 INLINE void lane_add_block(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
                            vec *state, vec *work, fetcher *next_x, fetcher *next_y) {
     vec *tail = state + n * (n + 1), *constants = work + count * (n + 1);
-    const bool plain = source->rows->x.dtype == PYLSQ_FLOAT32
-                           ? lane_load(source, first, count, n, true, work, constants, tail)
-                           : lane_load(source, first, count, n, false, work, constants, tail);
     if (source->shifts)
-        lane_shift(source, first, count, n, plain, constants, work, state);
+        lane_load_shifted(source, first, count, n, work, constants, state);
+    else if (source->rows->x.dtype == PYLSQ_FLOAT32)
+        lane_load(source, first, count, n, true, false, work, constants, tail);
     else
+        lane_load(source, first, count, n, false, false, work, constants, tail);
+    if (!source->rows->intercept)
         lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1, constants, count,
                   false, next_y);
     lane_fold(state, tail + PYLSQ_LANE_CHI2, n, work, count, false, next_x);
@@ -293,7 +301,7 @@ static void lanes_merge(const pylsq_lane_model *model, double *left, double *rig
         origin[0] = choose(heavier, its[0], origin[0]);
         lane_move_origin(r, origin, its, heavier, n + 1);
         lane_move_origin(block, its, origin, ~heavier, n + 1);
-    } else {
+    } else if (!model->intercept) {
         lane_fold(tail + PYLSQ_LANE_CONSTANT, tail + PYLSQ_LANE_CONSTANT_CHI2, 1,
                   other + PYLSQ_LANE_CONSTANT, 1, true, NULL);
     }

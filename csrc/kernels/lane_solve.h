@@ -6,12 +6,10 @@
 #include "kernels/lane_fold.h"
 
 typedef struct {
-    vec *f;         /* R^-1 */
-    vec *squares;   /* of the norms of f's rows */
-    const vec *top; /* NULL, or the first row of R as it was folded, about an origin */
-    /* The Frobenius norm of the balanced f, NaN if a column is out of range; and the norm of the
-     * terms of the fitted values. The first of each is as given, and the second as folded. */
-    vec cond[2], terms[2];
+    vec *f;       /* R^-1 */
+    vec *squares; /* of the norms of f's rows */
+    vec cond;     /* the Frobenius norm of the balanced f; NaN if a column is out of range */
+    vec size;     /* of y and of the terms of the fitted values */
 } lane_inverse;
 
 INLINE void lane_invert(const vec *restrict r, size_t n, vec y_norm, vec *restrict coef,
@@ -34,29 +32,19 @@ INLINE void lane_invert(const vec *restrict r, size_t n, vec y_norm, vec *restri
         coef[i] = sum * reciprocal;
         squares[i] = square;
     }
-    vec cond[2] = {0}, terms[2] = {0};
+    vec cond = {0}, size = {0};
     bits in_range = (bits)(y_norm < GREATEST_SIZE);
     for (size_t j = 0; j < n; j++) {
-        vec below = {0};
-        for (size_t i = 1; i <= j; i++)
-            below = madd(r[i * p + j], r[i * p + j], below);
-        const vec column = madd(r[j], r[j], below), term = coef[j] * coef[j];
+        vec column = {0};
+        for (size_t i = 0; i <= j; i++)
+            column = madd(r[i * p + j], r[i * p + j], column);
         in_range &= (bits)(column > LEAST_SIZE * LEAST_SIZE) &
                     (bits)(column < GREATEST_SIZE * GREATEST_SIZE);
-        cond[0] = madd(squares[j], column, cond[0]);
-        terms[0] = madd(term, column, terms[0]);
-        if (out->top && j) {
-            const vec folded = madd(out->top[j], out->top[j], below);
-            cond[1] = madd(squares[j], folded, cond[1]);
-            terms[1] = madd(term, folded, terms[1]);
-        }
+        cond = madd(squares[j], column, cond);
+        size = madd(coef[j] * coef[j], column, size);
     }
-    out->cond[0] = out->cond[1] = choose(in_range, square_root(cond[0]), splat(NAN));
-    out->terms[0] = out->terms[1] = square_root(terms[0]);
-    if (out->top) {
-        out->cond[1] = square_root(cond[1] + 1.0);
-        out->terms[1] = square_root(terms[1]);
-    }
+    out->cond = choose(in_range, square_root(cond), splat(NAN));
+    out->size = y_norm + square_root(size);
 }
 
 /* With Y = R F: variances from G = F Y', the trace of the hat matrix, and what chi2 gains. */
@@ -85,30 +73,19 @@ INLINE void lane_shrink(const vec *restrict r, const vec *restrict f, const vec 
     }
 }
 
-static void lanes_solve(const pylsq_lane_model *model, double *state, double *solution,
+static void lanes_solve(const pylsq_lane_model *model, const double *state, double *solution,
                         double *scratch) {
-    const size_t n = model->n, p = n + 1, size = pylsq_lane_state_size(n);
-    vec *r = (vec *)(void *)state, *tail = r + n * p, *origin = tail + PYLSQ_LANE_TAIL;
+    const size_t n = model->n, p = n + 1, size = pylsq_lane_state_size(n, false);
+    const vec *r = (const vec *)(const void *)state, *tail = r + n * p,
+              nobs = tail[PYLSQ_LANE_NOBS];
     vec *coef = (vec *)(void *)solution, *errors = coef + n, *figures = errors + n;
     vec *work = (vec *)(void *)scratch, chi2 = tail[PYLSQ_LANE_CHI2], varying = chi2;
-    const vec nobs = tail[PYLSQ_LANE_NOBS];
     for (size_t i = 1; i < n; i++)
         varying = madd(r[i * p + n], r[i * p + n], varying);
+    const vec y_norm = square_root(madd(r[n], r[n], varying));
     lane_inverse inverse = {.f = work, .squares = errors};
-    const vec folded_y_norm = square_root(madd(r[n], r[n], varying));
-    vec y_norm = folded_y_norm;
-    if (model->shifts) {
-        vec *top = work + 3 * size;
-        for (size_t j = 1; j < p; j++) {
-            r[j] = madd(r[0], origin[j], top[j] = r[j]);
-            origin[j] = splat(0);
-        }
-        inverse.top = top;
-        y_norm = square_root(madd(r[n], r[n], varying));
-    }
     lane_invert(r, n, y_norm, coef, &inverse);
-    const bits full_rank =
-        (bits)(inverse.cond[0] < model->greatest_cond) & (bits)(nobs >= (double)n);
+    const bits full_rank = (bits)(inverse.cond < model->greatest_cond) & (bits)(nobs >= (double)n);
     vec dof = nobs - (double)n;
     bits accurate = full_rank & (bits)(y_norm > LEAST_SIZE);
     if (model->penalty) {
@@ -120,18 +97,15 @@ static void lanes_solve(const pylsq_lane_model *model, double *state, double *so
         lane_invert(stacked, n, y_norm, coef, &inverse);
         lane_shrink(r, inverse.f, coef, n, stacked, errors, &trace, &chi2);
         dof = nobs - trace;
-        accurate &= (bits)(dof > 1e-6);
+        accurate &= (bits)(dof > PYLSQ_LEAST_DOF);
     }
 
-    const vec cond = figures[PYLSQ_LANE_COND] = inverse.cond[1];
-    figures[PYLSQ_LANE_SIZE] = folded_y_norm + inverse.terms[1];
-    figures[PYLSQ_LANE_GIVEN_SIZE] = y_norm + inverse.terms[0];
     const vec norm = square_root(choose((bits)(dof > 0.0), chi2, splat(0)));
     const vec scatter = chi2 / nobs,
               scale = model->known_scale ? splat(1) : norm / square_root(dof);
     const vec error =
-        (figures[PYLSQ_LANE_SIZE] + cond * norm) * (DBL_EPSILON / 2 / PYLSQ_MANY_TOLERANCE);
-    accurate &= (bits)(cond * (DBL_EPSILON / 2) < PYLSQ_MANY_TOLERANCE);
+        (inverse.size + inverse.cond * norm) * (DBL_EPSILON / 2 / PYLSQ_MANY_TOLERANCE);
+    accurate &= (bits)(inverse.cond * (DBL_EPSILON / 2) < PYLSQ_MANY_TOLERANCE);
     for (size_t j = 0; j < n; j++) {
         const vec scale_of_value = larger(coef[j] * coef[j], errors[j] * scatter);
         accurate &= (bits)(error * error * inverse.squares[j] <= scale_of_value);
@@ -140,8 +114,10 @@ static void lanes_solve(const pylsq_lane_model *model, double *state, double *so
     figures[PYLSQ_LANE_CORNER] = square_root(tail[PYLSQ_LANE_CHI2]);
     figures[PYLSQ_LANE_RESIDUAL_NORM] = norm;
     figures[PYLSQ_LANE_SPREAD] =
-        square_root(model->shifts ? varying : tail[PYLSQ_LANE_CONSTANT_CHI2]);
+        square_root(model->intercept ? varying : tail[PYLSQ_LANE_CONSTANT_CHI2]);
     figures[PYLSQ_LANE_DOF] = dof;
+    figures[PYLSQ_LANE_SIZE] = inverse.size;
+    figures[PYLSQ_LANE_COND] = inverse.cond;
     figures[PYLSQ_LANE_SCALE] = scale;
     figures[PYLSQ_LANE_FULL_RANK] = count_of(full_rank);
     figures[PYLSQ_LANE_ACCURATE] = count_of(accurate);

@@ -10,6 +10,7 @@ enum {
 };
 
 #define PYLSQ_MANY_TOLERANCE 1e-8 /* a problem that may lose more is refined from its rows */
+#define PYLSQ_LEAST_DOF 1e-6 /* and one whose penalty leaves fewer, since its residuals cancel */
 
 /* A private dtype, for integers that a double cannot hold: each element is the nearest double and
  * then the rest. Whatever does not ask for the rest reads it as PYLSQ_FLOAT64. */
@@ -43,11 +44,11 @@ typedef struct {
     pylsq_upcoming next_x, next_y; /* optional: of the problems that come next */
 } pylsq_lane_rows;
 
-/* A state is the n x (n + 1) triangle of [X y] by rows, then these, and then n + 1 values for its
- * origin: the root of the heaviest row's weight, and the rest of that row. It starts as zeros. */
+/* A state is the n x (n + 1) triangle of [X y] by rows, and then these. If it shifts, n + 1 values
+ * follow: the root of the heaviest row's weight, and the rest of that row. It starts as zeros. */
 enum {
     PYLSQ_LANE_CHI2,     /* the square of the triangle's corner */
-    PYLSQ_LANE_CONSTANT, /* unless it shifts: the same three values for [1 y] */
+    PYLSQ_LANE_CONSTANT, /* without an intercept: the same three values for [1 y] */
     PYLSQ_LANE_CONSTANT_CHI2 = PYLSQ_LANE_CONSTANT + 2,
     PYLSQ_LANE_NOBS,
     PYLSQ_LANE_LOG_DET,
@@ -56,8 +57,8 @@ enum {
     PYLSQ_LANE_TAIL
 };
 
-static inline size_t pylsq_lane_state_size(size_t n) {
-    return (n + 1) * (n + 1) + PYLSQ_LANE_TAIL;
+static inline size_t pylsq_lane_state_size(size_t n, bool shifts) {
+    return (n + shifts) * (n + 1) + PYLSQ_LANE_TAIL;
 }
 
 /* A solution is the n coefficients, their n standard errors, and then these. */
@@ -68,8 +69,7 @@ enum {
     PYLSQ_LANE_DOF,
     PYLSQ_LANE_FULL_RANK, /* 1 if that is proved, or else 0 */
     PYLSQ_LANE_ACCURATE,  /* likewise, for 8 digits of each coefficient or of its error */
-    PYLSQ_LANE_SIZE,      /* these four as in solve/rounding.h */
-    PYLSQ_LANE_GIVEN_SIZE,
+    PYLSQ_LANE_SIZE,      /* these three as in solve/rounding.h */
     PYLSQ_LANE_COND,
     PYLSQ_LANE_SCALE,
     PYLSQ_LANE_FIGURES
@@ -78,7 +78,7 @@ enum {
 typedef struct {
     size_t n;
     bool intercept, known_scale;
-    bool shifts;           /* the first column is ones, and rows are folded as in reduce/origin.h */
+    bool shifts;           /* about an origin, as in reduce/origin.h: only to fold and merge */
     double greatest_cond;  /* that proves full rank */
     const double *penalty; /* NULL, or the state of the rows sqrt(beta) [L, L prior] */
 } pylsq_lane_model;
@@ -90,7 +90,7 @@ static inline size_t pylsq_lane_block_rows(size_t n) {
 
 /* Lane values of work for any of the lane kernels. */
 static inline size_t pylsq_lane_work_size(size_t n) {
-    return pylsq_lane_block_rows(n) * (n + 3) + 4 * pylsq_lane_state_size(n);
+    return pylsq_lane_block_rows(n) * (n + 3) + 3 * pylsq_lane_state_size(n, true);
 }
 
 #endif

@@ -107,7 +107,7 @@ static pylsq_status run(pylsq_job *job, const pylsq_many *many, batch *b) {
     const size_t n = pylsq_rows_terms(&many->rows);
     b->plan = (pylsq_lane_plan){.many = many, .model.n = n, .lanes = 1};
     if (n <= LANES_UP_TO)
-        PYLSQ_TRY(pylsq_plan_lanes(job, many, &b->plan));
+        PYLSQ_TRY(pylsq_plan_lanes(job, many, false, &b->plan));
     const double rows =
         (double)many->rows.x.rows / (b->ends ? (double)size_max(many->count, 1) : 1);
     const double flops = (rows + (double)n + 8) * row_flops(n);

@@ -10,8 +10,10 @@ typedef enum {
     PYLSQ_RANK_DEFICIENT,
     PYLSQ_TOO_FEW_ROWS,
     PYLSQ_NON_FINITE,
-    PYLSQ_IMPRECISE,     /* as in solve/rounding.h */
-    PYLSQ_NEEDS_OWN_ROWS /* from pylsq_fit_shared alone: this y is not finite, or needs refining */
+    PYLSQ_IMPRECISE, /* as in solve/rounding.h */
+    /* From pylsq_fit_shared: this y is not finite, or needs refining. Between the passes of
+     * pylsq_fit_windows: this window must be folded about an origin. */
+    PYLSQ_NEEDS_OWN_ROWS
 } pylsq_outcome;
 
 enum {
@@ -31,6 +33,7 @@ typedef struct {
     double *z;                /* n + 1 each: y's column of it */
     double *figures;
     unsigned char *outcomes;
+    double *coef_low; /* n each; zeros from the caller, until the general path finds more digits */
 } pylsq_records;
 
 typedef struct {

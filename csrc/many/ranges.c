@@ -9,7 +9,7 @@ enum {
 };
 
 static size_t node_size(const pylsq_ranges *ranges) {
-    return pylsq_lane_state_size(ranges->plan->model.n);
+    return pylsq_lane_state_size(ranges->plan->model.n, ranges->plan->model.shifts);
 }
 
 /* Adds each lane's rows first .. end. */

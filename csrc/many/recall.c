@@ -23,15 +23,23 @@ static pylsq_status recall(pylsq_job *job, const pylsq_kept *kept, size_t index,
     const pylsq_request request = {.restriction = kept->penalty, .findings = findings};
     PYLSQ_TRY(pylsq_unpack_triangle(job, record, &triangle));
     PYLSQ_TRY(pylsq_triangle_solve(job, &triangle, NULL, PYLSQ_DEFAULT_RCOND, request, created));
+    /* Its cut-off may have allowed for offsets, which a triangle about zero does not show. */
+    if ((double)(*created)->fit.rank < record.figures[PYLSQ_FIGURE_RANK]) {
+        pylsq_release(*created);
+        *created = NULL;
+        PYLSQ_TRY(pylsq_triangle_solve(job, &triangle, NULL, PYLSQ_LEAST_RCOND, request, created));
+    }
     /* The record may have been refined from the rows. */
     pylsq_result *result = *created;
     pylsq_fit *fit = &result->fit;
     memcpy((double *)fit->coef, record.coef, n * sizeof(double));
     memcpy((double *)fit->std_error, record.std_error, n * sizeof(double));
-    memset(result->coef_low, 0, n * sizeof(double));
+    memcpy(result->coef_low, record.coef_low, n * sizeof(double));
     result->residual_norm = record.figures[PYLSQ_FIGURE_RESIDUAL_NORM];
     fit->chi2 = result->residual_norm * result->residual_norm;
     fit->imprecise = *record.outcomes == PYLSQ_IMPRECISE;
+    fit->converged =
+        *record.outcomes != PYLSQ_RANK_DEFICIENT || (result->row_space && fit->converged);
     fit->dof = record.figures[PYLSQ_FIGURE_DOF];
     if (!fit->known_scale)
         result->cov_scale = fit->scale = result->residual_norm / sqrt(fit->dof);

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "reduce/origin.h"
 #include "reduce/scan.h"
 #include "solve/rounding.h"
 
@@ -19,29 +20,34 @@ void pylsq_record_failure(pylsq_records record, size_t n, pylsq_outcome outcome)
     *record.outcomes = (unsigned char)outcome;
 }
 
-void pylsq_record_triangle(pylsq_records record, const pylsq_triangle *triangle) {
-    const pylsq_dense r = pylsq_triangle_matrix(triangle);
+pylsq_status pylsq_record_triangle(pylsq_job *job, pylsq_records record,
+                                   const pylsq_triangle *triangle) {
+    pylsq_factor factor;
+    PYLSQ_TRY(pylsq_factor_about_zero(job, pylsq_triangle_matrix(triangle), triangle->origin,
+                                      triangle->intercept, &factor));
+    const pylsq_dense r = factor.r;
     for (size_t i = 0; i < triangle->n; i++)
         for (size_t j = i; j < triangle->n; j++)
-            *record.r++ = i ? *dense_at(r, i, j) : pylsq_triangle_top(triangle, j);
+            *record.r++ = *dense_at(r, i, j);
     memcpy(record.z, dense_at(r, 0, triangle->n), r.rows * sizeof(double));
-    record.z[0] = pylsq_triangle_top(triangle, triangle->n);
     record.figures[PYLSQ_FIGURE_NOBS] = (double)triangle->nobs;
     record.figures[PYLSQ_FIGURE_LOG_DET] = triangle->log_det;
     record.figures[PYLSQ_FIGURE_SPREAD] = fabs(*dense_at(pylsq_triangle_baseline(triangle), 1, 1));
+    return PYLSQ_OK;
 }
 
 pylsq_status pylsq_unpack_triangle(pylsq_job *job, pylsq_records record, pylsq_triangle *triangle) {
     const size_t n = triangle->n;
-    if (!(triangle->r = pylsq_take_zeros(job, size_mul(padded(n + 1), n + 1))))
-        return PYLSQ_ERR_MEMORY;
-    const pylsq_dense r = pylsq_triangle_matrix(triangle);
+    PYLSQ_TRY(pylsq_triangle_take(job, triangle));
+    const pylsq_dense r = pylsq_triangle_of_model(triangle),
+                      whole = pylsq_triangle_matrix(triangle);
     for (size_t i = 0; i < n; i++)
         for (size_t j = i; j < n; j++)
             *dense_at(r, i, j) = *record.r++;
     memcpy(dense_at(r, 0, n), record.z, r.rows * sizeof(double));
     const double nobs = record.figures[PYLSQ_FIGURE_NOBS];
-    if (isnan(job->kernels->magnitude(r.data, r.ld * r.cols)) || !(nobs >= 1 && nobs < 0x1p63))
+    if (isnan(job->kernels->magnitude(whole.data, whole.ld * whole.cols)) ||
+        !(nobs >= 1 && nobs < 0x1p63))
         return PYLSQ_ERR_RANGE;
     triangle->nobs = (size_t)nobs;
     triangle->log_det = record.figures[PYLSQ_FIGURE_LOG_DET];
@@ -56,9 +62,10 @@ pylsq_status pylsq_judge(pylsq_status status, const pylsq_result *result, size_t
     const bool singular = status == PYLSQ_ERR_NO_ROWS || status == PYLSQ_ERR_ARGUMENT ||
                           status == PYLSQ_ERR_CONVERGENCE ||
                           (result && (result->row_space || !result->fit.converged));
-    *outcome = singular ? (nobs < n ? PYLSQ_TOO_FEW_ROWS : PYLSQ_RANK_DEFICIENT)
-               : result ? PYLSQ_SOLVED
-                        : PYLSQ_NON_FINITE;
+    *outcome = singular                ? (nobs < n ? PYLSQ_TOO_FEW_ROWS : PYLSQ_RANK_DEFICIENT)
+               : !result               ? PYLSQ_NON_FINITE
+               : result->fit.imprecise ? PYLSQ_IMPRECISE
+                                       : PYLSQ_SOLVED;
     return PYLSQ_OK;
 }
 
@@ -86,6 +93,7 @@ static pylsq_status record_solution(pylsq_job *job, const pylsq_many *many, pyls
     PYLSQ_TRY(pylsq_judge(status, result, triangle->nobs, n, &outcome));
     if (result && outcome != PYLSQ_TOO_FEW_ROWS) {
         memcpy(record.coef, result->fit.coef, n * sizeof(double));
+        memcpy(record.coef_low, result->coef_low, n * sizeof(double));
         memcpy(record.std_error, result->fit.std_error, n * sizeof(double));
         record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = result->residual_norm;
         record.figures[PYLSQ_FIGURE_DOF] = result->fit.dof;
@@ -120,7 +128,7 @@ pylsq_status pylsq_record_from_rows(pylsq_job *job, const pylsq_many *many, pyls
         (status = pylsq_skip_missing(job, &rows)) == PYLSQ_OK)
         status = pylsq_triangle_reduce(job, &rows, &triangle);
     if (status == PYLSQ_OK)
-        pylsq_record_triangle(record, &triangle);
+        status = pylsq_record_triangle(job, record, &triangle);
     status = record_solution(job, many, status, &triangle, &rows, record);
     pylsq_arena_rewind(&job->arena, mark);
     return status;
@@ -161,14 +169,15 @@ static pylsq_status fold_penalty(pylsq_job *job, pylsq_lane_plan *plan) {
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, pylsq_lane_plan *plan) {
+pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, bool shifts,
+                              pylsq_lane_plan *plan) {
     const size_t n = pylsq_rows_terms(&many->rows), lanes = job->kernels->lanes;
     *plan = (pylsq_lane_plan){
         .many = many,
-        .model = {n, many->rows.intercept, pylsq_rows_know_scale(&many->rows), many->rows.intercept,
+        .model = {n, many->rows.intercept, pylsq_rows_know_scale(&many->rows), shifts,
                   1 / (4 * sqrt((double)n) * PYLSQ_DEFAULT_RCOND), NULL},
         .lanes = lanes,
-        .state_size = padded(size_mul(pylsq_lane_state_size(n), lanes)),
+        .state_size = padded(size_mul(pylsq_lane_state_size(n, shifts), lanes)),
         .scratch_size =
             padded(size_mul(pylsq_lane_work_size(n) + 2 * n + PYLSQ_LANE_FIGURES, lanes)),
         .least_nobs = many->penalty ? 1 : n,
@@ -213,17 +222,23 @@ static pylsq_status redo(const pylsq_lane_plan *plan, const pylsq_worker *worker
     return pylsq_job_end(&job, record_solution(&job, plan->many, status, &triangle, NULL, record));
 }
 
-static bool is_imprecise(const pylsq_lane_plan *plan, const double *figures) {
+static bool is_worth_refining(const pylsq_lane_plan *plan, const double *figures) {
     const size_t lanes = plan->lanes;
-    return pylsq_is_imprecise(&(pylsq_rounding){
-        figures[PYLSQ_LANE_SIZE * lanes], figures[PYLSQ_LANE_GIVEN_SIZE * lanes],
-        figures[PYLSQ_LANE_COND * lanes], figures[PYLSQ_LANE_RESIDUAL_NORM * lanes],
-        figures[PYLSQ_LANE_SCALE * lanes], plan->model.known_scale});
+    pylsq_rounding rounding = {.size = figures[PYLSQ_LANE_SIZE * lanes],
+                               .cond = figures[PYLSQ_LANE_COND * lanes],
+                               .residual_norm = figures[PYLSQ_LANE_RESIDUAL_NORM * lanes],
+                               .scale = figures[PYLSQ_LANE_SCALE * lanes]};
+    if (!pylsq_rounding_matters(&rounding))
+        return false;
+    rounding.data_rounding =
+        pylsq_data_rounding(rounding.size, pylsq_rows_have_certain_noise(&plan->many->rows));
+    rounding.spread = figures[PYLSQ_LANE_SPREAD * lanes];
+    return pylsq_is_worth_refining(&rounding);
 }
 
 pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker *worker,
-                                double *state, const size_t *indexes, const pylsq_place *places,
-                                double *scratch) {
+                                const double *state, const size_t *indexes,
+                                const pylsq_place *places, double *scratch) {
     const size_t n = plan->model.n, lanes = plan->lanes;
     double *solution = scratch + pylsq_lane_work_size(n) * lanes;
     worker->job->kernels->lanes_solve(&plan->model, state, solution, scratch);
@@ -239,16 +254,60 @@ pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker 
             continue;
         }
         copy_lane(n, lanes, state + lane, solution + lane, record);
-        const bool imprecise = is_imprecise(plan, figures);
+        const bool doubtful =
+            !figures[PYLSQ_LANE_FULL_RANK * lanes] || is_worth_refining(plan, figures);
         const bool rereads = tail[PYLSQ_LANE_EXTREME_ROWS * lanes] > 0 ||
-                             ((imprecise || !figures[PYLSQ_LANE_ACCURATE * lanes]) &&
+                             ((doubtful || !figures[PYLSQ_LANE_ACCURATE * lanes]) &&
                               places[lane].count <= plan->reread_up_to);
-        if (rereads || plan->needs_svd || !figures[PYLSQ_LANE_FULL_RANK * lanes]) {
+        if (doubtful && !rereads) {
+            *record.outcomes = PYLSQ_NEEDS_OWN_ROWS;
+        } else if (rereads || plan->needs_svd) {
             PYLSQ_TRY(redo(plan, worker, rereads ? places + lane : NULL, indexes[lane]));
             PYLSQ_TRY(pylsq_worker_poll(worker));
         }
-        if (imprecise && !rereads && *record.outcomes == PYLSQ_SOLVED)
-            *record.outcomes = PYLSQ_IMPRECISE;
     }
     return PYLSQ_OK;
+}
+
+/* state points at the lane's own first value. */
+static pylsq_status take_shifted_lane(pylsq_job *job, const pylsq_lane_plan *plan,
+                                      const double *state, pylsq_triangle *triangle) {
+    const size_t n = plan->model.n, lanes = plan->lanes;
+    const double *tail = state + n * (n + 1) * lanes;
+    PYLSQ_TRY(pylsq_triangle_take(job, triangle));
+    if (!(triangle->origin = pylsq_take_zeros(job, n + 1)))
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_dense r = pylsq_triangle_matrix(triangle);
+    for (size_t i = 0; i < n; i++) {
+        for (size_t j = i; j <= n; j++)
+            *dense_at(r, i, j) = state[(i * (n + 1) + j) * lanes];
+        triangle->origin[i + 1] = tail[(PYLSQ_LANE_TAIL + i + 1) * lanes];
+    }
+    *dense_at(r, n, n) = sqrt(tail[PYLSQ_LANE_CHI2 * lanes]);
+    triangle->nobs = (size_t)tail[PYLSQ_LANE_NOBS * lanes];
+    triangle->log_det = tail[PYLSQ_LANE_LOG_DET * lanes];
+    pylsq_triangle_find_baseline(triangle);
+    return isnan(job->kernels->magnitude(r.data, r.ld * r.cols)) ? PYLSQ_ERR_RANGE : PYLSQ_OK;
+}
+
+pylsq_status pylsq_record_shifted_lanes(const pylsq_lane_plan *plan, const pylsq_many *many,
+                                        const pylsq_worker *worker, const double *state,
+                                        const size_t *indexes) {
+    for (size_t lane = 0; lane < plan->lanes; lane++) {
+        if (indexes[lane] == PYLSQ_NO_PROBLEM)
+            continue;
+        pylsq_triangle triangle = {.n = pylsq_rows_terms(&many->rows),
+                                   .intercept = many->rows.intercept,
+                                   .known_scale = plan->model.known_scale,
+                                   .two_words = pylsq_rows_are_in_two_words(&many->rows)};
+        const pylsq_records record = pylsq_record_at(many->out, triangle.n, indexes[lane]);
+        pylsq_job job;
+        pylsq_begin_own_job(&job, worker);
+        pylsq_status status = take_shifted_lane(&job, plan, state + lane, &triangle);
+        if (status == PYLSQ_OK)
+            status = pylsq_record_triangle(&job, record, &triangle);
+        PYLSQ_TRY(
+            pylsq_job_end(&job, record_solution(&job, many, status, &triangle, NULL, record)));
+    }
+    return pylsq_worker_poll(worker);
 }

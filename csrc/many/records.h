@@ -12,7 +12,8 @@ static inline size_t pylsq_packed_size(size_t n) {
 static inline pylsq_records pylsq_record_at(pylsq_records all, size_t n, size_t i) {
     return (pylsq_records){
         all.coef + i * n,    all.std_error + i * n,           all.r + i * pylsq_packed_size(n),
-        all.z + i * (n + 1), all.figures + i * PYLSQ_FIGURES, all.outcomes + i};
+        all.z + i * (n + 1), all.figures + i * PYLSQ_FIGURES, all.outcomes + i,
+        all.coef_low + i * n};
 }
 
 /* Of rows first .. first + count, among rows that all problems share. */
@@ -23,7 +24,8 @@ static inline pylsq_place pylsq_place_of_rows(const pylsq_rows *rows, size_t fir
 }
 
 void pylsq_record_failure(pylsq_records record, size_t n, pylsq_outcome outcome);
-void pylsq_record_triangle(pylsq_records record, const pylsq_triangle *triangle);
+pylsq_status pylsq_record_triangle(pylsq_job *job, pylsq_records record,
+                                   const pylsq_triangle *triangle);
 
 /* Sets the triangle's values, in the job's arena, and its nobs and log_det. */
 pylsq_status pylsq_unpack_triangle(pylsq_job *job, pylsq_records record, pylsq_triangle *triangle);
@@ -54,7 +56,8 @@ typedef struct {
     bool needs_svd;      /* the penalty is none that lanes can take */
 } pylsq_lane_plan;
 
-pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, pylsq_lane_plan *plan);
+pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, bool shifts,
+                              pylsq_lane_plan *plan);
 
 static inline pylsq_lane_rows pylsq_lane_source(const pylsq_lane_plan *plan) {
     return (pylsq_lane_rows){.rows = &plan->many->rows,
@@ -73,9 +76,16 @@ static inline pylsq_status pylsq_poll_if_wide(const pylsq_lane_plan *plan,
 #define PYLSQ_NO_PROBLEM SIZE_MAX
 
 /* Solves the state's lanes, which hold these problems, and writes their records. Doubtful ones are
- * redone on the general path. scratch is the plan's scratch_size. */
+ * redone on the general path, or left as PYLSQ_NEEDS_OWN_ROWS if they have too many rows to reread.
+ * scratch is the plan's scratch_size. */
 pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker *worker,
-                                double *state, const size_t *indexes, const pylsq_place *places,
-                                double *scratch);
+                                const double *state, const size_t *indexes,
+                                const pylsq_place *places, double *scratch);
+
+/* The same for a plan that shifts, whose rows are those of `many` behind a column of ones. All take
+ * the general path. */
+pylsq_status pylsq_record_shifted_lanes(const pylsq_lane_plan *plan, const pylsq_many *many,
+                                        const pylsq_worker *worker, const double *state,
+                                        const size_t *indexes);
 
 #endif

@@ -4,11 +4,13 @@
  * A run is a few consecutive windows that share a core of rows. Going back from the core gives the
  * triangle of each window's older rows, going on from it that of its newer rows, and the window is
  * the merge of the two. So a row costs two one-row folds and a merge, whatever the window's length.
- * Each lane has a run of its own. */
+ * Each lane has a run of its own.
+ *
+ * A long window that lanes cannot solve well enough is not reread. A second pass folds it about an
+ * origin, for the general path, and so the cost per row still does not grow with the window. */
 #include <string.h>
 
 #include "many/ranges.h"
-#include "reduce/origin.h"
 
 enum {
     REREAD_UP_TO = 64, /* rows; rereading longer windows would make the cost grow with them */
@@ -17,6 +19,7 @@ enum {
 
 typedef struct {
     pylsq_lane_plan plan;
+    const pylsq_many *asked; /* in the second pass, the plan has ones before its rows */
     const pylsq_windows *windows;
     pylsq_ranges ranges;
     size_t longest_run, runs, runs_per_task;
@@ -32,6 +35,11 @@ static size_t start_of(const rolling *r, size_t row) {
 typedef struct {
     size_t first[PYLSQ_MAX_LANES], end[PYLSQ_MAX_LANES], core[PYLSQ_MAX_LANES];
 } runs;
+
+/* Whether the first pass left any of these windows to the second. */
+static bool any_left(const pylsq_many *many, size_t first, size_t end) {
+    return first < end && memchr(many->out.outcomes + first, PYLSQ_NEEDS_OWN_ROWS, end - first);
+}
 
 /* older[i] has the core and the i rows before it. */
 static void fold_older(const rolling *r, const pylsq_kernels *kernels, const runs *own,
@@ -81,16 +89,20 @@ static pylsq_status solve_runs(const rolling *r, const pylsq_worker *worker, con
                 memcpy(window, older + (copied = back) * size, size * sizeof(double));
             else if (back != copied)
                 pylsq_copy_strided(window + lane, lanes, older + back * size + lane, lanes,
-                                   pylsq_lane_state_size(n));
+                                   pylsq_lane_state_size(n, plan->model.shifts));
             places[lane] = pylsq_place_of_rows(source.rows, start, row + 1 - start);
-            if (places[lane].count >= r->windows->least_length)
+            if (plan->model.shifts)
+                indexes[lane] = any_left(r->asked, row, row + 1) ? row : PYLSQ_NO_PROBLEM;
+            else if (places[lane].count >= r->windows->least_length)
                 indexes[lane] = row;
             else
                 pylsq_record_failure(pylsq_record_at(plan->many->out, n, row), n,
                                      PYLSQ_TOO_FEW_ROWS);
         }
         kernels->lanes_merge(&plan->model, window, memcpy(spare, newer, size * sizeof(double)));
-        PYLSQ_TRY(pylsq_record_lanes(plan, worker, window, indexes, places, scratch));
+        PYLSQ_TRY(plan->model.shifts
+                      ? pylsq_record_shifted_lanes(plan, r->asked, worker, window, indexes)
+                      : pylsq_record_lanes(plan, worker, window, indexes, places, scratch));
         PYLSQ_TRY(pylsq_poll_if_wide(plan, worker));
     }
     return PYLSQ_OK;
@@ -106,7 +118,8 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
             own.end[lane] = r->run_firsts[next + 1];
             own.core[lane] = start_of(r, own.end[lane] - 1);
         }
-        PYLSQ_TRY(solve_runs(r, worker, &own));
+        if (!r->plan.model.shifts || any_left(r->asked, own.first[0], r->run_firsts[next]))
+            PYLSQ_TRY(solve_runs(r, worker, &own));
     }
     return PYLSQ_OK;
 }
@@ -132,13 +145,12 @@ static size_t cut_runs(rolling *r) {
     return longest_core;
 }
 
-static pylsq_status run(pylsq_job *job, const pylsq_many *many, rolling *r) {
-    PYLSQ_TRY(pylsq_plan_lanes(job, many, &r->plan));
+static pylsq_status run(pylsq_job *job, const pylsq_many *many, bool shifts, rolling *r) {
+    PYLSQ_TRY(pylsq_plan_lanes(job, many, shifts, &r->plan));
     const size_t n = r->plan.model.n, lanes = r->plan.lanes;
     r->plan.least_nobs = size_max(r->plan.least_nobs, r->windows->least_nobs);
     r->plan.reread_up_to = REREAD_UP_TO;
-    r->plan.model.shifts |= !many->penalty && pylsq_leads_with_ones(&many->rows);
-    r->longest_run = size_max(RUN_VALUES / pylsq_lane_state_size(n), 32);
+    r->longest_run = size_max(RUN_VALUES / pylsq_lane_state_size(n, shifts), 32);
     const size_t longest_core = cut_runs(r);
     if (!(r->run_firsts = (size_t *)(void *)pylsq_take(job, r->runs + 1)))
         return PYLSQ_ERR_MEMORY;
@@ -151,6 +163,19 @@ static pylsq_status run(pylsq_job *job, const pylsq_many *many, rolling *r) {
     return pylsq_parallel_for(job, tasks, run_task);
 }
 
+static pylsq_status run_passes(pylsq_job *job, const pylsq_many *many, rolling *r) {
+    const pylsq_arena_mark mark = job->arena.top;
+    rolling again = *r;
+    PYLSQ_TRY(run(job, many, false, r));
+    if (!any_left(many, 0, many->count))
+        return PYLSQ_OK;
+    pylsq_arena_rewind(&job->arena, mark);
+    pylsq_many behind_ones = *many;
+    behind_ones.rows.intercept = true;
+    behind_ones.penalty = NULL;
+    return run(job, &behind_ones, true, &again);
+}
+
 pylsq_status pylsq_fit_windows(const pylsq_many *many, const pylsq_windows *windows,
                                pylsq_monitor *monitor) {
     if (many->count != many->rows.x.rows || (!windows->starts && windows->length == 0))
@@ -160,5 +185,6 @@ pylsq_status pylsq_fit_windows(const pylsq_many *many, const pylsq_windows *wind
             return PYLSQ_ERR_ARGUMENT;
     pylsq_job job;
     pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, run(&job, many, &(rolling){.windows = windows}));
+    return pylsq_job_end(&job,
+                         run_passes(&job, many, &(rolling){.asked = many, .windows = windows}));
 }

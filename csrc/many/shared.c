@@ -17,6 +17,7 @@ typedef struct {
     size_t per_task;
     pylsq_design design;
     pylsq_dense q, r, map;    /* coef = base->coef + map z; no map for plain back-substitution */
+    double map_growth;        /* of the rounding of y, on its way through the map */
     const double *constant;   /* whitened, of unit norm */
     const pylsq_result *base; /* the fit of y = 0, at a scale of 1 */
     pylsq_outcome outcome;
@@ -82,16 +83,22 @@ static pylsq_status find_coefficients(const shared *s, pylsq_dense z, pylsq_dens
     return pylsq_gemm(-1, PYLSQ_PLAIN, s->r, PYLSQ_PLAIN, coef, 1, misfit);
 }
 
-/* The map is rounded as a whole, so the condition number magnifies all of y through it. */
-static bool needs_refining(const shared *s, pylsq_records record, double norm, double scale) {
-    const double cond = s->base->inverse_norm, y_norm = pylsq_norm(record.z, s->design.n + 1);
-    double size = y_norm;
-    for (size_t j = 0; j < s->design.n; j++)
+static bool needs_own_rows(const shared *s, pylsq_records record, double norm, double scale) {
+    double y_norm = norm, size = 0; /* sums of sizes, which cannot overflow as squares could */
+    for (size_t j = 0; j < s->design.n; j++) {
+        y_norm += fabs(record.z[j]);
         size += fabs(record.coef[j]) * s->base->column_norms[j];
-    return cond * DBL_EPSILON > PYLSQ_MANY_TOLERANCE ||
-           pylsq_is_imprecise(&(pylsq_rounding){size + (s->map.data ? cond * y_norm : 0), size,
-                                                cond, norm, scale,
-                                                pylsq_rows_know_scale(&s->many->rows)});
+    }
+    if (!isfinite(size += y_norm))
+        return true;
+    const pylsq_rounding rounding = {
+        size + s->map_growth * y_norm,
+        s->base->inverse_norm,
+        norm,
+        scale,
+        record.figures[PYLSQ_FIGURE_SPREAD],
+        pylsq_data_rounding(size, pylsq_rows_have_certain_noise(&s->many->rows))};
+    return pylsq_is_worth_refining(&rounding);
 }
 
 static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t task) {
@@ -128,7 +135,7 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
         record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = norm;
         record.figures[PYLSQ_FIGURE_DOF] = base->dof;
         record.figures[PYLSQ_FIGURE_RANK] = (double)base->rank;
-        if (!isfinite(pylsq_norm(record.coef, n)) || needs_refining(s, record, norm, scale))
+        if (needs_own_rows(s, record, norm, scale))
             *record.outcomes = PYLSQ_NEEDS_OWN_ROWS;
     }
     return PYLSQ_OK;
@@ -147,21 +154,24 @@ static pylsq_status load_all(pylsq_job *job, pylsq_design *design, pylsq_dense *
 static pylsq_status factor_design(pylsq_job *job, const pylsq_rows *rows, shared *s,
                                   pylsq_triangle *triangle) {
     pylsq_dense x, ones;
-    pylsq_precise q, r;
+    pylsq_precise q;
     pylsq_qr qr;
     PYLSQ_TRY(pylsq_design_prepare(job, rows, &s->design));
     PYLSQ_TRY(load_all(job, &s->design, &x));
     const size_t m = x.rows, n = x.cols;
     PYLSQ_TRY(pylsq_precise_create(job, m, n, false, &q));
-    PYLSQ_TRY(pylsq_precise_create(job, n + 1, n + 1, false, &r));
+    *triangle = (pylsq_triangle){.n = n,
+                                 .nobs = s->design.nobs,
+                                 .intercept = rows->intercept,
+                                 .known_scale = true,
+                                 .log_det = s->design.log_det};
+    PYLSQ_TRY(pylsq_triangle_take(job, triangle));
+    s->r = dense_part(pylsq_triangle_of_model(triangle), 0, 0, n, n);
     PYLSQ_TRY(pylsq_qr_factor(job, x, &qr));
     for (size_t j = 0; j < n; j++)
         for (size_t i = 0; i <= j; i++)
-            *dense_at(r.high, i, j) = *dense_at(x, i, j) * s->design.unit;
+            *dense_at(s->r, i, j) = *dense_at(x, i, j) * s->design.unit;
     PYLSQ_TRY(pylsq_qr_form(job, &qr, s->q = q.high));
-    s->r = dense_part(r.high, 0, 0, n, n);
-    *triangle = (pylsq_triangle){
-        n, s->design.nobs, rows->intercept, true, s->design.log_det, r.high.data, {0}, NULL};
 
     pylsq_design constant = s->design;
     constant.rows.intercept = true;
@@ -171,19 +181,37 @@ static pylsq_status factor_design(pylsq_job *job, const pylsq_rows *rows, shared
     const double length = pylsq_norm(s->constant = ones.data, m);
     for (size_t i = 0; i < m; i++)
         ones.data[i] /= length;
-    return isnan(job->kernels->magnitude(r.high.data, r.high.ld * n)) ? PYLSQ_ERR_RANGE : PYLSQ_OK;
+    const pylsq_dense r = pylsq_triangle_matrix(triangle);
+    return isnan(job->kernels->magnitude(r.data, r.ld * r.cols)) ? PYLSQ_ERR_RANGE : PYLSQ_OK;
 }
 
-/* F (R F)'. */
+/* F (R F)'. It is rounded as a whole, so the condition number magnifies all of y through it, and by
+ * the size of F, though a penalty leaves smaller standard errors. */
 static pylsq_status find_map(pylsq_job *job, shared *s) {
     const size_t n = s->design.n, k = s->base->shape.directions;
     const pylsq_dense f = dense_real(s->base->inverse_root, n, k, n);
     const pylsq_dense image = pylsq_take_dense(job, n, k, PYLSQ_REAL);
     s->map = pylsq_take_dense(job, n, n, PYLSQ_REAL);
-    if (!image.data || !s->map.data)
+    double *norms = pylsq_take(job, n), shrinkage = 1;
+    if (!image.data || !s->map.data || !norms)
         return PYLSQ_ERR_MEMORY;
+    pylsq_root_row_norms(f.data, n, k, norms);
+    for (size_t j = 0; j < n; j++)
+        if (s->base->fit.std_error[j] > 0)
+            shrinkage = fmax(shrinkage, norms[j] / s->base->fit.std_error[j]);
+    s->map_growth = s->base->inverse_norm * shrinkage;
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, s->r, PYLSQ_PLAIN, f, 0, image));
     return pylsq_gemm(1, PYLSQ_PLAIN, f, PYLSQ_ADJOINT, image, 0, s->map);
+}
+
+/* Not if it would keep too few digits, if the columns may only look dependent about zero, or if a
+ * weak penalty leaves nothing but residuals that cancel. */
+static bool can_be_shared(const pylsq_rows *rows, const pylsq_result *base) {
+    const bool is_short = base->fit.rank < base->fit.n;
+    return base->inverse_norm * DBL_EPSILON <= PYLSQ_MANY_TOLERANCE &&
+           base->largest_dropped < PYLSQ_LEAST_RCOND / 2 &&
+           !(is_short && rows->x.dtype == PYLSQ_TWO_WORDS) &&
+           !(base->fit.dof > 0 && base->fit.dof < PYLSQ_LEAST_DOF);
 }
 
 static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
@@ -198,16 +226,18 @@ static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
         status = factor_design(job, &rows, s, &triangle);
     if (status == PYLSQ_OK)
         status = pylsq_solve_one(job, &triangle, NULL, many->penalty, base);
+    if (*base)
+        (*base)->fit.imprecise = false; /* each y is judged for itself */
     PYLSQ_TRY(pylsq_judge(status, s->base = *base, triangle.nobs, n, &s->outcome));
-    if (!s->base || s->outcome == PYLSQ_TOO_FEW_ROWS) {
+    if (!s->base || s->outcome == PYLSQ_TOO_FEW_ROWS || !can_be_shared(&rows, s->base)) {
         memset(many->out.outcomes, PYLSQ_NEEDS_OWN_ROWS, many->count);
         return PYLSQ_OK;
     }
     double figures[PYLSQ_FIGURES], *column = pylsq_take(job, n + 1);
     if (!column)
         return PYLSQ_ERR_MEMORY;
-    pylsq_record_triangle((pylsq_records){.r = many->out.r, .z = column, .figures = figures},
-                          &triangle);
+    PYLSQ_TRY(pylsq_record_triangle(
+        job, (pylsq_records){.r = many->out.r, .z = column, .figures = figures}, &triangle));
     if (s->base->restricted || s->base->row_space)
         PYLSQ_TRY(find_map(job, s));
     s->per_task = size_min(size_max(TASK_VALUES / m, 4), MOST_PER_TASK);

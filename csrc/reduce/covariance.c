@@ -146,6 +146,7 @@ pylsq_status pylsq_covariance_whiten(pylsq_job *job, const pylsq_design *design,
     pylsq_matrix view = pylsq_column_major(copy.data, copy.ld, n + 1);
     view.rows = m;
     *whitened = *design;
+    whitened->origin = NULL;
     whitened->rows = (pylsq_rows){.x = pylsq_view_part(view, 0, n),
                                   .y = pylsq_view_part(view, n, 1),
                                   .skip = design->rows.skip};

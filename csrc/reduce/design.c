@@ -47,7 +47,7 @@ void pylsq_design_load_raw(const pylsq_design *design, const pylsq_kernels *kern
                       block.ld);
     if (low && !rows->basis_) {
         const pylsq_matrix rest = pylsq_low_words(rows->x);
-        memset(low, 0, block.rows * sizeof(double));
+        memset(low, 0, block.rows * sizeof(double)); /* of an intercept */
         kernels->pack(&rest, span.first, span.count, low + rows->intercept * block.ld, block.ld);
     }
     if (rows->y.cols)
@@ -91,14 +91,14 @@ static void subtract_origin(const pylsq_design *design, pylsq_span span, pylsq_b
     for (size_t j = 1; j < block.cols; j++) {
         double *column = block.data + j * block.ld;
         const double origin = design->origin[j];
+        if (origin == 0)
+            continue;
         for (size_t i = 0; i < span.count; i++)
             column[i] -= origin;
         const pylsq_matrix rest = pylsq_low_words(
-            j < design->n ? pylsq_view_part(design->rows.x, j - design->rows.intercept, 1)
-                          : design->rows.y);
-        const double scale = design->column_scale ? design->column_scale[j] : 1;
+            j < design->n ? pylsq_view_part(design->rows.x, j - 1, 1) : design->rows.y);
         for (size_t i = 0; rest.dtype == PYLSQ_TWO_WORDS && i < span.count; i++)
-            column[i] += scale * pylsq_element(&rest, span.first + i, 0);
+            column[i] += pylsq_element(&rest, span.first + i, 0);
     }
 }
 

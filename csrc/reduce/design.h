@@ -19,7 +19,7 @@ typedef struct {
     double noise_scale; /* the power of two that noise values are loaded with */
     double log_det;
     const double *column_scale; /* NULL, or the powers of two that columns are loaded with */
-    const double *origin;       /* NULL, or what a source takes from each column as loaded */
+    const double *origin;       /* NULL, or what a source takes from each of [1 X y] */
 } pylsq_design;
 
 /* Checks shapes and noise values. x and y are checked as they are reduced. */
@@ -44,6 +44,10 @@ static inline bool pylsq_rows_have_low_words(const pylsq_rows *rows) {
     return rows->basis_ || rows->x.dtype == PYLSQ_TWO_WORDS;
 }
 
+static inline bool pylsq_rows_are_in_two_words(const pylsq_rows *rows) {
+    return rows->x.dtype == PYLSQ_TWO_WORDS || rows->y.dtype == PYLSQ_TWO_WORDS;
+}
+
 static inline bool pylsq_rows_have_row_noise(const pylsq_rows *rows) {
     return rows->noise == PYLSQ_NOISE_SIGMA || rows->noise == PYLSQ_NOISE_WEIGHTS;
 }
@@ -51,6 +55,11 @@ static inline bool pylsq_rows_have_row_noise(const pylsq_rows *rows) {
 static inline bool pylsq_rows_know_scale(const pylsq_rows *rows) {
     return !rows->rescale &&
            (rows->noise == PYLSQ_NOISE_SIGMA || rows->noise == PYLSQ_NOISE_COVARIANCE);
+}
+
+/* Whether residuals, however small, cannot be put down to the rounding of the data. */
+static inline bool pylsq_rows_have_certain_noise(const pylsq_rows *rows) {
+    return pylsq_rows_know_scale(rows) || pylsq_rows_are_in_two_words(rows);
 }
 
 static inline double pylsq_element(const pylsq_matrix *view, size_t row, size_t col) {

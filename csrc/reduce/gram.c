@@ -82,8 +82,9 @@ pylsq_status pylsq_reduce_gram(pylsq_job *job, const pylsq_source *source, bool 
                              .merge = add_matrices};
     double *sums;
     PYLSQ_TRY(pylsq_fold_rows(job, &fold, &sums));
-    *factor = (pylsq_factor){dense_real(sums, p, p, ld), extended ? sums + pass.size : NULL,
-                             extended ? EXTENDED_ERROR : PLAIN_ERROR};
+    *factor = (pylsq_factor){.r = dense_real(sums, p, p, ld),
+                             .low = extended ? sums + pass.size : NULL,
+                             .gram_error = extended ? EXTENDED_ERROR : PLAIN_ERROR};
     for (size_t j = 0; j < p; j++) {
         const double square = sums[j * ld + j];
         if (scanned ? !isfinite(square) : !pylsq_square_in_safe_range(square))

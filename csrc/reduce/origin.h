@@ -1,23 +1,33 @@
 /* Rows measured from one of themselves.
  *
- * Where the first column is all ones, taking a constant from any other column changes only the
- * first row of the triangle: R[0, j] = R'[0, j] + R[0, 0] origin[j]. The subtraction is exact for
- * values near the origin, so rounding then goes by each column's spread, and not by its size. */
+ * Behind a column of ones, taking a constant from another column changes only the first row of the
+ * triangle: R[0, j] = R'[0, j] + R[0, 0] origin[j]. The subtraction is exact for values near the
+ * origin, so rounding then goes by each column's spread, and not by its size. A model with no
+ * intercept borrows the ones, and rotates them out again in double-double. */
 #ifndef PYLSQ_REDUCE_ORIGIN_H
 #define PYLSQ_REDUCE_ORIGIN_H
+
+#include <math.h>
 
 #include "reduce/design.h"
 #include "reduce/reduce.h"
 
-/* Whether the first column is 1 in every row that is used. */
-bool pylsq_leads_with_ones(const pylsq_rows *rows);
+/* Whether value - origin is exact (Sterbenz), and at most half the origin. */
+static inline bool pylsq_is_near(double value, double origin) {
+    return fabs(value - origin) <= fabs(origin) / 2;
+}
 
-/* The Householder triangle of the design less `origin`, which receives n + 1 values as loaded:
- * those of the heaviest row, or zeros if the design does not lead with ones. The first is zero. */
-pylsq_status pylsq_reduce_about_origin(pylsq_job *job, const pylsq_design *design, double *origin,
-                                       pylsq_factor *factor);
+/* The design [1 X y], with an origin in the job's arena: the heaviest row in those columns that
+ * stay near it, and zero in the others. The origin is NULL if all are zero. */
+pylsq_status pylsq_design_about_origin(pylsq_job *job, const pylsq_design *design,
+                                       pylsq_design *shifted);
 
 /* Makes a triangle about `from` one about `to`. Either may be NULL, for zeros. */
 void pylsq_move_origin(pylsq_dense r, const double *from, const double *to);
+
+/* From the triangle of [1 X y] less an origin, which may be NULL, to the model's own, which has the
+ * ones only as an intercept. With an origin it has low words, and its `centred` is a part of r. */
+pylsq_status pylsq_factor_about_zero(pylsq_job *job, pylsq_dense r, const double *origin,
+                                     bool intercept, pylsq_factor *factor);
 
 #endif

@@ -13,6 +13,8 @@ typedef struct {
     /* The error of R'R with unit columns, which a solve magnifies by cond^2. Zero after Householder
      * reflections, whose error is in the rows and is magnified by cond alone. */
     double gram_error;
+    /* Optional: the triangle of X's columns about their means, which leaves out an intercept. */
+    pylsq_dense centred;
 } pylsq_factor;
 
 /* Through the Gram matrix and its Cholesky factor. PYLSQ_ERR_INDEFINITE if X's part has none.

@@ -36,9 +36,45 @@ static pylsq_status find_row_space(pylsq_job *job, pylsq_dense r, const size_t *
     return PYLSQ_OK;
 }
 
-/* t = [I, R11^-1 R12], with the columns back in their places. R12 is destroyed. */
-static pylsq_status express_dependent(pylsq_job *job, pylsq_dense r, pylsq_dependence *d) {
-    const size_t rank = r.rows, n = r.cols;
+/* The norms of the rows of R11^-1, by which they magnify an error in a column. */
+static pylsq_status find_growths(pylsq_job *job, pylsq_dense r11, pylsq_dense inverse,
+                                 double *growths) {
+    PYLSQ_TRY(pylsq_invert_triangle(job, r11, inverse));
+    for (size_t j = 0; j < r11.cols; j++)
+        for (size_t k = 0; k <= j; k++)
+            growths[k] += *dense_at(inverse, k, j) * *dense_at(inverse, k, j);
+    for (size_t k = 0; k < r11.cols; k++)
+        growths[k] = sqrt(growths[k]);
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_pivot_across_gap(pylsq_job *job, pylsq_dense r, pylsq_gap gap, size_t max_rank,
+                                    pylsq_dependence *d, double *dropped) {
+    const size_t n = r.cols, count = size_min(r.rows, n);
+    size_t *order = (size_t *)(void *)pylsq_take(job, n), rank = 0;
+    *d = (pylsq_dependence){0};
+    if (!order)
+        return PYLSQ_ERR_MEMORY;
+    PYLSQ_TRY(pylsq_geqp3(job, r, order));
+    while (rank < size_min(count, max_rank) && fabs(*dense_at(r, rank, rank)) > gap.kept_above)
+        rank++;
+    *dropped = trailing_norm(r, rank);
+    if (rank == 0 || rank == n || *dropped > gap.dropped_below)
+        return PYLSQ_OK;
+    const pylsq_dense t = pylsq_take_dense(job, rank, n, PYLSQ_REAL);
+    double *row_errors = pylsq_take_zeros(job, rank), *scratch = pylsq_take(job, rank);
+    if (!t.data || !row_errors || !scratch)
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_dense r11 = dense_part(r, 0, 0, rank, rank);
+    PYLSQ_TRY(find_growths(job, r11, dense_part(t, 0, 0, rank, rank), row_errors));
+    if (pylsq_norm(row_errors, rank) * gap.proved_above < 1)
+        *d = (pylsq_dependence){t, order, scratch, row_errors};
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_express_dependent(pylsq_job *job, pylsq_dense r, double column_error,
+                                     pylsq_dependence *d) {
+    const size_t rank = d->t.rows, n = r.cols;
     PYLSQ_TRY(pylsq_solve_triangle(job, PYLSQ_PLAIN, dense_part(r, 0, 0, rank, rank),
                                    dense_part(r, 0, rank, rank, n - rank)));
     pylsq_dense_zero(d->t);
@@ -48,50 +84,32 @@ static pylsq_status express_dependent(pylsq_job *job, pylsq_dense r, pylsq_depen
         else
             pylsq_dense_copy(dense_part(r, 0, j, rank, 1),
                              dense_part(d->t, 0, d->basic[j], rank, 1));
+    for (size_t k = 0; k < rank; k++)
+        d->row_errors[k] *= column_error;
+    pylsq_clear_within_errors(d->t, d->row_errors);
     return PYLSQ_OK;
 }
 
 pylsq_status pylsq_find_clear_gap(pylsq_job *job, pylsq_dense r, double rcond, size_t max_rank,
                                   pylsq_estimate *e, pylsq_dependence *d) {
     const size_t n = r.cols, count = size_min(r.rows, n);
-    size_t *order = (size_t *)(void *)pylsq_take(job, n), rank = 0;
-    *d = (pylsq_dependence){0};
-    if (!order)
-        return PYLSQ_ERR_MEMORY;
-    PYLSQ_TRY(pylsq_geqp3(job, r, order));
-    while (rank < size_min(count, max_rank) && fabs(*dense_at(r, rank, rank)) > KEPT_ABOVE)
-        rank++;
     /* With unit columns the largest singular value lies between 1 and sqrt(n). */
-    const double dropped = trailing_norm(r, rank);
-    if (rank == 0 || rank == n || dropped > fmin(rcond, DROPPED_BELOW))
+    const pylsq_gap gap = {.kept_above = KEPT_ABOVE,
+                           .proved_above = sqrt((double)n) * fmax(rcond, KEPT_ABOVE),
+                           .dropped_below = fmin(rcond, DROPPED_BELOW)};
+    double dropped;
+    PYLSQ_TRY(pylsq_pivot_across_gap(job, r, gap, max_rank, d, &dropped));
+    if (!d->t.data)
         return PYLSQ_OK;
-    r.rows = rank;
-    const pylsq_dense t = pylsq_take_dense(job, rank, n, PYLSQ_REAL);
-    double *row_errors = pylsq_take_zeros(job, rank), *values = pylsq_take(job, rank);
-    if (!t.data || !row_errors || !values)
-        return PYLSQ_ERR_MEMORY;
-    const pylsq_dense inverse = dense_part(t, 0, 0, rank, rank);
-    PYLSQ_TRY(pylsq_invert_triangle(job, dense_part(r, 0, 0, rank, rank), inverse));
-    for (size_t j = 0; j < rank; j++)
-        for (size_t k = 0; k <= j; k++)
-            row_errors[k] += *dense_at(inverse, k, j) * *dense_at(inverse, k, j);
-    for (size_t k = 0; k < rank; k++)
-        row_errors[k] = sqrt(row_errors[k]);
-    if (!(pylsq_norm(row_errors, rank) * sqrt((double)n) * fmax(rcond, KEPT_ABOVE) < 1))
-        return PYLSQ_OK;
-
-    e->rank = rank;
+    const size_t rank = e->rank = r.rows = d->t.rows;
+    double *values = d->scratch;
     e->row_space = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
     if (!e->row_space.data || !(e->span_tolerances = pylsq_take(job, rank)))
         return PYLSQ_ERR_MEMORY;
-    PYLSQ_TRY(find_row_space(job, r, order, e->row_space, values));
+    PYLSQ_TRY(find_row_space(job, r, d->basic, e->row_space, values));
     const pylsq_spread spread = {rank, rank, values[0], e->largest_dropped = dropped / values[0]};
-    for (size_t k = 0; k < rank; k++) {
+    for (size_t k = 0; k < rank; k++)
         e->span_tolerances[k] = pylsq_find_vector_errors(&spread, values[k], count, max_rank).row;
-        row_errors[k] *= pylsq_find_vector_errors(&spread, 1, count, max_rank).entry;
-    }
-    *d = (pylsq_dependence){t, order, values};
-    PYLSQ_TRY(express_dependent(job, r, d));
-    pylsq_clear_within_errors(t, row_errors);
-    return PYLSQ_OK;
+    const double column_error = pylsq_find_vector_errors(&spread, 1, count, max_rank).entry;
+    return pylsq_express_dependent(job, r, column_error, d);
 }

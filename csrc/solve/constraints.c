@@ -15,7 +15,7 @@ static pylsq_status eliminate(pylsq_job *job, const pylsq_setting *s, pylsq_prec
         *dense_at(system->equations.high, n, i) = s->problem->restriction->d[i] * s->y_scale;
         *dense_at(system->equations.high, n + 1 + i, i) = 1;
     }
-    return pylsq_eliminate(job, s->sizes.high.data, system);
+    return pylsq_eliminate(job, s->held, system);
 }
 
 /* Rows about powers become all but parallel in a stand-in, so they are judged as they were given.

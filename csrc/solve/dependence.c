@@ -32,10 +32,11 @@ static void pivot_on(pylsq_dependence *d, size_t row, size_t col, double cancell
 pylsq_status pylsq_find_dependence(pylsq_job *job, pylsq_dense t, const double *errors,
                                    pylsq_dependence *d) {
     const size_t rank = t.rows;
-    *d = (pylsq_dependence){t, (size_t *)(void *)pylsq_take(job, rank), pylsq_take(job, rank)};
+    double *row_errors = pylsq_take_zeros(job, rank);
+    *d = (pylsq_dependence){t, (size_t *)(void *)pylsq_take(job, rank), pylsq_take(job, rank),
+                            row_errors};
     /* The same steps carry the errors along. */
     const pylsq_dense spread = pylsq_take_dense(job, rank, rank, PYLSQ_REAL);
-    double *row_errors = pylsq_take_zeros(job, rank);
     if (!d->basic || !d->scratch || !spread.data || !row_errors)
         return PYLSQ_ERR_MEMORY;
     pylsq_dense_zero(spread);

@@ -9,12 +9,26 @@ typedef struct {
     pylsq_dense t; /* rank x n; the basic columns are those of the identity */
     size_t *basic;
     double *scratch;
+    double *row_errors; /* of t as it was found, before any exchange */
 } pylsq_dependence;
 
 /* From orthonormal rows that span the row space, in their place. errors[k] bounds the error of row
  * k. */
 pylsq_status pylsq_find_dependence(pylsq_job *job, pylsq_dense vt, const double *errors,
                                    pylsq_dependence *dependence);
+
+/* Bounds on R's diagonal and on the least singular value of the columns that are kept, and on the
+ * norm of what is left of the others. */
+typedef struct {
+    double kept_above, proved_above, dropped_below;
+} pylsq_gap;
+
+/* Factors a in place, with pivoted columns. t.data is NULL unless that leaves such a gap. If it
+ * does, the next call completes the dependence, for columns that are off by this much. */
+pylsq_status pylsq_pivot_across_gap(pylsq_job *job, pylsq_dense a, pylsq_gap gap, size_t max_rank,
+                                    pylsq_dependence *dependence, double *dropped);
+pylsq_status pylsq_express_dependent(pylsq_job *job, pylsq_dense a, double column_error,
+                                     pylsq_dependence *dependence);
 
 /* From the balanced triangle, which is destroyed, if the rank is short beyond doubt; that also sets
  * the estimate's rank and row space. Otherwise t.data is NULL. */

@@ -104,9 +104,11 @@ static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_sub
     pylsq_findings *findings = s->problem->findings;
     const double unit = s->problem->from.unit;
     const bool fixed = given->kind == PYLSQ_TIKHONOV && given->choice == PYLSQ_AS_GIVEN;
-    /* Ridge regression of full rank needs no better coordinates than it has. */
+    /* Ridge regression of full rank needs no better coordinates than it has, if it has residuals.
+     */
     const bool as_it_is = fixed && s->l.diagonal && space->directions.diagonal &&
-                          s->spread.rank == s->n && !findings->origin;
+                          s->spread.rank == s->n && s->problem->from.nobs > s->n &&
+                          !findings->origin;
     PYLSQ_TRY(pylsq_find_spectrum(job, s, *space, as_it_is, p));
     PYLSQ_TRY(pylsq_shorten(job, s, &p->undetermined, &p->space));
     if (findings->origin)
@@ -200,10 +202,37 @@ static pylsq_status check_blur(pylsq_job *job, const pylsq_setting *s, const pyl
     return PYLSQ_OK;
 }
 
-/* Where the fit all but passes through every row, the residuals are below their own rounding. */
+/* The rows may show that columns which were taken as dependent are so only to their rounding. The
+ * gradient is then left with a part along the difference, which would move the fit by itself over
+ * beta. */
+static pylsq_status check_narrowing(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p,
+                                    double damping, pylsq_precise gradient, pylsq_estimate *e) {
+    const double share_of_error = 0.01, share_of_rounding = 1e-4;
+    const double scale = e->residual_norm / sqrt((double)s->problem->from.nobs);
+    const double noise =
+        share_of_rounding * DBL_EPSILON * scale + 10 * PYLSQ_EXTENDED_ROUNDOFF * e->y_norm;
+    double *sizes;
+    pylsq_precise left;
+    PYLSQ_TRY(pylsq_balanced_norms(job, s, p->penalized, &sizes));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, p->penalized, gradient, &left));
+    for (size_t k = 0; k < left.high.rows; k++)
+        if (fabs(left.high.data[k]) <= noise * sizes[k])
+            pylsq_set_entry(left, k, 0, (pylsq_sum){0});
+    PYLSQ_TRY(pylsq_multiply(job, p->penalized, left, &left));
+    for (size_t j = 0; j < s->n; j++)
+        e->converged &= fabs(left.high.data[j]) / damping / damping <=
+                        share_of_error * scale * e->root_norms[j] +
+                            PYLSQ_MANY_TOLERANCE * fabs(e->coef.high[j]);
+    return PYLSQ_OK;
+}
+
+/* Where the fit all but passes through every row, the residuals are below their own rounding, which
+ * for a triangle without its rows is that of double. */
 static void sum_tiny_misfit(const pylsq_setting *s, const pylsq_spectrum *p, double damping,
                             pylsq_estimate *e) {
-    const double rounding = 1e-24 * e->y_norm;
+    const double rounding =
+        fmax(1e-24 * e->y_norm,
+             s->problem->pass ? 0 : 1e-8 * pylsq_norm(s->z.high.data, s->z.high.rows));
     if (!p->blur || p->count < s->problem->from.nobs || e->residual_norm > rounding)
         return;
     double norm = 0;
@@ -215,7 +244,9 @@ static void sum_tiny_misfit(const pylsq_setting *s, const pylsq_spectrum *p, dou
 static pylsq_status solve_whole(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *e) {
     PYLSQ_TRY(pylsq_settle_rank(job, problem->factor, problem->rcond, problem->from.nobs,
                                 problem->from.column_scale, e));
-    return problem->pass ? pylsq_refine(job, problem->pass, problem->factor, e) : PYLSQ_OK;
+    /* At full rank, a triangle with low words has been solved in double-double already. */
+    const bool can_improve = problem->pass || (problem->factor->low && e->rank < e->n);
+    return can_improve ? pylsq_refine(job, problem->pass, problem->factor, e) : PYLSQ_OK;
 }
 
 static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *problem,
@@ -260,6 +291,8 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
     estimate->converged &= !(penalized && is_wide_and_far_from_one(&s));
     if (penalized)
         PYLSQ_TRY(check_blur(job, &s, &spectrum, damping, estimate));
+    if (damping > 0 && spectrum.narrowed && problem->pass)
+        PYLSQ_TRY(check_narrowing(job, &s, &spectrum, damping, gradient, estimate));
     if (damping > 0)
         sum_tiny_misfit(&s, &spectrum, damping, estimate);
     if (s.pinned && !given->c_in_basis)
@@ -273,12 +306,14 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
 
 pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *given, pylsq_estimate *estimate) {
     pylsq_problem problem = *given;
-    const pylsq_dense r = problem.factor->r;
     const pylsq_basis *basis = problem.pass ? problem.pass->design->rows.basis_ : NULL;
     const bool full_rank = pylsq_proves_full_rank(estimate, problem.rcond, problem.from.nobs);
-    if (!full_rank && problem.from.intercept && problem.rcond == PYLSQ_DEFAULT_RCOND &&
-        r.rows == r.cols)
-        PYLSQ_TRY(pylsq_allow_for_offsets(job, r, estimate, &problem.rcond));
+    bool resolved = true;
+    if (!full_rank && problem.rcond == PYLSQ_DEFAULT_RCOND)
+        PYLSQ_TRY(pylsq_allow_for_offsets(job, estimate, &problem, &resolved));
     const bool plain = !problem.restriction && (!basis || !basis->stand_in || full_rank);
-    return plain ? solve_whole(job, &problem, estimate) : solve_restricted(job, &problem, estimate);
+    PYLSQ_TRY(plain ? solve_whole(job, &problem, estimate)
+                    : solve_restricted(job, &problem, estimate));
+    estimate->converged &= resolved;
+    return PYLSQ_OK;
 }

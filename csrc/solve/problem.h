@@ -65,6 +65,7 @@ typedef struct {
     bool known_scale, intercept;
     double unit;                /* as in pylsq_design */
     const double *column_scale; /* likewise */
+    bool two_words;             /* so the data may hold more than a triangle about zero can show */
 } pylsq_provenance;
 
 typedef struct {
@@ -78,10 +79,10 @@ typedef struct {
     const pylsq_design *whitened;
 } pylsq_problem;
 
-/* Lowers *rcond if the first column of the triangle r is a constant, and others lie far from zero.
- */
-pylsq_status pylsq_allow_for_offsets(pylsq_job *job, pylsq_dense r, const pylsq_estimate *plain,
-                                     double *rcond);
+/* Lowers the problem's rcond if columns look dependent only because they lie far from zero.
+ * *resolved is cleared if exact data have a direction that even so is lost. */
+pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_estimate *plain,
+                                     pylsq_problem *problem, bool *resolved);
 
 /* Turns the plain estimate into the answer: settles the rank, restricts, and refines. */
 pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *estimate);

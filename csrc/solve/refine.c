@@ -132,8 +132,7 @@ pylsq_status pylsq_refine_restated(pylsq_job *job, const pylsq_residual_pass *pa
     double size = e->y_norm + balanced_norm(e), previous = INFINITY;
     const bool combined = restated || pass->design->rows.basis_;
     bool extended = combined || pass->covariance_root || !double_is_enough(e, nobs, size) ||
-                    pass->design->rows.x.dtype == PYLSQ_TWO_WORDS ||
-                    pass->design->rows.y.dtype == PYLSQ_TWO_WORDS;
+                    pylsq_rows_are_in_two_words(&pass->design->rows);
 
     for (int count = 1;; count++) {
         const pylsq_extended coef = {e->coef.high, extended ? e->coef.low : NULL};
@@ -169,7 +168,18 @@ pylsq_status pylsq_refine_restated(pylsq_job *job, const pylsq_residual_pass *pa
     }
 }
 
+static pylsq_status evaluate_triangle(pylsq_job *job, const void *context, pylsq_extended coef,
+                                      double *gradient, double *chi2) {
+    const pylsq_factor *factor = context;
+    const size_t n = factor->r.cols - 1;
+    pylsq_precise found;
+    PYLSQ_TRY(pylsq_read_triangle(job, factor, pylsq_precise_vector(coef, n), &found, chi2));
+    memcpy(gradient, found.high.data, n * sizeof(double));
+    return PYLSQ_OK;
+}
+
 pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
                           const pylsq_factor *factor, pylsq_estimate *e) {
-    return pylsq_refine_restated(job, pass, factor, NULL, e);
+    const pylsq_restatement from_triangle = {factor, evaluate_triangle};
+    return pylsq_refine_restated(job, pass, factor, pass ? NULL : &from_triangle, e);
 }

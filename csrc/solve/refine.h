@@ -6,7 +6,7 @@
 #include "solve/residuals.h"
 
 /* Brings the coefficients and the residual norm to what the rows hold, and fills the pass's fitted
- * values and residuals. */
+ * values and residuals. Without a pass, the triangle with its low words stands in for the rows. */
 pylsq_status pylsq_refine(pylsq_job *job, const pylsq_residual_pass *pass,
                           const pylsq_factor *factor, pylsq_estimate *estimate);
 

@@ -159,6 +159,27 @@ pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass 
     return PYLSQ_OK;
 }
 
+static pylsq_precise columns_of(const pylsq_factor *factor, size_t first, size_t count) {
+    return pylsq_columns_of((pylsq_precise){.high = factor->r, .low = factor->low}, first, count);
+}
+
+pylsq_status pylsq_misfit(pylsq_job *job, const pylsq_factor *factor, pylsq_precise b,
+                          pylsq_precise *misfit) {
+    const size_t n = factor->r.cols - 1;
+    PYLSQ_TRY(pylsq_multiply(job, columns_of(factor, 0, n), b, &b));
+    PYLSQ_TRY(pylsq_precise_copy(job, columns_of(factor, n, 1), PYLSQ_PLAIN, true, misfit));
+    pylsq_precise_add(job->kernels, *misfit, -1, b);
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_read_triangle(pylsq_job *job, const pylsq_factor *factor, pylsq_precise b,
+                                 pylsq_precise *gradient, double *chi2) {
+    pylsq_precise misfit;
+    PYLSQ_TRY(pylsq_misfit(job, factor, b, &misfit));
+    *chi2 = pylsq_dot(misfit.high.data, misfit.high.data, misfit.high.rows);
+    return pylsq_multiply_adjoint(job, columns_of(factor, 0, b.high.rows), misfit, gradient);
+}
+
 static pylsq_status count_misfits(const void *context, const pylsq_kernels *kernels,
                                   pylsq_span span) {
     const evaluation *e = context;

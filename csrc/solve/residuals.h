@@ -2,7 +2,9 @@
 #ifndef PYLSQ_SOLVE_RESIDUALS_H
 #define PYLSQ_SOLVE_RESIDUALS_H
 
+#include "dense/precise.h"
 #include "reduce/design.h"
+#include "reduce/reduce.h"
 
 typedef struct {
     const pylsq_design *design;
@@ -13,6 +15,14 @@ typedef struct {
 /* gradient = X'W r and *chi2 = r'W r for r = y - X coef, in double-double if coef.low is set. */
 pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass *pass,
                                       pylsq_extended coef, pylsq_extended gradient, double *chi2);
+
+/* The same from the triangle [R z], in double-double: b has a low word. */
+pylsq_status pylsq_read_triangle(pylsq_job *job, const pylsq_factor *factor, pylsq_precise b,
+                                 pylsq_precise *gradient, double *chi2);
+
+/* A new vector z - R b, likewise. */
+pylsq_status pylsq_misfit(pylsq_job *job, const pylsq_factor *factor, pylsq_precise b,
+                          pylsq_precise *misfit);
 
 /* Whether every row's residual is far below the rounding of that row's own terms. */
 pylsq_status pylsq_fits_every_row(pylsq_job *job, const pylsq_design *design, pylsq_extended coef,

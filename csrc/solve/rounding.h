@@ -2,7 +2,7 @@
  *
  * Householder reflections give the exact fit of columns that are each off by a few roundings of
  * their norm. To first order that moves the fitted values by at most
- *     eps (|y| + sum |a_j| |x_j| + cond |r|),
+ *     3 eps (|y| + sum |a_j| |x_j| + cond |r|),
  * and any combination of the coefficients by that many standard errors, over the scale. */
 #ifndef PYLSQ_SOLVE_ROUNDING_H
 #define PYLSQ_SOLVE_ROUNDING_H
@@ -11,28 +11,47 @@
 #include <stdbool.h>
 
 typedef struct {
-    double size;       /* |y| + sum |a_j| |x_j|, of the columns as they were reduced */
-    double given_size; /* the same before an origin was taken from them */
-    double cond;       /* of those reduced, with unit columns */
-    double residual_norm, scale;
-    bool known_scale;
+    double size; /* |y| + sum |a_j| |x_j|, of the columns as they were reduced */
+    double cond; /* of those, with unit columns */
+    double residual_norm, scale, spread;
+    /* The residual norm that rounding the data themselves could leave; negative if there is noise
+     * for certain, because it was stated or because the data are exact integers. */
+    double data_rounding;
 } pylsq_rounding;
 
-static inline double pylsq_rounding_error(const pylsq_rounding *r) {
-    return DBL_EPSILON * (r->size + r->cond * r->residual_norm);
+static inline double pylsq_data_rounding(double given_size, bool noise_is_certain) {
+    return noise_is_certain ? -1 : DBL_EPSILON / 2 * given_size;
 }
 
-/* The residuals are no more than the rounding of the data or of the solve. */
+static inline bool pylsq_rounding_matters(const pylsq_rounding *r) {
+    const double share_of_error = 0.01, roundings = 3;
+    return roundings * DBL_EPSILON * (r->size + r->cond * r->residual_norm) >
+           share_of_error * r->scale;
+}
+
+/* The residuals are no more than the rounding of the data and of the solve. Such data have no
+ * standard error to go by, and ask only for their digits. */
 static inline bool pylsq_is_exact_to_rounding(const pylsq_rounding *r) {
-    return !r->known_scale && (r->residual_norm <= DBL_EPSILON / 2 * r->given_size ||
-                               r->residual_norm <= 8 * pylsq_rounding_error(r));
+    return r->data_rounding >= 0 &&
+           r->residual_norm <= r->data_rounding + 2 * DBL_EPSILON * r->size;
 }
 
-/* Exact data have no standard error to go by, and ask only for nearly all their digits. */
+/* A little noise far from zero can pass for rounding. So exact data are excused only if they lose
+ * no more than this factor, to dependence or beside y's spread about its mean. */
+static inline bool pylsq_loses_more(const pylsq_rounding *r, double harmless) {
+    const bool keeps_digits =
+        r->cond <= harmless && (r->size <= harmless * r->spread || r->spread == 0);
+    return pylsq_rounding_matters(r) && !(keeps_digits && pylsq_is_exact_to_rounding(r));
+}
+
+/* Where a slower solve could do better. */
+static inline bool pylsq_is_worth_refining(const pylsq_rounding *r) {
+    return pylsq_loses_more(r, 100);
+}
+
+/* Where none can. */
 static inline bool pylsq_is_imprecise(const pylsq_rounding *r) {
-    const double share_of_error = 0.01, harmless_cond = 100;
-    return pylsq_rounding_error(r) > share_of_error * r->scale &&
-           !(r->cond <= harmless_cond && pylsq_is_exact_to_rounding(r));
+    return pylsq_loses_more(r, 1e6);
 }
 
 #endif

@@ -2,19 +2,24 @@
 
 static const double STIFF_FROM = 1e6; /* a column's penalty beside its data */
 
-static bool is_stiff(const pylsq_setting *s) {
+static pylsq_status measure_stiffness(pylsq_job *job, pylsq_setting *s) {
     const pylsq_restriction *given = s->problem->restriction;
     if (s->l.diagonal && !given->c.high.rows)
-        return false;
+        return PYLSQ_OK;
     const double damping = sqrt(given->beta) / s->problem->from.unit;
+    double *held = pylsq_take(job, s->n);
+    if (!held)
+        return PYLSQ_ERR_MEMORY;
     for (size_t j = 0; j < s->n; j++) {
-        const double penalty = s->l.diagonal
-                                   ? fabs(s->l.high.data[j])
-                                   : pylsq_norm(dense_at(s->l.high, 0, j), s->l.high.rows);
-        if (s->norms[j] > 0 && damping * penalty * s->units.high.data[j] > STIFF_FROM * s->norms[j])
-            return true;
+        const double root = s->l.diagonal ? fabs(s->l.high.data[j])
+                                          : pylsq_norm(dense_at(s->l.high, 0, j), s->l.high.rows);
+        const double penalty = damping * root * s->units.high.data[j];
+        s->stiff |= s->norms[j] > 0 && penalty > STIFF_FROM * s->norms[j];
+        held[j] = fmin(fmax(s->sizes.high.data[j], penalty), DBL_MAX);
     }
-    return false;
+    if (s->stiff && !s->powers.terms)
+        s->held = held;
+    return PYLSQ_OK;
 }
 
 pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
@@ -34,6 +39,7 @@ pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
     PYLSQ_TRY(pylsq_precise_diagonal(job, plain->column_norms, n, &s->sizes));
     for (size_t j = 0; j < n; j++)
         s->sizes.high.data[j] += s->sizes.high.data[j] == 0;
+    s->held = s->sizes.high.data;
     PYLSQ_TRY(pylsq_precise_diagonal(job, scales, n, &s->units));
     PYLSQ_TRY(pylsq_map_to_powers(job, basis ? basis->stand_in : NULL, &s->powers));
     PYLSQ_TRY(pylsq_map_adjoint(job, &s->powers, &s->powers_adjoint));
@@ -43,7 +49,7 @@ pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
         return PYLSQ_OK;
     PYLSQ_TRY(given->l.diagonal ? pylsq_precise_diagonal(job, given->l.high.data, n, &s->l)
                                 : pylsq_precise_copy(job, given->l, PYLSQ_PLAIN, false, &s->l));
-    s->stiff = is_stiff(s);
+    PYLSQ_TRY(measure_stiffness(job, s));
     PYLSQ_TRY(pylsq_precise_create(job, n, 1, false, &s->prior));
     for (size_t j = 0; given->prior && j < n; j++)
         s->prior.high.data[j] = given->prior[j] * s->y_scale;
@@ -63,25 +69,12 @@ pylsq_status pylsq_from_user_adjoint(pylsq_job *job, const pylsq_setting *s, pyl
     return pylsq_multiply(job, s->units, b, image);
 }
 
-/* A new vector, with a low word. */
-static pylsq_status subtract(pylsq_job *job, pylsq_precise from, pylsq_precise b,
-                             pylsq_precise *difference) {
-    PYLSQ_TRY(pylsq_precise_copy(job, from, PYLSQ_PLAIN, true, difference));
-    pylsq_precise_add(job->kernels, *difference, -1, b);
-    return PYLSQ_OK;
-}
-
-pylsq_status pylsq_misfit(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
-                          pylsq_precise *misfit) {
-    PYLSQ_TRY(pylsq_multiply(job, s->r, b, &b));
-    return subtract(job, s->z, b, misfit);
-}
-
 pylsq_status pylsq_pull(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
                         pylsq_precise *pull) {
     PYLSQ_TRY(pylsq_to_user(job, s, b, &b));
-    PYLSQ_TRY(subtract(job, s->prior, b, &b));
-    return pylsq_multiply(job, s->l, b, pull);
+    PYLSQ_TRY(pylsq_precise_copy(job, s->prior, PYLSQ_PLAIN, true, pull));
+    pylsq_precise_add(job->kernels, *pull, -1, b);
+    return pylsq_multiply(job, s->l, *pull, pull);
 }
 
 pylsq_status pylsq_balanced_norms(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,

@@ -2,7 +2,9 @@
 
 #include <string.h>
 
+#include "reduce/scan.h"
 #include "solve/elimination.h"
+#include "solve/seen.h"
 
 static const double GRADED_FROM = 1e3; /* the ratio of the largest column to the smallest */
 static const double SKEWED_FROM = 1e3; /* of a column to its part that is new */
@@ -16,6 +18,8 @@ typedef struct {
     pylsq_precise origin; /* where the penalty is least */
     pylsq_precise free, penalized;
     size_t penalized_count; /* a diagonal `penalized` has zeros for the free directions */
+    pylsq_precise image; /* L times a `penalized` that is still to be straightened; else no data */
+    pylsq_seen seen;     /* in the coordinates of `penalized` */
     bool skewed;
 } split;
 
@@ -54,6 +58,10 @@ static pylsq_status straighten(pylsq_job *job, const pylsq_setting *s, pylsq_pre
     pylsq_precise pull;
     pylsq_qr qr;
     PYLSQ_TRY(pylsq_orthonormalize(job, parts->penalized, image, &qr, &parts->penalized));
+    if (parts->seen.span.high.cols)
+        PYLSQ_TRY(pylsq_trsm(PYLSQ_LEFT, PYLSQ_ADJOINT,
+                             dense_part(qr.packed, 0, 0, qr.packed.cols, qr.packed.cols),
+                             parts->seen.span.high));
     /* Pivots suit the data, not the penalty; with low words, another round makes up for that. */
     parts->skewed = parts->penalized.low && is_skewed(qr.packed);
     /* Each step leaves a rounding of itself, and the first can dwarf where it ends. */
@@ -65,6 +73,41 @@ static pylsq_status straighten(pylsq_job *job, const pylsq_setting *s, pylsq_pre
         PYLSQ_TRY(pylsq_multiply(job, parts->penalized, pull, &pull));
         pylsq_precise_add(job->kernels, parts->origin, 1, pull);
     }
+    return PYLSQ_OK;
+}
+
+static pylsq_status straighten_fully(pylsq_job *job, const pylsq_setting *s, split *parts) {
+    PYLSQ_TRY(straighten(job, s, parts->image, parts));
+    for (int round = 1; parts->skewed && round < MAX_ROUNDS; round++) {
+        PYLSQ_TRY(apply_penalty(job, s, parts->penalized, &parts->image));
+        PYLSQ_TRY(straighten(job, s, parts->image, parts));
+    }
+    return PYLSQ_OK;
+}
+
+/* Straightening adds earlier directions to later ones, so those that the data see least beside
+ * their penalty must come first, or the others would swamp them. Each is scaled to a penalty
+ * near 1. */
+static pylsq_status sort_pivots(pylsq_job *job, pylsq_precise penalty, const double *sizes,
+                                pylsq_precise pivots) {
+    const size_t count = pivots.high.cols;
+    size_t *order = (size_t *)(void *)pylsq_take(job, count);
+    double *keys = pylsq_take(job, count);
+    if (!order || !keys)
+        return PYLSQ_ERR_MEMORY;
+    for (size_t j = 0, k = 0; k < count; j++) {
+        if (*dense_at(pivots.high, j, k) == 0)
+            continue;
+        const double key = sizes[j] / pylsq_norm(dense_at(penalty.high, 0, j), penalty.high.rows);
+        size_t at = k++;
+        for (; at > 0 && keys[at - 1] > key; at--)
+            keys[at] = keys[at - 1], order[at] = order[at - 1];
+        keys[at] = key, order[at] = j;
+    }
+    pylsq_dense_zero(pivots.high);
+    for (size_t k = 0; k < count; k++)
+        *dense_at(pivots.high, order[k], k) = pylsq_balancing_scale(
+            pylsq_norm(dense_at(penalty.high, 0, order[k]), penalty.high.rows));
     return PYLSQ_OK;
 }
 
@@ -85,7 +128,7 @@ static pylsq_status split_general(pylsq_job *job, const pylsq_setting *s, pylsq_
                                   pylsq_precise penalty, split *out) {
     pylsq_system judged, system;
     double *sizes;
-    pylsq_precise pivots, null_space, image;
+    pylsq_precise pivots, null_space;
     PYLSQ_TRY(pylsq_balanced_norms(job, s, directions, &sizes));
     /* Rows about powers become all but parallel in a stand-in, so they are judged as given. */
     if (s->powers.terms)
@@ -94,15 +137,11 @@ static pylsq_status split_general(pylsq_job *job, const pylsq_setting *s, pylsq_
     PYLSQ_TRY(pylsq_split_unknowns(job, &system, &pivots, &null_space));
     PYLSQ_TRY(pylsq_multiply(job, directions,
                              directions.low ? null_space : pylsq_rounded(null_space), &out->free));
-    PYLSQ_TRY(pylsq_multiply(job, pylsq_rounded(penalty), pivots, &image));
-    PYLSQ_TRY(pylsq_multiply(job, directions, pivots, &out->penalized));
+    if (!s->powers.terms)
+        PYLSQ_TRY(sort_pivots(job, penalty, sizes, pivots));
+    PYLSQ_TRY(pylsq_multiply(job, pylsq_rounded(penalty), pivots, &out->image));
     out->penalized_count = system.rank;
-    PYLSQ_TRY(straighten(job, s, image, out));
-    for (int round = 1; out->skewed && round < MAX_ROUNDS; round++) {
-        PYLSQ_TRY(apply_penalty(job, s, out->penalized, &image));
-        PYLSQ_TRY(straighten(job, s, image, out));
-    }
-    return PYLSQ_OK;
+    return pylsq_multiply(job, directions, pivots, &out->penalized);
 }
 
 static pylsq_status split_by_penalty(pylsq_job *job, const pylsq_setting *s,
@@ -245,6 +284,33 @@ static pylsq_status decompose_penalized(pylsq_job *job, const split *parts, pyls
     return PYLSQ_OK;
 }
 
+/* R times the directions, with the part that the free ones imitate in the first rows. */
+static pylsq_status find_image(pylsq_job *job, const pylsq_setting *s, const pylsq_qr *free,
+                               pylsq_precise directions, pylsq_precise *image) {
+    PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(directions), image));
+    return pylsq_qr_apply(job, free, PYLSQ_LEFT, PYLSQ_ADJOINT, image->high);
+}
+
+static pylsq_status find_seen(pylsq_job *job, const pylsq_setting *s, const pylsq_qr *qr,
+                              split *parts) {
+    const size_t free = parts->free.high.cols;
+    pylsq_precise image;
+    if (s->spread.rank == s->n || s->powers.terms || s->problem->from.nobs <= free)
+        return PYLSQ_OK;
+    PYLSQ_TRY(find_image(job, s, qr, parts->penalized, &image));
+    return pylsq_find_seen(job, s, parts->penalized,
+                           dense_part(image.high, free, 0, image.high.rows - free, image.high.cols),
+                           s->problem->from.nobs - free, &parts->seen);
+}
+
+static pylsq_status narrow_to_seen(pylsq_job *job, split *parts) {
+    pylsq_precise span = parts->seen.span, copy;
+    PYLSQ_TRY(pylsq_precise_copy(job, span, PYLSQ_PLAIN, false, &copy));
+    PYLSQ_TRY(pylsq_orthonormalize(job, span, copy, &(pylsq_qr){0}, &span));
+    parts->penalized_count = span.high.cols;
+    return pylsq_multiply(job, parts->penalized, span, &parts->penalized);
+}
+
 pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_subspace feasible,
                                  bool values_only, pylsq_spectrum *p) {
     split parts;
@@ -252,21 +318,31 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
     pylsq_qr qr;
     *p = (pylsq_spectrum){0};
     PYLSQ_TRY(split_by_penalty(job, s, feasible, &parts));
+    const bool hides_terms = !s->powers.terms && (pylsq_hides_terms(s, parts.free) ||
+                                                  pylsq_hides_terms(s, parts.penalized));
     PYLSQ_TRY(pylsq_split_undetermined(job, s, &parts.free, &p->undetermined));
     PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(parts.free), &image));
     PYLSQ_TRY(pylsq_orthonormalize(job, parts.free, image, &qr, &parts.free));
-    PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(parts.penalized), &image));
-    PYLSQ_TRY(pylsq_misfit(job, s, parts.origin, &side));
-    PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, image.high));
+    PYLSQ_TRY(find_seen(job, s, &qr, &parts));
+    if (parts.image.high.data)
+        PYLSQ_TRY(straighten_fully(job, s, &parts));
+    const size_t free = parts.free.high.cols, rows = s->r.high.rows - free;
+    pylsq_findings *findings = s->problem->findings;
+    findings->free = free;
+    findings->penalized = parts.penalized_count;
+    findings->count = size_min(size_min(rows, parts.penalized_count), s->problem->from.nobs - free);
+    p->penalized = parts.penalized;
+    if ((p->narrowed = parts.seen.span.high.cols))
+        PYLSQ_TRY(narrow_to_seen(job, &parts));
+    PYLSQ_TRY(find_image(job, s, &qr, parts.penalized, &image));
+    PYLSQ_TRY(pylsq_misfit(job, s->problem->factor, parts.origin, &side));
     PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, side.high));
 
-    const size_t free = parts.free.high.cols, cols = image.high.cols, rows = image.high.rows - free;
+    const size_t cols = image.high.cols, count = size_min(rows, parts.penalized_count);
     const pylsq_dense standard = dense_part(image.high, free, 0, rows, cols);
-    const size_t count = size_min(rows, parts.penalized_count);
     p->free = free;
     p->count = free + count;
-    p->penalized = parts.penalized;
-    p->doubtful = parts.skewed;
+    p->doubtful = parts.skewed || parts.seen.doubtful;
     p->space.origin = parts.origin;
     if (!(p->gains = pylsq_take(job, p->count)) || !(p->along = pylsq_take(job, p->count)))
         return PYLSQ_ERR_MEMORY;
@@ -276,7 +352,7 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
         PYLSQ_TRY(pylsq_precise_create(job, rows, count, false, &u));
         PYLSQ_TRY(pylsq_precise_create(job, cols, count, false, &v));
     }
-    p->graded = is_graded(s, parts.penalized, standard);
+    p->graded = p->narrowed || is_graded(s, parts.penalized, standard);
     const bool graded = p->graded && (!values_only || cols <= GRADED_VALUES_UP_TO);
     PYLSQ_TRY(decompose_penalized(job, &parts, standard, graded,
                                   (pylsq_svd){p->gains + free, u.high, v.high}));
@@ -285,12 +361,9 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
         PYLSQ_TRY(find_directions(job, &parts, dense_part(image.high, 0, 0, free, cols), v,
                                   &p->space.directions));
         PYLSQ_TRY(drop_noise(job, s, p));
+        p->doubtful |= p->narrowed && p->count < free + count;
+        p->doubtful |= hides_terms && p->count < free + findings->count;
     }
-
-    pylsq_findings *findings = s->problem->findings;
-    findings->free = free;
-    findings->penalized = parts.penalized_count;
-    findings->count = size_min(count, s->problem->from.nobs - free);
     for (size_t k = 0; k < findings->count; k++)
         findings->values[k] = free + k < p->count ? p->gains[free + k] * s->problem->from.unit : 0;
     return PYLSQ_OK;

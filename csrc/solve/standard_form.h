@@ -20,6 +20,7 @@ typedef struct {
     pylsq_precise penalized; /* the directions on which the penalty is |w|^2, before the SVD */
     double *blur; /* per coefficient of the user's: its part in the noise, times the noise's gain */
     double noise_cutoff; /* the least damping that would hold every direction dropped as noise */
+    bool narrowed;       /* to the directions that the data see, as in solve/seen.h */
     bool graded;         /* the columns differ much in size */
     bool doubtful;       /* more than noise was dropped, or the penalty could not be made |w|^2 */
 } pylsq_spectrum;

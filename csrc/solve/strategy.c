@@ -54,14 +54,44 @@ static bool sample_rules_out_plain(pylsq_job *job, const pylsq_design *design) {
     return ruled_out;
 }
 
+/* Its origin is NULL unless some column of X lies far from zero. y's digits come from refinement.
+ */
+static pylsq_status find_shifted(pylsq_job *job, const pylsq_design *design,
+                                 pylsq_design *shifted) {
+    shifted->origin = NULL;
+    if (design->rows.basis_ || design->column_scale)
+        return PYLSQ_OK;
+    PYLSQ_TRY(pylsq_design_about_origin(job, design, shifted));
+    if (shifted->origin && pylsq_norm(shifted->origin, shifted->n) == 0)
+        shifted->origin = NULL;
+    return PYLSQ_OK;
+}
+
 static pylsq_status reduce_by_reflections(pylsq_job *job, const pylsq_design *design,
                                           pylsq_factor *factor) {
-    double *origin = pylsq_take(job, design->n + 1);
-    if (!origin)
-        return PYLSQ_ERR_MEMORY;
-    PYLSQ_TRY(pylsq_reduce_about_origin(job, design, origin, factor));
-    pylsq_move_origin(factor->r, origin, NULL);
+    pylsq_design shifted;
+    PYLSQ_TRY(find_shifted(job, design, &shifted));
+    const pylsq_source source = pylsq_design_source(shifted.origin ? &shifted : design);
+    PYLSQ_TRY(pylsq_reduce_householder(job, &source, factor));
+    if (!shifted.origin)
+        return PYLSQ_OK;
+    PYLSQ_TRY(
+        pylsq_factor_about_zero(job, factor->r, shifted.origin, design->rows.intercept, factor));
+    /* Beyond this, inverting in double-double would outlast the reduction. */
+    factor->low = design->n <= EXTENDED_GRAM_UP_TO ? factor->low : NULL;
     return PYLSQ_OK;
+}
+
+/* Near the rank cut-off, only reflections about an origin give the centred columns that it needs.
+ */
+static pylsq_status check_offsets(pylsq_job *job, const pylsq_design *design,
+                                  const pylsq_estimate *estimate) {
+    pylsq_design shifted;
+    if (design->rows.intercept ||
+        pylsq_proves_full_rank(estimate, PYLSQ_DEFAULT_RCOND, design->nobs))
+        return PYLSQ_OK;
+    PYLSQ_TRY(find_shifted(job, design, &shifted));
+    return shifted.origin ? PYLSQ_ERR_INDEFINITE : PYLSQ_OK;
 }
 
 pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, bool for_errors,
@@ -88,6 +118,8 @@ pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, bool f
             scanned = true;
             status = try_gram(job, &source, extended, scanned, factor, estimate);
         }
+        if (status == PYLSQ_OK && extended && for_errors)
+            status = check_offsets(job, design, estimate);
         if (status != PYLSQ_ERR_INDEFINITE)
             return status;
     }

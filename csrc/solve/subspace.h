@@ -21,6 +21,7 @@ typedef struct {
     pylsq_precise r, z;  /* the triangle's columns of X and of y */
     const double *norms; /* of r's columns */
     pylsq_precise sizes; /* diagonal: the same, with 1 for 0 */
+    const double *held;  /* the same with a given penalty stacked below, where that is stiff */
     pylsq_spread spread; /* of the balanced r */
     pylsq_precise units; /* diagonal */
     double y_scale;
@@ -39,9 +40,7 @@ pylsq_status pylsq_to_user(pylsq_job *job, const pylsq_setting *setting, pylsq_p
 pylsq_status pylsq_from_user_adjoint(pylsq_job *job, const pylsq_setting *setting, pylsq_precise b,
                                      pylsq_precise *image);
 
-/* For a vector b with a low word: z - r b, and L (prior - T units b). */
-pylsq_status pylsq_misfit(pylsq_job *job, const pylsq_setting *setting, pylsq_precise b,
-                          pylsq_precise *misfit);
+/* For a vector b with a low word: L (prior - T units b). */
 pylsq_status pylsq_pull(pylsq_job *job, const pylsq_setting *setting, pylsq_precise b,
                         pylsq_precise *pull);
 

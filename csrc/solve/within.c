@@ -44,14 +44,6 @@ static pylsq_status add_penalty_gradient(pylsq_job *job, const confined *c, pyls
     return add_pull(job, c, pull, c->damping, gradient);
 }
 
-static pylsq_status read_triangle(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
-                                  pylsq_precise *gradient, double *chi2) {
-    pylsq_precise misfit;
-    PYLSQ_TRY(pylsq_misfit(job, s, b, &misfit));
-    *chi2 = pylsq_dot(misfit.high.data, misfit.high.data, misfit.high.rows);
-    return pylsq_multiply_adjoint(job, s->r, misfit, gradient);
-}
-
 static void overwrite(pylsq_precise target, pylsq_precise source) {
     memcpy(target.high.data, source.high.data, target.high.rows * sizeof(double));
     memcpy(target.low, source.low, target.high.rows * sizeof(double));
@@ -67,7 +59,7 @@ static pylsq_status evaluate(pylsq_job *job, const void *context, pylsq_extended
     PYLSQ_TRY(pylsq_precise_create(job, c->setting->n, 1, true, &g));
     PYLSQ_TRY(pass ? pylsq_evaluate_residuals(job, pass, pylsq_column_of(b, 0),
                                               pylsq_column_of(g, 0), chi2)
-                   : read_triangle(job, c->setting, b, &g, chi2));
+                   : pylsq_read_triangle(job, c->setting->problem->factor, b, &g, chi2));
     overwrite(c->last, b);
     overwrite(c->data_gradient, g);
     PYLSQ_TRY(add_penalty_gradient(job, c, b, g));
@@ -123,6 +115,22 @@ static pylsq_status find_stack(pylsq_job *job, confined *c, stack *rows) {
     return pylsq_multiply(job, c->space.directions, scales, &c->space.directions);
 }
 
+/* A reflector rounds its first row by the size of the whole column. So each column gets its largest
+ * entry there, or a strong penalty would swamp the data that it shrinks. */
+static void lead_with_largest(pylsq_dense a, size_t count) {
+    for (size_t k = 0; k < count; k++) {
+        const double *column = dense_at(a, 0, k);
+        size_t best = k;
+        for (size_t i = k + 1; i < a.rows; i++)
+            best = fabs(column[i]) > fabs(column[best]) ? i : best;
+        for (size_t j = 0; best != k && j < a.cols; j++) {
+            const double entry = *dense_at(a, k, j);
+            *dense_at(a, k, j) = *dense_at(a, best, j);
+            *dense_at(a, best, j) = entry;
+        }
+    }
+}
+
 static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, pylsq_estimate *e) {
     const pylsq_setting *s = c->setting;
     const size_t k = rows.data.high.cols, above = rows.data.high.rows,
@@ -131,7 +139,7 @@ static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, p
     PYLSQ_TRY(pylsq_precise_create(job, size_max(above + below, k + 1), k + 1, false, &all));
     pylsq_dense_copy(rows.data.high, all.high);
     pylsq_dense_copy(rows.penalty.high, dense_part(all.high, above, 0, below, k));
-    PYLSQ_TRY(pylsq_misfit(job, s, c->space.origin, &side));
+    PYLSQ_TRY(pylsq_misfit(job, s->problem->factor, c->space.origin, &side));
     pylsq_dense_copy(side.high, dense_part(all.high, 0, k, above, 1));
     if (below)
         PYLSQ_TRY(pylsq_pull(job, s, c->space.origin, &side));
@@ -140,6 +148,7 @@ static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, p
     if (isnan(job->kernels->magnitude(dense_at(all.high, 0, k), all.high.ld)))
         return PYLSQ_ERR_RANGE;
 
+    lead_with_largest(all.high, below ? k : 0);
     PYLSQ_TRY(pylsq_qr_factor(job, all.high, &(pylsq_qr){0}));
     pylsq_dense_zero_below_diagonal(all.high);
     PYLSQ_TRY(
@@ -259,8 +268,9 @@ pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_setting *s, pylsq_su
                                     &(pylsq_restatement){&c, evaluate}, &inner));
     PYLSQ_TRY(locate(job, c.space, inner.coef, &b));
     PYLSQ_TRY(final_gradient(job, &c, b, gradient));
-    for (int round = 0; problem->restriction && problem->restriction->c.high.rows && round < 2;
-         round++)
+    const bool gradient_is_read =
+        problem->restriction && (problem->restriction->c.high.rows || s->spread.rank < s->n);
+    for (int round = 0; gradient_is_read && round < 2; round++)
         PYLSQ_TRY(settle_gradient(job, &c, inner.inverse_root, *gradient));
 
     pylsq_restricted *restricted =

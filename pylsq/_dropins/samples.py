@@ -41,13 +41,14 @@ class Samples(NamedTuple):
         )
 
     def triangle(self) -> Floats:
-        """R of the whitened [1 x y]: its few rows pose the same problems."""
+        """Few rows that pose the problems of the whitened [x y], behind an intercept's ones."""
         core.require_memory(float(self.x.size + self.y.size))
         joined = np.hstack([self.x, self.y])
         rows = self._replace(x=joined[:, :-1], y=joined[:, -1:]).rows()
-        lower = np.zeros((joined.shape[1] + self.intercept,) * 2)
-        lower[np.tril_indices_from(lower)] = core.Triangle.of_rows(rows).export()["triangle"]
-        return lower.T
+        state, lower = core.Triangle.of_rows(rows).export(), np.zeros((joined.shape[1] + 1,) * 2)
+        lower[np.tril_indices_from(lower)] = state["triangle"]
+        lower[1:, 0] += lower[0, 0] * state["origin"]
+        return lower[int(not self.intercept) :].T
 
     def whiten(self, values: Readable) -> Readable:
         return values if self.weights is None else values * np.sqrt(self.weights)[:, np.newaxis]

@@ -1,14 +1,15 @@
-# Many fits in one call. Their records are the arrays (coef, stderr, r, z, figures, outcomes).
+# Many fits in one call. Their records are the arrays (coef, stderr, r, z, figures, outcomes, coef_low).
 
 FIGURES = ("nobs", "log_det", "spread", "residual_norm", "dof", "rank")  # as in many/many.h
 NEEDS_OWN_ROWS = PYLSQ_NEEDS_OWN_ROWS
 
 
 cdef tuple new_records(size_t count, size_t triangles, size_t n):
-    require_memory(<double>count * (3 * n + 8) + <double>triangles * n * (n + 1) / 2)
+    require_memory(<double>count * (4 * n + 8) + <double>triangles * n * (n + 1) / 2)
     return (
         new_matrix(count, n), new_matrix(count, n), new_matrix(triangles, n * (n + 1) // 2),
-        new_matrix(count, n + 1), new_matrix(count, PYLSQ_FIGURES), new_vector(count, cnp.NPY_UINT8))
+        new_matrix(count, n + 1), new_matrix(count, PYLSQ_FIGURES), new_vector(count, cnp.NPY_UINT8),
+        np.zeros((count, n)))
 
 
 cdef pylsq_records view_records(tuple records) except *:
@@ -16,14 +17,14 @@ cdef pylsq_records view_records(tuple records) except *:
     cdef cnp.ndarray array
     shapes = [
         (count, n), (count, n), (len(records[2]), n * (n + 1) // 2), (count, n + 1),
-        (count, PYLSQ_FIGURES), (count,)]
+        (count, PYLSQ_FIGURES), (count,), (count, n)]
     for array, shape in zip(records, shapes, strict=True):
         kind = cnp.NPY_FLOAT64 if len(shape) == 2 else cnp.NPY_UINT8
         if (<object>array).shape != shape or cnp.PyArray_TYPE(array) != <int>kind or not cnp.PyArray_ISCARRAY_RO(array):
             raise ValueError("the arrays of this batch have shapes that no batch has")
     return pylsq_records(
         doubles(records[0]), doubles(records[1]), doubles(records[2]), doubles(records[3]),
-        doubles(records[4]), <unsigned char *>doubles(records[5]))
+        doubles(records[4]), <unsigned char *>doubles(records[5]), doubles(records[6]))
 
 
 cdef const ptrdiff_t *indexes_of(cnp.ndarray array, size_t count) except? NULL:

@@ -8,11 +8,10 @@ cdef extern from "many/many.h" nogil:
 
     ctypedef struct pylsq_triangle:
         size_t n, nobs
-        bint intercept, known_scale
+        bint intercept, known_scale, two_words
         double log_det
         double *r
         double *origin
-    double pylsq_triangle_top(const pylsq_triangle *, size_t)
     pylsq_status pylsq_triangle_create(size_t, bint, pylsq_triangle **)
     void pylsq_triangle_free(pylsq_triangle *)
     pylsq_status pylsq_triangle_add(pylsq_triangle *, const pylsq_rows *, pylsq_monitor *)
@@ -20,6 +19,7 @@ cdef extern from "many/many.h" nogil:
     pylsq_status pylsq_triangle_fit_as_requested(
         const pylsq_triangle *, double, pylsq_request, pylsq_monitor *, pylsq_result **)
     pylsq_dense pylsq_triangle_matrix(const pylsq_triangle *)
+    pylsq_dense pylsq_triangle_of_model(const pylsq_triangle *)
     pylsq_dense pylsq_triangle_baseline(const pylsq_triangle *)
 
     enum:
@@ -35,6 +35,7 @@ cdef extern from "many/many.h" nogil:
         double *z
         double *figures
         unsigned char *outcomes
+        double *coef_low
     ctypedef struct pylsq_many:
         pylsq_rows rows
         bint drop_nan

@@ -26,11 +26,12 @@ cdef class Triangle:
         cdef Call call
         cdef size_t n = self.triangle.n
         cdef Triangle both = Triangle(n - self.triangle.intercept, self.triangle.intercept)
+        cdef pylsq_dense r = pylsq_triangle_matrix(self.triangle)
         cdef double *values = both.triangle.r
         cdef double *origin = both.triangle.origin
         both.triangle[0] = self.triangle[0]
-        both.triangle.r = <double *>memcpy(values, self.triangle.r, padded(n + 1) * (n + 1) * sizeof(double))
-        both.triangle.origin = <double *>memcpy(origin, self.triangle.origin, (n + 1) * sizeof(double))
+        both.triangle.r = <double *>memcpy(values, r.data, r.ld * r.cols * sizeof(double))
+        both.triangle.origin = <double *>memcpy(origin, self.triangle.origin, r.cols * sizeof(double))
         begin_call(&call, <double>n * n * n)
         end_call(&call, pylsq_triangle_merge(both.triangle, other.triangle))
         return both
@@ -63,39 +64,34 @@ cdef class Triangle:
         return solution
 
     def export(self):
-        """The triangle is about zero. `shift` has its origin, and its first row about that."""
-        cdef size_t j, p = self.triangle.n + 1
         cdef pylsq_dense r = pylsq_triangle_matrix(self.triangle)
-        cdef cnp.ndarray triangle = upper_values(r), shift = new_matrix(2, p)
-        for j in range(p):
-            doubles(triangle)[j * (j + 1) // 2] = pylsq_triangle_top(self.triangle, j)
-            doubles(shift)[j] = self.triangle.origin[j]
-            doubles(shift)[p + j] = dense_at(r, 0, j)[0]
         return dict(
             nobs=self.triangle.nobs,
             known_scale=self.triangle.known_scale,
+            two_words=self.triangle.two_words,
             log_det=self.triangle.log_det,
-            triangle=triangle,
-            shift=shift,
+            triangle=upper_values(r),
+            origin=filled_from(new_vector(r.cols - 1), self.triangle.origin + 1),
             baseline=upper_values(pylsq_triangle_baseline(self.triangle)),
         )
 
     @staticmethod
     def restore(size_t columns, bint intercept, dict state not None):
-        p = int(columns) + intercept + 1
-        values = checked(state["triangle"], (p * (p + 1) // 2,))
+        """With no origin, as in format 1, the triangle has ones only for an intercept."""
+        shifted = state["origin"] is not None
+        order = int(columns) + 1 + (shifted or intercept)
+        values = checked(state["triangle"], (order * (order + 1) // 2,))
         cdef Triangle made = Triangle(columns, intercept)
         made.triangle.nobs = state["nobs"]
         made.triangle.known_scale = state["known_scale"]
+        made.triangle.two_words = state["two_words"]
         made.triangle.log_det = state["log_det"]
-        set_upper(pylsq_triangle_matrix(made.triangle), values)
+        if shifted:
+            copy_in(made.triangle.origin + 1, state["origin"], (order - 1,))
+            set_upper(pylsq_triangle_matrix(made.triangle), values)
+        else:
+            set_upper(pylsq_triangle_of_model(made.triangle), values)
         set_upper(pylsq_triangle_baseline(made.triangle), checked(state["baseline"], (3,)))
-        if state["shift"] is not None:
-            origin, top = checked(state["shift"], (2, p))
-            copy_in(made.triangle.origin, origin, (p,))
-            made.triangle.origin[0] = 0
-            for j in range(p):
-                copy_in(dense_at(pylsq_triangle_matrix(made.triangle), 0, j), top[j:j + 1], (1,))
         return made
 
 

@@ -65,6 +65,7 @@ class Records(NamedTuple):
     y_columns: Floats
     figures: Floats
     status: NDArray[np.uint8]
+    coef_low: Floats
 
 
 class Model(NamedTuple):
@@ -271,6 +272,8 @@ class BatchFit:
         from pylsq._regularization.penalties import Tikhonov, TruncatedSVD
 
         state = upgraded(state, "this batch")
+        if state["coef_low"] is None:
+            state = {**state, "coef_low": np.zeros(np.shape(state["coef"]))}
         records = Records(*(np.array(state[name], order="C") for name in Records._fields))
         triangle_of, penalty = state["triangle_of"], state["penalty"]
         if triangle_of is not None:

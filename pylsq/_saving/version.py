@@ -10,6 +10,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "unfitted": None,
     "residual_tests": None,
     "chosen_by": None,
+    "coef_low": None,  # of a batch
     "imprecise": False,
     "units": None,
     "x_low": None,
@@ -32,5 +33,6 @@ def upgraded(state: dict[str, Any], what: str) -> dict[str, Any]:
     if state["format"] == 1:
         state = {**_ADDED_IN_2, **state, "format": 2}
         if "levels" in state:
-            state["levels"] = [level and {**level, "shift": None} for level in state["levels"]]
+            added = {"origin": None, "two_words": False}
+            state["levels"] = [level and {**level, **added} for level in state["levels"]]
     return state

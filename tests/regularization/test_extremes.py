@@ -130,10 +130,11 @@ def test_powers_that_only_look_dependent_warn():
 def test_the_rounding_of_large_twins_is_not_taken_for_a_small_column(penalty):
     X, y = problems.gaussian(12, 3)
     X = np.column_stack([X, 2 * X[:, 0]])
-    fit = pylsq.fit(X * [1e3, 1, 1, 1e3], y, penalty=penalty)
-    assert fit.coef[3] == pytest.approx(2 * fit.coef[0], rel=1e-6)
-    with pytest.warns(pylsq.RankWarning):
-        pylsq.fit(X * [2.0**40, 1, 1, 2.0**40], y, penalty=penalty)
+    for size in (1e3, 2.0**40):
+        fit = pylsq.fit(X * [size, 1, 1, size], y, penalty=penalty)
+        merged = X[:, :3] * [np.sqrt(5) * size, 1, 1]
+        true = exact.restricted(merged, y, getattr(penalty, "beta", 0)).coef
+        assert_allclose(fit.coef, true[[0, 1, 2, 0]] * [0.2**0.5, 1, 1, 0.8**0.5], rtol=1e-8)
 
 
 def test_a_second_constant_is_truncated_without_a_warning():
