@@ -23,7 +23,6 @@ if _TYPE_CHECKING:
     from pylsq import dask as dask
     from pylsq._curves.approximation import chebyshev_approx
     from pylsq._curves.fitting import fit_curve, fit_poly
-    from pylsq._curves.result import CurveFit
     from pylsq._curves.selection import Selection, select_degree, select_terms
     from pylsq._dropins.lstsq import lstsq
     from pylsq._dropins.polyfit import polyfit
@@ -34,6 +33,9 @@ if _TYPE_CHECKING:
     from pylsq._many.groups import fit_groups
     from pylsq._many.result import BatchFit, Status
     from pylsq._many.rolling import fit_rolling
+    from pylsq._model.conditions import Slope, Through
+    from pylsq._model.penalties import Tikhonov, TruncatedSVD, difference_matrix
+    from pylsq._model.restricted import Regularization
     from pylsq._multivariate.decorrelator import Decorrelator
     from pylsq._multivariate.equilibrate import Equilibration, equilibrate
     from pylsq._multivariate.fitting import DecorrelatedFit, fit_decorrelated
@@ -43,13 +45,11 @@ if _TYPE_CHECKING:
     from pylsq._realtime.kalman import Kalman
     from pylsq._realtime.riccati import SteadyState
     from pylsq._realtime.rls import RLS
-    from pylsq._regularization.conditions import Slope, Through
     from pylsq._regularization.path import TikhonovPath, tikhonov_path
-    from pylsq._regularization.penalties import Tikhonov, TruncatedSVD, difference_matrix
-    from pylsq._regularization.record import Regularization
+    from pylsq._results.curve import CurveFit
     from pylsq._results.fit import Fit
-    from pylsq._results.values import Band, Influence
     from pylsq._saving.files import load, save
+    from pylsq._views.values import Band, Influence
 
 __version__ = _version()
 
@@ -57,7 +57,7 @@ __version__ = _version()
 _HOMES = {
     "_curves.approximation": ("chebyshev_approx",),
     "_curves.fitting": ("fit_curve", "fit_poly"),
-    "_curves.result": ("CurveFit",),
+    "_results.curve": ("CurveFit",),
     "_curves.selection": ("Selection", "select_degree", "select_terms"),
     "_dropins.lstsq": ("lstsq",),
     "_dropins.polyfit": ("polyfit",),
@@ -77,12 +77,12 @@ _HOMES = {
     "_realtime.kalman": ("Kalman",),
     "_realtime.riccati": ("SteadyState",),
     "_realtime.rls": ("RLS",),
-    "_regularization.conditions": ("Slope", "Through"),
+    "_model.conditions": ("Slope", "Through"),
     "_regularization.path": ("TikhonovPath", "tikhonov_path"),
-    "_regularization.penalties": ("Tikhonov", "TruncatedSVD", "difference_matrix"),
-    "_regularization.record": ("Regularization",),
+    "_model.penalties": ("Tikhonov", "TruncatedSVD", "difference_matrix"),
+    "_model.restricted": ("Regularization",),
     "_results.fit": ("Fit",),
-    "_results.values": ("Band", "Influence"),
+    "_views.values": ("Band", "Influence"),
     "_saving.files": ("load", "save"),
 }
 _SUBMODULES = ("basis", "compat", "dask")

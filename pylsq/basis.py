@@ -1,8 +1,8 @@
 """Bases for `pylsq.fit_curve`."""
 
-from pylsq._curves.basis import Basis
-from pylsq._curves.families import Fourier, Functions, Powers
-from pylsq._curves.orthogonal import Chebyshev, Forsythe, Hermite, Legendre
+from pylsq._model.basis import Basis
+from pylsq._model.families import Fourier, Functions, Powers
+from pylsq._model.orthogonal import Chebyshev, Forsythe, Hermite, Legendre
 
 __all__ = [
     "Basis",

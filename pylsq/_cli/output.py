@@ -10,10 +10,10 @@ import numpy as np
 
 from pylsq._cli.messages import Refusal, needs_extra
 from pylsq._cli.model import Result, with_lines
-from pylsq._results.doubts.wording import Doubt, for_command_line
 from pylsq._results.fit import Fit
-from pylsq._results.report import Report
-from pylsq._results.text import render_text
+from pylsq._views.doubts.wording import Doubt, for_command_line
+from pylsq._views.report import Report
+from pylsq._views.text import render_text
 
 _MEMBERS = "coef stderr cov nobs dof rank chi2 reduced_chi2 chi2_pvalue scale r2"
 

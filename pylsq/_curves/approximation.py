@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylsq._curves.families import evaluate
 from pylsq._curves.fitting import Curve
-from pylsq._curves.orthogonal import Chebyshev
-from pylsq._curves.result import CurveFit
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, warn_of_doubts
 from pylsq._inputs import abscissa, arrays, options, pairing
@@ -19,7 +16,10 @@ from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.rows import Observed
 from pylsq._inputs.units import warn_if_misleading
+from pylsq._model.families import evaluate
+from pylsq._model.orthogonal import Chebyshev
 from pylsq._public import public
+from pylsq._results.curve import CurveFit
 
 
 def _samples(pair: Any) -> tuple[Given, Given]:

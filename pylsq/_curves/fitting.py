@@ -8,9 +8,6 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylsq._curves.basis import Basis, Data, Terms, check_size
-from pylsq._curves.families import Powers
-from pylsq._curves.result import CurveFit
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve, warn_of_doubts
 from pylsq._inputs import abscissa, options
@@ -18,7 +15,10 @@ from pylsq._inputs.labels import UNNAMED, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows, rows_in_use
 from pylsq._inputs.units import UNKNOWN, Unit
+from pylsq._model.basis import Basis, Data, Terms, check_size
+from pylsq._model.families import Powers
 from pylsq._public import public
+from pylsq._results.curve import CurveFit
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Constraints, Penalty

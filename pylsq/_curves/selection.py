@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylsq._curves.basis import check_size
-from pylsq._curves.families import Powers
 from pylsq._curves.fitting import Curve
-from pylsq._curves.result import CurveFit
 from pylsq._errors import Contradiction, LinAlgError
 from pylsq._fitting.solving import Method, warn_of_doubts
 from pylsq._inputs import options
 from pylsq._inputs.rows import Observed
+from pylsq._model.basis import check_size
+from pylsq._model.families import Powers
 from pylsq._public import public
+from pylsq._results.curve import CurveFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,7 +78,7 @@ class Selection:
         return plot_selection(ax, self)
 
     def __str__(self) -> str:
-        from pylsq._results.text import aligned
+        from pylsq._views.text import aligned
 
         rows = [
             (

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._curves.fitting import fit_poly
-from pylsq._curves.result import CurveFit
 from pylsq._errors import warn
 from pylsq._inputs import arrays, options
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.samples import as_vector
-from pylsq._regularization.penalties import Tikhonov
-from pylsq._results.text import aligned
+from pylsq._model.penalties import Tikhonov
+from pylsq._results.curve import CurveFit
+from pylsq._views.text import aligned
 
 _POINTS, _DRAWN_POINTS = 100, 2000
 _MARGIN = 0.05
@@ -56,7 +56,7 @@ def _where_defined(x: Floats, exponents: Floats) -> Floats:
 
 def _draw(number: int, fit: CurveFit, grid: Floats) -> None:
     from pylsq._plots.axes import load_pyplot
-    from pylsq._plots.fits import plot_curve
+    from pylsq._views.figures import plot_curve
 
     figure = load_pyplot().figure(number, clear=True, layout="constrained")
     plot_curve(figure.add_subplot(), fit, grid=grid)

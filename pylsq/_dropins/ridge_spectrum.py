@@ -7,8 +7,8 @@ import numpy as np
 from pylsq._dropins.samples import Estimates, Samples
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats
+from pylsq._model.penalties import Tikhonov
 from pylsq._regularization.path import Spectrum
-from pylsq._regularization.penalties import Tikhonov
 from pylsq._regularization.request import Request
 
 

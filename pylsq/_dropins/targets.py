@@ -16,7 +16,7 @@ from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve
 from pylsq._inputs.arrays import Floats, Readable
 from pylsq._many.batch import fit_batch
-from pylsq._regularization.penalties import Tikhonov
+from pylsq._model.penalties import Tikhonov
 
 _REDUCE_FROM = 2000  # rows
 _FAR = 1e3  # a mean over a spread

@@ -12,7 +12,7 @@ from pylsq._results.fit import Fit
 
 if TYPE_CHECKING:
     from pylsq._inputs.labels import Unknowns
-    from pylsq._regularization.record import Restricted
+    from pylsq._model.restricted import Restricted
     from pylsq._regularization.request import Tabulate
 
 _AnyFit = TypeVar("_AnyFit", bound=Fit)
@@ -51,7 +51,7 @@ class Method(NamedTuple):
 
     def matched(self, coefficients: Unknowns, intercept: bool = False) -> Method:
         """With the penalty and the constraints in the order and the units of these."""
-        from pylsq._regularization.matching import matched_constraints, matched_penalty
+        from pylsq._model.matching import matched_constraints, matched_penalty
 
         return self._replace(
             penalty=matched_penalty(self.penalty, coefficients, intercept),
@@ -79,11 +79,11 @@ def solve(
 def warn_of_doubts(fit: _AnyFit, stacklevel: int = 3) -> _AnyFit:
     """Those grave enough not to wait for the summary. By default, at a public function's caller."""
     if not fit._solution.trustworthy or fit._solution.imprecise:
-        from pylsq._results.doubts import rank_doubts
+        from pylsq._views.doubts import rank_doubts
 
         warnings.warn(" ".join(rank_doubts(fit)), RankWarning, stacklevel=stacklevel)
     if fit._restricted is not None and fit._restricted.at_end:
-        from pylsq._results.doubts.restriction import end_doubt
+        from pylsq._views.doubts.restriction import end_doubt
 
         warnings.warn(end_doubt(fit._restricted).message, UserWarning, stacklevel=stacklevel)
     return fit

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pylsq._errors import warn
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, warn_of_doubts
+from pylsq._format import FORMAT_VERSION, upgraded
 from pylsq._inputs import options, pairing
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Given
@@ -23,7 +24,6 @@ from pylsq._inputs.units import conversion
 from pylsq._many.rowless import NoiseKind, rowless_fit
 from pylsq._public import public
 from pylsq._results.fit import Fit
-from pylsq._saving.version import FORMAT_VERSION, upgraded
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Penalty, Request

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylsq._ext import core
+from pylsq._format import FORMAT_VERSION, upgraded
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.labels import Labels, default_names
 from pylsq._many.rowless import NoiseKind, real_spread, rowless_fit
 from pylsq._public import public
 from pylsq._results.fit import Fit
-from pylsq._results.values import frozen
-from pylsq._saving.version import FORMAT_VERSION, upgraded
+from pylsq._views.values import frozen
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Request
@@ -82,7 +82,7 @@ class Model(NamedTuple):
         """With the penalty in the order and the units of the coefficients."""
         if self.penalty is None:
             return self
-        from pylsq._regularization.matching import matched_penalty
+        from pylsq._model.matching import matched_penalty
 
         coefficients = self.labels.unknowns(self.n, self.intercept)
         return self._replace(penalty=matched_penalty(self.penalty, coefficients, self.intercept))
@@ -269,7 +269,7 @@ class BatchFit:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        from pylsq._regularization.penalties import Tikhonov, TruncatedSVD
+        from pylsq._model.penalties import Tikhonov, TruncatedSVD
 
         state = upgraded(state, "this batch")
         if state["coef_low"] is None:

@@ -11,10 +11,10 @@ from pylsq._ext import core
 from pylsq._inputs.arrays import Floats, Readable
 from pylsq._inputs.labels import Labels
 from pylsq._results.fit import Fit
-from pylsq._results.recalled import Recalled
+from pylsq._views.record import Recalled
 
 if TYPE_CHECKING:
-    from pylsq._regularization.record import Restricted
+    from pylsq._model.restricted import Restricted
 
 _ROUNDING = 16 * sys.float_info.epsilon
 

@@ -18,7 +18,7 @@ from pylsq._inputs.new_rows import new_rows
 from pylsq._inputs.rows import as_design
 from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
 from pylsq._public import public
-from pylsq._results.values import frozen
+from pylsq._views.values import frozen
 
 _DEPENDENT = 1e-11  # of a column, as in a fit's rank
 

@@ -23,11 +23,11 @@ from pylsq._multivariate import polynomial
 from pylsq._multivariate.decorrelator import Decorrelator, read_table
 from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
 from pylsq._multivariate.ranks import rank_error
+from pylsq._numerics import distributions
 from pylsq._public import public
-from pylsq._results import distributions
-from pylsq._results.doubts.wording import Doubt
 from pylsq._results.fit import Fit
-from pylsq._results.values import Band, BandKind, frozen
+from pylsq._views.doubts.wording import Doubt
+from pylsq._views.values import Band, BandKind, frozen
 
 
 @public

@@ -1,1 +1,1 @@
-"""Figures, through matplotlib, which is imported on first use."""
+"""Figures of plain arrays, through matplotlib, which is imported on first use."""

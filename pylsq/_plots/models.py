@@ -11,8 +11,8 @@ from pylsq._plots.axes import MOST_LABELS, given_or_new, plain_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pylsq._curves.basis import Basis
     from pylsq._curves.selection import Selection
+    from pylsq._model.basis import Basis
 
 
 def plot_basis(ax: Axes | None, basis: Basis, domain: tuple[float, float]) -> Axes:

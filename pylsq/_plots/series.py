@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from pylsq._inputs import options
 from pylsq._inputs.arrays import Readable
+from pylsq._numerics.distributions import interval_factor
 from pylsq._plots.axes import MOST_LABELS, given_or_new, plain_text
-from pylsq._results.distributions import interval_factor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,9 @@ import numpy as np
 
 from pylsq._inputs import options
 from pylsq._inputs.arrays import Floats
+from pylsq._numerics import distributions
 from pylsq._public import public
-from pylsq._results import distributions
-from pylsq._results.values import frozen
+from pylsq._views.values import frozen
 
 
 def _with_error(value: float, stderr: float) -> str:

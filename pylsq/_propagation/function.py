@@ -10,8 +10,8 @@ import numpy as np
 from pylsq._inputs import arrays
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.gate import read
-from pylsq._propagation.differences import CONVERGED, EPSILON, derivative_along
-from pylsq._propagation.noise import Line
+from pylsq._numerics.differences import CONVERGED, EPSILON, derivative_along
+from pylsq._numerics.rounding import Line
 
 
 class Slopes(NamedTuple):

@@ -11,11 +11,11 @@ import numpy as np
 from pylsq._ext import core
 from pylsq._inputs import options
 from pylsq._inputs.arrays import Floats, Mask
-from pylsq._propagation.differences import EPSILON
+from pylsq._numerics.differences import EPSILON
 from pylsq._propagation.estimate import Estimate
 from pylsq._propagation.function import Function, Slopes
 from pylsq._propagation.rounded_cov import check_rounding
-from pylsq._results.values import frozen
+from pylsq._views.values import frozen
 
 DEFAULT_SAMPLES = 100_000
 _TOLERANCE = 1e-2  # on the bound of a standard error's own error: the two digits that are printed

@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 
 from pylsq._inputs.arrays import Floats
-from pylsq._propagation.differences import EPSILON
+from pylsq._numerics.differences import EPSILON
 from pylsq._propagation.function import Function
 
 _TOLERANCE = 0.02  # of a variance: the two digits of its root that are printed
@@ -46,7 +46,7 @@ def check_rounding(
     )
     lost = np.flatnonzero((floor > np.sqrt(_TOLERANCE) * stderr) & ~is_exact)
     if lost.size:
-        from pylsq._results.doubts.wording import doubt
+        from pylsq._views.doubts.wording import doubt
 
         found = doubt("rounding/cov", floor=floor[lost[0]], stderr=stderr[lost[0]])
         warnings.warn(found.message, UserWarning, stacklevel=4)

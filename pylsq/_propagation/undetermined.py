@@ -8,7 +8,7 @@ import numpy as np
 
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats, Mask
-from pylsq._propagation.differences import EPSILON
+from pylsq._numerics.differences import EPSILON
 from pylsq._propagation.function import Function
 
 if TYPE_CHECKING:

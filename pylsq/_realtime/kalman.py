@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from pylsq._ext import core
+from pylsq._format import FORMAT_VERSION, upgraded
 from pylsq._inputs import pairing, state_space
 from pylsq._inputs.channels import Channel
 from pylsq._inputs.gate import read
@@ -16,7 +17,6 @@ from pylsq._inputs.samples import in_precision, precision, read_sample
 from pylsq._public import public
 from pylsq._realtime.histories import KalmanHistory
 from pylsq._realtime.riccati import SteadyState, find_steady_state
-from pylsq._saving.version import FORMAT_VERSION, upgraded
 
 
 class _Matrix:

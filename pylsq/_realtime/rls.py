@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from pylsq._ext import core
+from pylsq._format import FORMAT_VERSION, upgraded
 from pylsq._inputs import arrays, noise, options, pairing
 from pylsq._inputs.channels import Channel
 from pylsq._inputs.gate import read
@@ -27,7 +28,6 @@ from pylsq._inputs.samples import (
 from pylsq._public import public
 from pylsq._realtime.histories import RLSHistory
 from pylsq._results.fit import Fit
-from pylsq._saving.version import FORMAT_VERSION, upgraded
 
 _KEEPABLE = ("coef", "innovations", "gain", "stderr", "predict_stderr")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats
-from pylsq._regularization.record import Restricted, times_root
+from pylsq._model.restricted import Restricted, times_root
 
 _ROUNDING = 4 * np.finfo(float).eps
 

@@ -15,14 +15,14 @@ from pylsq._inputs import arrays, options
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.labels import NOT_KEPT, Labels, Unknowns
 from pylsq._inputs.rows import Observed, read_rows
+from pylsq._model.matching import matched_penalty
+from pylsq._model.penalties import Tikhonov
+from pylsq._model.restricted import tikhonov_filter
 from pylsq._public import public
-from pylsq._regularization.matching import matched_penalty
-from pylsq._regularization.penalties import Tikhonov
-from pylsq._regularization.record import tikhonov_filter
 from pylsq._regularization.request import Request
-from pylsq._results.doubts import rank_doubts
 from pylsq._results.fit import Fit
-from pylsq._results.values import frozen
+from pylsq._views.doubts import rank_doubts
+from pylsq._views.values import frozen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,9 +12,9 @@ from pylsq._errors import Contradiction, LinAlgError
 from pylsq._ext import core
 from pylsq._inputs import arrays
 from pylsq._inputs.arrays import Floats
-from pylsq._regularization.conditions import Slope, Through, given_parts
-from pylsq._regularization.penalties import Tikhonov, TruncatedSVD
-from pylsq._regularization.record import Restricted
+from pylsq._model.conditions import Slope, Through, given_parts
+from pylsq._model.penalties import Tikhonov, TruncatedSVD
+from pylsq._model.restricted import Restricted
 
 Penalty: TypeAlias = Tikhonov | TruncatedSVD
 Constraints: TypeAlias = tuple[ArrayLike, ArrayLike] | Sequence[Through | Slope] | Through | Slope

@@ -1,1 +1,1 @@
-"""Results, their statistics, and how they are shown."""
+"""`Fit` and `CurveFit`: thin classes over the record of a fit."""

@@ -9,26 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
+from pylsq._format import FORMAT_VERSION, upgraded
 from pylsq._inputs import noise, options
 from pylsq._inputs.given import Floats, Given, Readable
 from pylsq._inputs.labels import Labels, Unknowns, default_names
 from pylsq._inputs.new_rows import new_rows
+from pylsq._numerics import distributions
 from pylsq._public import public
-from pylsq._results import bands, distributions
-from pylsq._results.coefficients import Coefficients
-from pylsq._results.recalled import NOTHING_RECALLED, Recalled, ResidualTests
-from pylsq._results.values import BAND_KINDS, Band, BandKind, Influence, frozen
-from pylsq._saving.version import FORMAT_VERSION, upgraded
+from pylsq._views import bands
+from pylsq._views.coefficients import Coefficients
+from pylsq._views.record import NOTHING_RECALLED, Recalled, ResidualTests
+from pylsq._views.values import BAND_KINDS, Band, BandKind, Influence, frozen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import NDArray
 
+    from pylsq._model.restricted import Regularization, Restricted
     from pylsq._propagation.estimate import Estimate
-    from pylsq._regularization.record import Regularization, Restricted
-    from pylsq._results.doubts.evidence import Evidence
-    from pylsq._results.doubts.wording import Doubt
-    from pylsq._results.report import Report
+    from pylsq._views.doubts.evidence import Evidence
+    from pylsq._views.doubts.wording import Doubt
+    from pylsq._views.report import Report
 
 
 @public
@@ -86,7 +87,7 @@ class Fit(Coefficients):
 
         Each has a `kind`, a short name that stays the same between releases, and a `message`.
         """
-        from pylsq._results.doubts.review import all_doubts
+        from pylsq._views.doubts.review import all_doubts
 
         def compute() -> tuple[Doubt, ...]:
             spread_norm, tests = self._compare_with_y()[1], self._residual_tests()
@@ -96,13 +97,13 @@ class Fit(Coefficients):
         return self._cached("doubts", compute)
 
     def _evidence(self) -> Evidence:
-        from pylsq._results.doubts.evidence import Evidence
+        from pylsq._views.doubts.evidence import Evidence
 
         parts = self._solution, self._shown, self.names, self._restricted
         return Evidence(*parts, self._recalled.chosen_by, self._CONSTANT)
 
     def _residual_tests(self) -> ResidualTests:
-        from pylsq._results.doubts.patterns import examine_residuals
+        from pylsq._views.doubts.patterns import examine_residuals
 
         is_biased = self._restricted is not None and self._restricted.is_biased
         return self._recalled.residual_tests or self._cached(
@@ -324,7 +325,7 @@ class Fit(Coefficients):
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots.fits import plot_agreement
+        from pylsq._views.figures import plot_agreement
 
         return plot_agreement(ax, self)
 
@@ -343,7 +344,7 @@ class Fit(Coefficients):
         -------
         ndarray of matplotlib.axes.Axes, shape (5,)
         """
-        from pylsq._plots.diagnostics import plot_diagnostics
+        from pylsq._views.diagnostics import plot_diagnostics
 
         return plot_diagnostics(axes, self)
 
@@ -352,7 +353,7 @@ class Fit(Coefficients):
         return []
 
     def _report(self) -> Report:
-        from pylsq._results.report import build_report
+        from pylsq._views.report import build_report
 
         return build_report(self)
 
@@ -364,14 +365,14 @@ class Fit(Coefficients):
         str
             What ``print(fit)`` shows.
         """
-        from pylsq._results.text import render_text
+        from pylsq._views.text import render_text
 
         return render_text(self._report())
 
     __str__ = summary
 
     def _repr_html_(self) -> str:
-        from pylsq._results.html import render_html
+        from pylsq._views.html import render_html
 
         return render_html(self._report())
 
@@ -395,7 +396,7 @@ class Fit(Coefficients):
         state = upgraded(state, "this fit")
         solution, restricted = core.restore(state), None
         if state["restriction"] is not None:
-            from pylsq._regularization.record import Restricted
+            from pylsq._model.restricted import Restricted
 
             restricted = Restricted.restored(state["restriction"], solution.n)
         labels = Labels.restored(state, solution.n)

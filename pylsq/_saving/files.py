@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import pylsq
+from pylsq._format import FORMAT_VERSION, check_version
 from pylsq._public import public
 from pylsq._saving import archive
-from pylsq._saving.version import FORMAT_VERSION, check_version
 
 # A file can name nothing but these.
 _KINDS = ("CurveFit", "Fit", "BatchFit", "Accumulator", "RLS", "Kalman")

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from uncertainties import umath
 
 import pylsq
-from pylsq._propagation.differences import differentiate
+from pylsq._numerics.differences import differentiate
 
 from support import exact, problems
 

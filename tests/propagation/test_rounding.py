@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pylsq
-from pylsq._propagation.differences import differentiate
+from pylsq._numerics.differences import differentiate
 
 SIMULATED = {"method": "montecarlo", "samples": 2000, "rng": 0}
 

@@ -12,8 +12,8 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import pylsq
-from pylsq._results.doubts import wording
-from pylsq._results.doubts.coverage import miss_rates
+from pylsq._views.doubts import wording
+from pylsq._views.doubts.coverage import miss_rates
 from pylsq.basis import Fourier, Powers
 
 RNG = np.random.default_rng(0)

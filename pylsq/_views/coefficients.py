@@ -10,9 +10,9 @@ import numpy as np
 from pylsq._ext import core
 from pylsq._inputs import options
 from pylsq._inputs.arrays import Floats, Mask
-from pylsq._results import distributions
-from pylsq._results.quality import Quality
-from pylsq._results.values import frozen
+from pylsq._numerics import distributions
+from pylsq._views.quality import Quality
+from pylsq._views.values import frozen
 
 
 class Coefficients(Quality):

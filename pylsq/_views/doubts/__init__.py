@@ -1,7 +1,7 @@
 """Whatever should make the reader doubt a fit. `review` finds it, and `wording` says it."""
 
-from pylsq._results.doubts.evidence import Reviewable
-from pylsq._results.doubts.review import grave_doubts
+from pylsq._views.doubts.evidence import Reviewable
+from pylsq._views.doubts.review import grave_doubts
 
 
 def rank_doubts(fit: Reviewable) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from pylsq._ext.core import Solution
-from pylsq._results.doubts.wording import Doubt
+from pylsq._views.doubts.wording import Doubt
 
 if TYPE_CHECKING:
     from pylsq._results.fit import Fit

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pylsq._results import distributions
-from pylsq._results.doubts.coverage import correlation_doubts, leverage_doubts
-from pylsq._results.doubts.evidence import RARE, UNCOMMON, Evidence
-from pylsq._results.doubts.restriction import restriction_doubts
-from pylsq._results.doubts.wording import Doubt, doubt, listing
-from pylsq._results.recalled import ResidualTests
+from pylsq._numerics import distributions
+from pylsq._views.doubts.coverage import correlation_doubts, leverage_doubts
+from pylsq._views.doubts.evidence import RARE, UNCOMMON, Evidence
+from pylsq._views.doubts.restriction import restriction_doubts
+from pylsq._views.doubts.wording import Doubt, doubt, listing
+from pylsq._views.record import ResidualTests
 
 _HIGH_INFLATION = 1e3  # of a standard error, by the other columns: three digits cancel
 _FEW_DOF = 3  # the estimated scale is then uncertain by 40%

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylsq._curves.basis import Basis, Terms, check_size
 from pylsq._errors import LinAlgError
 from pylsq._inputs import abscissa, arrays, options
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Mask, Readable
 from pylsq._inputs.units import UNKNOWN, Unit, product, warn_if_misleading
+from pylsq._model.basis import Basis, Terms, check_size
 
 _LEAST_POWER = -290  # decimal exponent, below which a column has lost digits to underflow
 
@@ -217,7 +217,7 @@ class Functions(Basis):
 
             column = np.full(len(x), np.nan)
             if order:
-                from pylsq._propagation.differences import differentiate
+                from pylsq._numerics.differences import differentiate
 
                 column[known] = differentiate(values, points, order, reach)
             else:

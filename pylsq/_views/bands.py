@@ -11,11 +11,11 @@ import numpy as np
 
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats
-from pylsq._results import distributions
-from pylsq._results.recalled import ResidualTests
+from pylsq._numerics import distributions
+from pylsq._views.record import ResidualTests
 
 if TYPE_CHECKING:
-    from pylsq._regularization.record import Restricted
+    from pylsq._model.restricted import Restricted
 
 # Whoever asks for robust errors suspects unequal noise already, so less evidence will do. Under
 # HAC, correlation makes chance look like evidence.
@@ -24,7 +24,7 @@ _CALLER_OF_BAND = 5  # frames up from a warning
 
 
 def _warn(case: str, **details: object) -> None:
-    from pylsq._results.doubts.wording import doubt
+    from pylsq._views.doubts.wording import doubt
 
     warnings.warn(doubt(case, **details).message, UserWarning, stacklevel=_CALLER_OF_BAND)
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pylsq._curves.result import CurveFit
 from pylsq._inputs.arrays import Floats, Mask
+from pylsq._numerics.distributions import interval_factor
 from pylsq._plots.axes import load_pyplot, plain_text
-from pylsq._plots.fits import response_name, x_axis
 from pylsq._plots.points import scatter
-from pylsq._results.distributions import interval_factor
-from pylsq._results.residuals import rows_used, standardized
+from pylsq._results.curve import CurveFit
+from pylsq._views.figures import response_name, x_axis
+from pylsq._views.residuals import rows_used, standardized
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pylsq._curves.basis import Basis, Sum
-from pylsq._curves.families import Fourier, Functions, Powers
-from pylsq._curves.orthogonal import Chebyshev, Forsythe, Hermite, Legendre
 from pylsq._inputs import arrays
+from pylsq._model.basis import Basis, Sum
+from pylsq._model.families import Fourier, Functions, Powers
+from pylsq._model.orthogonal import Chebyshev, Forsythe, Hermite, Legendre
 
 _FAMILIES: dict[str, Any] = {
     family.__name__: family for family in (Chebyshev, Forsythe, Fourier, Hermite, Legendre, Powers)

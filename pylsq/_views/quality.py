@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from pylsq._ext.core import Solution
-from pylsq._results import distributions
-from pylsq._results.recalled import Agreement, Recalled
+from pylsq._numerics import distributions
+from pylsq._views.record import Agreement, Recalled
 
 _Value = TypeVar("_Value")
 

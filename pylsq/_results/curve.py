@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylsq._curves.basis import Basis, Sum
-from pylsq._curves.families import Powers
-from pylsq._curves.orthogonal import Polynomials
-from pylsq._curves.state import export_basis, restore_basis
 from pylsq._ext import core
+from pylsq._format import upgraded
 from pylsq._inputs import abscissa, arrays, options, pairing
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given, Readable
 from pylsq._inputs.labels import Labels, Unknowns
+from pylsq._model.basis import Basis, Sum
+from pylsq._model.basis_state import export_basis, restore_basis
+from pylsq._model.families import Powers
+from pylsq._model.orthogonal import Polynomials
 from pylsq._public import public
 from pylsq._results.fit import Fit
-from pylsq._results.recalled import NOTHING_RECALLED, Recalled
-from pylsq._results.values import Band, BandKind, Influence, frozen
-from pylsq._saving.version import upgraded
+from pylsq._views.record import NOTHING_RECALLED, Recalled
+from pylsq._views.values import Band, BandKind, Influence, frozen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pylsq._regularization.record import Restricted
+    from pylsq._model.restricted import Restricted
 
 _MAX_ORDER = 100
 _POLYNOMIALS = ("chebyshev", "legendre", "forsythe")  # the families that can be mapped to powers
@@ -117,7 +117,7 @@ class CurveFit(Fit):
         )
 
     def _x_range(self) -> tuple[float, float]:
-        from pylsq._results.residuals import rows_used
+        from pylsq._views.residuals import rows_used
 
         x = self._x[rows_used(self._solution)]
         return float(x.min()), float(x.max())
@@ -228,7 +228,7 @@ class CurveFit(Fit):
         -------
         Influence
         """
-        from pylsq._results.residuals import rows_used
+        from pylsq._views.residuals import rows_used
 
         used = rows_used(self._solution)
         if x is not None:
@@ -293,7 +293,7 @@ class CurveFit(Fit):
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots.fits import plot_curve
+        from pylsq._views.figures import plot_curve
 
         kinds = (bands,) if isinstance(bands, str) else tuple(bands)
         return plot_curve(ax, self, level, None if bands is _USUAL_BANDS else kinds)

@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 
 from pylsq._ext.core import Solution
 from pylsq._inputs.arrays import Floats, Mask, Readable
-from pylsq._results import distributions
-from pylsq._results.doubts.evidence import RARE, UNCOMMON
-from pylsq._results.recalled import ResidualTests
-from pylsq._results.residuals import rows_used, standardized, stated_deviations
+from pylsq._numerics import distributions
+from pylsq._views.doubts.evidence import RARE, UNCOMMON
+from pylsq._views.record import ResidualTests
+from pylsq._views.residuals import rows_used, standardized, stated_deviations
 
 _LEAST_DOF = 8  # with fewer, no pattern stands out from chance
 _MOST_POWERS = 16  # of x; what varies faster than those shows in bins

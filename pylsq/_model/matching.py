@@ -12,8 +12,8 @@ from pylsq._inputs.gate import read
 from pylsq._inputs.given import Given
 from pylsq._inputs.labels import Unknowns
 from pylsq._inputs.units import Unit, product
-from pylsq._regularization.conditions import Slope, Through, given_parts
-from pylsq._regularization.penalties import Tikhonov
+from pylsq._model.conditions import Slope, Through, given_parts
+from pylsq._model.penalties import Tikhonov
 
 
 def matched_penalty(penalty: Any, coefficients: Unknowns, intercept: bool) -> Any:

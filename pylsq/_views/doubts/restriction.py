@@ -10,9 +10,9 @@ import numpy as np
 
 from pylsq._ext.core import Solution
 from pylsq._inputs.arrays import Floats
-from pylsq._regularization.record import Restricted, tikhonov_filter
-from pylsq._results import distributions
-from pylsq._results.doubts.wording import Doubt, doubt
+from pylsq._model.restricted import Restricted, tikhonov_filter
+from pylsq._numerics import distributions
+from pylsq._views.doubts.wording import Doubt, doubt
 
 _REJECTED = 0.01  # even a constraint that the data barely reject costs a third of the coverage
 _CLEAR_GAP = 3.0  # the least factor by which the ratio at a gap beats the median ratio, squared

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from html import escape
 
-from pylsq._results.report import Report
+from pylsq._views.report import Report
 
 
 def _each(tag: str, texts: Iterable[str]) -> str:

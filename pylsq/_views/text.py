@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
-from pylsq._results.report import Report
+from pylsq._views.report import Report
 
 _BULLET = textwrap.TextWrapper(79, "* ", "  ", break_on_hyphens=False)
 _FIGURES_PER_LINE = 3

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylsq._curves.basis import Basis, Data, Terms, check_size
-from pylsq._curves.families import evaluate
 from pylsq._errors import LinAlgError
 from pylsq._ext import core
 from pylsq._inputs import abscissa, arrays, options
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.gate import read
 from pylsq._inputs.rows import rows_in_use
+from pylsq._model.basis import Basis, Data, Terms, check_size
+from pylsq._model.families import evaluate
 
 _MAX_HERMITE_DEGREE = 500  # beyond it, the first function underflows where the last does not
 

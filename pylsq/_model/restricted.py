@@ -11,7 +11,7 @@ import numpy as np
 
 from pylsq._inputs.arrays import Floats
 from pylsq._public import public
-from pylsq._results.values import frozen
+from pylsq._views.values import frozen
 
 
 @public

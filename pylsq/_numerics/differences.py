@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylsq._inputs.arrays import Floats
-from pylsq._propagation.noise import Line, measure_noise
+from pylsq._numerics.rounding import Line, measure_noise
 
 EPSILON = sys.float_info.epsilon
 CONVERGED = 3e-5  # on an error's bound, which is typically several times the error

@@ -13,14 +13,14 @@ from pylsq._inputs.arrays import Floats, Mask, Readable
 from pylsq._inputs.units import Unit
 from pylsq._plots.axes import given_or_new, plain_text
 from pylsq._plots.points import scatter
-from pylsq._results.bands import is_noise_unequal
-from pylsq._results.residuals import rows_used, stated_deviations
-from pylsq._results.values import BAND_KINDS, Band
+from pylsq._views.bands import is_noise_unequal
+from pylsq._views.residuals import rows_used, stated_deviations
+from pylsq._views.values import BAND_KINDS, Band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pylsq._curves.result import CurveFit
+    from pylsq._results.curve import CurveFit
     from pylsq._results.fit import Fit
 
 _CURVE_POINTS = 2000

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 from pylsq._ext import core
 
 if TYPE_CHECKING:
-    from pylsq._regularization.record import Restricted
+    from pylsq._model.restricted import Restricted
 
 # The share of sound fits that one test may doubt. Together they doubt 2% to 3%.
 RARE = 1e-3

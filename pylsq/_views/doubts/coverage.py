@@ -14,10 +14,10 @@ import numpy as np
 
 from pylsq._ext.core import Solution
 from pylsq._inputs.arrays import Floats, Mask
-from pylsq._results import distributions
-from pylsq._results.doubts.evidence import LEAST_COVERAGE, LEVEL, Evidence
-from pylsq._results.doubts.wording import Doubt, doubt, listing
-from pylsq._results.recalled import ResidualTests
+from pylsq._numerics import distributions
+from pylsq._views.doubts.evidence import LEAST_COVERAGE, LEVEL, Evidence
+from pylsq._views.doubts.wording import Doubt, doubt, listing
+from pylsq._views.record import ResidualTests
 
 _LEAST_AT_WORST_ROW = 0.85  # with many columns, a sound design has one row near 90%
 _TINY = 1e-100  # stands for a part with no mean or no variance

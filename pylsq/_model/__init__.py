@@ -1,0 +1,1 @@
+"""Values that say what to fit: bases, penalties and constraints."""
