@@ -35,7 +35,6 @@ if _TYPE_CHECKING:
     from pylsq._many.rolling import fit_rolling
     from pylsq._model.conditions import Slope, Through
     from pylsq._model.penalties import Tikhonov, TruncatedSVD, difference_matrix
-    from pylsq._model.restricted import Regularization
     from pylsq._multivariate.decorrelator import Decorrelator
     from pylsq._multivariate.equilibrate import Equilibration, equilibrate
     from pylsq._multivariate.fitting import DecorrelatedFit, fit_decorrelated
@@ -49,6 +48,7 @@ if _TYPE_CHECKING:
     from pylsq._results.curve import CurveFit
     from pylsq._results.fit import Fit
     from pylsq._saving.files import load, save
+    from pylsq._views.regularization import Regularization
     from pylsq._views.values import Band, Influence
 
 __version__ = _version()
@@ -80,7 +80,7 @@ _HOMES = {
     "_model.conditions": ("Slope", "Through"),
     "_regularization.path": ("TikhonovPath", "tikhonov_path"),
     "_model.penalties": ("Tikhonov", "TruncatedSVD", "difference_matrix"),
-    "_model.restricted": ("Regularization",),
+    "_views.regularization": ("Regularization",),
     "_results.fit": ("Fit",),
     "_views.values": ("Band", "Influence"),
     "_saving.files": ("load", "save"),

@@ -30,9 +30,9 @@ class Contradiction(ValueError):
         return f"{self.label} contradicts the model or the constraints before it"
 
 
-def warn(message: str) -> None:
-    """A `UserWarning` at the line that called into pylsq, however deep this is."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning at the line that called into pylsq, however deep this is."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "pylsq":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -1,8 +1,31 @@
-"""The version of every object's state, which files and pickles share."""
+"""The format of every object's state, which files and pickles share: its version and its keys."""
 
 from typing import Any
 
 FORMAT_VERSION = 2
+
+
+def _alike(keys: str) -> dict[str, str]:
+    return {key: key for key in keys.split()}
+
+
+# For each part of a state, its keys and the fields that hold them. The keys are in users' files, so
+# when a field is renamed, only its side changes here.
+_FIELDS = {
+    "labels": _alike("names columns response units"),
+    "unit": _alike("text powers scale offset reference clock"),
+    "restriction": {
+        **_alike("kind rule"),
+        "root": "root",
+        **_alike("prior beta rank at_end free penalized values multipliers picard floor"),
+    },
+    "residual_tests": {
+        "curve_pvalue": "curve_pvalue",
+        "spread_pvalue": "variance_pvalue",
+        **_alike("correlation drift outlier"),
+    },
+    "batch": _alike("coef stderr triangles y_columns figures status coef_low"),
+}
 
 # The keys that format 2 added, with what a state of format 1 meant by leaving them out.
 _ADDED_IN_2: dict[str, Any] = {
@@ -36,3 +59,12 @@ def upgraded(state: dict[str, Any], what: str) -> dict[str, Any]:
             added = {"origin": None, "two_words": False}
             state["levels"] = [level and {**level, **added} for level in state["levels"]]
     return state
+
+
+def as_saved(part: str, value: object) -> dict[str, Any]:
+    return {key: getattr(value, field) for key, field in _FIELDS[part].items()}
+
+
+def as_fields(part: str, state: dict[str, Any]) -> dict[str, Any]:
+    """A key that is absent leaves its field to its default."""
+    return {field: state[key] for key, field in _FIELDS[part].items() if key in state}

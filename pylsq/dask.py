@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylsq._fitting.solving import warn_of_doubts
 from pylsq._inputs import noise, options, pairing
 from pylsq._inputs.given import Given
-from pylsq._many.accumulator import Accumulator
+from pylsq._many.accumulator import Accumulator, quiet_fit, request_for
 from pylsq._many.table import check_common_noise
 from pylsq._results.fit import Fit
 
@@ -41,13 +40,13 @@ def _refuse(keywords: dict[str, object]) -> None:
 
 def _try_request(empty: Accumulator, penalty: object, constraints: object, known: bool) -> None:
     """Contradictions, and too high a rank to keep, show only in a solve: so solve a stand-in."""
-    empty._request(penalty, constraints, known)
+    request_for(empty, penalty, constraints, known)
     fixed_rank = isinstance(getattr(penalty, "rank", None), int)
     if constraints is not None or fixed_rank:
         n = empty.n + empty.intercept
         trial = Accumulator(empty.n, empty.intercept)
         trial.add(np.eye(n, empty.n), np.zeros(n))
-        trial._fit(penalty if fixed_rank else None, constraints, None)
+        quiet_fit(trial, penalty if fixed_rank else None, constraints, None)
 
 
 def fit(
@@ -131,4 +130,4 @@ def fit(
     empty.add(**samples, **settings)
     _try_request(empty, penalty, constraints, keyword == "sigma" and not rescale)
     total = reduction.accumulate(empty, arguments, settings)
-    return warn_of_doubts(total._fit(penalty, constraints, rcond))
+    return total.fit(penalty, constraints, rcond=rcond)

@@ -11,7 +11,8 @@ from pylsq._cli.messages import Refusal
 from pylsq._cli.reading import Data
 from pylsq._curves.fitting import powers_of
 from pylsq._inputs import abscissa
-from pylsq._results.fit import Fit
+from pylsq._model.basis import names_in
+from pylsq._results.fit import Fit, record_of
 
 _INDEX = re.compile(r"\b([Rr])ow (\d+)|\b(x|y|sigma)\[(\d+)\]")
 
@@ -42,7 +43,7 @@ def fit(request: Request, data: Data) -> Result:
     try:
         if len(x) == 1:
             terms = request.powers or (1 if request.degree is None else request.degree)
-            names = list(powers_of(terms)._names_in(x_names[0]))
+            names = list(names_in(powers_of(terms), x_names[0]))
             found = pylsq.fit_poly(data.x[0], data.y, terms, sigma=data.sigma, names=names)
         else:
             names = ["constant", *x_names]
@@ -51,6 +52,8 @@ def fit(request: Request, data: Data) -> Result:
     except ValueError as error:
         raise Refusal(with_lines(str(error), data)) from None
     # Arrays carry no names, so give the fit those that a data frame would have.
-    found._labels = found._labels._replace(columns=tuple(data.x_names), response=data.y_name)
+    record = record_of(found)
+    labels = record.labels._replace(columns=tuple(data.x_names), response=data.y_name)
+    found = type(found)(record.changed(labels=labels))
     dated = {name: at for name, at in zip(data.x_names, origins, strict=True) if at is not None}
     return Result(found, data, dated)

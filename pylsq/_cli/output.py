@@ -10,16 +10,16 @@ import numpy as np
 
 from pylsq._cli.messages import Refusal, needs_extra
 from pylsq._cli.model import Result, with_lines
-from pylsq._results.fit import Fit
+from pylsq._results.fit import Fit, record_of
 from pylsq._views.doubts.wording import Doubt, for_command_line
-from pylsq._views.report import Report
+from pylsq._views.report import Report, build_report
 from pylsq._views.text import render_text
 
 _MEMBERS = "coef stderr cov nobs dof rank chi2 reduced_chi2 chi2_pvalue scale r2"
 
 
 def _report(result: Result) -> Report:
-    report = result.fit._report()
+    report = build_report(record_of(result.fit))
     doubts = tuple(
         Doubt(d.kind, with_lines(d.message, result.data)) if d.kind == "outlier" else d
         for d in map(for_command_line, report.doubts)

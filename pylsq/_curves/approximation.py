@@ -111,9 +111,9 @@ def chebyshev_approx(
         )
     else:
         y = np.interp(x, *samples)
-    fit = Curve(
+    record = Curve(
         Given("x", x, units=span.units), Observed(Given("y", y, units=pair and pair[1].units))
     ).fit(basis, Method())
     if samples is not None:
-        fit._solution.forget_errors()
-    return warn_of_doubts(fit)
+        record.solution.forget_errors()
+    return warn_of_doubts(CurveFit(record))

@@ -15,18 +15,32 @@ from pylsq._inputs.labels import UNNAMED, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows, rows_in_use
 from pylsq._inputs.units import UNKNOWN, Unit
-from pylsq._model.basis import Basis, Data, Terms, check_size
-from pylsq._model.families import Powers
+from pylsq._model.basis import (
+    Basis,
+    Data,
+    Terms,
+    all_terms,
+    bound,
+    check_size,
+    families_of,
+    in_unit,
+    inputs,
+    unit_of,
+    unknowns_of,
+    with_origin,
+)
+from pylsq._model.families import Powers, check_underflow
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
+from pylsq._views.record import CURVE_DEFAULTS, FitRecord, pack
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Constraints, Penalty
 
-_MAPPABLE = 2.0**900
+_MAPPABLE = 2.0**900  # x beyond it, or a range below its inverse, overflows the map onto [-1, 1]
 
 
-def _with_stand_in(terms: list[Terms], data: Data) -> core.Basis | None:
+def _chebyshev_for_powers(terms: list[Terms], data: Data) -> core.Basis | None:
     """Chebyshev polynomials in the place of 1, x ... x^d, which span the same curves."""
     if not (data.high - data.low > 1 / _MAPPABLE and max(-data.low, data.high) < _MAPPABLE):
         return None
@@ -72,45 +86,45 @@ class Curve:
         self.x = rows.x
         self._labels = labels._replace(names=None, columns=labels.names)
 
-    def fit(self, basis: Basis, method: Method, names: Iterable[str] | None = None) -> CurveFit:
+    def fit(self, basis: Basis, method: Method, names: Iterable[str] | None = None) -> FitRecord:
         rows, low, high = self.data
         labels = self._labels._replace(names=given_names(names, len(basis)))
         (unit,) = labels.units.x
         rows.replace_x(self.x)
-        basis = basis._in_unit(unit)._bound(self.data)._with_origin(self.origin)
+        basis = with_origin(bound(in_unit(basis, unit), self.data), self.origin)
         if method.needs_matching:
-            method = method.matched(basis._unknowns(labels))
-        rows.replace_x(basis._inputs(self.x, rows_in_use(rows)))
-        terms = basis._all_terms()
+            method = method.matched(unknowns_of(basis, labels))
+        rows.replace_x(inputs(basis, self.x, rows_in_use(rows)))
+        terms = all_terms(basis)
 
-        def attempt(compiled: core.Basis) -> CurveFit:
+        def attempt(working: core.Basis) -> FitRecord:
             def tabulate(at: object, order: int) -> tuple[np.ndarray, np.ndarray]:
                 points = abscissa.read_points(at, self.origin, unit).flattened().exact()
-                return compiled.tabulate(
-                    basis._inputs(points, None, order, high - low or 1.0), order, True
+                return working.tabulate(
+                    inputs(basis, points, None, order, high - low or 1.0), order, True
                 )
 
-            solution, restricted = solve(rows, len(basis), False, method, compiled, tabulate)
-            shown = solution if compiled.stand_in is None else solution.in_powers(compiled, 0)
-            return CurveFit(solution, shown, compiled, self.x, labels, basis, restricted)
+            solution, restricted = solve(rows, len(basis), False, method, working, tabulate)
+            shown = solution if working.stand_in is None else solution.in_powers(working, 0)
+            return FitRecord(solution, shown, labels, {}, working, self.x, basis, restricted)
 
-        for part in basis._parts:
-            if isinstance(part, Powers):
-                part._check_range(low, high)
-        mapped = _with_stand_in(terms, self.data)
+        for family in families_of(basis):
+            if isinstance(family.basis, Powers):
+                check_underflow(family.basis.exponents, low, high)
+        mapped = _chebyshev_for_powers(terms, self.data)
         if mapped is None:
             return attempt(core.Basis(terms))
         found = attempt(mapped)
-        if _standing(found._solution) >= (True, -core.WELL_CONDITIONED):
+        if _standing(found.solution) >= (True, -core.WELL_CONDITIONED):
             return found
         try:
             other = attempt(core.Basis(terms))
         except ValueError:  # the powers themselves may be out of range, or too alike to constrain
             return found
         # Under a penalty, a fit that has lost rank to rounding looks all the better for it.
-        if other.rank < found.rank:
+        if other.solution.rank < found.solution.rank:
             return found
-        return max(found, other, key=lambda fit: _standing(fit._solution))
+        return max(found, other, key=lambda fit: _standing(fit.solution))
 
 
 def powers_of(terms: object) -> Powers:
@@ -177,11 +191,14 @@ def fit_poly(
         and missing == "raise"
         and (found := core.fit_degree_plain(x, y, terms, sigma, weights))
     ):
-        return CurveFit(*found, UNNAMED)
+        solution, shown, working, kept = found
+        return CurveFit(
+            pack(FitRecord, (solution, shown, UNNAMED, {}, working, kept, *CURVE_DEFAULTS))
+        )
     basis = powers_of(terms)
     method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
     curve = Curve(x, Observed(y, sigma, weights, y_cov, rescale, missing))
-    return warn_of_doubts(curve.fit(basis, method, names))
+    return warn_of_doubts(CurveFit(curve.fit(basis, method, names)))
 
 
 @public
@@ -233,6 +250,6 @@ def fit_curve(
         )
     method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
     curve = Curve(
-        x, Observed(y, sigma, weights, y_cov, rescale, missing), basis.origin, basis._unit
+        x, Observed(y, sigma, weights, y_cov, rescale, missing), basis.origin, unit_of(basis)
     )
-    return warn_of_doubts(curve.fit(basis, method, names))
+    return warn_of_doubts(CurveFit(curve.fit(basis, method, names)))

@@ -19,6 +19,8 @@ from pylsq._model.basis import check_size
 from pylsq._model.families import Powers
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
+from pylsq._results.fit import record_of
+from pylsq._views.record import Recalled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +77,7 @@ class Selection:
         """
         from pylsq._plots.models import plot_selection
 
-        return plot_selection(ax, self)
+        return plot_selection(ax, self.table, self.criterion, len(self.best.coef))
 
     def __str__(self) -> str:
         from pylsq._views.text import aligned
@@ -106,7 +108,7 @@ class _Candidates:
         self.rows: list[tuple[Any, ...]] = []
 
     def fit(self, exponents: Sequence[float]) -> CurveFit:
-        return self._curve.fit(Powers(exponents), self._method)
+        return CurveFit(self._curve.fit(Powers(exponents), self._method))
 
     def fit_if_feasible(self, exponents: Sequence[float]) -> CurveFit | None:
         kept = getattr(self._method.penalty, "rank", 0)
@@ -122,15 +124,20 @@ class _Candidates:
         self.rows.append((max(exponents), len(exponents), tuple(exponents), *figures))
 
     def selection(self, best: CurveFit, criterion: str, had_choice: bool) -> Selection:
-        best = best._as_chosen_by(criterion) if had_choice else best
+        if had_choice:
+            best = CurveFit(record_of(best).changed(recalled=Recalled(chosen_by=criterion)))
         table = np.array(self.rows, dtype=_COLUMNS)
         table.flags.writeable = False
-        return Selection(warn_of_doubts(best, stacklevel=4), table, criterion)
+        return Selection(warn_of_doubts(best), table, criterion)
 
 
 def _score(fit: CurveFit | None, criterion: str) -> float:
     """Infinite for a fit that cannot be judged."""
-    score = getattr(fit, criterion) if fit is not None and fit._solution.trustworthy else math.nan
+    score = (
+        getattr(fit, criterion)
+        if fit is not None and record_of(fit).solution.trustworthy
+        else math.nan
+    )
     return math.inf if math.isnan(score) else score
 
 
@@ -184,7 +191,7 @@ def select_degree(
             break
         if fit is None:
             continue
-        if not fit._solution.trustworthy:
+        if not record_of(fit).solution.trustworthy:
             break
         candidates.record(exponents, fit)
         if _score(fit, criterion) < _score(best, criterion):

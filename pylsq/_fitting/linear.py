@@ -15,6 +15,7 @@ from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows
 from pylsq._public import public
 from pylsq._results.fit import Fit
+from pylsq._views.record import DESIGN_DEFAULTS, FitRecord, pack
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Penalty
@@ -114,7 +115,7 @@ def fit(
         labels = UNNAMED
         if names is not None:
             labels = Labels(given_names(names, solution.n - intercept, intercept, "X"))
-        result = Fit(solution, labels)
+        result = Fit(pack(FitRecord, (solution, solution, labels, {}, *DESIGN_DEFAULTS)))
         return result if solution.trustworthy else warn_of_doubts(result)
 
     intercept = options.flag(intercept, "intercept")
@@ -125,4 +126,4 @@ def fit(
     if method.needs_matching:
         method = method.matched(labels.unknowns(n, intercept), intercept)
     solution, restricted = solve(rows, n, intercept, method)
-    return warn_of_doubts(Fit(solution, labels, restricted))
+    return warn_of_doubts(Fit(FitRecord.of(solution, labels, restricted=restricted)))

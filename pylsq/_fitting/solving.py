@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from pylsq._errors import RankWarning
+from pylsq._errors import warn
 from pylsq._ext import core
 from pylsq._inputs import options
-from pylsq._results.fit import Fit
+from pylsq._model.penalties import labelled_arguments
+from pylsq._results.fit import Fit, record_of
 
 if TYPE_CHECKING:
     from pylsq._inputs.labels import Unknowns
@@ -47,7 +47,9 @@ class Method(NamedTuple):
     @property
     def needs_matching(self) -> bool:
         """Whether there is anything to match to the coefficients."""
-        return self.constraints is not None or bool(getattr(self.penalty, "_labelled", None))
+        return self.constraints is not None or (
+            self.penalty is not None and bool(labelled_arguments(self.penalty))
+        )
 
     def matched(self, coefficients: Unknowns, intercept: bool = False) -> Method:
         """With the penalty and the constraints in the order and the units of these."""
@@ -76,14 +78,15 @@ def solve(
     return request.run(lambda asked: core.fit(rows, rcond, cov_type, hac_lags, asked, basis))
 
 
-def warn_of_doubts(fit: _AnyFit, stacklevel: int = 3) -> _AnyFit:
-    """Those grave enough not to wait for the summary. By default, at a public function's caller."""
-    if not fit._solution.trustworthy or fit._solution.imprecise:
-        from pylsq._views.doubts import rank_doubts
+def warn_of_doubts(fit: _AnyFit) -> _AnyFit:
+    """Those grave enough not to wait for the summary."""
+    record = record_of(fit)
+    if not record.solution.trustworthy or record.solution.imprecise:
+        from pylsq._views.doubts.review import warn_of_rank
 
-        warnings.warn(" ".join(rank_doubts(fit)), RankWarning, stacklevel=stacklevel)
-    if fit._restricted is not None and fit._restricted.at_end:
+        warn_of_rank(record)
+    if record.restricted is not None and record.restricted.at_end:
         from pylsq._views.doubts.restriction import end_doubt
 
-        warnings.warn(end_doubt(fit._restricted).message, UserWarning, stacklevel=stacklevel)
+        warn(end_doubt(record.restricted).message)
     return fit

@@ -121,7 +121,7 @@ class Given(NamedTuple):
     def flattened(self) -> Given:
         if self.ndim == 1:
             return self
-        one = self.in_one_unit()
+        one: Given = self.in_one_unit()
         return one._changed(np.ravel, None if one.units is None else one.units.flat[:1], ())
 
     def bare(self) -> Given:

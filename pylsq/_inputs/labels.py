@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from pylsq._format import as_fields, as_saved
 from pylsq._inputs import arrays, pairing
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given
@@ -19,7 +20,7 @@ def exported_units(units: Iterable[Unit | None]) -> list[Any]:
 
 
 def restored_units(state: Iterable[Any]) -> tuple[Unit | None, ...]:
-    return tuple(None if unit is None else Unit(**unit) for unit in state)
+    return tuple(None if unit is None else Unit(**as_fields("unit", unit)) for unit in state)
 
 
 class FitUnits(NamedTuple):
@@ -49,7 +50,7 @@ class Labels(NamedTuple):
 
     def exported(self) -> dict[str, Any]:
         y, weights, x = self.units
-        return {**self._asdict(), "units": exported_units([y, weights, *x])}
+        return {**as_saved("labels", self), "units": exported_units([y, weights, *x])}
 
     @classmethod
     def restored(cls, state: dict[str, Any], n: int) -> Labels:

@@ -8,13 +8,13 @@ from functools import lru_cache, partial
 from typing import Any
 
 from pylsq._errors import warn
+from pylsq._format import as_saved
 
 _PINT_ROOTS = {"meter": "m", "second": "s", "kelvin": "K", "ampere": "A", "radian": "rad"}
 _PINT_ROOTS |= {"gram": "kg", "mole": "mol", "candela": "cd", "count": "ct"}
 # Kelvins in a degree, and at zero degrees. astropy relates these only by an equivalency.
 _DEGREES = {"deg_C": (1.0, 273.15), "deg_F": (5 / 9, 459.67 * 5 / 9), "deg_R": (5 / 9, 0.0)}
 _ROUNDING = 8 * sys.float_info.epsilon  # of a ratio of two scales
-_SAVED = ("text", "powers", "scale", "offset", "reference", "clock")
 
 
 class Unit:
@@ -24,7 +24,7 @@ class Unit:
     for times, which count in days. `attach` makes a quantity of the library's; copies leave it out.
     """
 
-    __slots__ = (*_SAVED, "attach")
+    __slots__ = ("attach", "clock", "offset", "powers", "reference", "scale", "text")
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Unit:
             raise ValueError(f"the unit {text} has no size that float64 holds")
 
     def exported(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _SAVED}
+        return as_saved("unit", self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Unit, tuple(self.exported().values())

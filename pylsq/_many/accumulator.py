@@ -248,36 +248,7 @@ class Accumulator:
         if (other.n, other.intercept) != (self.n, self.intercept):
             raise ValueError(f"{other!r} does not have the columns of {self!r}")
         contents = other._contents
-        self._take(self._total(contents), contents.noise, contents.labels)
-
-    def _total(self, contents: _Contents) -> core.Triangle:
-        return reduce(
-            core.Triangle.merged, contents.triangles or [core.Triangle(self.n, self.intercept)]
-        )
-
-    def _request(self, penalty: object, constraints: object, known_scale: bool) -> Request | None:
-        if penalty is None and constraints is None:
-            return None
-        from pylsq._regularization.request import Request
-
-        n = self.n + self.intercept
-        coefficients = self._contents.labels.unknowns(n, self.intercept)
-        penalty, constraints = Method(penalty, constraints).matched(coefficients, self.intercept)[
-            :2
-        ]
-        return Request(penalty, constraints, n, self.intercept, known_scale, has_rows=False)
-
-    def _fit(self, penalty: object, constraints: object, rcond: object) -> Fit:
-        contents, cutoff = self._contents, options.rank_cutoff(rcond)
-        total, restricted = self._total(contents), None
-        if total.nobs == 0:
-            raise ValueError("there are no rows to fit")
-        request = self._request(penalty, constraints, total.known_scale)
-        if request is None:
-            solution = total.fit(cutoff)
-        else:
-            solution, restricted = request.run(lambda asked: total.fit(cutoff, asked))
-        return rowless_fit(solution, restricted, contents.labels, contents.noise, *total.y_norms)
+        self._take(_total(self, contents), contents.noise, contents.labels)
 
     def fit(
         self,
@@ -298,7 +269,7 @@ class Accumulator:
         Fit
             Without what needs the rows: `fitted`, `residuals`, `pearson`, `influence` and figures.
         """
-        return warn_of_doubts(self._fit(penalty, constraints, rcond))
+        return warn_of_doubts(quiet_fit(self, penalty, constraints, rcond))
 
     def __repr__(self) -> str:
         return f"<pylsq.Accumulator n={self.n} intercept={self.intercept} nobs={self.nobs}>"
@@ -334,3 +305,39 @@ class Accumulator:
             levels,
             NoiseKind(state["noise_keyword"], state["common_noise"]),
         )
+
+
+def _contents_of(rows: Accumulator) -> _Contents:
+    return rows._contents
+
+
+def _total(rows: Accumulator, contents: _Contents) -> core.Triangle:
+    triangles = contents.triangles or [core.Triangle(rows.n, rows.intercept)]
+    return reduce(core.Triangle.merged, triangles)
+
+
+def request_for(
+    rows: Accumulator, penalty: object, constraints: object, known_scale: bool
+) -> Request | None:
+    if penalty is None and constraints is None:
+        return None
+    from pylsq._regularization.request import Request
+
+    n = rows.n + rows.intercept
+    coefficients = _contents_of(rows).labels.unknowns(n, rows.intercept)
+    penalty, constraints = Method(penalty, constraints).matched(coefficients, rows.intercept)[:2]
+    return Request(penalty, constraints, n, rows.intercept, known_scale, has_rows=False)
+
+
+def quiet_fit(rows: Accumulator, penalty: object, constraints: object, rcond: object) -> Fit:
+    """Without its warnings."""
+    contents, cutoff = _contents_of(rows), options.rank_cutoff(rcond)
+    total, restricted = _total(rows, contents), None
+    if total.nobs == 0:
+        raise ValueError("there are no rows to fit")
+    request = request_for(rows, penalty, constraints, total.known_scale)
+    if request is None:
+        solution = total.fit(cutoff)
+    else:
+        solution, restricted = request.run(lambda asked: total.fit(cutoff, asked))
+    return rowless_fit(solution, restricted, contents.labels, contents.noise, *total.y_norms)

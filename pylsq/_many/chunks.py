@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from pylsq._fitting.solving import warn_of_doubts
 from pylsq._inputs import options
 from pylsq._inputs.gate import read
 from pylsq._inputs.new_rows import unwrap_rows
 from pylsq._inputs.noise import stated_noise
 from pylsq._inputs.rows import as_design
-from pylsq._many.accumulator import Accumulator
+from pylsq._many.accumulator import Accumulator, request_for
 from pylsq._public import public
 from pylsq._results.fit import Fit
 
@@ -102,9 +101,9 @@ def fit_chunks(
                 if spread is not None:  # a plain sigma stays in the first y's unit
                     common[spread.name] = spread.assuming(y.unit if sigma is not None else None)
                 total.add(X, y, **{**common, **noise})
-                total._request(penalty, constraints, True)  # to fail now, not after every chunk
+                request_for(total, penalty, constraints, True)  # to fail now, not after every chunk
         except (ValueError, TypeError) as error:
             raise type(error)(f"in chunk {number}: {error}") from None
     if total is None:
         raise ValueError("there are no rows to fit")
-    return warn_of_doubts(total._fit(penalty, constraints, rcond))
+    return total.fit(penalty, constraints, rcond=rcond)

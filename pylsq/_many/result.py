@@ -11,16 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylsq._ext import core
-from pylsq._format import FORMAT_VERSION, upgraded
+from pylsq._format import FORMAT_VERSION, as_fields, as_saved, upgraded
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.labels import Labels, default_names
-from pylsq._many.rowless import NoiseKind, real_spread, rowless_fit
+from pylsq._many.rowless import NoiseKind, beyond_rounding, rowless_fit
+from pylsq._model.penalties import Tikhonov, TruncatedSVD, arguments_of
 from pylsq._public import public
 from pylsq._results.fit import Fit
 from pylsq._views.values import frozen
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Request
+
+_SQUARABLE = 1e140  # beyond it or its inverse, a sum of squares may overflow or lose digits
 
 
 @public
@@ -200,12 +203,16 @@ class BatchFit:
         """1 - chi2 over the chi2 of the best constant."""
         y_columns = self._records.y_columns
         y_norms = np.sqrt(np.einsum("ij,ij->i", y_columns, y_columns))
-        extreme = ~((y_norms > 1e-140) & (y_norms < 1e140))
+        extreme = ~((y_norms > 1 / _SQUARABLE) & (y_norms < _SQUARABLE))
         y_norms[extreme] = np.hypot.reduce(y_columns[extreme], axis=1)
-        spread = real_spread(y_norms, self._figure("spread"))
+        centred_norm = beyond_rounding(y_norms, self._figure("spread"))
         with np.errstate(all="ignore"):
             return frozen(
-                np.where(spread > 0, 1 - (self._figure("residual_norm") / spread) ** 2, np.nan)
+                np.where(
+                    centred_norm > 0,
+                    1 - (self._figure("residual_norm") / centred_norm) ** 2,
+                    np.nan,
+                )
             )
 
     @property
@@ -240,9 +247,12 @@ class BatchFit:
             solution, restricted = request.run(
                 lambda asked: core.recall_fit(at, *self._kept(), asked)
             )
-        y_norm, spread = np.hypot.reduce(self._records.y_columns[at]), self._figure("spread")[at]
+        y_norm, centred_norm = (
+            np.hypot.reduce(self._records.y_columns[at]),
+            self._figure("spread")[at],
+        )
         return rowless_fit(
-            solution, restricted, self._model.labels, self._model.noise, float(y_norm), spread
+            solution, restricted, self._model.labels, self._model.noise, float(y_norm), centred_norm
         )
 
     def __iter__(self) -> Iterator[Fit]:
@@ -257,24 +267,24 @@ class BatchFit:
         model = self._model
         return {
             "format": FORMAT_VERSION,
-            **self._records._asdict(),
+            **as_saved("batch", self._records),
             **model.labels.exported(),
             "intercept": model.intercept,
             "known_scale": model.known_scale,
             "noise_keyword": model.noise.keyword,
             "common_noise": model.noise.common,
-            "penalty": None if model.penalty is None else model.penalty._arguments(),
+            "penalty": None if model.penalty is None else arguments_of(model.penalty),
             "triangle_of": self._triangle_of,
             "groups": self._groups,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        from pylsq._model.penalties import Tikhonov, TruncatedSVD
-
         state = upgraded(state, "this batch")
         if state["coef_low"] is None:
             state = {**state, "coef_low": np.zeros(np.shape(state["coef"]))}
-        records = Records(*(np.array(state[name], order="C") for name in Records._fields))
+        records = Records(
+            **{k: np.array(v, order="C") for k, v in as_fields("batch", state).items()}
+        )
         triangle_of, penalty = state["triangle_of"], state["penalty"]
         if triangle_of is not None:
             triangle_of = np.array(triangle_of, dtype=np.intp)

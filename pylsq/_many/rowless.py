@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats, Readable
 from pylsq._inputs.labels import Labels
+from pylsq._model.restricted import Restricted
 from pylsq._results.fit import Fit
-from pylsq._views.record import Recalled
+from pylsq._views.record import FitRecord, Recalled
 
-if TYPE_CHECKING:
-    from pylsq._model.restricted import Restricted
-
-_ROUNDING = 16 * sys.float_info.epsilon
+_ROUNDING = 16 * sys.float_info.epsilon  # of y's norm: what centring a constant y leaves
 
 
 class NoiseKind(NamedTuple):
@@ -41,9 +39,9 @@ class NoiseKind(NamedTuple):
         return self if self == other else NoiseKind(self.keyword)
 
 
-def real_spread(y_norm: Floats | float, spread: Floats | float) -> Floats:
+def beyond_rounding(y_norm: Floats | float, centred_norm: Floats | float) -> Floats:
     """y's norm about its best constant, or zero if that is rounding noise."""
-    return np.where(spread > _ROUNDING * y_norm, spread, 0.0)
+    return np.where(centred_norm > _ROUNDING * y_norm, centred_norm, 0.0)
 
 
 def rowless_fit(
@@ -52,8 +50,8 @@ def rowless_fit(
     labels: Labels,
     noise: NoiseKind,
     y_norm: float,
-    spread: float,
+    centred_norm: float,
 ) -> Fit:
     solution.recall_noise(*noise)
-    agreement = y_norm, float(real_spread(y_norm, spread)), None
-    return Fit(solution, labels, restricted, Recalled(agreement))
+    agreement = y_norm, float(beyond_rounding(y_norm, centred_norm)), None
+    return Fit(FitRecord.of(solution, labels, restricted=restricted, recalled=Recalled(agreement)))

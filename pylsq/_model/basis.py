@@ -1,4 +1,7 @@
-"""`Basis`: what all bases share, and their sums."""
+"""`Basis`: what all bases share, their sums, and what a fit does with them.
+
+A kind of basis is one subclass, which describes itself as a `Family`. All else follows from that.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +9,8 @@ import copy
 import functools
 import math
 import operator
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +25,8 @@ from pylsq._inputs.units import UNKNOWN, Unit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_Same = TypeVar("_Same", bound="Basis")
+
+_DRAWN_POINTS = 1000
 
 
 class Data(NamedTuple):
@@ -61,6 +65,26 @@ class Terms(NamedTuple):
     values: ArrayLike = ()
 
 
+class Family(NamedTuple):
+    """What a fit needs to know of a basis that is not a sum."""
+
+    basis: Basis
+    unit: Unit | None  # of x, and so of the `places` and `spans`
+    names: Callable[[str], Iterable[str]]  # given that of x
+    arguments: dict[str, Any]  # those of the constructor that make it again
+    kind: str  # with the parameters, as in `Terms`
+    parameters: tuple[float, float, ArrayLike] = (0.0, 0.0, ())
+    places: tuple[str, ...] = ()  # the members that are values of x
+    spans: tuple[str, ...] = ()  # and those that are distances along it
+    domain: tuple[float, float] | None = None  # worth drawing
+    bind: Callable[[Data], dict[str, Any]] | None = None  # finds the members that are unset
+    # The coefficients' units from those of y and x, if they are not all y's.
+    units: Callable[[Unit | None, Unit | None], Iterable[Unit | None]] | None = None
+    # Given x, the rows used, a derivative's order and the data's range: refuses points where a
+    # function is undefined, and returns the columns that C cannot evaluate.
+    prepare: Callable[[Readable, Mask | None, int, float], list[Floats]] | None = None
+
+
 class Basis:
     """Functions of x that a curve is a combination of.
 
@@ -78,111 +102,23 @@ class Basis:
 
     __module__ = "pylsq.basis"
     _origin: np.datetime64 | None = None
-    _unit: Unit | None = None  # of x, and so of the members that follow
-    _PLACES: tuple[str, ...] = ()  # that are values of x
-    _SPANS: tuple[str, ...] = ()  # and distances along it
+    _unit: Unit | None = None
 
     def __len__(self) -> int:
         raise NotImplementedError
 
-    def _names(self, x: str) -> Iterator[str]:
+    def _families(self) -> tuple[Family, ...]:
         raise NotImplementedError
-
-    def _terms(self, columns: tuple[int, ...]) -> Terms:
-        """Only once it is bound."""
-        raise NotImplementedError
-
-    def _arguments(self) -> dict[str, Any]:
-        """Those of the constructor that make it again."""
-        raise NotImplementedError
-
-    @property
-    def _parts(self) -> tuple[Basis, ...]:
-        return (self,)
-
-    @property
-    def _is_bound(self) -> bool:
-        return True
-
-    def _bound(self, data: Data) -> Basis:
-        return self
-
-    def _natural_domain(self) -> tuple[float, float] | None:
-        return None
-
-    def _check(self, x: Readable, used: Mask | None, order: int) -> None:
-        """Refuse points at which a function, or that derivative of it, is undefined."""
-
-    def _given(self, x: Readable, used: Mask | None, order: int, reach: float) -> list[Floats]:
-        """The columns that C cannot evaluate."""
-        return []
-
-    def _changed(self: _Same, **members: Any) -> _Same:
-        changed = copy.copy(self)
-        vars(changed).update(members)
-        return changed
-
-    def _with_origin(self, origin: np.datetime64 | None) -> Basis:
-        return self if origin is self._origin else self._changed(_origin=origin)
-
-    def _in_unit(self, unit: Unit | None) -> Basis:
-        """For x in this unit."""
-        if unit is self._unit or (unit is not None and unit.is_unknown):
-            return self
-        members: dict[str, Any] = {"_unit": unit}
-        for name in self._PLACES + self._SPANS if self._unit else ():
-            if (value := getattr(self, name)) is not None:
-                given = read(value, f"the {name} of {type(self).__name__}").assuming(self._unit)
-                moved = given.in_units(unit, "x", name in self._SPANS).values.tolist()
-                members[name] = tuple(moved) if given.ndim else moved
-        return self._changed(**members)
 
     def _take_unit(self, given: Given, difference: bool = False) -> Given:
         """For a constructor, whose first argument with a unit gives it to the basis."""
         vars(self)["_unit"] = self._unit or given.unit
         return given.in_units(self._unit, "the argument before it", difference)
 
-    def _term_units(self, y: Unit | None, x: Unit | None) -> tuple[Unit | None, ...]:
-        """Those of the coefficients."""
-        return (y,) * len(self)
-
-    def _unknowns(self, labels: Labels) -> Unknowns:
-        y, _, (x,) = labels.units
-        units = tuple(unit for part in self._parts for unit in part._term_units(y, x))
-        names = labels.names or self._names_in(labels.columns[0] if labels.columns else "x")
-        return Unknowns([names], units, labels.units)
-
-    def _all_terms(self) -> list[Terms]:
-        terms, first = [], 0
-        for part in self._parts:
-            terms.append(part._terms(tuple(range(first, first + len(part)))))
-            first += len(part)
-        return terms
-
-    def _inputs(
-        self, x: Readable, used: Mask | None = None, order: int = 0, reach: float = 1.0
-    ) -> Readable:
-        """x as C takes it: with the given columns beside it."""
-        columns: list[Readable] = [x]
-        for part in self._parts:
-            part._check(x.real, used, order)
-            columns += part._given(x.real, used, order, reach)
-        return x if len(columns) == 1 else np.stack(columns).T
-
-    def _names_in(self, x: str) -> tuple[str, ...]:
-        names: dict[str, None] = {}
-        for name in (name for part in self._parts for name in part._names(x)):
-            distinct, count = name, 1
-            while distinct in names:
-                count += 1
-                distinct = f"{name} ({count})"
-            names[distinct] = None
-        return tuple(names)
-
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the functions."""
-        return self._names_in("x")
+        return names_in(self, "x")
 
     @property
     def origin(self) -> np.datetime64 | None:
@@ -204,11 +140,12 @@ class Basis:
         """
         given = read(x, "x", times=True)
         origin = abscissa.read_x(given, self._origin, True)[1]
-        given = abscissa.read_points(given, origin, self._unit or UNKNOWN)
+        given = abscissa.read_points(given, origin, unit_of(self) or UNKNOWN)
         points, shape = given.flattened().exact(fill=True), given.shape
         arrays.refuse_infinity(points, "x")
-        basis = self if self._is_bound else self._bound(Data.of_points(points))
-        design = core.Basis(basis._all_terms()).tabulate(basis._inputs(points))[0]
+        is_bound = not any(family.bind for family in self._families())
+        basis = self if is_bound else bound(self, Data.of_points(points))
+        design = core.Basis(all_terms(basis)).tabulate(inputs(basis, points))[0]
         return design.reshape(*(shape or (1,)), len(self))
 
     def plot(self, ax: Axes | None = None, domain: tuple[float, float] | None = None) -> Axes:
@@ -227,25 +164,24 @@ class Basis:
         """
         from pylsq._plots.models import plot_basis
 
-        own = next(filter(None, (part._natural_domain() for part in self._parts)), (-1.0, 1.0))
+        own = next(filter(None, (family.domain for family in self._families())), (-1.0, 1.0))
         if domain is not None:
-            own = arrays.as_interval(domain, "domain", self._unit or UNKNOWN, "x")
-        return plot_basis(ax, self, own)
+            own = arrays.as_interval(domain, "domain", unit_of(self) or UNKNOWN, "x")
+        x = np.linspace(*own, _DRAWN_POINTS)
+        return plot_basis(ax, x, self(x), self.names, self._origin)
 
     def __add__(self, other: Basis) -> Basis:
-        return (
-            Sum(*self._parts, *other._parts)._with_origin(_common_origin(self, other))
-            if isinstance(other, Basis)
-            else NotImplemented
-        )
+        if not isinstance(other, Basis):
+            return NotImplemented
+        parts = [family.basis for family in self._families() + other._families()]
+        return joined(parts, _common_origin(self, other))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a basis cannot be changed")
 
     def __repr__(self) -> str:
-        given = (
-            f"{name}={value!r}" for name, value in self._arguments().items() if value is not None
-        )
+        arguments = self._families()[0].arguments
+        given = (f"{name}={value!r}" for name, value in arguments.items() if value is not None)
         return f"{type(self).__name__}({', '.join(given)})"
 
 
@@ -265,27 +201,15 @@ class Sum(Basis):
     _summands: tuple[Basis, ...]
 
     def __init__(self, *parts: Basis) -> None:
-        unit = next((part._unit for part in parts if part._unit), None)
-        vars(self).update(_summands=tuple(part._in_unit(unit) for part in parts), _unit=unit)
+        unit = next(filter(None, map(unit_of, parts)), None)
+        vars(self)["_summands"] = tuple(in_unit(part, unit) for part in parts)
         check_size(len(self))
 
     def __len__(self) -> int:
         return sum(map(len, self._summands))
 
-    @property
-    def _parts(self) -> tuple[Basis, ...]:
-        return self._summands
-
-    @property
-    def _is_bound(self) -> bool:
-        return all(part._is_bound for part in self._summands)
-
-    def _bound(self, data: Data) -> Basis:
-        return self._changed(_summands=tuple(part._bound(data) for part in self._summands))
-
-    def _in_unit(self, unit: Unit | None) -> Basis:
-        parts = tuple(part._in_unit(unit) for part in self._summands)
-        return self._changed(_summands=parts, _unit=parts[0]._unit)
+    def _families(self) -> tuple[Family, ...]:
+        return tuple(family for part in self._summands for family in families_of(part))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As the sum that it is, so that no pickle names this class."""
@@ -293,3 +217,93 @@ class Sum(Basis):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self._summands))
+
+
+def families_of(basis: Basis) -> tuple[Family, ...]:
+    return basis._families()
+
+
+def unit_of(basis: Basis) -> Unit | None:
+    return families_of(basis)[0].unit
+
+
+def changed(basis: Basis, **members: Any) -> Basis:
+    if not members:
+        return basis
+    other = copy.copy(basis)
+    vars(other).update(members)
+    return other
+
+
+def with_origin(basis: Basis, origin: np.datetime64 | None) -> Basis:
+    return basis if origin is basis.origin else changed(basis, _origin=origin)
+
+
+def joined(parts: list[Basis], origin: np.datetime64 | None) -> Basis:
+    return with_origin(parts[0] if len(parts) == 1 else Sum(*parts), origin)
+
+
+def _members_in(unit: Unit | None, family: Family) -> dict[str, Any]:
+    if unit is family.unit or (unit is not None and unit.is_unknown):
+        return {}
+    members: dict[str, Any] = {"_unit": unit}
+    for name in family.places + family.spans if family.unit else ():
+        if (value := getattr(family.basis, name)) is not None:
+            given = read(value, f"the {name} of {type(family.basis).__name__}")
+            moved = given.assuming(family.unit).in_units(unit, "x", name in family.spans)
+            members[name] = tuple(moved.values.tolist()) if given.ndim else moved.values.tolist()
+    return members
+
+
+def _with_each(basis: Basis, members: Callable[[Family], dict[str, Any]]) -> Basis:
+    changes = [(family.basis, members(family)) for family in families_of(basis)]
+    if not any(own for _, own in changes):
+        return basis
+    return joined([changed(part, **own) for part, own in changes], basis.origin)
+
+
+def in_unit(basis: Basis, unit: Unit | None) -> Basis:
+    """For x in this unit."""
+    return _with_each(basis, functools.partial(_members_in, unit))
+
+
+def bound(basis: Basis, data: Data) -> Basis:
+    return _with_each(basis, lambda family: family.bind(data) if family.bind else {})
+
+
+def names_in(basis: Basis, x: str) -> tuple[str, ...]:
+    names: dict[str, None] = {}
+    for name in (name for family in families_of(basis) for name in family.names(x)):
+        distinct, count = name, 1
+        while distinct in names:
+            count += 1
+            distinct = f"{name} ({count})"
+        names[distinct] = None
+    return tuple(names)
+
+
+def unknowns_of(basis: Basis, labels: Labels) -> Unknowns:
+    y, _, (x,) = labels.units
+    each = (f.units(y, x) if f.units else [y] * len(f.basis) for f in families_of(basis))
+    names = labels.names or names_in(basis, labels.columns[0] if labels.columns else "x")
+    return Unknowns([names], tuple(unit for units in each for unit in units), labels.units)
+
+
+def all_terms(basis: Basis) -> list[Terms]:
+    """Only once it is bound."""
+    terms, first = [], 0
+    for family in families_of(basis):
+        columns = tuple(range(first, first + len(family.basis)))
+        terms.append(Terms(family.kind, columns, *family.parameters))
+        first += len(columns)
+    return terms
+
+
+def inputs(
+    basis: Basis, x: Readable, used: Mask | None = None, order: int = 0, reach: float = 1.0
+) -> Readable:
+    """x as C takes it: with the given columns beside it."""
+    columns: list[Readable] = [x]
+    for family in families_of(basis):
+        columns += family.prepare(x.real, used, order, reach) if family.prepare else []
+    return x if len(columns) == 1 else np.stack(columns).T

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pylsq._inputs import arrays
-from pylsq._model.basis import Basis, Sum
+from pylsq._model.basis import Basis, Family, changed, families_of, joined
 from pylsq._model.families import Fourier, Functions, Powers
 from pylsq._model.orthogonal import Chebyshev, Forsythe, Hermite, Legendre
 
@@ -16,12 +16,13 @@ _FAMILIES: dict[str, Any] = {
 }
 
 
-def _export_part(part: Basis) -> dict[str, Any]:
+def _export_part(family: Family) -> dict[str, Any]:
+    part = family.basis
     if isinstance(part, Functions):
         return {"family": "Functions", "callables": list(part.callables)}
-    state: dict[str, Any] = {"family": type(part).__name__, "arguments": part._arguments()}
-    if isinstance(part, Forsythe) and part._is_bound:
-        state.update(domain=part.domain, steps=part._steps)
+    state: dict[str, Any] = {"family": type(part).__name__, "arguments": family.arguments}
+    if isinstance(part, Forsythe) and not family.bind:
+        state.update(domain=part.domain, steps=family.parameters[2])
     return state
 
 
@@ -32,15 +33,15 @@ def _restore_part(state: dict[str, Any]) -> Basis:
     if "steps" not in state:
         return part
     domain = arrays.as_interval(state["domain"], "domain")
-    return part._changed(domain=domain, _steps=arrays.as_finite(state["steps"], "steps"))
+    return changed(part, domain=domain, _steps=arrays.as_finite(state["steps"], "steps"))
 
 
 def export_basis(basis: Basis) -> dict[str, Any]:
     origin = None if basis.origin is None else str(basis.origin)
-    return {"parts": [_export_part(part) for part in basis._parts], "origin": origin}
+    return {"parts": list(map(_export_part, families_of(basis))), "origin": origin}
 
 
 def restore_basis(state: dict[str, Any]) -> Basis:
     parts = [_restore_part(part) for part in state["parts"]]
     origin = None if state["origin"] is None else np.datetime64(state["origin"])
-    return (parts[0] if len(parts) == 1 else Sum(*parts))._with_origin(origin)
+    return joined(parts, origin)

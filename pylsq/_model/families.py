@@ -13,8 +13,9 @@ from pylsq._inputs import abscissa, arrays, options
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Mask, Readable
 from pylsq._inputs.units import UNKNOWN, Unit, product, warn_if_misleading
-from pylsq._model.basis import Basis, Terms, check_size
+from pylsq._model.basis import Basis, Family, check_size
 
+_WHOLE_UP_TO = 1e15  # beyond it, every float is nearly an integer, and is not shown as one
 _LEAST_POWER = -290  # decimal exponent, below which a column has lost digits to underflow
 
 
@@ -25,7 +26,9 @@ def _distinct_numbers(values: ArrayLike, name: str) -> tuple[float, ...]:
     if numbers.ndim != 1 or numbers.size == 0:
         raise ValueError(f"{name} must be a list of at least one number, not {values!r:.60}")
     check_size(numbers.size)
-    found = tuple(int(v) if v.is_integer() and abs(v) < 1e15 else v for v in numbers.tolist())
+    found = tuple(
+        int(v) if v.is_integer() and abs(v) < _WHOLE_UP_TO else v for v in numbers.tolist()
+    )
     if len(set(found)) != len(found):
         repeated = next(v for i, v in enumerate(found) if v in found[:i])
         raise ValueError(f"{name} must be distinct, but {repeated} is repeated")
@@ -64,19 +67,22 @@ class Powers(Basis):
     def _names(self, x: str) -> Iterator[str]:
         return ("constant" if p == 0 else x if p == 1 else f"{x}^{p:g}" for p in self.exponents)
 
-    def _terms(self, columns: tuple[int, ...]) -> Terms:
-        return Terms("powers", columns, values=self.exponents)
+    def _families(self) -> tuple[Family, ...]:
+        exponents = self.exponents
+        family = Family(
+            self,
+            self._unit,
+            self._names,
+            {"exponents": list(exponents)},
+            "powers",
+            (0.0, 0.0, exponents),
+            domain=None if all(p >= 0 and p % 1 == 0 for p in exponents) else (0.1, 2.0),
+            units=lambda y, x: (product((y, 1), (x, -p)) if p else y for p in exponents),
+            prepare=self._check,
+        )
+        return (family,)
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"exponents": list(self.exponents)}
-
-    def _term_units(self, y: Unit | None, x: Unit | None) -> tuple[Unit | None, ...]:
-        return tuple(product((y, 1), (x, -p)) if p else y for p in self.exponents)
-
-    def _natural_domain(self) -> tuple[float, float] | None:
-        return None if all(p >= 0 and p % 1 == 0 for p in self.exponents) else (0.1, 2.0)
-
-    def _check(self, x: Readable, used: Mask | None, order: int) -> None:
+    def _check(self, x: Readable, used: Mask | None, order: int, reach: float) -> list[Floats]:
         fractional = next((p for p in self.exponents if p % 1), None)
         if fractional is not None and (row := _first(x < 0, used)) is not None:
             raise ValueError(
@@ -88,16 +94,18 @@ class Powers(Basis):
             raise ValueError(
                 f"x[{row}] is 0, where {what} to the exponent {singular:g} is infinite"
             )
+        return []
 
-    def _check_range(self, low: float, high: float) -> None:
-        """Overflow shows by itself; underflow would not."""
-        sizes = np.abs([low, high])
-        for p in self.exponents:
-            size = sizes.max() if p > 0 else sizes.min() * (low * high > 0)
-            if size > 0 and p * np.log10(size) < _LEAST_POWER:
-                raise LinAlgError(
-                    f"x to the exponent {p:g} is too small for float64; give x in other units"
-                )
+
+def check_underflow(exponents: tuple[float, ...], low: float, high: float) -> None:
+    """Overflow shows by itself."""
+    sizes = np.abs([low, high])
+    for p in exponents:
+        size = sizes.max() if p > 0 else sizes.min() * (low * high > 0)
+        if size > 0 and p * np.log10(size) < _LEAST_POWER:
+            raise LinAlgError(
+                f"x to the exponent {p:g} is too small for float64; give x in other units"
+            )
 
 
 class Fourier(Basis):
@@ -120,7 +128,6 @@ class Fourier(Basis):
     """
 
     __module__ = "pylsq.basis"
-    _SPANS = ("period",)
     period: float
     harmonics: tuple[float, ...]
 
@@ -140,14 +147,11 @@ class Fourier(Basis):
     def _names(self, x: str) -> Iterator[str]:
         return (f"{wave}{k:g}" for k in self.harmonics for wave in ("cos", "sin"))
 
-    def _terms(self, columns: tuple[int, ...]) -> Terms:
-        return Terms("fourier", columns, self.period, values=self.harmonics)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"period": self.period, "harmonics": list(self.harmonics)}
-
-    def _natural_domain(self) -> tuple[float, float]:
-        return 0.0, self.period
+    def _families(self) -> tuple[Family, ...]:
+        arguments = {"period": self.period, "harmonics": list(self.harmonics)}
+        parameters = self.period, 0.0, self.harmonics
+        family = Family(self, self._unit, self._names, arguments, "fourier", parameters)
+        return (family._replace(spans=("period",), domain=(0.0, self.period)),)
 
 
 def evaluate(function: Callable[[Floats], ArrayLike], x: Floats, name: str) -> Floats:
@@ -200,8 +204,9 @@ class Functions(Basis):
             name = str(getattr(function, "__name__", ""))
             yield name if name.isidentifier() else f"f{k}"
 
-    def _terms(self, columns: tuple[int, ...]) -> Terms:
-        return Terms("given", columns)
+    def _families(self) -> tuple[Family, ...]:
+        family = Family(self, self._unit, self._names, {}, "given")
+        return (family._replace(units=self._term_units, prepare=self._given),)
 
     def _term_units(self, y: Unit | None, x: Unit | None) -> tuple[Unit | None, ...]:
         return (UNKNOWN if y or x else None,) * len(self)

@@ -13,14 +13,14 @@ from pylsq._inputs.given import Given
 from pylsq._inputs.labels import Unknowns
 from pylsq._inputs.units import Unit, product
 from pylsq._model.conditions import Slope, Through, given_parts
-from pylsq._model.penalties import Tikhonov
+from pylsq._model.penalties import Tikhonov, arguments_of, labelled_arguments
 
 
 def matched_penalty(penalty: Any, coefficients: Unknowns, intercept: bool) -> Any:
-    if not isinstance(penalty, Tikhonov) or not penalty._labelled:
+    if not (labelled := labelled_arguments(penalty)):
         return penalty
-    covered, arguments = coefficients.after(intercept), penalty._arguments()
-    for name, given in penalty._labelled.items():
+    covered, arguments = coefficients.after(intercept), arguments_of(penalty)
+    for name, given in labelled.items():
         if name == "prior":
             arguments[name] = covered.values(given).values
         else:

@@ -15,7 +15,7 @@ from pylsq._inputs import abscissa, arrays, options
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.gate import read
 from pylsq._inputs.rows import rows_in_use
-from pylsq._model.basis import Basis, Data, Terms, check_size
+from pylsq._model.basis import Basis, Data, Family, check_size
 from pylsq._model.families import evaluate
 
 _MAX_HERMITE_DEGREE = 500  # beyond it, the first function underflows where the last does not
@@ -42,8 +42,8 @@ class Polynomials(Graded):
     """In u, which maps the domain onto [-1, 1]."""
 
     domain: tuple[float, float] | None = None
-    _family: str
-    _PLACES = ("domain",)
+    _kind: str
+    _steps: ArrayLike = ()  # of a recurrence that depends on the data
 
     def __init__(self, degree: int, domain: ArrayLike | None = None) -> None:
         self._set_degree(degree)
@@ -51,18 +51,14 @@ class Polynomials(Graded):
             domain = arrays.as_interval(self._take_unit(read(domain, "domain")).bare(), "domain")
         vars(self)["domain"] = domain
 
-    @property
-    def _is_bound(self) -> bool:
-        return self.domain is not None
+    def _families(self) -> tuple[Family, ...]:
+        parameters = *(self.domain or (0.0, 0.0)), self._steps
+        family = Family(self, self._unit, self._names, self._arguments(), self._kind, parameters)
+        bind = None if self.domain else self._bind
+        return (family._replace(places=("domain",), domain=self.domain, bind=bind),)
 
-    def _bound(self, data: Data) -> Basis:
-        return self if self._is_bound else self._changed(domain=data.domain)
-
-    def _natural_domain(self) -> tuple[float, float] | None:
-        return self.domain
-
-    def _terms(self, columns: tuple[int, ...]) -> Terms:
-        return Terms(self._family, columns, *(self.domain or (0.0, 0.0)))
+    def _bind(self, data: Data) -> dict[str, Any]:
+        return {"domain": data.domain}
 
     def _arguments(self) -> dict[str, Any]:
         return {"degree": self.degree, "domain": self.domain}
@@ -86,7 +82,7 @@ class Legendre(Polynomials):
     """
 
     __module__ = "pylsq.basis"
-    _family, _symbol = "legendre", "P"
+    _kind, _symbol = "legendre", "P"
 
 
 class Chebyshev(Polynomials):
@@ -107,7 +103,7 @@ class Chebyshev(Polynomials):
     """
 
     __module__ = "pylsq.basis"
-    _family, _symbol = "chebyshev", "T"
+    _kind, _symbol = "chebyshev", "T"
 
 
 class Forsythe(Polynomials):
@@ -140,9 +136,8 @@ class Forsythe(Polynomials):
     """
 
     __module__ = "pylsq.basis"
-    _family, _symbol = "forsythe", "F"
+    _kind, _symbol = "forsythe", "F"
     weight: Callable[[Floats], ArrayLike] | None
-    _steps: Floats
 
     def __init__(self, degree: int, weight: Callable[[Floats], ArrayLike] | None = None) -> None:
         if weight is not None and not callable(weight):
@@ -167,9 +162,7 @@ class Forsythe(Polynomials):
             return core.Rows(x, x, False, "sigma", values, False, rows.skip, False, True)
         return rows
 
-    def _bound(self, data: Data) -> Basis:
-        if self._is_bound:
-            return self
+    def _bind(self, data: Data) -> dict[str, Any]:
         steps, sound, exhausted = self._weighted(data.rows).forsythe_steps(len(self), *data.domain)
         if exhausted:
             raise ValueError(
@@ -180,10 +173,7 @@ class Forsythe(Polynomials):
             raise LinAlgError(
                 f"on these x, Forsythe polynomials lose orthogonality above degree {sound - 1}"
             )
-        return self._changed(domain=data.domain, _steps=steps, weight=None)
-
-    def _terms(self, columns: tuple[int, ...]) -> Terms:
-        return super()._terms(columns)._replace(values=self._steps)
+        return {"domain": data.domain, "_steps": steps, "weight": None}
 
     def _arguments(self) -> dict[str, Any]:
         return {"degree": self.degree, "weight": self.weight}
@@ -212,7 +202,6 @@ class Hermite(Graded):
 
     __module__ = "pylsq.basis"
     _symbol = "psi"
-    _PLACES, _SPANS = ("center",), ("width",)
     center: float | None
     width: float | None
 
@@ -231,25 +220,19 @@ class Hermite(Graded):
             width=None if width is None else options.positive_number(width, "width"),
         )
 
-    @property
-    def _is_bound(self) -> bool:
-        return self.center is not None and self.width is not None
-
-    def _bound(self, data: Data) -> Basis:
-        low, high = data.domain
-        return self._changed(
-            center=low / 2 + high / 2 if self.center is None else self.center,
-            width=self.width or (high / 2 - low / 2) / math.sqrt(2 * self.degree + 1),
-        )
-
-    def _natural_domain(self) -> tuple[float, float] | None:
+    def _families(self) -> tuple[Family, ...]:
+        arguments = {"degree": self.degree, "center": self.center, "width": self.width}
+        family = Family(self, self._unit, self._names, arguments, "hermite")
+        family = family._replace(places=("center",), spans=("width",))
         if self.center is None or self.width is None:
-            return None
+            return (family._replace(bind=self._bind),)
         reach = self.width * (math.sqrt(2 * self.degree + 1) + 2)
-        return self.center - reach, self.center + reach
+        domain = self.center - reach, self.center + reach
+        return (family._replace(parameters=(self.center or 0.0, self.width, ()), domain=domain),)
 
-    def _terms(self, columns: tuple[int, ...]) -> Terms:
-        return Terms("hermite", columns, self.center or 0.0, self.width or 0.0)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"degree": self.degree, "center": self.center, "width": self.width}
+    def _bind(self, data: Data) -> dict[str, Any]:
+        low, high = data.domain
+        return {
+            "center": low / 2 + high / 2 if self.center is None else self.center,
+            "width": self.width or (high / 2 - low / 2) / math.sqrt(2 * self.degree + 1),
+        }

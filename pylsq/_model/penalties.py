@@ -83,9 +83,6 @@ class Tikhonov:
         labelled = {name: v for name, v in given.items() if v.axes or v.units is not None}
         vars(self).update({name: v.values for name, v in given.items()}, **held, _labelled=labelled)
 
-    def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("beta", "Q", "L", "prior")}
-
 
 @public
 @dataclass(frozen=True)
@@ -116,8 +113,21 @@ class TruncatedSVD:
         else:
             options.whole_number(self.rank, "rank", least=1)
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"rank": self.rank}
+
+def arguments_of(penalty: Tikhonov | TruncatedSVD) -> dict[str, Any]:
+    """Those of the constructor that make it again."""
+    names = ("beta", "Q", "L", "prior") if isinstance(penalty, Tikhonov) else ("rank",)
+    return {name: getattr(penalty, name) for name in names}
+
+
+def factor_of(penalty: object) -> Floats | None:
+    """L with L'L = Q, or its diagonal; None for the identity."""
+    return getattr(penalty, "_root", None)
+
+
+def labelled_arguments(penalty: object) -> dict[str, Given]:
+    """Those that came with names or units."""
+    return getattr(penalty, "_labelled", None) or {}
 
 
 @public

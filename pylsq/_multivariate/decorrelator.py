@@ -86,26 +86,7 @@ class Decorrelator:
         table = given.values
         hidden = arrays.masked_rows(len(table), given)
         arrays.as_finite(table if hidden is None else np.where(hidden[:, None], 0, table), "data")
-        return cls._of_table(given, margin_kinds(marginals, table.shape[1]))
-
-    @classmethod
-    def _of_table(cls, given: Given, kinds: list[str]) -> Decorrelator:
-        table, name, header = given.values, given.name, given.axis(1)
-        columns = header.names if header.of_frame or len(kinds) > 1 else None
-        whole = table[~np.isnan(table).any(axis=1)]
-        if len(whole) <= len(kinds):
-            raise ValueError(f"{name} needs more than {len(kinds)} rows, not {len(whole)}")
-        if columns is not None and len(set(columns)) < len(columns):
-            raise ValueError(f"the column names of {name} must be distinct, not {list(columns)}")
-        margins = find_margins(table, kinds, name)
-        normal = to_normal(margins, whole, name)
-        mean = normal[0] + (normal - normal[0]).mean(axis=0)
-        R = np.linalg.qr(normal - mean).R
-        weak = np.flatnonzero(np.abs(R.diagonal()) <= _DEPENDENT * np.hypot.reduce(R, axis=0))
-        if weak.size:
-            raise LinAlgError(f"column {weak[0]} of {name} follows exactly from those before it")
-        factor = R.T * (np.sign(R.diagonal()) / math.sqrt(len(normal) - 1))
-        return cls(frozen(mean), frozen(factor), margins, columns, FitUnits(x=given.column_units))
+        return decorrelator_of(given, margin_kinds(marginals, table.shape[1]), cls)
 
     @property
     def marginals(self) -> tuple[str, ...]:
@@ -120,8 +101,8 @@ class Decorrelator:
         arrays.refuse_infinity(rows, name)
         return rows.astype(np.float64)
 
-    def _transformed(self, rows: Floats, name: str) -> Floats:
-        z = to_normal(self._margins, rows, name) - self.mean
+    def _transformed(self, value: object, name: str) -> Floats:
+        z = to_normal(self._margins, self._rows(value, name), name) - self.mean
         for j in range(len(self.mean)):
             z[:, j] = (z[:, j] - z[:, :j] @ self.factor[j, :j]) / self.factor[j, j]
         return z
@@ -138,7 +119,7 @@ class Decorrelator:
         -------
         ndarray, shape (m, k)
         """
-        return self._transformed(self._rows(data, "data"), "data")
+        return self._transformed(data, "data")
 
     def inverse(self, z: ArrayLike) -> Floats:
         """Return the rows that have these z.
@@ -153,3 +134,33 @@ class Decorrelator:
         """
         normal = self.mean + self._rows(z, "z") @ self.factor.T
         return np.column_stack([m.back(g) for m, g in zip(self._margins, normal.T, strict=True)])
+
+
+def decorrelator_of(
+    given: Given, kinds: list[str], kind: type[Decorrelator] = Decorrelator
+) -> Decorrelator:
+    table, name, header = given.values, given.name, given.axis(1)
+    columns = header.names if header.of_frame or len(kinds) > 1 else None
+    whole = table[~np.isnan(table).any(axis=1)]
+    if len(whole) <= len(kinds):
+        raise ValueError(f"{name} needs more than {len(kinds)} rows, not {len(whole)}")
+    if columns is not None and len(set(columns)) < len(columns):
+        raise ValueError(f"the column names of {name} must be distinct, not {list(columns)}")
+    margins = find_margins(table, kinds, name)
+    normal = to_normal(margins, whole, name)
+    mean = normal[0] + (normal - normal[0]).mean(axis=0)
+    R = np.linalg.qr(normal - mean).R
+    weak = np.flatnonzero(np.abs(R.diagonal()) <= _DEPENDENT * np.hypot.reduce(R, axis=0))
+    if weak.size:
+        raise LinAlgError(f"column {weak[0]} of {name} follows exactly from those before it")
+    factor = R.T * (np.sign(R.diagonal()) / math.sqrt(len(normal) - 1))
+    return kind(frozen(mean), frozen(factor), margins, columns, FitUnits(x=given.column_units))
+
+
+def z_of_x(to_z: Decorrelator, x: object) -> Floats:
+    """`transform`, for an argument called x."""
+    return to_z._transformed(x, "x")
+
+
+def column_names(to_z: Decorrelator) -> tuple[str, ...] | None:
+    return getattr(to_z, "_columns", None)

@@ -20,7 +20,13 @@ from pylsq._inputs import arrays, options, pairing
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.gate import read
 from pylsq._multivariate import polynomial
-from pylsq._multivariate.decorrelator import Decorrelator, read_table
+from pylsq._multivariate.decorrelator import (
+    Decorrelator,
+    column_names,
+    decorrelator_of,
+    read_table,
+    z_of_x,
+)
 from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
 from pylsq._multivariate.ranks import rank_error
 from pylsq._numerics import distributions
@@ -58,10 +64,6 @@ class DecorrelatedFit:
     _is_vector: bool = field(repr=False)
     _y_columns: tuple[str, ...] | None = field(repr=False)
     _corr: Floats = field(repr=False)  # of the normal columns of x and then y
-
-    def _z(self, x: ArrayLike) -> Floats:
-        to_z = self.decorrelator
-        return to_z._transformed(to_z._rows(x, "x"), "x")
 
     def _normal_band(self, column: int, z: Floats, level: float, kind: BandKind) -> Band:
         """That column's own band, widened by the error of any empirical margins."""
@@ -102,7 +104,7 @@ class DecorrelatedFit:
         -------
         ndarray, shape (m,), or (m, k) if y had columns
         """
-        design = polynomial.design(self._z(x), self.degree)
+        design = polynomial.design(z_of_x(self.decorrelator, x), self.degree)
         return self._back([each.predict(design) for each in self.fits])
 
     def band(self, x: ArrayLike, level: float = 0.95, kind: BandKind = "confidence") -> Band:
@@ -120,7 +122,7 @@ class DecorrelatedFit:
             Its intervals need not be symmetric. `stderr` is half the width of the interval that one
             standard error to each side maps to. Both include the error of empirical margins.
         """
-        z = self._z(x)
+        z = z_of_x(self.decorrelator, x)
         bands = [self._normal_band(j, z, level, kind) for j in range(len(self.fits))]
         above, below = (self._back([b.value + sign * b.stderr for b in bands]) for sign in (1, -1))
         value, lower, upper = (
@@ -149,7 +151,7 @@ class DecorrelatedFit:
             What printing the result shows.
         """
         to_z = self.decorrelator
-        columns = to_z._columns or range(len(to_z.mean))
+        columns = column_names(to_z) or range(len(to_z.mean))
         inputs = ", ".join(f"{c!r} ({k})" for c, k in zip(columns, to_z.marginals, strict=True))
         parts = [
             f"Polynomial of degree {self.degree} in z, the decorrelated columns {inputs} of x."
@@ -216,9 +218,9 @@ def fit_decorrelated(
             f"degree {degree} has {terms} terms, but x and y have {rows} complete rows"
         )
 
-    to_z = Decorrelator._of_table(given_x, kinds[:n])
+    to_z = decorrelator_of(given_x, kinds[:n])
     margins = find_margins(outputs, kinds[n:], "y")
-    z, normal = to_z._transformed(inputs, "x"), to_normal(margins, outputs, "y")
+    z, normal = z_of_x(to_z, inputs), to_normal(margins, outputs, "y")
     design, names = polynomial.design(z, degree), polynomial.term_names(n, degree)
     fits = tuple(fit(design, g, intercept=True, missing="drop", names=names) for g in normal.T)
     scores = np.column_stack([z @ to_z.factor.T, normal])[~incomplete]

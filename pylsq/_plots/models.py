@@ -2,36 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pylsq._inputs.given import Floats
 from pylsq._plots.axes import MOST_LABELS, given_or_new, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pylsq._curves.selection import Selection
-    from pylsq._model.basis import Basis
 
-
-def plot_basis(ax: Axes | None, basis: Basis, domain: tuple[float, float]) -> Axes:
-    x = np.linspace(*domain, 1000)
-    design = basis(x)
+def plot_basis(
+    ax: Axes | None, x: Floats, design: Floats, names: Sequence[str], origin: object
+) -> Axes:
     ax = given_or_new(ax)
-    ax.plot(x, design, linewidth=1.2, label=[plain_text(name) for name in basis.names])
-    ax.set(xlabel="x" if basis.origin is None else f"days since {basis.origin}", ylabel="value")
-    if len(basis) <= MOST_LABELS:
+    ax.plot(x, design, linewidth=1.2, label=[plain_text(name) for name in names])
+    ax.set(xlabel="x" if origin is None else f"days since {origin}", ylabel="value")
+    if len(names) <= MOST_LABELS:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
     return ax
 
 
-def plot_selection(ax: Axes | None, selection: Selection) -> Axes:
-    table = selection.table
+def plot_selection(ax: Axes | None, table: NDArray[np.void], criterion: str, terms: int) -> Axes:
     by_degree = all(row == tuple(range(len(row))) for row in table["exponents"])
     axis = "degree" if by_degree else "terms"
-    figure = "aicc" if selection.criterion == "uncertainty" else selection.criterion
-    chosen = table[table["terms"] == len(selection.best.coef)]
+    figure = "aicc" if criterion == "uncertainty" else criterion
+    chosen = table[table["terms"] == terms]
     ax = given_or_new(ax)
     (line,) = ax.plot(table[axis], table[figure], marker="o")
     ax.plot(
@@ -41,7 +40,7 @@ def plot_selection(ax: Axes | None, selection: Selection) -> Axes:
         markersize=13,
         fillstyle="none",
         color=line.get_color(),
-        label=f"chosen by {selection.criterion}",
+        label=f"chosen by {criterion}",
     )
     ax.set(xlabel=axis, ylabel=figure)
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,22 +14,24 @@ from pylsq._plots.axes import MOST_LABELS, given_or_new, plain_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pylsq._regularization.path import TikhonovPath
+
+Path: TypeAlias = Any  # with the public arrays and the names of a `TikhonovPath`
 
 _FILTER_CURVES = 5
 _MOST_TRACES = 200
 _FILTER_LABELS = {"filter": "filter factor", "effective": "s + beta / s", "bias": "bias factor"}
 
 
-def _ascending(path: TikhonovPath) -> NDArray[np.intp]:
+def _ascending(path: Path) -> NDArray[np.intp]:
     """The betas that a logarithmic axis can show."""
-    order = np.argsort(path.betas)
-    if path.betas.max() == 0:
+    betas: Floats = path.betas
+    order = np.argsort(betas)
+    if betas.max() == 0:
         raise ValueError("a figure of a path needs a positive beta")
-    return order[path.betas[order] > 0]
+    return order[betas[order] > 0]
 
 
-def plot_trace(ax: Axes | None, path: TikhonovPath, level: float) -> Axes:
+def plot_trace(ax: Axes | None, path: Path, level: float) -> Axes:
     order = _ascending(path)
     betas, coef, reach = (
         path.betas[order],
@@ -51,7 +53,7 @@ def plot_trace(ax: Axes | None, path: TikhonovPath, level: float) -> Axes:
     return ax
 
 
-def plot_lcurve(ax: Axes | None, path: TikhonovPath) -> Axes:
+def plot_lcurve(ax: Axes | None, path: Path) -> Axes:
     order = _ascending(path)
     ax = given_or_new(ax)
     (line,) = ax.loglog(
@@ -74,7 +76,7 @@ def plot_lcurve(ax: Axes | None, path: TikhonovPath) -> Axes:
     return ax
 
 
-def plot_filters(ax: Axes | None, path: TikhonovPath, kind: str) -> Axes:
+def plot_filters(ax: Axes | None, path: Path, kind: str) -> Axes:
     betas, values = path.betas[_ascending(path)], path.singular_values
     if len(betas) > _FILTER_CURVES:
         betas = betas[np.linspace(0, len(betas) - 1, _FILTER_CURVES + 2).astype(int)[1:-1]]
@@ -98,8 +100,8 @@ def plot_filters(ax: Axes | None, path: TikhonovPath, kind: str) -> Axes:
     return ax
 
 
-def plot_picard(ax: Axes | None, values: Floats, along: Floats) -> Axes:
-    index, sizes = np.arange(1, len(values) + 1), np.abs(along)
+def plot_picard(ax: Axes | None, values: Floats, picard: Floats) -> Axes:
+    index, sizes = np.arange(1, len(values) + 1), np.abs(picard)
     ax = given_or_new(ax)
     ax.semilogy(index, values, label="singular value s")
     ax.semilogy(index, sizes, ".", label="|u'y|")
@@ -110,7 +112,7 @@ def plot_picard(ax: Axes | None, values: Floats, along: Floats) -> Axes:
     return ax
 
 
-def plot_tradeoff(ax: Axes | None, path: TikhonovPath, bias: Floats) -> Axes:
+def plot_tradeoff(ax: Axes | None, path: Path, bias: Floats) -> Axes:
     order = _ascending(path)
     variance, squared = (np.sum(values[order] ** 2, axis=1) for values in (path.stderr, bias))
     ax = given_or_new(ax)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,9 +22,7 @@ from pylsq._propagation.quantities import with_units
 from pylsq._propagation.rounded_cov import rounding_of
 from pylsq._propagation.undetermined import find_undetermined
 from pylsq._public import public
-
-if TYPE_CHECKING:
-    from pylsq._results.fit import Fit
+from pylsq._views.record import FitRecord
 
 
 def _covariance_root(point: Given, sigma: object, cov: object) -> Floats:
@@ -127,9 +125,11 @@ def propagate(
     return propagate_root(f, point, root, jac, method, samples, rng, cov_rounding=rounding)
 
 
-def propagate_fit(fit: Fit, f: Callable[[Any], Any], *options: Any) -> Estimate:
+def propagate_fit(fit: FitRecord, f: Callable[[Any], Any], *options: Any) -> Estimate:
     jac, method, samples, rng = options
     jac = _in_order(jac, fit.names, "the coefficients")
-    check = None if fit.estimable.all() else partial(find_undetermined, fit)
-    root = fit._shown.covariance_root()
-    return propagate_root(f, fit.coef, root, jac, method, samples, rng, check, fit._interval_dof)
+    check = None if fit.shown.estimable.all() else partial(find_undetermined, fit)
+    root = fit.shown.covariance_root()
+    return propagate_root(
+        f, fit.shown.coef, root, jac, method, samples, rng, check, fit.interval_dof
+    )

@@ -6,10 +6,9 @@ much of that sum cancels. A root of the covariance loses only half as many digit
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
+from pylsq._errors import warn
 from pylsq._inputs.arrays import Floats
 from pylsq._numerics.differences import EPSILON
 from pylsq._propagation.function import Function
@@ -49,4 +48,4 @@ def check_rounding(
         from pylsq._views.doubts.wording import doubt
 
         found = doubt("rounding/cov", floor=floor[lost[0]], stderr=stderr[lost[0]])
-        warnings.warn(found.message, UserWarning, stacklevel=4)
+        warn(found.message)

@@ -19,20 +19,13 @@ from pylsq._realtime.histories import KalmanHistory
 from pylsq._realtime.riccati import SteadyState, find_steady_state
 
 
-class _Matrix:
+def _matrix(part: str, doc: str) -> Any:
     """A matrix of the model, which is read-only but can be replaced whole between steps."""
-
-    def __init__(self, doc: str) -> None:
-        self.__doc__ = doc
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._part = name
-
-    def __get__(self, kf: Kalman, owner: type | None = None) -> Readable:
-        return self if kf is None else kf._matrices[self._part].view()
-
-    def __set__(self, kf: Kalman, value: ArrayLike) -> None:
-        kf._assign(self._part, value)
+    return property(
+        lambda self: self._matrices[part].view(),
+        lambda self, value: self._assign(part, value),
+        doc=doc,
+    )
 
 
 @public
@@ -67,11 +60,11 @@ class Kalman(core.KalmanCore):
 
     __slots__ = ("__weakref__", "_channels", "_matrices")
 
-    A = _Matrix("The transition matrix, shape (n, n).")
-    B = _Matrix("The input matrix, shape (n, m).")
-    C = _Matrix("The measurement matrix, shape (p, n).")
-    Q = _Matrix("The covariance of the process noise, shape (n, n).")
-    R = _Matrix("The covariance of the measurement noise, shape (p, p).")
+    A = _matrix("A", "The transition matrix, shape (n, n).")
+    B = _matrix("B", "The input matrix, shape (n, m).")
+    C = _matrix("C", "The measurement matrix, shape (p, n).")
+    Q = _matrix("Q", "The covariance of the process noise, shape (n, n).")
+    R = _matrix("R", "The covariance of the measurement noise, shape (p, p).")
 
     def __init__(
         self,

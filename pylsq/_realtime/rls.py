@@ -27,7 +27,8 @@ from pylsq._inputs.samples import (
 )
 from pylsq._public import public
 from pylsq._realtime.histories import RLSHistory
-from pylsq._results.fit import Fit
+from pylsq._results.fit import Fit, record_of
+from pylsq._views.record import FitRecord
 
 _KEEPABLE = ("coef", "innovations", "gain", "stderr", "predict_stderr")
 
@@ -38,12 +39,12 @@ class _Inputs(NamedTuple):
     weight: Channel = Channel(1)
 
     @classmethod
-    def of_fit(cls, fit: Fit) -> _Inputs:
+    def of_fit(cls, fit: FitRecord) -> _Inputs:
         """A curve's rows are its basis, which has no units."""
-        coefficients = fit._unknowns()
+        coefficients = fit.unknowns
         y, weight, x = (None, None, ()) if coefficients.of_fit == NOT_KEPT else coefficients.of_fit
-        n, first = len(fit.coef), (None,) * fit._solution.intercept
-        units = () if hasattr(fit, "basis") else first + x * (1 if len(x) > 1 else n - len(first))
+        n, first = fit.solution.n, (None,) * fit.solution.intercept
+        units = () if fit.is_curve else first + x * (1 if len(x) > 1 else n - len(first))
         columns = Channel(n, coefficients.namings[-1], units if any(units) else ())
         return cls(columns, Channel(1, None, (y,)), Channel(1, None, (weight,)))
 
@@ -188,14 +189,14 @@ class RLS(core.RLSCore):
             raise ValueError(
                 f"fit has rank {fit.rank} for {n} coefficients, but must have full rank"
             )
-        if fit._restricted is not None:
+        if (record := record_of(fit)).restricted is not None:
             raise ValueError("fit has a penalty or constraints, which RLS cannot go on with")
-        root: Readable = fit._shown.design_root()
+        root: Readable = record.shown.design_root()
         if np.tril(root, -1).any():  # a curve's powers, out of order
             root = np.linalg.qr(root).R
         rls = cls(n, forgetting=forgetting, min_excitation=min_excitation, dtype=dtype)
         root, coef = (in_precision(v, rls.dtype) for v in (root, fit.coef))
-        rls._first_inputs = _Inputs.of_fit(fit)
+        rls._first_inputs = _Inputs.of_fit(record)
         rls._resume(root, coef, fit.chi2, fit.nobs)
         return rls
 

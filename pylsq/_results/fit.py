@@ -3,37 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
-from pylsq._format import FORMAT_VERSION, upgraded
-from pylsq._inputs import noise, options
-from pylsq._inputs.given import Floats, Given, Readable
-from pylsq._inputs.labels import Labels, Unknowns, default_names
+from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.new_rows import new_rows
-from pylsq._numerics import distributions
 from pylsq._public import public
-from pylsq._views import bands
-from pylsq._views.coefficients import Coefficients
-from pylsq._views.record import NOTHING_RECALLED, Recalled, ResidualTests
-from pylsq._views.values import BAND_KINDS, Band, BandKind, Influence, frozen
+from pylsq._views import bands, coefficients, quality
+from pylsq._views import regularization as restriction
+from pylsq._views.record import FitRecord
+from pylsq._views.values import Band, BandKind, Influence, frozen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import NDArray
 
-    from pylsq._model.restricted import Regularization, Restricted
     from pylsq._propagation.estimate import Estimate
-    from pylsq._views.doubts.evidence import Evidence
     from pylsq._views.doubts.wording import Doubt
-    from pylsq._views.report import Report
+
+
+_Value = TypeVar("_Value")
+_LEVERAGE_SLACK = 1e-3  # on their sum, which rounding moves far less than another design does
+
+
+def _view(function: Callable[[FitRecord], _Value]) -> _Value:
+    """A property with the value and the documentation of this function of the record."""
+    return cast(_Value, property(lambda self: function(self._record), doc=function.__doc__))
 
 
 @public
-class Fit(Coefficients):
+class Fit:
     """The coefficients of a linear model, their errors, and how well the model fits.
 
     A `Fit` comes from `pylsq.fit`. It is an immutable value that holds no design matrix, and its
@@ -50,36 +52,72 @@ class Fit(Coefficients):
     array([5.4, 6.2])
     """
 
-    __slots__ = ("__weakref__", "_labels", "_restricted")
-    _CONSTANT = "intercept=True"  # how to add one
+    __slots__ = ("__weakref__", "_record")
+    _record: FitRecord
 
-    def __init__(
-        self,
-        solution: core.Solution,
-        labels: Labels,
-        restricted: Restricted | None = None,
-        recalled: Recalled = NOTHING_RECALLED,
-    ) -> None:
-        self._solution = self._shown = solution
-        self._labels = labels
-        self._restricted = restricted
-        self._recalled = recalled
-        self._cache = None
+    def __init__(self, record: Any, labels: Any = None, restricted: Any = None) -> None:
+        if labels is not None:  # BRIDGE: until the drop-ins and the path pass a record
+            record = FitRecord.of(record, labels, restricted=restricted)
+        hold(self, record)
+
+    @property
+    def _solution(self) -> core.Solution:  # BRIDGE
+        return self._record.solution
+
+    def __setattr__(self, name: str, value: object = None) -> None:
+        raise AttributeError(f"a fit cannot be changed, so neither can its {name}")
+
+    __delattr__ = __setattr__
+
+    cov = _view(coefficients.cov)
+    corr = _view(coefficients.corr)
+    tvalues = _view(coefficients.tvalues)
+    pvalues = _view(coefficients.pvalues)
+    rank = _view(coefficients.rank)
+    singular_values = _view(coefficients.singular_values)
+    cond = _view(coefficients.cond)
+    estimable = _view(coefficients.estimable)
+    nobs = _view(quality.nobs)
+    dof = _view(quality.dof)
+    chi2 = _view(quality.chi2)
+    reduced_chi2 = _view(quality.reduced_chi2)
+    chi2_pvalue = _view(quality.chi2_pvalue)
+    scale = _view(quality.scale)
+    r2 = _view(quality.r2)
+    r2_adj = _view(quality.r2_adj)
+    r2_uncentered = _view(quality.r2_uncentered)
+    pearson = _view(quality.pearson)
+    loglik = _view(quality.loglik)
+    aic = _view(quality.aic)
+    aicc = _view(quality.aicc)
+    bic = _view(quality.bic)
+    regularization = _view(restriction.regularization)
+    multipliers = _view(restriction.multipliers)
+
+    @property
+    def coef(self) -> Floats:
+        """The coefficients, shape (n,), with an intercept first."""
+        return self._record.shown.coef
+
+    @property
+    def stderr(self) -> Floats:
+        """The standard errors of the coefficients; NaN where not `estimable`."""
+        return self._record.shown.stderr
 
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the coefficients."""
-        return self._labels.names or default_names(self._solution.n, self._solution.intercept)
+        return self._record.names
 
     @property
     def fitted(self) -> Floats:
         """The model at each row, shape (m,); NaN in rows dropped as missing."""
-        return self._solution.fitted
+        return self._record.solution.fitted
 
     @property
     def residuals(self) -> Floats:
         """``y - fitted``, shape (m,); NaN in rows dropped as missing."""
-        return self._solution.residuals
+        return self._record.solution.residuals
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
@@ -89,40 +127,22 @@ class Fit(Coefficients):
         """
         from pylsq._views.doubts.review import all_doubts
 
-        def compute() -> tuple[Doubt, ...]:
-            spread_norm, tests = self._compare_with_y()[1], self._residual_tests()
-            with np.errstate(all="ignore"):
-                return tuple(all_doubts(self._evidence(), spread_norm, tests))
+        return all_doubts(self._record)
 
-        return self._cached("doubts", compute)
+    def conf_int(self, level: float = 0.95) -> Floats:
+        """Return a confidence interval for each coefficient.
 
-    def _evidence(self) -> Evidence:
-        from pylsq._views.doubts.evidence import Evidence
+        Parameters
+        ----------
+        level : float
+            The probability that an interval covers the true value.
 
-        parts = self._solution, self._shown, self.names, self._restricted
-        return Evidence(*parts, self._recalled.chosen_by, self._CONSTANT)
-
-    def _residual_tests(self) -> ResidualTests:
-        from pylsq._views.doubts.patterns import examine_residuals
-
-        is_biased = self._restricted is not None and self._restricted.is_biased
-        return self._recalled.residual_tests or self._cached(
-            "residual_tests", lambda: examine_residuals(self._solution, self._x, is_biased)
-        )
-
-    @property
-    def regularization(self) -> Regularization | None:
-        """How strongly the fit was regularised; None without a penalty."""
-        return self._restricted.regularization() if self._restricted else None
-
-    @property
-    def multipliers(self) -> Floats | None:
-        """The Lagrange multiplier of each constraint, ``-d(chi2)/d(d)``; None without any.
-
-        With a Tikhonov penalty, chi2 includes it. A redundant constraint has zero.
+        Returns
+        -------
+        ndarray, shape (n, 2)
+            The lower and upper ends.
         """
-        found = self._restricted.multipliers if self._restricted else None
-        return None if found is None else frozen(found.copy())
+        return coefficients.conf_int(self._record, level)
 
     def bias(self, true_coef: ArrayLike) -> Floats:
         """Return how far the mean of `coef` would lie from given true coefficients.
@@ -140,8 +160,9 @@ class Fit(Coefficients):
         """
         from pylsq._regularization.bias import find_bias
 
-        truth = self._unknowns().vector(true_coef, "true_coef")
-        return find_bias(self._solution, self._shown, self._restricted, truth)
+        fit = self._record
+        truth = fit.unknowns.vector(true_coef, "true_coef")
+        return find_bias(fit.solution, fit.shown, fit.restricted, truth)
 
     def mse(self, true_coef: ArrayLike) -> Floats:
         """Return the mean squared error of `coef` as a matrix: ``cov + outer(bias, bias)``.
@@ -158,16 +179,9 @@ class Fit(Coefficients):
         bias = self.bias(true_coef)
         return self.cov + np.outer(bias, bias)
 
-    @property
-    def _x(self) -> Readable | None:
-        """A curve has it."""
-        return None
-
-    def _unknowns(self) -> Unknowns:
-        return self._labels.unknowns(self._solution.n, self._solution.intercept)
-
     def _rows(self, X: ArrayLike) -> Given:
-        return new_rows(X, self._labels, self._solution.n, self._solution.intercept)
+        fit = self._record
+        return new_rows(X, fit.labels, fit.solution.n, fit.solution.intercept)
 
     def predict(self, X: ArrayLike) -> Floats:
         """Return the model's values at new rows.
@@ -183,7 +197,7 @@ class Fit(Coefficients):
         ndarray
             One value per row; NaN for a row that has a NaN.
         """
-        return self._solution.predict(self._rows(X).exact(fill=True), False)[0]
+        return self._record.solution.predict(self._rows(X).exact(fill=True), False)[0]
 
     def band(
         self,
@@ -221,50 +235,9 @@ class Fit(Coefficients):
             If a prediction band after robust errors meets unequal noise, or a penalty leaves a
             simultaneous band too narrow.
         """
-        rows = self._rows(X)
-        found = self._solution.predict(rows.exact(fill=True), True, root=self._root_for(kind))
-        return self._band(rows, *found, level, kind, sigma, weights)
-
-    def _to_shown(self) -> Floats | None:
-        """The map from the solution's coefficients to the user's, if they differ."""
-        return None
-
-    def _root_for(self, kind: str) -> Floats | None:
-        """Of the covariance that this kind of band takes, if that is not `cov`."""
-        if options.choice(kind, "kind", BAND_KINDS) != "posterior":
-            return None
-        parts = self._solution, self._restricted, self._to_shown
-        return self._once("posterior", lambda: bands.posterior_root(*parts))
-
-    def _band(
-        self,
-        at: Given,
-        value: Floats,
-        stderr: Floats,
-        level: float,
-        kind: str,
-        sigma: object = None,
-        weights: object = None,
-    ) -> Band:
-        level = options.confidence_level(level)
-        if kind != "prediction" and not (sigma is None and weights is None):
-            raise ValueError(f'sigma and weights need kind="prediction", not {kind!r}')
-        if kind == "prediction":
-            deviation = noise.new_point_deviation(
-                self._solution, self._labels.units, at, sigma, weights
-            )
-            stderr = np.hypot(stderr, deviation)
-            told_more = self._solution.noise_keyword is None and not (sigma is weights is None)
-            if self._solution.cov_type != "classical" and not told_more:
-                bands.check_prediction(self._solution, self._residual_tests())
-        if kind == "simultaneous":
-            factor = bands.simultaneous_factor(
-                self._solution, level, self._interval_dof, len(value)
-            )
-        else:
-            factor = distributions.interval_factor(level, self._interval_dof)
-        reach = factor * stderr
-        return Band(*map(frozen, (value, stderr, value - reach, value + reach)))
+        fit, rows = self._record, self._rows(X)
+        found = fit.solution.predict(rows.exact(fill=True), True, root=bands.factor_for(fit, kind))
+        return bands.band_around(fit, rows, *found, level, kind, sigma, weights)
 
     def propagate(
         self,
@@ -289,7 +262,7 @@ class Fit(Coefficients):
         """
         from pylsq._propagation.entry import propagate_fit
 
-        return propagate_fit(self, f, jac, method, samples, rng)
+        return propagate_fit(self._record, f, jac, method, samples, rng)
 
     def influence(self, X: ArrayLike) -> Influence:
         """Return how much each row matters to the fit.
@@ -308,8 +281,8 @@ class Fit(Coefficients):
             raise ValueError(
                 f"X has {len(rows)} rows, but the fitted design had {len(self.fitted)}"
             )
-        found = Influence(*map(frozen, self._solution.influence(rows)))
-        if abs(np.nansum(found.leverage) - (self.nobs - self.dof)) > 1e-3:
+        found = Influence(*map(frozen, self._record.solution.influence(rows)))
+        if abs(np.nansum(found.leverage) - (self.nobs - self.dof)) > _LEVERAGE_SLACK:
             raise ValueError("X is not the design that was fitted: its leverages do not add up")
         return found
 
@@ -327,7 +300,7 @@ class Fit(Coefficients):
         """
         from pylsq._views.figures import plot_agreement
 
-        return plot_agreement(ax, self)
+        return plot_agreement(ax, self._record)
 
     def plot_diagnostics(self, axes: Any = None) -> NDArray[Any]:
         """Draw the standardised residuals in four ways, and the coefficients' correlations.
@@ -346,16 +319,7 @@ class Fit(Coefficients):
         """
         from pylsq._views.diagnostics import plot_diagnostics
 
-        return plot_diagnostics(axes, self)
-
-    def _model_lines(self) -> list[str]:
-        """What the summary must say for the coefficients to have a meaning."""
-        return []
-
-    def _report(self) -> Report:
-        from pylsq._views.report import build_report
-
-        return build_report(self)
+        return plot_diagnostics(axes, self._record)
 
     def summary(self) -> str:
         """Return a table of the coefficients, the quality figures, and any reasons for doubt.
@@ -365,39 +329,34 @@ class Fit(Coefficients):
         str
             What ``print(fit)`` shows.
         """
+        from pylsq._views.report import build_report
         from pylsq._views.text import render_text
 
-        return render_text(self._report())
+        return render_text(build_report(self._record))
 
     __str__ = summary
 
     def _repr_html_(self) -> str:
         from pylsq._views.html import render_html
+        from pylsq._views.report import build_report
 
-        return render_html(self._report())
+        return render_html(build_report(self._record))
 
     def __repr__(self) -> str:
         coef = np.array2string(self.coef, separator=", ", threshold=8, max_line_width=200)
         return f"<pylsq.{type(self).__name__} coef={coef} nobs={self.nobs} rank={self.rank}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        loses_y_cov = self._solution.noise_keyword == "y_cov"
-        return {
-            "format": FORMAT_VERSION,
-            **core.export(self._solution),
-            **self._labels.exported(),
-            "restriction": self._restricted._asdict() if self._restricted else None,
-            "agreement": self._compare_with_y(),  # it cannot be found later without y_cov
-            "residual_tests": self._residual_tests()._asdict() if loses_y_cov else None,
-            "chosen_by": self._recalled.chosen_by,
-        }
+        from pylsq._results.state import export_fit
+
+        return export_fit(self._record)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = upgraded(state, "this fit")
-        solution, restricted = core.restore(state), None
-        if state["restriction"] is not None:
-            from pylsq._model.restricted import Restricted
+        from pylsq._results.state import restore_fit
 
-            restricted = Restricted.restored(state["restriction"], solution.n)
-        labels = Labels.restored(state, solution.n)
-        Fit.__init__(self, solution, labels, restricted, Recalled.restored(state))
+        hold(self, restore_fit(state, hasattr(type(self), "basis")))
+
+
+# The slot's own accessors are the one way to a fit's record, for the layers above.
+hold: Callable[[Fit, FitRecord], None] = vars(Fit)["_record"].__set__
+record_of: Callable[[Fit], FitRecord] = vars(Fit)["_record"].__get__

@@ -11,13 +11,21 @@ import zipfile
 from collections.abc import Iterator
 from typing import IO, Any
 
-import pylsq
+from pylsq._ext import core
 from pylsq._format import FORMAT_VERSION, check_version
+from pylsq._many.accumulator import Accumulator
+from pylsq._many.result import BatchFit
 from pylsq._public import public
+from pylsq._realtime.kalman import Kalman
+from pylsq._realtime.rls import RLS
+from pylsq._results.curve import CurveFit
+from pylsq._results.fit import Fit
 from pylsq._saving import archive
 
 # A file can name nothing but these.
-_KINDS = ("CurveFit", "Fit", "BatchFit", "Accumulator", "RLS", "Kalman")
+_KINDS: dict[str, Any] = {
+    kind.__name__: kind for kind in (CurveFit, Fit, BatchFit, Accumulator, RLS, Kalman)
+}
 
 
 def _inherit(file: int, target: str, old: os.stat_result) -> None:
@@ -96,7 +104,7 @@ def save(obj: object, path: str | os.PathLike[str]) -> None:
     ...     pylsq.load(path).coef
     array([1.4, 0.8])
     """
-    kind = next((kind for kind in _KINDS if isinstance(obj, getattr(pylsq, kind))), None)
+    kind = next((kind for kind in _KINDS if isinstance(obj, _KINDS[kind])), None)
     if kind is None:
         hint = "; the object comes first" * isinstance(obj, (str, os.PathLike))
         raise TypeError(f"save takes one of {', '.join(_KINDS)}, not {type(obj).__name__}{hint}")
@@ -110,7 +118,7 @@ def save(obj: object, path: str | os.PathLike[str]) -> None:
     manifest = {
         "format": FORMAT_VERSION,
         "kind": kind,
-        "written_by": pylsq.__version__,
+        "written_by": core.version(),
         "state": state,
     }
     with _replacing(os.fsdecode(path)) as file:
@@ -176,7 +184,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         with _as_damage(name):
             if manifest["kind"] not in _KINDS or version < 1:
                 raise ValueError(f"format {version} has no kind {manifest['kind']!r}")
-            kind = getattr(pylsq, manifest["kind"])
+            kind = _KINDS[manifest["kind"]]
             restored = kind.__new__(kind)
             restored.__setstate__({**reader.decode(manifest["state"]), "format": version})
     return restored

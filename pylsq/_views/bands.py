@@ -3,44 +3,41 @@
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pylsq._errors import warn
 from pylsq._ext import core
+from pylsq._inputs import noise, options
 from pylsq._inputs.arrays import Floats
+from pylsq._inputs.given import Given
 from pylsq._numerics import distributions
-from pylsq._views.record import ResidualTests
-
-if TYPE_CHECKING:
-    from pylsq._model.restricted import Restricted
+from pylsq._views.record import FitRecord
+from pylsq._views.values import BAND_KINDS, Band, frozen
 
 # Whoever asks for robust errors suspects unequal noise already, so less evidence will do. Under
 # HAC, correlation makes chance look like evidence.
 _SUSPECTED, _SUSPECTED_UNDER_HAC = 0.03, 0.004
-_CALLER_OF_BAND = 5  # frames up from a warning
+_POLYNOMIALS = ("chebyshev", "legendre", "forsythe")  # the families that can be mapped to powers
 
 
 def _warn(case: str, **details: object) -> None:
     from pylsq._views.doubts.wording import doubt
 
-    warnings.warn(doubt(case, **details).message, UserWarning, stacklevel=_CALLER_OF_BAND)
+    warn(doubt(case, **details).message)
 
 
-def is_noise_unequal(solution: core.Solution, tests: ResidualTests) -> bool:
-    return tests.spread_pvalue < (
-        _SUSPECTED_UNDER_HAC if solution.cov_type == "HAC" else _SUSPECTED
-    )
+def is_noise_unequal(fit: FitRecord) -> bool:
+    """After robust errors, which allow for that where a prediction band does not."""
+    if (cov_type := fit.solution.cov_type) == "classical":
+        return False
+    from pylsq._views.doubts.patterns import residual_tests
+
+    level = _SUSPECTED_UNDER_HAC if cov_type == "HAC" else _SUSPECTED
+    return residual_tests(fit).variance_pvalue < level
 
 
-def check_prediction(solution: core.Solution, tests: ResidualTests) -> None:
-    if is_noise_unequal(solution, tests):
-        _warn("unequal_noise/band", cov_type=solution.cov_type)
-
-
-def simultaneous_factor(
+def _simultaneous_factor(
     solution: core.Solution, level: float, dof: float | None, rows: int
 ) -> float:
     """Scheffe's for the trace of the hat matrix, which under a penalty is no guarantee."""
@@ -58,10 +55,17 @@ def simultaneous_factor(
     return factor
 
 
-def posterior_root(
-    solution: core.Solution, restricted: Restricted | None, to_shown: Callable[[], Floats | None]
-) -> Floats:
-    """G with GG' = (X'WX + beta Q)^-1. `to_shown` gives any map to the coefficients of Q."""
+def _to_shown(fit: FitRecord) -> Floats | None:
+    """The map from the solution's coefficients to the user's, if they differ."""
+    if fit.working_basis is None or fit.shown is fit.solution:
+        return None
+    index = next(k for k, own in enumerate(fit.working_basis.sets) if own[0] in _POLYNOMIALS)
+    return fit.working_basis.power_maps(index)[0]
+
+
+def _posterior_factor(fit: FitRecord) -> Floats:
+    """G with GG' = (X'WX + beta Q)^-1."""
+    solution, restricted = fit.solution, fit.restricted
     if restricted is None or restricted.kind != "tikhonov" or restricted.root is None:
         raise ValueError('kind="posterior" needs a fit with a Tikhonov penalty')
     if restricted.beta == 0 or solution.directions >= restricted.free + restricted.penalized:
@@ -74,7 +78,7 @@ def posterior_root(
         )
     core.require_memory(4.0 * solution.n**2)
     L = restricted.root if restricted.root.ndim == 2 else np.diag(restricted.root)
-    L = L if (mapping := to_shown()) is None else L @ mapping
+    L = L if (mapping := _to_shown(fit)) is None else L @ mapping
     stacked = np.vstack([solution.design_root(), math.sqrt(restricted.beta) * L])
     whole = core.fit_plain(stacked, np.zeros(len(stacked)), False, 1.0, None)
     if whole is None or whole.rank < solution.determined:
@@ -82,3 +86,37 @@ def posterior_root(
             "beta is too small beside the design for float64 to hold the posterior covariance"
         )
     return whole.inverse_root()
+
+
+def factor_for(fit: FitRecord, kind: str) -> Floats | None:
+    """Of the covariance that this kind of band takes, if that is not `cov`."""
+    if options.choice(kind, "kind", BAND_KINDS) != "posterior":
+        return None
+    return fit.cached_array("posterior", lambda: _posterior_factor(fit))
+
+
+def band_around(
+    fit: FitRecord,
+    at: Given,
+    value: Floats,
+    stderr: Floats,
+    level: float,
+    kind: str,
+    sigma: object = None,
+    weights: object = None,
+) -> Band:
+    level = options.confidence_level(level)
+    if kind != "prediction" and not (sigma is None and weights is None):
+        raise ValueError(f'sigma and weights need kind="prediction", not {kind!r}')
+    if kind == "prediction":
+        deviation = noise.new_point_deviation(fit.solution, fit.labels.units, at, sigma, weights)
+        stderr = np.hypot(stderr, deviation)
+        told_more = fit.solution.noise_keyword is None and not (sigma is weights is None)
+        if not told_more and is_noise_unequal(fit):
+            _warn("unequal_noise/band", cov_type=fit.solution.cov_type)
+    if kind == "simultaneous":
+        factor = _simultaneous_factor(fit.solution, level, fit.interval_dof, len(value))
+    else:
+        factor = distributions.interval_factor(level, fit.interval_dof)
+    reach = factor * stderr
+    return Band(*map(frozen, (value, stderr, value - reach, value + reach)))

@@ -12,25 +12,25 @@ from pylsq._inputs.arrays import Floats, Mask
 from pylsq._numerics.distributions import interval_factor
 from pylsq._plots.axes import load_pyplot, plain_text
 from pylsq._plots.points import scatter
-from pylsq._results.curve import CurveFit
+from pylsq._views.coefficients import corr
 from pylsq._views.figures import response_name, x_axis
+from pylsq._views.record import FitRecord
 from pylsq._views.residuals import rows_used, standardized
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pylsq._results.fit import Fit
 
 _RESIDUAL = "standardised residual"
 _MOST_LAGS = 40
 _MOST_NAMES = 20
 
 
-def _residuals(ax: Axes, fit: Fit, used: Mask, z: Floats) -> None:
-    if isinstance(fit, CurveFit):
-        scatter(ax, fit._x[used], z, place=x_axis(ax, fit))
+def _residuals(ax: Axes, fit: FitRecord, used: Mask, z: Floats) -> None:
+    if fit.is_curve:
+        scatter(ax, fit.x[used], z, place=x_axis(ax, fit))
     else:
-        scatter(ax, fit.fitted[used], z)
+        scatter(ax, fit.solution.fitted[used], z)
         ax.set_xlabel(f"fitted {response_name(fit)}")
     ax.axhline(0, linewidth=1)
     ax.set_ylabel(_RESIDUAL)
@@ -65,8 +65,8 @@ def _autocorrelation(ax: Axes, z: Floats) -> None:
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
 
-def _correlations(ax: Axes, fit: Fit) -> None:
-    image = ax.imshow(fit.corr, vmin=-1, vmax=1, cmap="RdBu_r", aspect="auto")
+def _correlations(ax: Axes, fit: FitRecord) -> None:
+    image = ax.imshow(corr(fit), vmin=-1, vmax=1, cmap="RdBu_r", aspect="auto")
     ax.figure.colorbar(image, ax=ax, label="correlation of coefficients")
     if len(fit.names) <= _MOST_NAMES:
         names = [plain_text(name) for name in fit.names]
@@ -74,11 +74,11 @@ def _correlations(ax: Axes, fit: Fit) -> None:
         ax.set_yticks(range(len(names)), names)
 
 
-def plot_diagnostics(axes: Any, fit: Fit) -> NDArray[Any]:
-    used = rows_used(fit._solution)
-    if fit._solution.noise_keyword == "y_cov" and fit._solution.noise_factor is None:
+def plot_diagnostics(axes: Any, fit: FitRecord) -> NDArray[Any]:
+    used = rows_used(fit.solution)
+    if fit.solution.noise_keyword == "y_cov" and fit.solution.noise_factor is None:
         raise ValueError("this needs y_cov, which a copied or pickled fit leaves out; fit again")
-    z = standardized(fit._solution, used)
+    z = standardized(fit.solution, used)
     if axes is None:
         figure = load_pyplot().figure(figsize=(11, 6.5), layout="constrained")
         panels = figure.subplot_mosaic("aab;cde")

@@ -13,52 +13,52 @@ from pylsq._inputs.arrays import Floats, Mask, Readable
 from pylsq._inputs.units import Unit
 from pylsq._plots.axes import given_or_new, plain_text
 from pylsq._plots.points import scatter
-from pylsq._views.bands import is_noise_unequal
+from pylsq._views import curve
+from pylsq._views.bands import factor_for, is_noise_unequal
+from pylsq._views.record import FitRecord
 from pylsq._views.residuals import rows_used, stated_deviations
 from pylsq._views.values import BAND_KINDS, Band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pylsq._results.curve import CurveFit
-    from pylsq._results.fit import Fit
 
 _CURVE_POINTS = 2000
 _SHADES = {"confidence": 0.35, "posterior": 0.35, "simultaneous": 0.2, "prediction": 0.12}
 
 
-def _error_bars(fit: Fit, used: Mask) -> Floats | None:
-    stated = stated_deviations(fit._solution, used)
-    return None if stated is None or math.isnan(fit.scale) else fit.scale * stated
+def _error_bars(fit: FitRecord, used: Mask) -> Floats | None:
+    stated = stated_deviations(fit.solution, used)
+    return None if stated is None or math.isnan(fit.solution.scale) else fit.solution.scale * stated
 
 
 def _with_unit(name: str, unit: Unit | None) -> str:
     return plain_text(f"{name} ({unit.text})" if unit and unit.text else name)
 
 
-def response_name(fit: Fit) -> str:
-    return _with_unit(fit._labels.response or "y", fit._labels.units.y)
+def response_name(fit: FitRecord) -> str:
+    return _with_unit(fit.labels.response or "y", fit.labels.units.y)
 
 
-def x_axis(ax: Axes, fit: CurveFit) -> Any:
+def x_axis(ax: Axes, fit: FitRecord) -> Any:
     """Labels the axis, and returns what turns x into a place on it."""
     origin = fit.basis.origin
     if origin is None:
-        ax.set_xlabel(_with_unit(fit._x_name or "x", fit._labels.units.x[0]))
+        ax.set_xlabel(_with_unit(fit.x_name or "x", fit.labels.units.x[0]))
         return np.asarray
     from matplotlib import dates
 
-    ax.set_xlabel(plain_text(fit._x_name or "date"))
+    ax.set_xlabel(plain_text(fit.x_name or "date"))
     ax.xaxis_date()
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     return lambda days: abscissa.as_dates(days, origin)
 
 
-def plot_agreement(ax: Axes | None, fit: Fit) -> Axes:
-    used = rows_used(fit._solution)
-    fitted = fit.fitted[used]
+def plot_agreement(ax: Axes | None, fit: FitRecord) -> Axes:
+    used = rows_used(fit.solution)
+    fitted = fit.solution.fitted[used]
     ax = given_or_new(ax)
-    scatter(ax, fitted, fitted + fit.residuals[used], _error_bars(fit, used))
+    scatter(ax, fitted, fitted + fit.solution.residuals[used], _error_bars(fit, used))
     ends = [fitted.min(), fitted.max()]
     ax.plot(ends, ends, linewidth=1.5, zorder=3)
     ax.set(xlabel=f"fitted {response_name(fit)}", ylabel=response_name(fit))
@@ -66,28 +66,26 @@ def plot_agreement(ax: Axes | None, fit: Fit) -> Axes:
 
 
 def _prediction_band(
-    fit: CurveFit, grid: Floats, level: float, x: Readable, used: Mask
+    fit: FitRecord, grid: Floats, level: float, x: Readable, used: Mask
 ) -> Band | None:
-    keyword, stated = fit._solution.noise_keyword, stated_deviations(fit._solution, used)
+    keyword, stated = fit.solution.noise_keyword, stated_deviations(fit.solution, used)
     if stated is None:
-        return None if keyword else fit.band(grid, level, "prediction")
+        return None if keyword else curve.band(fit, grid, level, "prediction")
     step = slice(None, None, 1 + len(x) // _CURVE_POINTS)
     order = np.argsort(x[step])
     nearby = np.interp(np.nan_to_num(grid), x[step][order], stated[step][order])
     if keyword == "weights":
-        return fit.band(grid, level, "prediction", weights=nearby**-2)
-    return fit.band(grid, level, "prediction", sigma=nearby)
+        return curve.band(fit, grid, level, "prediction", weights=nearby**-2)
+    return curve.band(fit, grid, level, "prediction", sigma=nearby)
 
 
-def _usual_bands(fit: CurveFit, is_biased: bool) -> list[str]:
+def _usual_bands(fit: FitRecord, is_biased: bool) -> list[str]:
     """Those that can be expected to cover."""
-    solution, kinds = fit._solution, ["confidence"]
+    kinds = ["confidence"]
     with contextlib.suppress(ValueError):  # not every penalised fit has one
-        if is_biased and fit._root_for("posterior") is not None:
+        if is_biased and factor_for(fit, "posterior") is not None:
             kinds = ["posterior"]
-    if solution.cov_type != "classical" and is_noise_unequal(solution, fit._residual_tests()):
-        return kinds
-    return [*kinds, "prediction"]
+    return kinds if is_noise_unequal(fit) else [*kinds, "prediction"]
 
 
 def _band_label(kind: str, level: float, is_biased: bool) -> str:
@@ -98,28 +96,36 @@ def _band_label(kind: str, level: float, is_biased: bool) -> str:
 
 def plot_curve(
     ax: Axes | None,
-    fit: CurveFit,
+    fit: Any,
     level: float = 0.95,
     bands: tuple[str, ...] | None = None,
     grid: Floats | None = None,
 ) -> Axes:
     """By default over the range of the data. A NaN in the grid leaves a gap."""
+    fit = getattr(fit, "_record", fit)  # BRIDGE
     level = options.confidence_level(level)
-    used, is_biased = rows_used(fit._solution), fit._evidence().is_biased
+    used, is_biased = rows_used(fit.solution), fit.is_biased
     wanted = _usual_bands(fit, is_biased) if bands is None else bands
     kinds: list[Any] = [options.choice(kind, "each of bands", BAND_KINDS) for kind in wanted]
-    x = fit._x[used]
-    grid = np.linspace(*fit._x_range(), _CURVE_POINTS) if grid is None else grid
-    values = fit.predict(grid)
+    x = fit.x[used]
+    grid = np.linspace(*curve.x_range(fit), _CURVE_POINTS) if grid is None else grid
+    values = curve.predict(fit, grid)
     ax = given_or_new(ax)
     place = x_axis(ax, fit)
-    scatter(ax, x, (fit.fitted + fit.residuals)[used], _error_bars(fit, used), place, label="data")
+    scatter(
+        ax,
+        x,
+        (fit.solution.fitted + fit.solution.residuals)[used],
+        _error_bars(fit, used),
+        place,
+        label="data",
+    )
     (line,) = ax.plot(place(grid), values, linewidth=1.5, label="fit", zorder=3)
     for kind in kinds:
         band = (
             _prediction_band(fit, grid, level, x, used)
             if kind == "prediction"
-            else fit.band(grid, level, kind)
+            else curve.band(fit, grid, level, kind)
         )
         if band is not None and not np.isnan(band.stderr).all():
             style: dict[str, Any] = {

@@ -1,9 +1,23 @@
-"""What a fit is given when it is made, because its solution cannot tell it."""
+"""`FitRecord`: all that a fit knows. Every statistic, doubt and figure is a function of it."""
 
 from __future__ import annotations
 
 import operator
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from pylsq._ext import core
+from pylsq._format import as_fields
+from pylsq._inputs.given import Floats, Readable
+from pylsq._inputs.labels import Labels, Unknowns, default_names
+from pylsq._model.basis import Basis, names_in, unknowns_of
+from pylsq._model.families import Powers
+from pylsq._model.restricted import Restricted
+from pylsq._views.values import frozen
+
+_Value = TypeVar("_Value")
 
 # The norm of y, its norm about the best constant, and Pearson's r if there are rows.
 Agreement: TypeAlias = tuple[float, float, float | None]
@@ -13,29 +27,111 @@ class ResidualTests(NamedTuple):
     """By default, nothing was found."""
 
     curve_pvalue: float = 1.0
-    spread_pvalue: float = 1.0
+    variance_pvalue: float = 1.0
     correlation: float = 0.0  # of neighbours, if it is beyond chance
     drift: float = 1.0  # likewise, the variance in long runs over that in short ones
     outlier: int | None = None  # its row
 
 
 class Recalled(NamedTuple):
+    """What a fit is given when it is made, because its solution cannot tell it."""
+
     agreement: Agreement | None = None  # where the rows or y_cov are gone
     residual_tests: ResidualTests | None = None  # where y_cov is gone
     chosen_by: str | None = None  # the criterion that chose the terms from the data
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Recalled:
-        y_norm, spread_norm, pearson = state["agreement"]
+        y_norm, centred_norm, pearson = state["agreement"]
         tests, criterion = state["residual_tests"], state["chosen_by"]
         if tests is not None:
-            *figures, row = ResidualTests(**tests)
-            curve, spread, correlation, drift = map(float, figures)
+            *figures, row = ResidualTests(**as_fields("residual_tests", tests))
+            curve, variance, correlation, drift = map(float, figures)
             if not (abs(correlation) < 1 and drift > 0):
                 raise ValueError("the tests of this fit's residuals have values that none has")
-            tests = ResidualTests(curve, spread, correlation, drift, row and operator.index(row))
-        agreement = float(y_norm), float(spread_norm), pearson and float(pearson)
+            tests = ResidualTests(curve, variance, correlation, drift, row and operator.index(row))
+        agreement = float(y_norm), float(centred_norm), pearson and float(pearson)
         return cls(agreement, tests, criterion and str(criterion))
 
 
-NOTHING_RECALLED = Recalled()
+class FitRecord(NamedTuple):
+    solution: core.Solution  # of a curve, in its working basis
+    shown: core.Result  # for the user's coefficients
+    labels: Labels
+    cache: dict[str, Any]  # of what follows from the other fields; it starts empty
+    # A curve has these three.
+    working_basis: core.Basis | None = None
+    exact_x: Readable = np.empty(0)
+    stated_basis: Basis | None = None  # None for a degree, until `basis` is asked for
+    restricted: Restricted | None = None
+    recalled: Recalled = Recalled()
+
+    @classmethod
+    def of(cls, solution: core.Solution, labels: Labels, **others: Any) -> FitRecord:
+        """For a design matrix."""
+        return cls(solution, solution, labels, {}, **others)
+
+    def changed(self, **fields: Any) -> FitRecord:
+        return self._replace(cache={}, **fields)
+
+    def cached(self, key: str, compute: Callable[[], _Value]) -> _Value:
+        if key not in self.cache:
+            self.cache[key] = compute()
+        value: _Value = self.cache[key]
+        return value
+
+    def cached_array(self, key: str, compute: Callable[[], Floats]) -> Floats:
+        return self.cached(key, lambda: frozen(compute())).view()
+
+    @property
+    def _shown(self) -> core.Result:  # BRIDGE
+        return self.shown
+
+    @property
+    def is_curve(self) -> bool:
+        return self.working_basis is not None
+
+    @property
+    def is_biased(self) -> bool:
+        return self.restricted is not None and self.restricted.is_biased
+
+    @property
+    def basis(self) -> Basis:
+        return self.stated_basis or self.cached("basis", lambda: Powers(range(self.solution.n)))
+
+    @property
+    def x(self) -> Readable:
+        """Rounded, if it came in two words."""
+        return self.exact_x.real
+
+    @property
+    def x_name(self) -> str | None:
+        return self.labels.columns[0] if self.labels.columns else None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        if self.is_curve:
+            return self.labels.names or names_in(self.basis, self.x_name or "x")
+        return self.labels.names or default_names(self.solution.n, self.solution.intercept)
+
+    @property
+    def unknowns(self) -> Unknowns:
+        if self.is_curve:
+            return unknowns_of(self.basis, self.labels)
+        return self.labels.unknowns(self.solution.n, self.solution.intercept)
+
+    @property
+    def interval_dof(self) -> float | None:
+        """Of Student's t, or None for the normal distribution."""
+        solution = self.solution
+        return None if solution.known_scale and solution.cov_type == "classical" else solution.dof
+
+    @property
+    def agreement(self) -> Agreement:
+        return self.recalled.agreement or self.cached("agreement", self.solution.agreement)
+
+
+# For the plain calls, in which the constructor's frame would cost a tenth of the time.
+pack = tuple.__new__
+CURVE_DEFAULTS = tuple(FitRecord._field_defaults.values())[2:]
+DESIGN_DEFAULTS = tuple(FitRecord._field_defaults.values())

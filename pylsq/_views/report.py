@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from pylsq._ext.core import Solution
+from pylsq._model.families import Powers
+from pylsq._views import quality as q
+from pylsq._views.coefficients import cond, conf_int
+from pylsq._views.doubts.review import all_doubts
 from pylsq._views.doubts.wording import Doubt
-
-if TYPE_CHECKING:
-    from pylsq._results.fit import Fit
+from pylsq._views.record import FitRecord
+from pylsq._views.regularization import multipliers, regularization
 
 
 class Report(NamedTuple):
@@ -42,22 +45,30 @@ def _term_row(name: str, value: float, stderr: float, ends: list[float]) -> tupl
     )
 
 
-def _restriction_lines(fit: Fit) -> Iterator[str]:
-    if fit._restricted is not None and (found := fit.regularization) is not None:
+def _restriction_lines(fit: FitRecord) -> Iterator[str]:
+    if fit.restricted is not None and (found := regularization(fit)) is not None:
         strength = (
             f"truncated SVD, rank {found.rank}"
             if found.beta is None
             else f"Tikhonov, beta {found.beta:.6g}"
         )
-        rule = f" by {fit._restricted.rule}" * (fit._restricted.rule is not None)
+        rule = f" by {fit.restricted.rule}" * (fit.restricted.rule is not None)
         yield f"Penalty: {strength}{rule}. Effective rank {found.effective_rank:.6g}."
-    if fit.multipliers is not None:
-        yield f"Equality constraints: {len(fit.multipliers)}."
+    if (constraints := multipliers(fit)) is not None:
+        yield f"Equality constraints: {len(constraints)}."
 
 
-def _unit_lines(fit: Fit) -> Iterator[str]:
+def _curve_lines(fit: FitRecord) -> Iterator[str]:
+    """What gives the coefficients their meaning."""
+    if fit.is_curve and not isinstance(fit.basis, Powers):
+        yield f"Basis: {fit.basis!r}."
+    if fit.is_curve and fit.basis.origin is not None:
+        yield f"{fit.x_name or 'x'} is in days since {fit.basis.origin}."
+
+
+def _unit_lines(fit: FitRecord) -> Iterator[str]:
     """Those of X's columns show in the coefficients' own."""
-    labels = fit._labels
+    labels = fit.labels
     y, _, x = labels.units
     named = [(labels.response or "y", y)]
     if len(x) == 1 and not (x[0] and x[0].clock not in ("", "duration")):
@@ -68,15 +79,15 @@ def _unit_lines(fit: Fit) -> Iterator[str]:
         yield f"Units: {', '.join(stated)}."
 
 
-def _unit_column(fit: Fit) -> list[str] | None:
+def _unit_column(fit: FitRecord) -> list[str] | None:
     """None unless y or x was a quantity."""
-    y, _, x = fit._labels.units
+    y, _, x = fit.labels.units
     if not any(unit and unit.text and not unit.clock for unit in (y, *x)):
         return None
-    return [unit.text if unit else "" for unit in fit._unknowns().units]
+    return [unit.text if unit else "" for unit in fit.unknowns.units]
 
 
-def _heading(fit: Fit, solution: Solution) -> list[str]:
+def _heading(fit: FitRecord, solution: Solution) -> list[str]:
     keyword = solution.noise_keyword
     if keyword is None:
         noise = "equal, estimated from the residuals"
@@ -85,23 +96,27 @@ def _heading(fit: Fit, solution: Solution) -> list[str]:
     else:
         noise = f"from {keyword}, with the scale estimated from the residuals"
     errors = solution.cov_type + f" with {solution.hac_lags} lags" * (solution.cov_type == "HAC")
-    dof = fit.dof if isinstance(fit.dof, int) else f"{fit.dof:.6g}"
+    dof = int(solution.dof) if solution.dof.is_integer() else f"{solution.dof:.6g}"
     return [
-        f"Least-squares fit: nobs {fit.nobs}, rank {fit.rank}, dof {dof}",
+        f"Least-squares fit: nobs {fit.solution.nobs}, rank {fit.solution.rank}, dof {dof}",
         f"Noise: {noise}. Errors: {errors}.",
         *_restriction_lines(fit),
-        *fit._model_lines(),
+        *_curve_lines(fit),
         *_unit_lines(fit),
     ]
 
 
-def build_report(fit: Fit) -> Report:
-    solution = fit._solution
+def build_report(fit: FitRecord) -> Report:
+    solution = fit.solution
     terms = zip(
-        fit.names, fit.coef.tolist(), fit.stderr.tolist(), fit.conf_int().tolist(), strict=True
+        fit.names,
+        fit.shown.coef.tolist(),
+        fit.shown.stderr.tolist(),
+        conf_int(fit).tolist(),
+        strict=True,
     )
-    figures = ["chi2", "reduced_chi2", "chi2_pvalue" if solution.known_scale else "scale"]
-    figures += ["r2", "r2_adj", "cond", "loglik", "aic", "aicc", "bic"]
+    figures = [q.chi2, q.reduced_chi2, q.chi2_pvalue if solution.known_scale else q.scale]
+    figures += [q.r2, q.r2_adj, cond, q.loglik, q.aic, q.aicc, q.bic]
     columns: tuple[str, ...] = ("term", "value", "stderr", "%", "95% lower", "95% upper")
     rows = [_term_row(*term) for term in terms]
     if (units := _unit_column(fit)) is not None:
@@ -110,6 +125,6 @@ def build_report(fit: Fit) -> Report:
         _heading(fit, solution),
         columns,
         rows,
-        [(name, f"{getattr(fit, name):.6g}") for name in figures],
-        fit.doubts,
+        [(figure.__name__, f"{figure(fit):.6g}") for figure in figures],
+        all_doubts(fit),
     )

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pylsq
 from pylsq import Status, Tikhonov
+from pylsq._results.fit import record_of
 
 from support import far
 
@@ -53,8 +54,8 @@ def problem(kind, layout, weighted=False, extra=None):
 
 
 def assert_right(fit, X, true):
-    assert not fit._solution.imprecise
-    assert fit._solution.trustworthy
+    assert not record_of(fit).solution.imprecise
+    assert record_of(fit).solution.trustworthy
     assert far.errors_off(fit.coef, true.coef, true.stderr) < 0.01
     assert_allclose(fit.stderr, true.stderr, rtol=1e-3)
     assert far.errors_off(fit.predict(X[-1:]), true.last, true.last_stderr) < 0.01
@@ -83,7 +84,7 @@ def test_ridge(route, kind, layout):
 def test_a_constraint_that_holds_the_constant(route, kind, layout):
     X, y, options, true = problem(kind, layout, False, "constraint")
     fit = route(X, y, **options)
-    assert not fit._solution.imprecise
+    assert not record_of(fit).solution.imprecise
     assert far.errors_off(fit.coef, true.coef, true.stderr) < 0.01
 
 
@@ -143,7 +144,7 @@ def test_where_no_origin_helps_a_route_is_refined_or_says_so(route):
     x = 1e5 * np.arange(ROWS)[:, np.newaxis]
     y = 1.1 * x[:, 0] + np.random.default_rng(0).normal(0, 1e-7, ROWS)
     fit, rereads = route(x, y, intercept=True), route in far.MANY[:3]
-    assert fit._solution.imprecise != rereads
+    assert record_of(fit).solution.imprecise != rereads
     if rereads:
         assert_right(fit, x, far.true_fit(x, y, True))
 
@@ -165,7 +166,7 @@ def test_data_without_noise_raise_no_doubt(route, intercept):
     for X in (rng.normal(size=(ROWS, 6)), u[:, np.newaxis] ** np.arange(1, 6), groups[:, 1:]):
         for coef in (rng.normal(size=X.shape[1]), np.zeros(X.shape[1])):
             fit = route(X, X @ coef + 5 * intercept, intercept=intercept)
-            assert not fit._solution.imprecise
+            assert not record_of(fit).solution.imprecise
             assert_allclose(fit.coef[int(intercept) :], coef, atol=1e-9)
     years = 1990 + 30 * u[:, np.newaxis]
     assert not route(years, 0.02 * years[:, 0] - 40, intercept=True)._solution.imprecise
@@ -177,7 +178,7 @@ def test_data_without_noise_raise_no_doubt(route, intercept):
 def test_integers_whose_spread_is_lost_beside_their_size_are_doubted(route, penalty):
     x = 1_700_000_000_000_000_001 + 10 * np.arange(ROWS)[:, np.newaxis]
     fit = route(x, np.arange(ROWS) % 7 + np.arange(ROWS), intercept=True, penalty=penalty)
-    assert not fit._solution.trustworthy
+    assert not record_of(fit).solution.trustworthy
 
 
 def test_a_saved_batch_keeps_the_digits_of_its_predictions():

@@ -15,9 +15,9 @@ import numpy as np
 from pylsq._ext.core import Solution
 from pylsq._inputs.arrays import Floats, Mask
 from pylsq._numerics import distributions
-from pylsq._views.doubts.evidence import LEAST_COVERAGE, LEVEL, Evidence
+from pylsq._views.doubts.levels import LEAST_COVERAGE, LEVEL
 from pylsq._views.doubts.wording import Doubt, doubt, listing
-from pylsq._views.record import ResidualTests
+from pylsq._views.record import FitRecord, ResidualTests
 
 _LEAST_AT_WORST_ROW = 0.85  # with many columns, a sound design has one row near 90%
 _TINY = 1e-100  # stands for a part with no mean or no variance
@@ -38,7 +38,7 @@ def miss_rates(solution: Solution, shrinkage: float = 1.0) -> Floats:
     return rates
 
 
-def _undercovered(fit: Evidence, shrinkage: float = 1.0) -> Mask:
+def _undercovered(fit: FitRecord, shrinkage: float = 1.0) -> Mask:
     covered = 1 - miss_rates(fit.solution, shrinkage)
     short = (covered[:-1] < LEAST_COVERAGE) & fit.solution.estimable
     return np.append(short, covered[-1] < _LEAST_AT_WORST_ROW)
@@ -48,7 +48,7 @@ def _lags(solution: Solution) -> int:
     return solution.hac_lags if solution.cov_type == "HAC" else 0
 
 
-def leverage_doubts(fit: Evidence) -> Iterator[Doubt]:
+def leverage_doubts(fit: FitRecord) -> Iterator[Doubt]:
     solution = fit.solution
     if solution.cov_type == "classical" or not (short := _undercovered(fit)).any():
         return
@@ -66,7 +66,7 @@ def _share_in_window(rho: float, lags: int) -> float:
     return max(1 - 2 * rho * (1 - rho ** (lags + 1)) / ((lags + 1) * (1 - rho * rho)), 0)
 
 
-def correlation_doubts(fit: Evidence, tests: ResidualTests) -> Iterator[Doubt]:
+def correlation_doubts(fit: FitRecord, tests: ResidualTests) -> Iterator[Doubt]:
     solution, rho = fit.solution, tests.correlation
     if rho == 0 and tests.drift == 1:
         return

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from pylsq._ext.core import Solution
 from pylsq._inputs.arrays import Floats, Mask, Readable
 from pylsq._numerics import distributions
-from pylsq._views.doubts.evidence import RARE, UNCOMMON
-from pylsq._views.record import ResidualTests
+from pylsq._views.doubts.levels import RARE, UNCOMMON
+from pylsq._views.record import FitRecord, ResidualTests
 from pylsq._views.residuals import rows_used, standardized, stated_deviations
 
 _LEAST_DOF = 8  # with fewer, no pattern stands out from chance
@@ -126,7 +126,7 @@ class _Residuals:
             pvalues.append(distributions.f_tail(*_between_groups(self.z, bins, self.dof)))
         return _least_of(pvalues)
 
-    def spread_pvalue(self) -> float:
+    def variance_pvalue(self) -> float:
         """Glejser's test: whether |z| follows a parabola in x or the fit, or the stated noise."""
         m, sizes = len(self.z), np.abs(self.z)
         axes = [(self.fitted, 2)] if self.x is None else [(self.x, 2), (self.fitted, 1)]
@@ -181,7 +181,8 @@ class _Residuals:
         )
 
 
-def examine_residuals(solution: Solution, x: Readable | None, is_biased: bool) -> ResidualTests:
+def _examine(fit: FitRecord) -> ResidualTests:
+    solution = fit.solution
     lacks_y_cov = solution.noise_keyword == "y_cov" and solution.noise_factor is None
     if not solution.has_rows or lacks_y_cov or solution.dof < _LEAST_DOF:
         return ResidualTests()
@@ -190,7 +191,11 @@ def examine_residuals(solution: Solution, x: Readable | None, is_biased: bool) -
     if math.isnan(solution.scale) or not np.abs(solution.residuals[used]).max() > 4 * rounding:
         return ResidualTests()  # rounding has patterns of its own
     with np.errstate(all="ignore"):
-        found = _Residuals(solution, used, x, is_biased)
-        spread = found.spread_pvalue()
-        curve = found.curve_pvalue(found.is_robust or spread < UNCOMMON)
-        return ResidualTests(curve, spread, found.correlation(), found.drift(), found.outlier())
+        found = _Residuals(solution, used, fit.x if fit.is_curve else None, fit.is_biased)
+        variance = found.variance_pvalue()
+        curve = found.curve_pvalue(found.is_robust or variance < UNCOMMON)
+        return ResidualTests(curve, variance, found.correlation(), found.drift(), found.outlier())
+
+
+def residual_tests(fit: FitRecord) -> ResidualTests:
+    return fit.recalled.residual_tests or fit.cached("residual_tests", lambda: _examine(fit))

@@ -7,18 +7,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pylsq._errors import RankWarning, warn
 from pylsq._numerics import distributions
 from pylsq._views.doubts.coverage import correlation_doubts, leverage_doubts
-from pylsq._views.doubts.evidence import RARE, UNCOMMON, Evidence
+from pylsq._views.doubts.levels import RARE, UNCOMMON
+from pylsq._views.doubts.patterns import residual_tests
 from pylsq._views.doubts.restriction import restriction_doubts
 from pylsq._views.doubts.wording import Doubt, doubt, listing
-from pylsq._views.record import ResidualTests
+from pylsq._views.record import FitRecord, ResidualTests
 
 _HIGH_INFLATION = 1e3  # of a standard error, by the other columns: three digits cancel
 _FEW_DOF = 3  # the estimated scale is then uncertain by 40%
 
 
-def grave_doubts(fit: Evidence) -> Iterator[Doubt]:
+def _grave_doubts(fit: FitRecord) -> Iterator[Doubt]:
     """Those about the coefficients themselves, which call for a warning."""
     solution, restricted = fit.solution, fit.restricted is not None
     if solution.determined < solution.n:
@@ -31,7 +33,11 @@ def grave_doubts(fit: Evidence) -> Iterator[Doubt]:
         yield doubt("rounding")
 
 
-def _noise_doubts(fit: Evidence) -> Iterator[Doubt]:
+def warn_of_rank(fit: FitRecord) -> None:
+    warn(" ".join(found.message for found in _grave_doubts(fit)), RankWarning)
+
+
+def _noise_doubts(fit: FitRecord) -> Iterator[Doubt]:
     solution = fit.solution
     if solution.dof == 0:
         yield doubt("no_dof/known" if solution.known_scale else "no_dof")
@@ -52,40 +58,44 @@ def _noise_doubts(fit: Evidence) -> Iterator[Doubt]:
             yield doubt("chi2_large" if chance < RARE else "chi2_small")
 
 
-def _is_worse_than_constant(fit: Evidence, spread_norm: float) -> bool:
+def _is_worse_than_constant(fit: FitRecord) -> bool:
     """By chance, a true model loses to the constant by at most chi-squared with 2 dof."""
-    solution = fit.solution
-    if not (solution.residual_norm > spread_norm > 0 and solution.nobs > 1):
+    solution, centred_norm = fit.solution, fit.agreement[1]
+    if not (solution.residual_norm > centred_norm > 0 and solution.nobs > 1):
         return False
-    ratio, dof = solution.residual_norm / spread_norm, solution.nobs - 1
+    ratio, dof = solution.residual_norm / centred_norm, solution.nobs - 1
     return distributions.f_tail((ratio * ratio - 1) * dof / 2, 2, dof) < UNCOMMON
 
 
-def _residual_doubts(fit: Evidence, tests: ResidualTests) -> Iterator[Doubt]:
+def _residual_doubts(fit: FitRecord, tests: ResidualTests) -> Iterator[Doubt]:
     if tests.curve_pvalue < UNCOMMON:
         yield doubt("curvature/penalty" if fit.is_biased else "curvature")
-    elif tests.spread_pvalue < UNCOMMON and fit.solution.cov_type == "classical":
+    elif tests.variance_pvalue < UNCOMMON and fit.solution.cov_type == "classical":
         yield doubt("unequal_noise")
     yield from correlation_doubts(fit, tests)
     if tests.outlier is not None:
         yield doubt("outlier", row=tests.outlier)
 
 
-def all_doubts(fit: Evidence, spread_norm: float, tests: ResidualTests) -> Iterator[Doubt]:
-    """`spread_norm` is the residual norm of the best constant."""
+def _all_doubts(fit: FitRecord) -> Iterator[Doubt]:
     solution = fit.solution
-    yield from grave_doubts(fit)
-    if fit.chosen_by is not None:
-        yield doubt("selected", criterion=fit.chosen_by)
+    yield from _grave_doubts(fit)
+    if fit.recalled.chosen_by is not None:
+        yield doubt("selected", criterion=fit.recalled.chosen_by)
     if fit.restricted is not None:
         yield from restriction_doubts(solution, fit.restricted)
     yield from _noise_doubts(fit)
     entangled = (fit.shown.inflation() > _HIGH_INFLATION) & fit.shown.estimable
     if entangled.any():
         yield doubt("collinear", names=listing(fit.names, entangled))
-    if _is_worse_than_constant(fit, spread_norm):
+    if _is_worse_than_constant(fit):
         case = "worse_than_constant" + "/restricted" * (fit.restricted is not None)
-        yield doubt(case, constant=fit.constant)
-    yield from _residual_doubts(fit, tests)
+        yield doubt(case, constant="a constant term" if fit.is_curve else "intercept=True")
+    yield from _residual_doubts(fit, residual_tests(fit))
     if solution.has_rows and (rows := len(solution.residuals)) > solution.nobs:
         yield doubt("rows_left_out", count=rows - solution.nobs, rows=rows)
+
+
+@np.errstate(all="ignore")
+def all_doubts(fit: FitRecord) -> tuple[Doubt, ...]:
+    return fit.cached("doubts", lambda: tuple(_all_doubts(fit)))

@@ -1,0 +1,64 @@
+"""The record of a fit as plain numbers and arrays, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from pylsq._ext import core
+from pylsq._format import FORMAT_VERSION, as_saved, upgraded
+from pylsq._inputs import arrays
+from pylsq._inputs.gate import read
+from pylsq._inputs.labels import Labels
+from pylsq._model.basis import in_unit
+from pylsq._model.basis_state import export_basis, restore_basis
+from pylsq._model.restricted import Restricted
+from pylsq._views.record import FitRecord, Recalled
+from pylsq._views.values import frozen
+
+
+def export_fit(fit: FitRecord) -> dict[str, Any]:
+    state = {
+        "format": FORMAT_VERSION,
+        **core.export(fit.solution),
+        **fit.labels.exported(),
+        "restriction": fit.restricted and as_saved("restriction", fit.restricted),
+        "agreement": fit.agreement,  # it cannot be found later without y_cov
+        "residual_tests": None,
+        "chosen_by": fit.recalled.chosen_by,
+    }
+    if fit.solution.noise_keyword == "y_cov":  # nor can these
+        from pylsq._views.doubts.patterns import residual_tests
+
+        state["residual_tests"] = as_saved("residual_tests", residual_tests(fit))
+    if fit.working_basis is not None:
+        state.update(
+            shown=None if fit.shown is fit.solution else core.export_result(fit.shown),
+            sets=fit.working_basis.sets,
+            stand_in=fit.working_basis.stand_in,
+            x=fit.x,
+            x_low=fit.exact_x.imag if fit.exact_x.dtype.kind == "c" else None,
+            basis=export_basis(fit.basis),
+        )
+    return state
+
+
+def restore_fit(state: dict[str, Any], is_curve: bool) -> FitRecord:
+    state = upgraded(state, "this fit")
+    solution, restricted = core.restore(state), state["restriction"]
+    if restricted is not None:
+        restricted = Restricted.restored(restricted, solution.n)
+    labels = Labels.restored(state, solution.n)
+    fit = FitRecord.of(solution, labels, restricted=restricted, recalled=Recalled.restored(state))
+    if not is_curve:
+        return fit
+    shown = solution if state["shown"] is None else core.restore_result(state["shown"])
+    working = core.Basis(state["sets"], state["stand_in"])
+    x = arrays.as_column(read(state["x"], "x"), len(solution.fitted))
+    if state["x_low"] is not None:
+        x = x._replace(rest=arrays.as_finite(state["x_low"], "x_low").reshape(x.shape))
+    (unit,) = labels.units.x
+    basis = in_unit(restore_basis(state["basis"]), unit)
+    if not len(basis) == shown.n == solution.n:
+        raise ValueError("the basis of this fit does not go with its coefficients")
+    exact_x = frozen(x.exact() + np.float64(0))
+    return fit.changed(shown=shown, working_basis=working, exact_x=exact_x, stated_basis=basis)
