@@ -92,6 +92,18 @@ SIZED pylsq_status run_step(kalman_state *filter, size_t n, bool predict, const 
     return PYLSQ_OK;
 }
 
+#define DEFINE_RUN_STEP(size)                                                                      \
+    APART pylsq_status run_step_of_##size(kalman_state *filter, bool predict, const real *y,       \
+                                          const real *u) {                                         \
+        return run_step(filter, size, predict, y, u);                                              \
+    }
+EACH_SMALL_SIZE(DEFINE_RUN_STEP)
+
+APART pylsq_status run_large_step(kalman_state *filter, bool predict, const real *y,
+                                  const real *u) {
+    return run_step(filter, filter->states, predict, y, u);
+}
+
 static pylsq_status run_step_of_any_size(kalman_state *filter, bool predict, const real *y,
                                          const real *u) {
     CHECKED(check_finite(u, u ? filter->inputs : 0));
@@ -100,11 +112,11 @@ static pylsq_status run_step_of_any_size(kalman_state *filter, bool predict, con
             return PYLSQ_ERR_INFINITY;
 #define RUN_STEP(size)                                                                             \
     case size:                                                                                     \
-        return run_step(filter, size, predict, y, u);
+        return run_step_of_##size(filter, predict, y, u);
     switch (filter->states) {
         EACH_SMALL_SIZE(RUN_STEP)
     default:
-        return run_step(filter, filter->states, predict, y, u);
+        return run_large_step(filter, predict, y, u);
     }
 }
 

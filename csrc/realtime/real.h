@@ -43,6 +43,8 @@ typedef uint64_t real_bits;
 #if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__) &&                                            \
     (defined(__x86_64__) || defined(__aarch64__))
 #define SIZED static inline __attribute__((always_inline))
+/* Each copy is a function of its own, since the optimiser's time grows faster than a function. */
+#define APART static __attribute__((noinline))
 #define USUALLY(condition) __builtin_expect(condition, 1)
 #define HAS_PAIRS 1
 typedef real real_pair __attribute__((vector_size(2 * sizeof(real)), aligned(sizeof(real))));
@@ -51,6 +53,7 @@ typedef real real_pair __attribute__((vector_size(2 * sizeof(real)), aligned(siz
     CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9) CASE(10)
 #else
 #define SIZED static inline
+#define APART static inline
 #define USUALLY(condition) (condition)
 #define HAS_PAIRS 0
 #define UNROLLED_FOR for

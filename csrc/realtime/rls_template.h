@@ -249,17 +249,27 @@ SIZED bool take_row(rls_state *rls, size_t n, const real *x, real y, real weight
     return true;
 }
 
-static bool take_row_of_any_size(rls_state *rls, const real *x, real y, real weight,
-                                 real *innovation) {
-#define TAKE_ROW(size)                                                                             \
-    case size: {                                                                                   \
+#define DEFINE_TAKE_ROW(size)                                                                      \
+    APART bool take_row_of_##size(rls_state *rls, const real *x, real y, real weight,              \
+                                  real *innovation) {                                              \
         real in_registers[size + 1];                                                               \
         return take_row(rls, size, x, y, weight, in_registers, innovation);                        \
     }
+EACH_SMALL_SIZE(DEFINE_TAKE_ROW)
+
+APART bool take_long_row(rls_state *rls, const real *x, real y, real weight, real *innovation) {
+    return take_row(rls, rls->n, x, y, weight, rls->work_, innovation);
+}
+
+static bool take_row_of_any_size(rls_state *rls, const real *x, real y, real weight,
+                                 real *innovation) {
+#define TAKE_ROW(size)                                                                             \
+    case size:                                                                                     \
+        return take_row_of_##size(rls, x, y, weight, innovation);
     switch (rls->n) {
         EACH_SMALL_SIZE(TAKE_ROW)
     default:
-        return take_row(rls, rls->n, x, y, weight, rls->work_, innovation);
+        return take_long_row(rls, x, y, weight, innovation);
     }
 }
 
