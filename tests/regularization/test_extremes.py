@@ -17,6 +17,14 @@ U = np.sort(RNG.random(14))
 Y = np.sin(3 * U) + 0.1 * RNG.standard_normal(14)
 PLACES = {"tiny": 1e-6 * U, "large": 1e6 * U, "years": 1960 + 60 * U, "stamps": 1.7e9 + 1e5 * U}
 
+# High powers far from the origin. Every other curve must be right, and must not warn.
+MAY_LOSE_DIGITS = {
+    ("years", 10, "fixed"),
+    *(("stamps", 6, kind) for kind in ("ridge", "fixed")),
+    *(("stamps", 10, kind) for kind in ("ridge", "prior", "differences", "fixed", "sums")),
+}
+MAY_WARN = MAY_LOSE_DIGITS | {("stamps", 6, "prior"), ("stamps", 6, "sums")}
+
 
 @pytest.fixture(autouse=True)
 def more_digits(monkeypatch):
@@ -47,11 +55,12 @@ def test_a_curve_is_right_or_warns(place, n, kind):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", pylsq.RankWarning)
         fit = pylsq.fit_poly(x, Y, n - 1, **options)
-    assert not (caught and n == 6 and place == "years")
-    if not caught:
-        true = exact.restricted(design(x, n), Y, **given)
-        assert (np.abs(fit.coef - true.coef) <= 1e-3 * (np.abs(true.coef) + true.stderr)).all()
-        assert_allclose([fit.chi2, fit.dof], [true.chi2, true.dof], rtol=1e-4)
+    true = exact.restricted(design(x, n), Y, **given)
+    error = np.max(np.abs(fit.coef - true.coef) / (np.abs(true.coef) + true.stderr))
+    assert_allclose([fit.chi2, fit.dof], [true.chi2, true.dof], rtol=1e-4)
+    assert error <= 1e-7 or (place, n, kind) in MAY_LOSE_DIGITS
+    assert not caught or (place, n, kind) in MAY_WARN
+    assert caught or error <= 1e-3
 
 
 def test_a_prior_that_dwarfs_the_data():
