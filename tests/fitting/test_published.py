@@ -37,6 +37,11 @@ def test_nist_is_the_exact_fit_of_the_rounded_data(name):
     assert exact.digits(pylsq.fit(data.design, data.y).coef, true) >= 14.5
 
 
+@pytest.mark.parametrize("name", reference_data.NIST_WITHOUT_FILES)
+def test_the_sets_that_need_no_file_are_nists(name):
+    np.testing.assert_equal(vars(reference_data.nist(name)), vars(reference_data.nist_file(name)))
+
+
 def test_gum_thermometer():
     """JCGM 100:2008, H.3."""
     t = [21.521, 22.012, 22.512, 23.003, 23.507, 23.999, 24.513, 25.002, 25.503, 26.010, 26.511]
