@@ -47,5 +47,7 @@ if for_python
 endif
 if get_option('tests')
   subdir('tests/c')
+endif
+if get_option('tests') and not for_python
   subdir('bench')
 endif

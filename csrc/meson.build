@@ -14,9 +14,6 @@ core_args = [
   '-Wshadow',
   '-Wvla',
 )
-if bundle_openblas
-  core_args += '-DPYLSQ_BUNDLED_OPENBLAS'
-endif
 if not for_python
   core_args += '-DPYLSQ_BUILD_SHARED'
 endif
@@ -57,6 +54,18 @@ realtime = static_library(
   pic: true,
 )
 
+# Only these depend on the choice of LAPACK, so a compiler cache can share the rest between builds.
+lapack_calls = static_library(
+  'lapack_calls',
+  'platform/lapack.c',
+  'platform/openblas.c',
+  c_args: core_args + (bundle_openblas ? ['-DPYLSQ_BUNDLED_OPENBLAS'] : []),
+  include_directories: core_include,
+  dependencies: dependency('threads'),
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+
 libm = cc.find_library('m', required: false)
 core_needs = [lapack, dependency('threads'), libm]
 core = static_library(
@@ -87,10 +96,8 @@ core = static_library(
   'platform/cgroup.c',
   'platform/helpers.c',
   'platform/job.c',
-  'platform/lapack.c',
   'platform/machine.c',
   'platform/memory.c',
-  'platform/openblas.c',
   'platform/status.c',
   'reduce/basis.c',
   'reduce/covariance.c',
@@ -128,7 +135,7 @@ core = static_library(
   c_args: core_args,
   include_directories: core_include,
   dependencies: core_needs,
-  link_whole: kernels + realtime,
+  link_whole: kernels + [realtime, lapack_calls],
   gnu_symbol_visibility: 'hidden',
   pic: true,
 )

@@ -2,9 +2,10 @@ foreach subject : ['fit', 'triangle']
   program = executable(
     'test_' + subject,
     'test_@0@.c'.format(subject),
-    link_with: c_library,
+    link_with: for_python ? core : c_library,
     include_directories: public_include,
     dependencies: core_needs,
+    build_by_default: not for_python,
   )
   foreach kernel : instruction_sets.keys()
     test('@0@ on @1@'.format(subject, kernel), program, env: {'PYLSQ_KERNEL': kernel})
@@ -22,15 +23,20 @@ faults = executable(
   c_args: '-D_GNU_SOURCE',
   link_args: wrapped,
   dependencies: core_dep,
+  build_by_default: not for_python,
 )
 foreach kernel : instruction_sets.keys()
   test('faults on ' + kernel, faults, env: {'PYLSQ_KERNEL': kernel}, timeout: 120)
 endforeach
 
-test(
-  'control groups',
-  executable('test_cgroup', 'test_cgroup.c', c_args: '-D_GNU_SOURCE', dependencies: core_dep),
+cgroup = executable(
+  'test_cgroup',
+  'test_cgroup.c',
+  c_args: '-D_GNU_SOURCE',
+  dependencies: core_dep,
+  build_by_default: not for_python,
 )
+test('control groups', cgroup)
 
 counted = []
 foreach name : ['malloc', 'calloc', 'realloc', 'aligned_alloc', 'posix_memalign']
@@ -45,6 +51,7 @@ foreach precision, single : {'double': '0', 'float': '1'}
     link_args: counted,
     include_directories: public_include,
     dependencies: libm,
+    build_by_default: not for_python,
   )
   test('real time in ' + precision, program)
 endforeach
@@ -55,5 +62,6 @@ control_loop = executable(
   link_with: realtime,
   include_directories: public_include,
   dependencies: libm,
+  build_by_default: not for_python,
 )
 test('the control loop example', control_loop)

@@ -104,7 +104,9 @@ static void a_caller_that_is_ended_takes_its_helpers_along(void) {
     CHECK(helpers_at_work == 0 && held == 0);
 }
 
-int main(void) {
+/* The argument is how many allocations of each large call are made to fail. */
+int main(int count, char **arguments) {
+    const long sampled = count > 1 ? atol(arguments[1]) : 12;
     if (!kernel_is_as_requested())
         return SKIPPED;
     make_rows();
@@ -113,7 +115,7 @@ int main(void) {
     for (const test_call *call = CALLS; call->name; call++) {
         fprintf(stderr, "%s\n", call->name);
         try_all_faults(call, 101, 1000000);
-        threads += try_all_faults(call, MOST_ROWS, 12);
+        threads += try_all_faults(call, MOST_ROWS, sampled);
     }
     CHECK(threads > 20);
     a_caller_that_is_ended_takes_its_helpers_along();
