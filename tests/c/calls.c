@@ -1,5 +1,7 @@
 #include "calls.h"
 
+#include <string.h>
+
 #include "describe/diagnostics.h"
 #include "fixtures.h"
 #include "many/many.h"
@@ -189,12 +191,13 @@ static pylsq_status accumulated(size_t m, double *answer) {
 static pylsq_many many_of(pylsq_rows rows, size_t count) {
     const size_t n = rows.x.cols + 1;
     double *z = out + 2 * n * count, *figures = z + (n + 1) * count,
-           *r = figures + PYLSQ_FIGURES * count;
+           *coef_low = figures + PYLSQ_FIGURES * count, *r = coef_low + n * count;
+    memset(coef_low, 0, n * count * sizeof *coef_low);
     return (pylsq_many){
         .rows = rows,
         .drop_nan = true,
         .count = count,
-        .out = {out, out + n * count, r, z, figures, (unsigned char *)(r + 15 * count)}};
+        .out = {out, out + n * count, r, z, figures, (unsigned char *)(r + 15 * count), coef_low}};
 }
 
 /* The answer is the last problem's intercept. */
@@ -207,7 +210,8 @@ static pylsq_status recall(const pylsq_many *many, size_t skipped, double *answe
                                    many->out.r + skipped * n * (n + 1) / 2,
                                    many->out.z + skipped * (n + 1),
                                    many->out.figures + skipped * PYLSQ_FIGURES,
-                                   many->out.outcomes + skipped};
+                                   many->out.outcomes + skipped,
+                                   many->out.coef_low + skipped * n};
     pylsq_result *result;
     PYLSQ_TRY(pylsq_recall_covariances(&kept, cov, NULL));
     PYLSQ_TRY(pylsq_recall_fit(&kept, count - 1, NULL, &result));
