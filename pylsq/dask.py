@@ -39,7 +39,7 @@ def _refuse(keywords: dict[str, object]) -> None:
 
 
 def _try_request(empty: Accumulator, penalty: object, constraints: object, known: bool) -> None:
-    """Contradictions, and too high a rank to keep, show only in a solve: so solve a stand-in."""
+    """Contradictions, and too high a rank to keep, show only in a solve: so try one."""
     request_for(empty, penalty, constraints, known)
     fixed_rank = isinstance(getattr(penalty, "rank", None), int)
     if constraints is not None or fixed_rank:
@@ -105,7 +105,7 @@ def fit(
 
     _refuse(dict(_refused))
     options.rank_cutoff(rcond)
-    settings: dict[str, Any] = {"rescale": rescale, "missing": missing}
+    add_options: dict[str, Any] = {"rescale": rescale, "missing": missing}
     keyword, stated = noise.stated_noise(sigma=sigma, weights=weights)
     given = {"X": X, "y": y} | ({keyword: stated} if keyword else {})
     arguments = {name: blocks.checked(value, name) for name, value in given.items()}
@@ -127,7 +127,7 @@ def fit(
 
     # Adding no rows checks the types and the options, and records the names for every block.
     empty = Accumulator((*samples["X"].shape, 1)[1], intercept, names=names)
-    empty.add(**samples, **settings)
+    empty.add(**samples, **add_options)
     _try_request(empty, penalty, constraints, keyword == "sigma" and not rescale)
-    total = reduction.accumulate(empty, arguments, settings)
+    total = reduction.accumulate(empty, arguments, add_options)
     return total.fit(penalty, constraints, rcond=rcond)

@@ -16,6 +16,7 @@ from pylsq._cli.messages import Refusal, UsageError, counted
 from pylsq._cli.names import folded, matches, position
 from pylsq._inputs.arrays import Floats
 
+_DATES = 18e6, 22e6  # numbers that read as YYYYMMDD, from 1800 to 2200
 _CLOCK_NAMES = ("", "time", "zeit", "uhrzeit", "heure", "hora")
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.25, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999)
 
@@ -75,7 +76,7 @@ def _warn_of_codes(cells: Cells, values: Floats, notes: list[str]) -> None:
             f"warning: {cells.name} holds numbers, not dates, so the constant is the value at 0; "
             "a spreadsheet counts days from 1899-12-30"
         )
-    if present.size and present.min() > 18e6 and present.max() < 22e6:
+    if present.size and present.min() > _DATES[0] and present.max() < _DATES[1]:
         month, day = np.divmod(present % 10_000, 100)
         if (np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))).all():
             notes.append(

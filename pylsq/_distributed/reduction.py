@@ -21,17 +21,19 @@ class _Misaligned(Exception):
     """Blocks that were tried side by side do not hold the same rows."""
 
 
-def _reduce(where: str, empty: Accumulator, settings: dict[str, Any], **rows: Any) -> Accumulator:
+def _reduce(
+    where: str, empty: Accumulator, add_options: dict[str, Any], **rows: Any
+) -> Accumulator:
     own = copy.copy(empty)
     try:
-        own.add(**rows, **settings)
+        own.add(**rows, **add_options)
     except (ValueError, TypeError) as error:
         raise type(error)(f"in {where}: {error}") from None
     return own
 
 
 def _reduce_if_aligned(
-    where: str, empty: Accumulator, settings: dict[str, Any], **rows: Any
+    where: str, empty: Accumulator, add_options: dict[str, Any], **rows: Any
 ) -> Accumulator:
     if len({part.shape[0] for part in rows.values() if getattr(part, "shape", ())}) > 1:
         raise _Misaligned(where)
@@ -39,7 +41,7 @@ def _reduce_if_aligned(
         check_together(*((name, unwrap(part, name).axis(0)) for name, part in rows.items()))
     except ValueError:
         raise _Misaligned(where) from None
-    return _reduce(where, empty, settings, **rows)
+    return _reduce(where, empty, add_options, **rows)
 
 
 def _merge(first: Accumulator, *others: Accumulator) -> Accumulator:
@@ -50,7 +52,7 @@ def _merge(first: Accumulator, *others: Accumulator) -> Accumulator:
 
 
 def accumulate(
-    empty: Accumulator, arguments: dict[str, Any], settings: dict[str, Any]
+    empty: Accumulator, arguments: dict[str, Any], add_options: dict[str, Any]
 ) -> Accumulator:
     """A new accumulator like `empty`. Each other dict has arguments of its `add`."""
     lazy: dict[str, Any] = {}
@@ -62,14 +64,14 @@ def accumulate(
         elif blocks.is_lazy(value):
             scalars[name] = blocks.scalar_of(value)
         else:
-            settings = {**settings, name: value}
+            add_options = {**add_options, name: value}
     lazy = blocks.blocks_of(lazy)
     sources = [each.source for each in (lazy | scalars).values()]
     common = {name: scalar.nodes[0] for name, scalar in scalars.items()}
 
     def run(graph: Graph, task: Callable[..., Any], leaves: Iterable[pairing.Leaf]) -> Accumulator:
         level = [
-            graph.add("reduce", task, where, empty, settings, **rows, **common)
+            graph.add("reduce", task, where, empty, add_options, **rows, **common)
             for where, rows in leaves
         ]
         while len(level) > 1:

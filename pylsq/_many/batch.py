@@ -106,16 +106,20 @@ def _read_stacks(
 ) -> tuple[_Stacks, Given, Given, Given | None]:
     x, stated_y = read(X, "X", has_columns=True), read(Y, "Y")
     y = _read_responses(stated_y, x)
-    x, spread = _read_designs(x, y), None
+    x, noise_given = _read_designs(x, y), None
     if keyword is not None:
-        spread = _read_noise(keyword, stated, y, missing)
+        noise_given = _read_noise(keyword, stated, y, missing)
         if keyword == "weights":
-            spread = _in_one_unit_if_possible(spread)
+            noise_given = _in_one_unit_if_possible(noise_given)
         else:
-            if spread.units is None and stated_y.units is not None and stated_y.shape == y.shape:
-                spread = spread._replace(units=stated_y.units)
-            spread = spread.in_units(y.units, "Y", difference=True)
-    parts = [part for part in (x, y, spread) if part is not None]
+            if (
+                noise_given.units is None
+                and stated_y.units is not None
+                and stated_y.shape == y.shape
+            ):
+                noise_given = noise_given._replace(units=stated_y.units)
+            noise_given = noise_given.in_units(y.units, "Y", difference=True)
+    parts = [part for part in (x, y, noise_given) if part is not None]
     for index in (0, 1):
         pairing.check_together(*((part.name, part.axis(index)) for part in parts), strict=False)
     skip = None
@@ -123,9 +127,9 @@ def _read_stacks(
         if part.mask is not None:
             skip = np.zeros(y.shape, dtype=bool) if skip is None else skip
             skip |= part.mask.any(axis=2) if part is x else part.mask
-    values = None if spread is None else np.broadcast_to(spread.values, y.shape)
+    values = None if noise_given is None else np.broadcast_to(noise_given.values, y.shape)
     designs = np.broadcast_to(x.exact(), (*y.shape, x.shape[2]))
-    return _Stacks(designs, y.exact(), values, skip), x, y, spread
+    return _Stacks(designs, y.exact(), values, skip), x, y, noise_given
 
 
 def _common_labels(
@@ -182,11 +186,11 @@ def fit_batch(
         options.drops_missing(missing),
         noise.stated_noise(sigma=sigma, weights=weights),
     )
-    stacks, x, y, spread = _read_stacks(X, Y, keyword, stated, missing)
+    stacks, x, y, noise_given = _read_stacks(X, Y, keyword, stated, missing)
     count, rows, columns = stacks.x.shape
     if columns == 0 and not intercept:
         raise ValueError("X has no columns; for a constant alone, pass intercept=True")
-    labels = _common_labels(x, y, spread if keyword == "weights" else None, names, intercept)
+    labels = _common_labels(x, y, noise_given if keyword == "weights" else None, names, intercept)
     known = keyword == "sigma" and not rescale
     model = Model(
         columns + intercept, intercept, known, labels, NoiseKind.of(keyword, stacks.noise), penalty

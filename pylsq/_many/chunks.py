@@ -79,8 +79,8 @@ def fit_chunks(
     array([1.4, 0.8])
     """
     keyword, stated = stated_noise(sigma=sigma, weights=weights)
-    spread = read(stated, keyword) if keyword else None
-    if spread is not None and spread.ndim:
+    shared = read(stated, keyword) if keyword else None
+    if shared is not None and shared.ndim:
         raise ValueError(
             'noise that differs between rows goes with each chunk: (X, y, {"sigma": values})'
         )
@@ -98,8 +98,8 @@ def fit_chunks(
             elif y.values.size:
                 X = as_design(read(X, "X"), y.axis(0).dim)
                 total = Accumulator(X.shape[1], intercept, names=names)
-                if spread is not None:  # a plain sigma stays in the first y's unit
-                    common[spread.name] = spread.assuming(y.unit if sigma is not None else None)
+                if shared is not None:  # a plain sigma stays in the first y's unit
+                    common[shared.name] = shared.assuming(y.unit if sigma is not None else None)
                 total.add(X, y, **{**common, **noise})
                 request_for(total, penalty, constraints, True)  # to fail now, not after every chunk
         except (ValueError, TypeError) as error:

@@ -1,4 +1,10 @@
-"""`equilibrate`: diagonal scalings that lower a condition number."""
+"""`equilibrate`: diagonal scalings that lower a condition number.
+
+Columns of equal norm give a condition number within sqrt(n) of the least that any column scaling
+gives: van der Sluis (1969), Condition numbers and equilibration of matrices, Numer. Math. 14, 14.
+Scaling rows and columns in turn to equal norms is, on the squares of the entries, the iteration of
+Sinkhorn and Knopp (1967), Pacific J. Math. 21, 343.
+"""
 
 from __future__ import annotations
 
@@ -16,9 +22,10 @@ from pylsq._inputs.gate import read
 from pylsq._inputs.rows import as_design
 from pylsq._public import public
 
-_SWEEPS = 100
-_SETTLED = 1e-3
-_MAX_EXPONENT = 1023
+_SWEEPS = 100  # some patterns of zeros never settle
+_SETTLED = 1e-3  # relative change of a scale: the condition number then hardly moves
+_MAX_EXPONENT = 1023  # of float64
+_SINGULAR = 1e-15  # of the largest singular value: the rest are rounding
 
 
 @public
@@ -51,7 +58,7 @@ def _cond(matrix: Floats) -> float:
     rows = core.Rows(tall, np.zeros(len(tall)), False, None, None, False, None, False, False)
     try:
         largest, least = (
-            core.fit(rows, 1e-15, "classical", None).singular_values()[[0, -1]].tolist()
+            core.fit(rows, _SINGULAR, "classical", None).singular_values()[[0, -1]].tolist()
         )
     except LinAlgError:  # its inverse is beyond float64
         return math.inf

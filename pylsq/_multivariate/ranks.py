@@ -2,7 +2,13 @@
 
 At a normal score a, the score found from m ranks is off by (F_m - F) / phi(a). A regression absorbs
 the part of that which is a shift or a stretch, the first two Hermite terms. The rest is an error
-that it knows nothing of, and often the larger one.
+that it knows nothing of, and often the larger one. At scores a and b of columns with
+correlation rho, m times its covariance is
+
+    (Phi2(a, b; rho) - Phi(a) Phi(b)) / (phi(a) phi(b)) - rho - a b rho^2 / 2.
+
+The numerator is integrated over arcsin(r) by Gauss's rule, as in Genz (2004), Statistics and
+Computing 14, 251. For normal scores from ranks, see Klaassen and Wellner (1997), Bernoulli 3, 55.
 """
 
 import itertools

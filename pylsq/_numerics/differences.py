@@ -1,8 +1,12 @@
 """Numerical derivatives: central differences, extrapolated to a step of zero (Richardson).
 
-Steps go from small to large. Rounding noise falls as they grow, until truncation takes over, and
-the walk ends at the first estimate that disagrees with the best so far. So steps that are wider
-than a feature of the function, or that alias its period, cannot fool it.
+A central difference is D(h) = f' + c1 h^2 + c2 h^4 + ..., so Neville's scheme in h^2 on steps in a
+fixed ratio removes a term at each level, and its last change estimates the error: Ridders (1982),
+Accurate computation of F'(x) and F'(x) F''(x), Advances in Engineering Software 4, 75.
+
+Here the steps go from small to large. Rounding noise falls as they grow, until truncation takes
+over, and the walk ends at the first estimate that disagrees with the best so far. So steps that are
+wider than a feature of the function, or that alias its period, cannot fool it.
 """
 
 from __future__ import annotations
@@ -22,8 +26,14 @@ EPSILON = sys.float_info.epsilon
 CONVERGED = 3e-5  # on an error's bound, which is typically several times the error
 _RATIO = 2.3  # of one step to the one before
 _DEPTH = 4  # steps in one extrapolation
-_FINISHED = 1e-13
-_MAX_ORDER = 4
+_FINISHED = 1e-13  # relative error: rounding leaves little more to gain
+AGREE = 3  # two estimates agree within this many times their errors
+LEAST_STEP = 256  # in last places of x, so that the steps can differ
+_LONGEST_WALK = 1e10  # times the first step, which is far enough to rise out of any rounding
+_PAST_THE_BEST = 100  # times the least error so far: truncation has taken over
+_KINK_NOISE, _KINK_GROWTH = 20, 1.3  # a gap beyond rounding, which grows far less than the step
+_NARROWEST, _WIDEST_STAIR = 1e-8, 1e-5  # of a basis function's range: float64's, and float32's
+_MAX_ORDER = 4  # of the stencils
 # For each order, the weight of f(x + k h) by k. The fifth serves to find kinks in the fourth.
 _STENCILS: dict[int, dict[int, float]] = {
     1: {-1: -0.5, 1: 0.5},
@@ -87,7 +97,7 @@ def derivative_along(line: Line, order: int, least_noise: Floats | float = 0.0) 
     noise = np.maximum(height, least_noise)
     best, nearby = np.zeros((2, len(flat)))
     error, previous, walking = np.where(flat, 0, np.inf), np.full(len(flat), np.nan), ~flat
-    last = np.maximum(line.last, 1e10 * span)
+    last = np.maximum(line.last, _LONGEST_WALK * span)
     start = span if np.ndim(line.first) else span[walking].min(initial=span.max(initial=0))
     recent: list[_Difference] = []
     differences = _differences(line, order, start, noise)
@@ -100,9 +110,11 @@ def derivative_along(line: Line, order: int, least_noise: Floats | float = 0.0) 
         # Two estimates must agree, since one may look exact by chance.
         own = np.fmax(change, np.abs(value - previous)) / 2 + finest.noise
         # Central differences average the two sides of a kink, where the gap fails to close.
-        kinked = (finest.gap > 20 * finest.noise) & (recent[1].gap < 1.3 * finest.gap)
+        kinked = (finest.gap > _KINK_NOISE * finest.noise) & (
+            recent[1].gap < _KINK_GROWTH * finest.gap
+        )
         own = np.where(kinked, np.maximum(own, finest.gap), own)
-        walking &= (np.abs(value - best) <= 3 * (error + own)) & (own <= 100 * error)
+        walking &= (np.abs(value - best) <= AGREE * (error + own)) & (own <= _PAST_THE_BEST * error)
         better = walking & (own < error)
         best, error = np.where(better, value, best), np.where(better, own, error)
         nearby = np.where(better, np.maximum(recent[-1].gap, np.abs(recent[-1].value)), nearby)
@@ -138,8 +150,8 @@ def differentiate(f: Callable[[Floats], Floats], x: Floats, order: int, reach: f
 
     with np.errstate(all="ignore"):
         near = np.where(x == 0, width, np.minimum(np.abs(x), width))
-        first = np.maximum(1e-8 * near, 256 * np.spacing(np.abs(x)))
-        line = Line(at, f(x), x, first, np.array(width), np.array(1e-5 * width))
+        first = np.maximum(_NARROWEST * near, LEAST_STEP * np.spacing(np.abs(x)))
+        line = Line(at, f(x), x, first, np.array(width), np.array(_WIDEST_STAIR * width))
         found = derivative_along(line, order)
         # A derivative too small to change f over the whole range need not have digits of its own.
         around = np.abs([line.centre, at(-line.last / 16), at(line.last / 16)])

@@ -1,7 +1,9 @@
 """How much of a function's value is rounding, measured and not assumed.
 
 A function that cancels, or works in float32, is a staircase whose stairs are far higher than the
-last place of its result. Differences within one stair agree perfectly, and are all wrong.
+last place of its result. Differences within one stair agree perfectly, and are all wrong. The noise
+is what a polynomial leaves of values near the point, much as Moré and Wild (2011) read it from a
+table of differences: Estimating computational noise, SIAM J. Sci. Comput. 33, 1292.
 """
 
 from __future__ import annotations
@@ -16,7 +18,8 @@ from pylsq._inputs.arrays import Floats, Mask
 # Uneven, so that they cannot keep in step with the stairs.
 _OFFSETS = np.sin(np.arange(1, 15) ** 2)
 _DEGREE = 5  # of what counts as smooth
-_GROWTH = 16.0
+_GROWTH = 16.0  # of the distance looked at, from one try to the next
+_NUDGE = 1e-6  # of that distance: it seldom crosses the edge of a stair
 
 
 class Line(NamedTuple):
@@ -70,7 +73,7 @@ def measure_noise(line: Line) -> Noise:
         waiting = waiting & ~seen & (span < line.widest_stair)
         if widened and seen.any():
             # Stairs are level everywhere. The slope beyond a level stretch is not.
-            sloping = values != np.array([line.at(t + 1e-6 * span) for t in points])
+            sloping = values != np.array([line.at(t + _NUDGE * span) for t in points])
             seen &= 2 * sloping.sum(axis=0) < changed.sum(axis=0)
         if seen.any():
             scatter = _scatter([t / span for t in points], values - line.centre)

@@ -17,7 +17,7 @@ from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.semidefinite import semidefinite_root
 from pylsq._inputs.units import product
 from pylsq._propagation.estimate import Estimate
-from pylsq._propagation.methods import propagate_root
+from pylsq._propagation.methods import propagate_factor
 from pylsq._propagation.quantities import with_units
 from pylsq._propagation.rounded_cov import rounding_of
 from pylsq._propagation.undetermined import find_undetermined
@@ -25,7 +25,7 @@ from pylsq._public import public
 from pylsq._views.record import FitRecord
 
 
-def _covariance_root(point: Given, sigma: object, cov: object) -> Floats:
+def _covariance_factor(point: Given, sigma: object, cov: object) -> Floats:
     if (sigma is None) == (cov is None):
         raise ValueError("give the errors of the values as sigma or as cov, and not as both")
     n, names, units = point.values.size, point.axis(0).names, point.column_units
@@ -39,8 +39,8 @@ def _covariance_root(point: Given, sigma: object, cov: object) -> Floats:
             raise ValueError(f"cov must have shape ({n}, {n}), not {given.shape}")
         given = pairing.square_in_order(given, names, "values")
         products = [[product((a, 1), (b, 1)) for b in units] for a in units]
-        root = semidefinite_root(given.in_units(products, "the values squared", True))
-        return np.diag(root) if root.ndim == 1 else root.T
+        factor = semidefinite_root(given.in_units(products, "the values squared", True))
+        return np.diag(factor) if factor.ndim == 1 else factor.T
     if given.shape not in ((), point.shape):
         raise ValueError(f"sigma must be a number or have shape {point.shape}, not {given.shape}")
     deviations = arrays.finite(given.in_units(point.units, "values", difference=True))
@@ -119,17 +119,17 @@ def propagate(
         raise ValueError(f"values must be a number or have shape (n,), not {given.shape}")
     with suppress(TypeError, ValueError):  # they may well measure different things
         given = given.in_one_unit()
-    point, root = arrays.finite(given), _covariance_root(given, sigma, cov)
+    point, factor = arrays.finite(given), _covariance_factor(given, sigma, cov)
     f, jac = with_units(f, jac, given), _in_order(jac, given.axis(0).names, "values")
-    rounding = 0.0 if cov is None else rounding_of(read(cov, "cov").values, root)
-    return propagate_root(f, point, root, jac, method, samples, rng, cov_rounding=rounding)
+    rounding = 0.0 if cov is None else rounding_of(read(cov, "cov").values, factor)
+    return propagate_factor(f, point, factor, jac, method, samples, rng, cov_rounding=rounding)
 
 
 def propagate_fit(fit: FitRecord, f: Callable[[Any], Any], *options: Any) -> Estimate:
     jac, method, samples, rng = options
     jac = _in_order(jac, fit.names, "the coefficients")
     check = None if fit.shown.estimable.all() else partial(find_undetermined, fit)
-    root = fit.shown.covariance_root()
-    return propagate_root(
-        f, fit.shown.coef, root, jac, method, samples, rng, check, fit.interval_dof
+    factor = fit.shown.covariance_root()
+    return propagate_factor(
+        f, fit.shown.coef, factor, jac, method, samples, rng, check, fit.interval_dof
     )

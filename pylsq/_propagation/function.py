@@ -10,8 +10,12 @@ import numpy as np
 from pylsq._inputs import arrays
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.gate import read
-from pylsq._numerics.differences import CONVERGED, EPSILON, derivative_along
+from pylsq._numerics.differences import CONVERGED, EPSILON, LEAST_STEP, derivative_along
 from pylsq._numerics.rounding import Line
+
+_FURTHEST = 1e3  # standard errors: a wider step gains nothing, unless the value itself is larger
+_SINGLE = 1e-6  # of a size: what float32 can still resolve, and so the finest scale to expect
+_HAS_SLOPE = 1e-2  # relative error: a slope with fewer than two digits may be none
 
 
 class Slopes(NamedTuple):
@@ -73,12 +77,12 @@ class Function:
         sizes = np.abs(self.point[moved] / direction[moved])  # the t that doubles each value
         origin = sizes[0] if len(moved) == 1 else 0.0
         size = sizes[sizes > 0].min() if sizes.any() else unit
-        last = max(1e3 * unit, min(sizes.max(), unit / EPSILON))
+        last = max(_FURTHEST * unit, min(sizes.max(), unit / EPSILON))
         # Stairs wider than the errors are rounding only if they are as fine as float32's.
-        stair = max(unit, 1e-6 * sizes.max(), 1e-6 / np.abs(direction).max())
+        stair = max(unit, _SINGLE * sizes.max(), _SINGLE / np.abs(direction).max())
 
         def along(scale: float) -> Floats:
-            first = max(1e-6 * scale, 256 * np.spacing(size))
+            first = max(_SINGLE * scale, LEAST_STEP * np.spacing(size))
             line = Line(
                 lambda t: self(self.point + t * direction),
                 self.value,
@@ -86,13 +90,13 @@ class Function:
             )
             found = derivative_along(line, 1, noise)
             # A staircase that the errors do not climb, and that has no slope, is simply flat.
-            flat = (found.span > unit) & ~(found.error < 1e-2 * np.abs(found.value))
+            flat = (found.span > unit) & ~(found.error < _HAS_SLOPE * np.abs(found.value))
             return np.where(flat, 0, [found.value, found.error, found.noise])
 
         # A value far below its error is most often a zero with rounding, and says nothing of f.
-        found = along(min(unit, max(size, 1e-6 * unit)))
+        found = along(min(unit, max(size, _SINGLE * unit)))
         unsure = ~(found[1] <= CONVERGED * np.abs(found[0]))
-        if size < 1e-6 * unit and unsure.any():
+        if size < _SINGLE * unit and unsure.any():
             closer = along(size)
             found = np.where(unsure & (closer[1] < CONVERGED * np.abs(closer[0])), closer, found)
         return found

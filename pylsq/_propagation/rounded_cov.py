@@ -1,7 +1,7 @@
 """Whether a covariance matrix holds the digits that a result's error needs.
 
 Entries that are each off by a share eps move J cov J' by up to eps (sum |J_j| sigma_j)^2, however
-much of that sum cancels. A root of the covariance loses only half as many digits.
+much of that sum cancels. A factor of the covariance loses only half as many digits.
 """
 
 from __future__ import annotations
@@ -19,11 +19,11 @@ _IN_FULL = 1e-12  # of a sum's terms: what is left where they cancel exactly
 _UNSEEN = 1e-6  # of a value: an error that no use of it would notice
 
 
-def rounding_of(cov: object, root: Floats) -> float:
+def rounding_of(cov: object, factor: Floats) -> float:
     """Of its entries; zero if no sum of the inputs' errors can cancel enough for that to matter."""
     eps = float(np.finfo(np.float32).eps) if np.asarray(cov).dtype == np.float32 else EPSILON
-    deviations = np.hypot.reduce(root, axis=1, initial=0.0)
-    unit = root[deviations > 0] / deviations[deviations > 0, np.newaxis]
+    deviations = np.hypot.reduce(factor, axis=1, initial=0.0)
+    unit = factor[deviations > 0] / deviations[deviations > 0, np.newaxis]
     if (np.count_nonzero(unit, axis=0) <= 1).all():  # they are independent
         return 0.0
     least = np.linalg.eigvalsh(unit @ unit.T)[0]

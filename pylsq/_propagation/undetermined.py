@@ -8,9 +8,11 @@ import numpy as np
 
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats, Mask
-from pylsq._numerics.differences import EPSILON
+from pylsq._numerics.differences import AGREE, EPSILON
 from pylsq._propagation.function import Function
 from pylsq._views.record import FitRecord
+
+_STEP = 1e-3  # of the largest term: it stands in for the error of a coefficient that has none
 
 
 def _row_space(fit: FitRecord) -> tuple[Floats, Floats, Floats]:
@@ -28,7 +30,7 @@ def _row_space(fit: FitRecord) -> tuple[Floats, Floats, Floats]:
 def find_undetermined(fit: FitRecord, f: Function, jac: Any) -> Mask:
     """The results whose gradient leaves the row space by more than the errors of the two."""
     sizes, basis, tolerances = _row_space(fit)
-    reach = 1e-3 * (np.abs(fit.shown.coef * sizes).max() or 1.0) / sizes
+    reach = _STEP * (np.abs(fit.shown.coef * sizes).max() or 1.0) / sizes
     slopes = f.jacobian(np.where(fit.shown.estimable, 0, reach), jac)
     gradients, errors = (np.where(fit.shown.estimable, 0, part / sizes) for part in slopes[:2])
     inside = gradients @ basis
@@ -36,5 +38,5 @@ def find_undetermined(fit: FitRecord, f: Function, jac: Any) -> Mask:
         np.hypot.reduce(rows, axis=1, initial=0.0)
         for rows in (gradients - inside @ basis.T, inside * tolerances, errors)
     )
-    undetermined: Mask = ~(stray <= allowed + 3 * doubt) | np.isinf(doubt)
+    undetermined: Mask = ~(stray <= allowed + AGREE * doubt) | np.isinf(doubt)
     return undetermined

@@ -60,18 +60,18 @@ def _prior(
     start = as_vector(read(np.zeros(n) if coef0 is None else coef0, "coef0"), n)
     trust = pairing.square_in_order(read(p0, "p0"), start.axis(0).names, "coef0")
     channel = Channel(n, start.axis(0).names or trust.axis(0).names)
-    spread, centre = arrays.as_floats(trust, "p0"), arrays.as_floats(start, "coef0")
+    weighting, centre = arrays.as_floats(trust, "p0"), arrays.as_floats(start, "coef0")
     for cause in ("nan", "infinity"):
-        if error := explain_refusal(cause, {"p0": spread, "coef0": centre}, dtype, ""):
+        if error := explain_refusal(cause, {"p0": weighting, "coef0": centre}, dtype, ""):
             raise error
-    if spread.shape not in ((), (n,), (n, n)):
-        raise ValueError(f"p0 must be a number or have shape ({n}, {n}), not {spread.shape}")
-    spread, centre = in_precision(spread, dtype), in_precision(centre, dtype)
+    if weighting.shape not in ((), (n,), (n, n)):
+        raise ValueError(f"p0 must be a number or have shape ({n}, {n}), not {weighting.shape}")
+    weighting, centre = in_precision(weighting, dtype), in_precision(centre, dtype)
     if trust.ndim:
-        return channel, 0.0, spread if spread.ndim == 2 else np.diag(spread), centre
-    if spread.item() <= 0:
+        return channel, 0.0, weighting if weighting.ndim == 2 else np.diag(weighting), centre
+    if weighting.item() <= 0:
         raise ValueError(f"p0 must be positive in {dtype}, not {p0!r}")
-    return channel, spread.item(), None, centre
+    return channel, weighting.item(), None, centre
 
 
 @public
@@ -191,13 +191,13 @@ class RLS(core.RLSCore):
             )
         if (record := record_of(fit)).restricted is not None:
             raise ValueError("fit has a penalty or constraints, which RLS cannot go on with")
-        root: Readable = record.shown.design_root()
-        if np.tril(root, -1).any():  # a curve's powers, out of order
-            root = np.linalg.qr(root).R
+        triangle: Readable = record.shown.design_root()
+        if np.tril(triangle, -1).any():  # a curve's powers, out of order
+            triangle = np.linalg.qr(triangle).R
         rls = cls(n, forgetting=forgetting, min_excitation=min_excitation, dtype=dtype)
-        root, coef = (in_precision(v, rls.dtype) for v in (root, fit.coef))
+        triangle, coef = (in_precision(v, rls.dtype) for v in (triangle, fit.coef))
         rls._first_inputs = _Inputs.of_fit(record)
-        rls._resume(root, coef, fit.chi2, fit.nobs)
+        rls._resume(triangle, coef, fit.chi2, fit.nobs)
         return rls
 
     def run(
@@ -237,20 +237,20 @@ class RLS(core.RLSCore):
         if not isinstance(wanted, Iterable):
             raise TypeError(f"keep must be a sequence of names, or () for none, not {keep!r}")
         observed = arrays.as_column(observed, rows)
-        spread = None if weights is None else noise.read_noise("weights", weights, rows)
-        pairing.check_rows(design, observed, spread)
+        weighting = None if weights is None else noise.read_noise("weights", weights, rows)
+        pairing.check_rows(design, observed, weighting)
         x_channel, y_channel, weight_channel = self._inputs
         (design, x_channel), (observed, y_channel) = (
             x_channel.admit(design),
             y_channel.admit(observed),
         )
-        if spread is not None:
-            spread, weight_channel = weight_channel.admit(spread)
+        if weighting is not None:
+            weighting, weight_channel = weight_channel.admit(weighting)
         kept = self._run(
             design._replace(mask=None).filled(),
             observed._replace(mask=None).filled(),
-            None if spread is None else noise.noise_values(spread, rows),
-            arrays.masked_rows(rows, design, observed, spread),
+            None if weighting is None else noise.noise_values(weighting, rows),
+            arrays.masked_rows(rows, design, observed, weighting),
             options.drops_missing(missing),
             tuple(options.choice(name, "each name in keep", _KEEPABLE) for name in wanted),
         )

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_MAX_ORDER = 100
+_MAX_ORDER = 100  # of a derivative: its factorials are still within float64
 _USUAL_BANDS: tuple[BandKind, ...] = ("confidence", "prediction")
 
 

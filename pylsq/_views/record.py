@@ -131,7 +131,7 @@ class FitRecord(NamedTuple):
         return self.recalled.agreement or self.cached("agreement", self.solution.agreement)
 
 
-# For the plain calls, in which the constructor's frame would cost a tenth of the time.
+# For the plain calls, in which the constructor's own frame would show.
 pack = tuple.__new__
 CURVE_DEFAULTS = tuple(FitRecord._field_defaults.values())[2:]
 DESIGN_DEFAULTS = tuple(FitRecord._field_defaults.values())

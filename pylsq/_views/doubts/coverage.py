@@ -4,6 +4,8 @@ An interval of t standard errors misses if z^2 > t^2 V, where z is normal and V 
 variance over the true one. By Craig's form of the normal tail, the chance of that is the mean over
 an angle a of E exp(-t^2 V / (2 sin^2 a)), which is a product where V is a sum of chi-squared parts.
 The C core finds those parts for robust errors in equal, independent noise. Correlation shrinks V.
+
+Craig (1991), Proc. IEEE MILCOM, 571: P(|z| > c) is the mean of exp(-c^2 / (2 sin^2 a)).
 """
 
 from __future__ import annotations

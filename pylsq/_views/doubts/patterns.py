@@ -3,6 +3,10 @@
 A fit keeps no X, so z is compared with what it does keep: the fitted values, a curve's x, the
 stated noise and the order of the rows. In normal noise z is independent of those, so its part along
 any unit vector made from them has a variance of at most 1. The tests therefore err towards silence.
+
+Curvature is z's part along powers of the fitted values: Ramsey (1969), J. R. Stat. Soc. B 31, 350.
+Unequal noise is a trend in |z|: Glejser (1969), J. Am. Stat. Assoc. 64, 316. Correlation is the
+autocorrelation of z at lag 1, and an outlier the greatest studentised z, with Bonferroni's bound.
 """
 
 from __future__ import annotations
@@ -25,6 +29,7 @@ from pylsq._views.residuals import rows_used, standardized, stated_deviations
 _LEAST_DOF = 8  # with fewer, no pattern stands out from chance
 _MOST_POWERS = 16  # of x; what varies faster than those shows in bins
 _NOTHING = 1e-7  # of a unit vector: what rounding leaves where there is nothing
+_LAST_PLACES = 4  # of the fitted values: residuals within them are rounding
 _UNEQUAL = 0.1  # noise that varies by less than this share leaves intervals as they are
 
 
@@ -188,7 +193,10 @@ def _examine(fit: FitRecord) -> ResidualTests:
         return ResidualTests()
     used = rows_used(solution)
     rounding = sys.float_info.epsilon * np.abs(solution.fitted[used]).max()
-    if math.isnan(solution.scale) or not np.abs(solution.residuals[used]).max() > 4 * rounding:
+    if (
+        math.isnan(solution.scale)
+        or not np.abs(solution.residuals[used]).max() > _LAST_PLACES * rounding
+    ):
         return ResidualTests()  # rounding has patterns of its own
     with np.errstate(all="ignore"):
         found = _Residuals(solution, used, fit.x if fit.is_curve else None, fit.is_biased)

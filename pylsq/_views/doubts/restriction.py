@@ -1,4 +1,9 @@
-"""Doubts about a penalty, the rule that chose its strength, and constraints."""
+"""Doubts about a penalty, the rule that chose its strength, and constraints.
+
+Under the prior that a penalty stands for, the Picard coefficient u'y at a singular value s has the
+variance scale^2 (1 + s^2 / beta). A rule's choice is compared with the beta that makes them
+likeliest, which seldom strays: Wahba (1985), Annals of Statistics 13, 1378.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,8 @@ _CUT_OFF = 1e-11  # of the largest singular value: the default rank cut-off
 _WIDER_SCATTER = 3.0  # than at the likeliest strength: below it, a choice has done little harm
 _LESS_LIKELY = 4.0  # in -2 ln likelihood: outside the 95% interval for the strength
 _BEYOND_CHANCE = 1e-6  # a good choice gives up some signal too, so only a gross loss counts
-_STEPS_PER_DECADE = 4  # of the root of beta
+_STEPS_PER_DECADE = 4  # of the square root of beta
+_LEAST_DECADE = -100  # of a singular value beside the first, so that its square is in range
 _TRIANGLE_ROUNDING = 128 * sys.float_info.epsilon  # of a Gram matrix at its greatest condition
 
 
@@ -45,11 +51,6 @@ def _has_gap(restricted: Restricted) -> bool:
 
 
 def _rule_doubts(solution: Solution, restricted: Restricted, picard: Floats) -> Iterator[Doubt]:
-    """Compares the choice with the beta of greatest marginal likelihood, which seldom strays.
-
-    Under the prior that a penalty stands for, y's part along a direction of singular value s has
-    the variance scale^2 (1 + s^2 / beta): Wahba (1985), Annals of Statistics 13, 1378.
-    """
     values = restricted.values[: len(picard)]
     picard, values = picard[values > 0], values[values > 0]
     size = math.hypot(restricted.floor, float(np.hypot.reduce(picard, initial=0.0)))
@@ -57,7 +58,7 @@ def _rule_doubts(solution: Solution, restricted: Restricted, picard: Floats) -> 
         return
     unit, rows = float(values[0]), solution.nobs - restricted.free
     values, squares, floor = values / unit, (picard / size) ** 2, (restricted.floor / size) ** 2
-    least = max(math.log10(values[-1]), -100)
+    least = max(math.log10(values[-1]), _LEAST_DECADE)
     betas = np.append(
         100 ** np.arange(least - 3, 2, 1 / _STEPS_PER_DECADE), restricted.beta / unit / unit
     )
