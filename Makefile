@@ -34,6 +34,7 @@ style: $(VENV)/.tools
 	ruff check .
 	ruff format --check .
 	@clang-format --dry-run --Werror $(C_FILES)
+	lint-imports --no-cache
 	mypy
 
 lint: style build/c/build.ninja

@@ -32,7 +32,8 @@ from pylsq._model.basis import (
 from pylsq._model.families import Powers, check_underflow
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
-from pylsq._views.record import CURVE_DEFAULTS, FitRecord, pack
+from pylsq._results.fit import blank, hold
+from pylsq._views.record import FitRecord
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Constraints, Penalty
@@ -192,9 +193,8 @@ def fit_poly(
         and (found := core.fit_degree_plain(x, y, terms, sigma, weights))
     ):
         solution, shown, working, kept = found
-        return CurveFit(
-            pack(FitRecord, (solution, shown, UNNAMED, {}, working, kept, *CURVE_DEFAULTS))
-        )
+        hold(result := blank(CurveFit), (solution, shown, UNNAMED, {}, working, kept))
+        return result
     basis = powers_of(terms)
     method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
     curve = Curve(x, Observed(y, sigma, weights, y_cov, rescale, missing))

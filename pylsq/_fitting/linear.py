@@ -14,8 +14,8 @@ from pylsq._inputs.labels import UNNAMED, Labels, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows
 from pylsq._public import public
-from pylsq._results.fit import Fit
-from pylsq._views.record import DESIGN_DEFAULTS, FitRecord, pack
+from pylsq._results.fit import Fit, blank, hold
+from pylsq._views.record import FitRecord
 
 if TYPE_CHECKING:
     from pylsq._regularization.request import Penalty
@@ -115,7 +115,7 @@ def fit(
         labels = UNNAMED
         if names is not None:
             labels = Labels(given_names(names, solution.n - intercept, intercept, "X"))
-        result = Fit(pack(FitRecord, (solution, solution, labels, {}, *DESIGN_DEFAULTS)))
+        hold(result := blank(Fit), (solution, solution, labels, {}))
         return result if solution.trustworthy else warn_of_doubts(result)
 
     intercept = options.flag(intercept, "intercept")

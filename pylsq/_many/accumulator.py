@@ -308,7 +308,7 @@ class Accumulator:
 
 
 def _contents_of(rows: Accumulator) -> _Contents:
-    return rows._contents
+    return rows._contents  # noqa: SLF001 (the one way in)
 
 
 def _total(rows: Accumulator, contents: _Contents) -> core.Triangle:

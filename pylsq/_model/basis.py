@@ -220,7 +220,7 @@ class Sum(Basis):
 
 
 def families_of(basis: Basis) -> tuple[Family, ...]:
-    return basis._families()
+    return basis._families()  # noqa: SLF001 (the one way in)
 
 
 def unit_of(basis: Basis) -> Unit | None:

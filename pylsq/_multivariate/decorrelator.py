@@ -159,7 +159,7 @@ def decorrelator_of(
 
 def z_of_x(to_z: Decorrelator, x: object) -> Floats:
     """`transform`, for an argument called x."""
-    return to_z._transformed(x, "x")
+    return to_z._transformed(x, "x")  # noqa: SLF001 (the one way in)
 
 
 def column_names(to_z: Decorrelator) -> tuple[str, ...] | None:

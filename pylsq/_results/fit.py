@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 
 _Value = TypeVar("_Value")
+_SHOWN = FitRecord._fields.index("shown")
 _LEVERAGE_SLACK = 1e-3  # on their sum, which rounding moves far less than another design does
 
 
@@ -52,8 +53,9 @@ class Fit:
     array([5.4, 6.2])
     """
 
-    __slots__ = ("__weakref__", "_record")
-    _record: FitRecord
+    __slots__ = ("__weakref__", "_held")
+    # A record, or a bare tuple of its first fields, which the plain calls make in half the time.
+    _held: tuple[Any, ...]
 
     def __init__(self, record: Any, labels: Any = None, restricted: Any = None) -> None:
         if labels is not None:  # BRIDGE: until the drop-ins and the path pass a record
@@ -63,6 +65,11 @@ class Fit:
     @property
     def _solution(self) -> core.Solution:  # BRIDGE
         return self._record.solution
+
+    @property
+    def _record(self) -> FitRecord:
+        fields = self._held
+        return fields if isinstance(fields, FitRecord) else FitRecord(*fields)
 
     def __setattr__(self, name: str, value: object = None) -> None:
         raise AttributeError(f"a fit cannot be changed, so neither can its {name}")
@@ -97,12 +104,12 @@ class Fit:
     @property
     def coef(self) -> Floats:
         """The coefficients, shape (n,), with an intercept first."""
-        return self._record.shown.coef
+        return self._held[_SHOWN].coef  # type: ignore[no-any-return]
 
     @property
     def stderr(self) -> Floats:
         """The standard errors of the coefficients; NaN where not `estimable`."""
-        return self._record.shown.stderr
+        return self._held[_SHOWN].stderr  # type: ignore[no-any-return]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -357,6 +364,7 @@ class Fit:
         hold(self, restore_fit(state, hasattr(type(self), "basis")))
 
 
-# The slot's own accessors are the one way to a fit's record, for the layers above.
-hold: Callable[[Fit, FitRecord], None] = vars(Fit)["_record"].__set__
-record_of: Callable[[Fit], FitRecord] = vars(Fit)["_record"].__get__
+# For the layers above: the one way to fill a new fit, and the one way to its record.
+hold: Callable[[Fit, tuple[Any, ...]], None] = vars(Fit)["_held"].__set__
+record_of: Callable[[Fit], FitRecord] = vars(Fit)["_record"].fget
+blank = object.__new__

@@ -129,9 +129,3 @@ class FitRecord(NamedTuple):
     @property
     def agreement(self) -> Agreement:
         return self.recalled.agreement or self.cached("agreement", self.solution.agreement)
-
-
-# For the plain calls, in which the constructor's own frame would show.
-pack = tuple.__new__
-CURVE_DEFAULTS = tuple(FitRecord._field_defaults.values())[2:]
-DESIGN_DEFAULTS = tuple(FitRecord._field_defaults.values())
