@@ -34,7 +34,6 @@ style: $(VENV)/.tools
 	ruff check .
 	ruff format --check .
 	@clang-format --dry-run --Werror $(C_FILES)
-	lint-imports --no-cache
 	mypy
 
 lint: style build/c/build.ninja

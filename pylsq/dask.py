@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,8 @@ from pylsq._inputs import noise, options, pairing
 from pylsq._inputs.given import Given
 from pylsq._many.accumulator import Accumulator, quiet_fit, request_for
 from pylsq._many.table import check_common_noise
+from pylsq._model.penalties import Penalty
 from pylsq._results.fit import Fit
-
-if TYPE_CHECKING:
-    from pylsq._regularization.request import Penalty
 
 __all__ = ["fit"]
 

@@ -17,6 +17,7 @@ from pylsq._inputs import options
 from pylsq._inputs.rows import Observed
 from pylsq._model.basis import check_size
 from pylsq._model.families import Powers
+from pylsq._plots.models import plot_selection
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
 from pylsq._results.fit import record_of
@@ -75,8 +76,6 @@ class Selection:
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots.models import plot_selection
-
         return plot_selection(ax, self.table, self.criterion, len(self.best.coef))
 
     def __str__(self) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
@@ -13,12 +13,10 @@ from pylsq._inputs import options
 from pylsq._inputs.labels import UNNAMED, Labels, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows
+from pylsq._model.penalties import Penalty
 from pylsq._public import public
 from pylsq._results.fit import Fit, blank, hold
 from pylsq._views.record import FitRecord
-
-if TYPE_CHECKING:
-    from pylsq._regularization.request import Penalty
 
 
 @public

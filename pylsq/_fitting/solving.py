@@ -47,9 +47,7 @@ class Method(NamedTuple):
     @property
     def needs_matching(self) -> bool:
         """Whether there is anything to match to the coefficients."""
-        return self.constraints is not None or (
-            self.penalty is not None and bool(labelled_arguments(self.penalty))
-        )
+        return self.constraints is not None or bool(labelled_arguments(self.penalty))
 
     def matched(self, coefficients: Unknowns, intercept: bool = False) -> Method:
         """With the penalty and the constraints in the order and the units of these."""

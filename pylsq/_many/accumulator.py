@@ -22,11 +22,12 @@ from pylsq._inputs.new_rows import in_column_order, unwrap_rows
 from pylsq._inputs.rows import Observed, as_design, read_rows
 from pylsq._inputs.units import conversion
 from pylsq._many.rowless import NoiseKind, rowless_fit
+from pylsq._model.penalties import Penalty
 from pylsq._public import public
 from pylsq._results.fit import Fit
 
 if TYPE_CHECKING:
-    from pylsq._regularization.request import Penalty, Request
+    from pylsq._regularization.request import Request
 
 # Rounding noise grows with the merges that follow one another, so a level passes its triangle up
 # after this many. The last level takes any number.

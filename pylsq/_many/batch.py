@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,10 +19,8 @@ from pylsq._inputs.units import UNKNOWN
 from pylsq._many.result import BatchFit, Model, Records
 from pylsq._many.rowless import NoiseKind
 from pylsq._many.table import check_common_noise
+from pylsq._model.penalties import Penalty
 from pylsq._public import public
-
-if TYPE_CHECKING:
-    from pylsq._regularization.request import Penalty
 
 
 class _Stacks(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -13,11 +13,9 @@ from pylsq._inputs.new_rows import unwrap_rows
 from pylsq._inputs.noise import stated_noise
 from pylsq._inputs.rows import as_design
 from pylsq._many.accumulator import Accumulator, request_for
+from pylsq._model.penalties import Penalty
 from pylsq._public import public
 from pylsq._results.fit import Fit
-
-if TYPE_CHECKING:
-    from pylsq._regularization.request import Penalty
 
 
 def _with_progress(chunks: Iterable[Any]) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,8 @@ from pylsq._inputs.rows import Observed
 from pylsq._many.labels import group_rows, read_labels
 from pylsq._many.result import BatchFit, Records
 from pylsq._many.table import read_table
+from pylsq._model.penalties import Penalty
 from pylsq._public import public
-
-if TYPE_CHECKING:
-    from pylsq._regularization.request import Penalty
 
 
 @public

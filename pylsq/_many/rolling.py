@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,11 +17,8 @@ from pylsq._inputs.rows import Observed
 from pylsq._inputs.units import DURATION
 from pylsq._many.result import BatchFit, Records
 from pylsq._many.table import read_table
+from pylsq._model.penalties import Penalty
 from pylsq._public import public
-
-if TYPE_CHECKING:
-    from pylsq._regularization.request import Penalty
-
 
 # A row at a window's edge is out. One that rounding has moved inside by less than these still is.
 _EDGE_ULPS = 4  # of the times

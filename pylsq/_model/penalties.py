@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -114,7 +114,10 @@ class TruncatedSVD:
             options.whole_number(self.rank, "rank", least=1)
 
 
-def arguments_of(penalty: Tikhonov | TruncatedSVD) -> dict[str, Any]:
+Penalty: TypeAlias = Tikhonov | TruncatedSVD
+
+
+def arguments_of(penalty: Penalty) -> dict[str, Any]:
     """Those of the constructor that make it again."""
     names = ("beta", "Q", "L", "prior") if isinstance(penalty, Tikhonov) else ("rank",)
     return {name: getattr(penalty, name) for name in names}

@@ -12,6 +12,7 @@ from pylsq._errors import warn
 from pylsq._inputs.arrays import Floats
 from pylsq._numerics.differences import EPSILON
 from pylsq._propagation.function import Function
+from pylsq._views.doubts.wording import doubt
 
 _TOLERANCE = 0.02  # of a variance: the two digits of its root that are printed
 _STEP = 1e-4  # of an input's standard error
@@ -45,7 +46,5 @@ def check_rounding(
     )
     lost = np.flatnonzero((floor > np.sqrt(_TOLERANCE) * stderr) & ~is_exact)
     if lost.size:
-        from pylsq._views.doubts.wording import doubt
-
         found = doubt("rounding/cov", floor=floor[lost[0]], stderr=stderr[lost[0]])
         warn(found.message)

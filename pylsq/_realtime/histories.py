@@ -9,6 +9,7 @@ import numpy as np
 
 from pylsq._inputs import options
 from pylsq._inputs.arrays import Readable
+from pylsq._plots.series import plot_series
 from pylsq._public import public
 
 if TYPE_CHECKING:
@@ -56,8 +57,6 @@ class RLSHistory:
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots.series import plot_series
-
         member = "coef" if options.choice(kind, "kind", _KINDS) == "estimates" else kind
         values = getattr(self, member)
         if values is None:
@@ -122,8 +121,6 @@ class KalmanHistory:
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots.series import plot_series
-
         count = len(self.x) if self.x.ndim == 3 else 1
         if options.whole_number(series, "series", least=0) >= count:
             raise ValueError(f"series is {series}, but there are only {count}")

@@ -90,6 +90,16 @@ def test_copies_are_exact(deficient, keyword, cov_type, duplicate):
         assert_array_equal(twin.influence(X).studentized, fit.influence(X).studentized)
 
 
+@pytest.mark.parametrize("make", [lambda x: pylsq.fit(x, x**2), lambda x: pylsq.fit_poly(x, x, 1)])
+def test_nothing_of_a_fit_can_be_assigned_or_deleted(make):
+    fit = make(np.arange(5.0))
+    for name in ("coef", "r2", "other", *pylsq.Fit.__slots__):
+        with pytest.raises(AttributeError, match="cannot be changed"):
+            setattr(fit, name, 0)
+        with pytest.raises(AttributeError, match="cannot be changed"):
+            delattr(fit, name)
+
+
 def test_pickles_name_only_public_classes():
     assert b"pylsq._" not in pickle.dumps(pylsq.fit(*problems.gaussian(9, 2), names=["a", "b"]))
 
