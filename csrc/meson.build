@@ -121,6 +121,7 @@ core = static_library(
   'solve/leave_one_out.c',
   'solve/lstsq.c',
   'solve/lstsq_dense.c',
+  'solve/lstsq_refine.c',
   'solve/offset.c',
   'solve/plain.c',
   'solve/problem.c',

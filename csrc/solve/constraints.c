@@ -1,11 +1,15 @@
 #include "solve/constraints.h"
 
+/* A pivot this small beside its terms leaves the next one, which is about its square, to rounding.
+ */
+static const double CROWDED_BELOW = 1e-6;
+
 /* Each equation carries along a row of the identity, which records the steps taken. Those that
  * `earlier` found redundant are left empty. */
 static pylsq_status eliminate(pylsq_job *job, const pylsq_setting *s, pylsq_precise normals,
-                              const pylsq_system *earlier, pylsq_system *system) {
+                              const pylsq_system *earlier, bool exact, pylsq_system *system) {
     const size_t n = s->n, count = normals.high.cols;
-    *system = (pylsq_system){.unknowns = n, .exact = earlier};
+    *system = (pylsq_system){.unknowns = n, .exact = exact};
     PYLSQ_TRY(pylsq_precise_create(job, n + 1 + count, count, true, &system->equations));
     for (size_t i = 0; i < count; i++) {
         if (earlier && earlier->pivots[i] == PYLSQ_REDUNDANT)
@@ -16,6 +20,28 @@ static pylsq_status eliminate(pylsq_job *job, const pylsq_setting *s, pylsq_prec
         *dense_at(system->equations.high, n + 1 + i, i) = 1;
     }
     return pylsq_eliminate(job, s->held, system);
+}
+
+/* Powers at points far from zero are all but parallel, so each such row cancels further than the
+ * last. A contradiction is then certain only if its row is empty or repeats another, or if no
+ * unknown is left. */
+static bool may_be_rounding(const pylsq_setting *s, pylsq_precise normals,
+                            const pylsq_system *system) {
+    if (!system->contradiction || !s->bare_powers || !s->problem->restriction->c_in_basis)
+        return false;
+    const size_t row = system->contradiction - 1;
+    size_t pivots = 0;
+    for (size_t i = 0; i < row; i++) {
+        size_t equal = 0;
+        for (size_t j = 0; j < s->n; j++)
+            equal += *dense_at(normals.high, j, i) == *dense_at(normals.high, j, row);
+        if (equal == s->n)
+            return false;
+        pivots += system->pivots[i] != PYLSQ_REDUNDANT;
+    }
+    const bool rows_are_crowded = s->problem->from.nobs >= s->n && s->cond * CROWDED_BELOW > 1;
+    return pivots < s->n && pylsq_norm(dense_at(normals.high, 0, row), s->n) > 0 &&
+           (rows_are_crowded || system->least_pivot < CROWDED_BELOW);
 }
 
 /* Rows about powers become all but parallel in a stand-in, so they are judged as they were given.
@@ -30,15 +56,20 @@ pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *s, pylsq_s
     PYLSQ_TRY(pylsq_precise_copy(job, given->c, PYLSQ_ADJOINT, true, &normals));
     if (!mapped)
         PYLSQ_TRY(pylsq_multiply(job, s->units, normals, &normals));
-    PYLSQ_TRY(eliminate(job, s, normals, NULL, &judged));
-    if ((s->problem->findings->contradiction = judged.contradiction))
+    PYLSQ_TRY(eliminate(job, s, normals, NULL, false, &judged));
+    const bool crowded = may_be_rounding(s, normals, &judged);
+    if (crowded)
+        PYLSQ_TRY(eliminate(job, s, normals, NULL, true, &judged));
+    if (judged.contradiction && !may_be_rounding(s, normals, &judged)) {
+        s->problem->findings->contradiction = judged.contradiction;
         return PYLSQ_ERR_ARGUMENT;
+    }
     *system = judged;
     if (mapped) {
         PYLSQ_TRY(pylsq_from_user_adjoint(job, s, normals, &normals));
-        PYLSQ_TRY(eliminate(job, s, normals, &judged, system));
+        PYLSQ_TRY(eliminate(job, s, normals, &judged, true, system));
     }
-    *resolved = system->rank == judged.rank;
+    *resolved = !crowded && system->rank == judged.rank;
     PYLSQ_TRY(pylsq_precise_create(job, n, 1, true, &feasible->origin));
     for (size_t i = 0; i < count; i++)
         if (system->pivots[i] != PYLSQ_REDUNDANT)

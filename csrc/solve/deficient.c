@@ -75,6 +75,7 @@ static pylsq_status solve_least_norm(pylsq_job *job, const pylsq_factor *factor,
     if (estimate->inverse_norm < MAX_GROWTH)
         return PYLSQ_OK;
     /* The user's norm asks for more than double precision holds: take the balanced norm. */
+    estimate->converged = false;
     pylsq_dense_copy(estimate->row_space, z);
     return solve_in_span(job, factor, balanced, z, estimate);
 }

@@ -54,6 +54,7 @@ pylsq_status pylsq_eliminate(pylsq_job *job, const double *sizes, pylsq_system *
     if (!all_bounds.data || !(s->pivots = (size_t *)(void *)pylsq_take(job, count)))
         return PYLSQ_ERR_MEMORY;
     s->rank = s->contradiction = 0;
+    s->least_pivot = 1;
     for (size_t i = 0; i < count; i++) {
         double *entries = dense_at(e.high, 0, i), *bounds = dense_at(all_bounds, 0, i);
         reduce_by_earlier(job->kernels, s, all_bounds, i);
@@ -67,6 +68,8 @@ pylsq_status pylsq_eliminate(pylsq_job *job, const double *sizes, pylsq_system *
             continue;
         }
         const pylsq_sum lead = pylsq_entry(e, pivot, i);
+        if (!s->contradiction)
+            s->least_pivot = fmin(s->least_pivot, fabs(lead.high) / bounds[pivot]);
         for (size_t j = 0; j < e.high.rows; j++)
             if (entries[j] != 0)
                 pylsq_set_entry(e, j, i, pylsq_quotient(pylsq_entry(e, j, i), lead));

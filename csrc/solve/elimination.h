@@ -19,6 +19,7 @@ typedef struct {
     size_t rank;
     size_t *pivots;       /* per equation: the unknown that it now gives, or PYLSQ_REDUNDANT */
     size_t contradiction; /* 1 + the first equation that contradicts those before it, or 0 */
+    double least_pivot;   /* before that one, beside the terms that went into it */
 } pylsq_system;
 
 /* In place and in order. Each pivot is the entry that is largest beside its unknown's size. */

@@ -20,6 +20,7 @@ typedef struct {
     double *x, *residuals, *values; /* residuals are norms until the end */
     int *rank;
     unsigned char *outcome;
+    bool *needs_refining; /* out; NULL if that is not asked */
 } problem;
 
 static pylsq_matrix imaginary_part(pylsq_matrix view) {
@@ -84,8 +85,8 @@ static pylsq_status solve_whole(pylsq_job *job, const problem *p, pylsq_matrix a
     const size_t n = a.cols, k = b.cols, height = size_max(a.rows, n), order = size_min(a.rows, n);
     const pylsq_dense tall = pylsq_take_dense(job, height, order, p->field);
     const pylsq_dense sides = pylsq_take_dense(job, height, k, p->field);
-    double *b_scales = pylsq_take(job, k);
-    if (!tall.data || !sides.data || !b_scales)
+    double *b_scales = pylsq_take(job, k), *norms = pylsq_take(job, n + k);
+    if (!tall.data || !sides.data || !b_scales || !norms)
         return PYLSQ_ERR_MEMORY;
     PYLSQ_TRY(copy_view(job, wide ? pylsq_view_transposed(a) : a, wide, tall));
     PYLSQ_TRY(copy_view(job, b, false, sides));
@@ -109,6 +110,11 @@ static pylsq_status solve_whole(pylsq_job *job, const problem *p, pylsq_matrix a
         }
     }
 
+    const bool judged = p->needs_refining && p->a.rows > n;
+    for (size_t j = 0; judged && j < n + k; j++)
+        norms[j] =
+            pylsq_norm(j < n ? dense_at(tall, 0, j) : dense_at(sides, 0, j - n), height * p->field);
+
     pylsq_lstsq_solution solution = {.residuals = p->residuals, .values = p->values};
     PYLSQ_TRY(pylsq_lstsq_dense(job, tall, wide, sides, p->rcond, &solution));
     for (size_t j = 0; j < k; j++) {
@@ -122,6 +128,14 @@ static pylsq_status solve_whole(pylsq_job *job, const problem *p, pylsq_matrix a
                 p->x[(i * k + j) * p->field + part] = shift ? ldexp(value, shift) : value;
             }
         p->residuals[j] /= b_scales[j];
+        if (!judged)
+            continue;
+        double size = norms[n + j];
+        for (size_t i = 0; i < n; i++)
+            for (size_t part = 0; part < p->field; part++)
+                size += fabs(column[i * p->field + part]) * norms[i];
+        *p->needs_refining |= pylsq_lstsq_needs_refining(&p->b, j, solution.rank,
+                                                         size / b_scales[j], p->residuals[j]);
     }
     for (size_t i = 0; i < order; i++)
         p->values[i] /= a_scale;
@@ -165,11 +179,15 @@ static pylsq_status load_both(const void *context, const pylsq_kernels *kernels,
     return PYLSQ_OK;
 }
 
+static pylsq_source source_of(const problem *p) {
+    return (pylsq_source){.rows = p->a.rows,
+                          .cols = (p->a.cols + p->b.cols) * p->field,
+                          .context = p,
+                          .load = load_both};
+}
+
 static pylsq_status solve_through_triangle(pylsq_job *job, const problem *p) {
-    const pylsq_source source = {.rows = p->a.rows,
-                                 .cols = (p->a.cols + p->b.cols) * p->field,
-                                 .context = p,
-                                 .load = load_both};
+    const pylsq_source source = source_of(p);
     pylsq_factor factor;
     PYLSQ_TRY(pylsq_reduce_householder(job, &source, &factor));
     return solve_reduced(job, p, factor.r);
@@ -199,7 +217,7 @@ static pylsq_status solve_refined(pylsq_job *job, const problem *p) {
     return PYLSQ_OK;
 }
 
-static pylsq_status solve_problem(pylsq_job *job, const problem *p) {
+static pylsq_status solve_once(pylsq_job *job, const problem *p) {
     const size_t m = p->a.rows, n = p->a.cols, k = p->b.cols;
     const pylsq_arena_mark mark = job->arena.top;
     pylsq_status status = PYLSQ_ERR_RANGE;
@@ -213,7 +231,40 @@ static pylsq_status solve_problem(pylsq_job *job, const problem *p) {
         status = solve_whole(job, p, p->a, p->b);
     }
     pylsq_arena_rewind(&job->arena, mark);
-    PYLSQ_TRY(status);
+    return status;
+}
+
+/* A correction that is not finite comes from a bad column, or from overflow, and is left out. */
+static pylsq_status refine(pylsq_job *job, const problem *p) {
+    const size_t m = p->a.rows, n = p->a.cols, k = p->b.cols, width = k * p->field;
+    const pylsq_source source = source_of(p);
+    double *rest = pylsq_take(job, size_mul(m, width));
+    problem step = *p;
+    step.needs_refining = NULL;
+    step.x = pylsq_take(job, n * width);
+    step.residuals = pylsq_take(job, k);
+    if (!rest || !step.x || !step.residuals)
+        return PYLSQ_ERR_MEMORY;
+    PYLSQ_TRY(pylsq_lstsq_residuals(job, &source, p->field, p->x, n, rest));
+    step.b = pylsq_row_major(rest, m, width);
+    step.b.cols = k;
+    step.b.col_stride *= p->field;
+    PYLSQ_TRY(solve_once(job, &step));
+    for (size_t i = 0; i < n * width; i++)
+        p->x[i] += isfinite(step.x[i]) ? step.x[i] : 0;
+    for (size_t j = 0; j < k; j++)
+        p->residuals[j] = isfinite(step.residuals[j]) ? step.residuals[j] : p->residuals[j];
+    return PYLSQ_OK;
+}
+
+static pylsq_status solve_problem(pylsq_job *job, problem given) {
+    const problem *p = &given;
+    const size_t m = p->a.rows, n = p->a.cols, k = p->b.cols;
+    bool needs_refining = false;
+    given.needs_refining = &needs_refining;
+    PYLSQ_TRY(solve_once(job, p));
+    if (needs_refining)
+        PYLSQ_TRY(refine(job, p));
     for (size_t j = 0; j < k; j++)
         p->residuals[j] *= m > n && (size_t)*p->rank == n ? p->residuals[j] : (double)NAN;
     return PYLSQ_OK;
@@ -229,7 +280,8 @@ static problem problem_at(const pylsq_lstsq_problems *all, size_t i) {
                  all->residuals + i * k,
                  all->values + i * size_min(m, n),
                  all->rank + i,
-                 all->outcome + i};
+                 all->outcome + i,
+                 NULL};
     p.a.data = (const char *)p.a.data + (ptrdiff_t)i * all->a.stack_stride;
     p.b.data = (const char *)p.b.data + (ptrdiff_t)i * all->b.stack_stride;
     return p;
@@ -240,22 +292,19 @@ static int outer_loop_stopped(void *worker) {
 }
 
 static pylsq_status solve_on_worker(void *context, const pylsq_worker *worker, size_t index) {
-    const problem p = problem_at(context, index);
     pylsq_monitor monitor = {.interrupted = outer_loop_stopped, .context = (void *)worker};
     pylsq_job job;
     pylsq_job_begin(&job, &monitor);
     job.kernels = worker->job->kernels;
     job.threads = 1;
-    return pylsq_job_end(&job, solve_problem(&job, &p));
+    return pylsq_job_end(&job, solve_problem(&job, problem_at(context, index)));
 }
 
 pylsq_status pylsq_lstsq(const pylsq_lstsq_problems *problems, pylsq_monitor *monitor) {
     pylsq_job job;
     pylsq_job_begin(&job, monitor);
-    if (problems->count == 1) {
-        const problem p = problem_at(problems, 0);
-        return pylsq_job_end(&job, solve_problem(&job, &p));
-    }
+    if (problems->count == 1)
+        return pylsq_job_end(&job, solve_problem(&job, problem_at(problems, 0)));
     const double m = (double)problems->a.view.rows, n = (double)problems->a.view.cols;
     const double flops = 1e5 + m * (n + (double)problems->b.view.cols) * (n + PYLSQ_READ_FLOPS);
     const pylsq_tasks tasks = {problems->count, flops * (double)problems->count, 0,

@@ -3,6 +3,7 @@
 #define PYLSQ_SOLVE_LSTSQ_H
 
 #include "dense/dense.h"
+#include "reduce/design.h"
 
 /* A stack of matrices. A complex view points at the real parts. */
 typedef struct {
@@ -42,6 +43,14 @@ typedef struct {
  * b has max(m, n) rows, zero past m. The caller provides the solution's residuals and values. */
 pylsq_status pylsq_lstsq_dense(pylsq_job *job, pylsq_dense tall, bool wide, pylsq_dense b,
                                double rcond, pylsq_lstsq_solution *solution);
+
+/* Whether rounding may matter to column j of a tall problem. size is as in solve/rounding.h. */
+bool pylsq_lstsq_needs_refining(const pylsq_matrix *b, size_t j, size_t rank, double size,
+                                double residual_norm);
+
+/* B - A x, row-major like x, for a source of [A B] in which a complex column is two real ones. */
+pylsq_status pylsq_lstsq_residuals(pylsq_job *job, const pylsq_source *source, pylsq_field field,
+                                   const double *x, size_t n, double *residuals);
 
 /* Singular values above rcond times the largest. */
 size_t pylsq_count_rank(const double *values, size_t count, double rcond);

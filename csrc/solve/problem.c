@@ -69,19 +69,10 @@ static pylsq_status truncate_spectrum(pylsq_job *job, const pylsq_setting *s, py
     return findings->rank <= findings->greatest_rank ? PYLSQ_OK : PYLSQ_ERR_ARGUMENT;
 }
 
-/* Far from zero, powers with no stand-in look dependent to rounding, though they are not. */
-static bool has_bare_powers(const pylsq_setting *s) {
-    const pylsq_basis *basis = s->problem->pass ? s->problem->pass->design->rows.basis_ : NULL;
-    for (size_t k = 0; basis && k < basis->count; k++)
-        if (basis->sets[k].family == PYLSQ_POWERS && basis->sets[k].count + !!basis->stand_in > 1)
-            return true;
-    return false;
-}
-
 /* Where the rows are too few, the penalty alone settles some directions. Between terms
  * of very different sizes those cancel, and there are no rows to refine them against. */
 static bool is_wide_and_far_from_one(const pylsq_setting *s) {
-    if (s->problem->from.nobs >= s->n || !(s->powers.terms || has_bare_powers(s)))
+    if (s->problem->from.nobs >= s->n || !(s->powers.terms || s->bare_powers))
         return false;
     double least = HUGE_VAL, greatest = 0;
     for (size_t j = 0; j < s->n; j++) {
@@ -126,7 +117,7 @@ static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_sub
             return PYLSQ_OK;
         const size_t count = p->count;
         PYLSQ_TRY(drop_unheld(job, p, *damping));
-        p->doubtful |= p->count < count || (*damping < p->noise_cutoff && has_bare_powers(s));
+        p->doubtful |= p->count < count || (*damping < p->noise_cutoff && s->bare_powers);
         /* With every direction kept any origin serves, and a prior's can dwarf the fit. */
         if (p->count == space->directions.high.cols) {
             space->directions = p->space.directions;

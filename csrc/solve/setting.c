@@ -2,6 +2,13 @@
 
 static const double STIFF_FROM = 1e6; /* a column's penalty beside its data */
 
+static bool has_bare_powers(const pylsq_basis *basis) {
+    for (size_t k = 0; basis && k < basis->count; k++)
+        if (basis->sets[k].family == PYLSQ_POWERS && basis->sets[k].count + !!basis->stand_in > 1)
+            return true;
+    return false;
+}
+
 static pylsq_status measure_stiffness(pylsq_job *job, pylsq_setting *s) {
     const pylsq_restriction *given = s->problem->restriction;
     if (s->l.diagonal && !given->c.high.rows)
@@ -33,6 +40,8 @@ pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
                          .r = pylsq_columns_of(triangle, 0, n),
                          .z = pylsq_columns_of(triangle, n, 1),
                          .norms = plain->column_norms,
+                         .cond = plain->inverse_norm,
+                         .bare_powers = has_bare_powers(basis),
                          .y_scale = scales ? scales[n] : 1};
     PYLSQ_TRY(pylsq_measure_spread(job, problem->factor, problem->rcond, problem->from.nobs, plain,
                                    &s->spread));

@@ -23,10 +23,12 @@ typedef struct {
     pylsq_precise sizes; /* diagonal: the same, with 1 for 0 */
     const double *held;  /* the same with a given penalty stacked below, where that is stiff */
     pylsq_spread spread; /* of the balanced r */
+    double cond;         /* likewise, as the plain estimate has it */
     pylsq_precise units; /* diagonal */
     double y_scale;
     pylsq_term_map powers, powers_adjoint; /* T and T' */
-    pylsq_precise l, prior;                /* with a penalty; prior is times y_scale */
+    bool bare_powers; /* with no stand-in: far from zero they look dependent, though they are not */
+    pylsq_precise l, prior; /* with a penalty; prior is times y_scale */
     bool stiff; /* rounding a direction that L leaves free would give it a penalty that matters */
     const unsigned char *pinned; /* NULL, or which of the user's coefficients constraints fix */
 } pylsq_setting;

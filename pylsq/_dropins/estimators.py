@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn import get_config, linear_model
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.metrics import get_scorer
+from sklearn.metrics import check_scoring, get_scorer
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import check_array, check_scalar
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
@@ -23,7 +23,7 @@ from pylsq._dropins.estimator_arguments import Gated
 from pylsq._dropins.lstsq import as_lapack_reads, warn_of_units
 from pylsq._dropins.ridge_spectrum import RidgeSpectrum
 from pylsq._dropins.samples import Estimates, Samples
-from pylsq._dropins.targets import fit_ordinary, fit_ridge
+from pylsq._dropins.targets import fit_ordinary, fit_ridge, from_spectrum
 from pylsq._errors import LinAlgError
 from pylsq._inputs.arrays import Floats
 
@@ -86,7 +86,8 @@ class _Dense(Gated):
         return tags
 
     def _check_options(self) -> None:
-        self._validate_params()  # type: ignore[attr-defined]
+        if not get_config()["skip_parameter_validation"]:
+            self._validate_params()  # type: ignore[attr-defined]
         for name, default in self._NOT_OFFERED.items():
             if getattr(self, name) != default:
                 raise ValueError(
@@ -319,12 +320,15 @@ class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
         if params and not routing:
             raise ValueError(f"passing {sorted(params)} to fit needs enable_metadata_routing=True")
         alphas = self._candidates()
-        types = _ANY_FLOAT if self.cv is None else _READ_IN_PLACE
+        check_scoring(self, self.scoring, allow_none=True)  # which explains a metric in its place
+        types: tuple[type, ...] = _READ_IN_PLACE
+        if self.cv is None:  # only an array of floats passes its type on, and a frame does not
+            types = _ANY_FLOAT if getattr(getattr(X, "dtype", 0), "kind", 0) == "f" else types[:1]
         samples, dtype, vector = self._read(X, y, sample_weight, types)
         if samples.weights is not None:
             params["sample_weight"] = samples.weights
         if self.cv is not None:
-            self._search(samples, vector, alphas, params, routing)
+            self._search(X, y, alphas, params, routing)
             found = fit_ridge(samples, np.full(samples.y.shape[1], float(self.alpha_)))
         else:
             if routing and self.scoring is not None:
@@ -364,8 +368,9 @@ class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
         return np.array(given)
 
     def _search(
-        self, samples: Samples, vector: bool, alphas: _Array, params: dict[str, Any], routing: bool
+        self, X: object, y: object, alphas: _Array, params: dict[str, Any], routing: bool
     ) -> None:
+        """On the caller's own X and y, whose index or columns a splitter or scorer may read."""
         for name in ("store_cv_results", "alpha_per_target"):
             if getattr(self, name):
                 raise ValueError(f"{name}=True needs cv=None")
@@ -375,7 +380,7 @@ class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
         search = GridSearchCV(
             model, {"alpha": alphas}, cv=self.cv, scoring=self.scoring, refit=False
         )
-        search.fit(samples.x, samples.y[:, 0] if vector else samples.y, **params)
+        search.fit(X, y, **params)
         self.alpha_, self.best_score_ = search.best_params_["alpha"], search.best_score_
 
     def _leave_one_out(
@@ -413,4 +418,4 @@ class RidgeCV(_Dense, linear_model.RidgeCV):  # type: ignore[misc]
         if self.store_cv_results:
             stored = np.moveaxis(results[:, :, 0] if vector else results, 0, -1)
             self.cv_results_ = stored.astype(dtype, order="C")
-        return spectrum.estimates(np.resize(alphas[best], count))
+        return from_spectrum(spectrum, samples, np.resize(alphas[best], count))

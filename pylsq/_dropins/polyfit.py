@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from pylsq._public import public
 _Array = NDArray[Any]
 _MOST_CURVES = 8  # beyond it, one factorisation for all is worth more than refining each
 _MOST_TERMS = 32
+_SAMPLE_ROWS = 16
 _SAFE_SIZE = 1e100  # of a column, for NumPy to find its norm
 
 
@@ -95,6 +97,15 @@ def _by_fitting(
     )
 
 
+def _coarse_curves(sides: _Array, scaled_coef: _Array, squares: _Array) -> _Array:
+    """Those that rounding a design with unit columns may have moved beside their errors."""
+    misfit, count = np.sqrt(squares), len(sides)
+    size = 2 * np.abs(scaled_coef).sum(axis=0) + misfit
+    spread = np.ptp(sides[:: 1 + count // _SAMPLE_ROWS], axis=0) / 4 * np.sqrt(count)
+    scale = misfit / np.sqrt(count - len(scaled_coef))
+    return np.flatnonzero(core.are_worth_refining(size, misfit, scale, spread, False))
+
+
 def _by_lstsq(x: _Array, y: _Array, order: int, w: _Array | None, rcond: Any, cov: bool) -> _Answer:
     core.require_memory(2.0 * len(x) * order)
     design, sides = np.vander(x, order), y.reshape(len(y), -1)
@@ -105,7 +116,15 @@ def _by_lstsq(x: _Array, y: _Array, order: int, w: _Array | None, rcond: Any, co
     design /= sizes
     coef, residuals, rank, values = lstsq(design, sides, rcond)
     inverse = np.linalg.inv(design.T @ design) / np.outer(sizes, sizes) if cov else None
-    return _Answer(coef / sizes[:, np.newaxis], residuals, rank, values, inverse)
+    answer = _Answer(coef / sizes[:, np.newaxis], residuals, rank, values, inverse)
+    if residuals.size and x.dtype == y.dtype == coef.dtype == np.float64:
+        weights = None if w is None else np.square(w, dtype=np.float64)
+        for k in _coarse_curves(sides, coef, residuals):
+            with suppress(ValueError):  # for weights that only NumPy's way can use
+                result = _result_of(x, y.reshape(len(y), -1)[:, k], order - 1, weights)
+                if result.rank == order:
+                    answer.coef[:, k], residuals[k] = result.coef[::-1], result.residual_norm**2
+    return answer
 
 
 def _check_shapes(x: _Array, y: _Array, w: _Array | None) -> None:

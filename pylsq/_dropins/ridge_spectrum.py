@@ -6,20 +6,20 @@ import numpy as np
 
 from pylsq._dropins.samples import Estimates, Samples
 from pylsq._ext import core
-from pylsq._inputs.arrays import Floats
+from pylsq._inputs.arrays import Floats, Mask
 from pylsq._model.penalties import Tikhonov
-from pylsq._regularization.path import Spectrum
 from pylsq._regularization.request import Request
+from pylsq._regularization.spectrum import Spectrum
 
 
 class RidgeSpectrum:
     def __init__(self, samples: Samples, least_alpha: float) -> None:
-        self._samples, self._x_mean, self._y_mean = samples.centred()
+        self._samples, self._x_origin, self._y_origin = samples.shifted()
         x, y, _, intercept = own = self._samples
         request = Request(
             Tikhonov(least_alpha), None, x.shape[1] + intercept, intercept, False, wants_path=True
         )
-        self._estimable = core.fit(own.rows(), 0.0, "classical", None, request.asked).estimable
+        self._first = core.fit(own.rows(), 0.0, "classical", None, request.asked)
         self._spectrum = spectrum = Spectrum(**request.asked.path())
         self._unit = unit = spectrum.directions / spectrum.gains
 
@@ -57,8 +57,8 @@ class RidgeSpectrum:
             errors /= freedom[:, :, np.newaxis]
         return errors
 
-    def estimates(self, alphas: Floats) -> Estimates:
-        """With one alpha for each target."""
+    def estimates(self, alphas: Floats) -> tuple[Estimates, Mask]:
+        """With one alpha for each target. Also the targets that need a refined fit instead."""
         own, (kept, lost) = self._samples, self._spectrum.filters(alphas)
         parts = np.vstack([own.whiten(self._rest), lost.T * self._along])
         sizes = np.abs(parts).max(axis=0, initial=np.finfo(float).tiny)
@@ -66,7 +66,11 @@ class RidgeSpectrum:
         dof = own.nobs - len(self._along) + lost.sum(axis=1)
         scale = misfit / np.sqrt(np.where(dof > 0, dof, np.nan))
         stderr = scale[:, np.newaxis] * self._spectrum.spread(kept)
-        coef, offsets, stderr = own.estimates(
-            (kept * self._along.T) @ self._unit.T, np.where(self._estimable, stderr, np.nan)
+        coef = (kept * self._along.T) @ self._unit.T
+        found = own.estimates(coef, np.where(self._first.estimable, stderr, np.nan))
+        size = 2 * np.abs(coef) @ np.hypot.reduce(self._first.design_root(), axis=0) + misfit
+        spread = np.hypot.reduce(self._along[int(own.intercept) :], axis=0, initial=0.0)
+        coarse = core.are_worth_refining(size, misfit, scale, spread, False)
+        return found.about_zero(self._x_origin, self._y_origin), coarse | (
+            not self._first.trustworthy
         )
-        return Estimates(coef, offsets + self._y_mean - coef @ self._x_mean, stderr)

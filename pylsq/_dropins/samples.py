@@ -17,6 +17,9 @@ class Estimates(NamedTuple):
     intercept: Floats
     stderr: Floats
 
+    def about_zero(self, x_origin: Floats, y_origin: Floats) -> Estimates:
+        return self._replace(intercept=self.intercept + y_origin - self.coef @ x_origin)
+
 
 class Samples(NamedTuple):
     """Checked already: all finite, with weights that are not negative and not all zero."""
@@ -65,10 +68,28 @@ class Samples(NamedTuple):
         centred -= mean
         return centred, origin + mean
 
+    def _shift(self, values: Readable) -> tuple[Readable, Floats]:
+        if not self.intercept:
+            return values, np.zeros(values.shape[1])
+        used = values if self.weights is None else values[self.weights > 0]
+        origin = values[0 if self.weights is None else self.weights.argmax()].astype(np.float64)
+        reach = np.maximum(used.max(axis=0) / 2 - origin / 2, origin / 2 - used.min(axis=0) / 2)
+        origin[reach > np.abs(origin) / 4] = 0  # within half of it, by Sterbenz's lemma
+        core.require_memory(float(values.size))
+        return values - origin if origin.any() else values, origin
+
     def centred(self) -> tuple[Samples, Floats, Floats]:
         """Also the means that were taken from x and y, which are zero without an intercept."""
         (x, x_mean), (y, y_mean) = self._centre(self.x), self._centre(self.y)
         return self._replace(x=x, y=y), x_mean, y_mean
+
+    def shifted(self) -> tuple[Samples, Floats, Floats]:
+        """Beside an intercept, less the heaviest row in the columns where that is exact.
+
+        Unlike a mean, that keeps dependent columns exactly so. Also returns those of x and y.
+        """
+        (x, x_origin), (y, y_origin) = self._shift(self.x), self._shift(self.y)
+        return self._replace(x=x, y=y), x_origin, y_origin
 
     def estimates(self, coef: Floats, stderr: Floats) -> Estimates:
         """From pylsq's order, which has the intercept first."""

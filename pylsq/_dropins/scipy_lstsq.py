@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,6 +26,17 @@ _FIT_IN_SINGLE = "?bBhHefF"
 _NOT_FINITE = "{} must not contain infs or NaNs"
 
 
+@functools.cache
+def _follows_1_18() -> bool:
+    """SciPy 1.18 changed the form of the results. With no SciPy installed, they are 1.17's."""
+    version = getattr(sys.modules.get("scipy"), "__version__", None)
+    if version is None:
+        from importlib import metadata
+
+        version = next((found.version for found in metadata.distributions(name="scipy")), "1.17")
+    return [int(part) for part in version.split(".")[:2]] >= [1, 18]
+
+
 def _as_array(value: ArrayLike, array: _Array, name: str) -> _Array:
     if array.dtype.kind == "O":
         kind = "sparse" if hasattr(value, "toarray") else "object"
@@ -36,6 +49,14 @@ def _in_lapack_type(array: _Array) -> _Array:
         return array
     single = array.dtype.char in _FIT_IN_SINGLE
     return array.astype("D" if array.dtype.kind == "c" else "f" if single else "d")
+
+
+def _in_lapack_types(a: _Array, b: _Array) -> tuple[_Array, _Array]:
+    if _follows_1_18():  # which promotes the two together, and integers to double
+        common = np.result_type(a, b)
+        common = common if common.kind in "fc" else np.dtype(np.float64)
+        a, b = (v if v.dtype.char in "fdFD" else v.astype(common) for v in (a, b))
+    return _in_lapack_type(a), _in_lapack_type(b)
 
 
 def _cutoff(cond: Any, driver: str, single: bool) -> float:
@@ -52,7 +73,9 @@ def _check_shapes(a: _Array, b: _Array) -> None:
     if a.ndim < 2:
         raise ValueError(f"a must have shape (m, n) or (..., m, n), not {a.shape}")
     if b.ndim == 0:
-        raise IndexError("b must have an axis of rows, but is a scalar")
+        raise (ValueError if _follows_1_18() else IndexError)(
+            "b must have an axis of rows, but is a scalar"
+        )
     if b.shape[max(b.ndim - 2, 0)] != a.shape[-2]:
         raise ValueError(f"a and b differ in their rows: a is {a.shape} and b is {b.shape}")
     if max(a.ndim, b.ndim) > 2 and 0 in np.broadcast_shapes(a.shape[:-2], b.shape[:-2]):
@@ -93,8 +116,8 @@ def lstsq(
     x : ndarray, shape (n,) or (n, k)
         The solution; that of least norm if there are many.
     residues : float, or ndarray of shape (k,) or (0,)
-        Sums of squared residuals; empty if ``m <= n`` or ``rank < n``, and with "gelsy". In a batch
-        where only some problems are deficient, those have NaN.
+        Sums of squared residuals; empty if ``m <= n``, and with "gelsy". If ``rank < n`` they are
+        NaN beside SciPy 1.18 or later. Otherwise they are empty, unless others of a batch are not.
     rank : int
     s : ndarray of shape (min(m, n),), or None with "gelsy"
         The singular values of `a`.
@@ -123,7 +146,7 @@ def lstsq(
     driver = "gelsd" if lapack_driver is None else lapack_driver
     if driver not in _DRIVERS:
         raise ValueError(f"lapack_driver must be one of {_DRIVERS}, not {driver!r}")
-    matrix, sides, single = in_one_field(_in_lapack_type(given_a), _in_lapack_type(given_b))
+    matrix, sides, single = in_one_field(*_in_lapack_types(given_a, given_b))
     if check_finite and not np.isfinite(sides).all():
         raise ValueError(_NOT_FINITE.format("b"))
 
@@ -141,11 +164,25 @@ def lstsq(
         warn_of_units("lstsq's rank cut-off", "a", "SciPy")
 
     values: Any = s
+    if _follows_1_18() and m and n:
+        x = x.astype(matrix.dtype) if single else x
+        values = None if driver == "gelsy" else s.astype("f") if single else s
+        if m <= n or driver == "gelsy":
+            residues = residues[..., :0]
+        elif sides.ndim == 1:
+            residues = residues[..., 0]
+        return (
+            x,
+            residues.astype(x.dtype),
+            ranks.astype(int) if batched else np.int64(least),
+            values,
+        )
     if not matrix.size:  # SciPy has other rules of type and shape here
-        x, has_residues = x.astype(np.common_type(given_a, given_b)), n == 0
+        typed = (matrix, sides) if _follows_1_18() else (given_a, given_b)
+        x, has_residues = x.astype(np.common_type(*typed)), n == 0
         if batched and m == 0:  # a stack keeps residuals only for tall problems
             residues = np.zeros((*ranks.shape, sides.shape[-1] if sides.ndim > 1 else 1))
-        residues = residues.astype(np.common_type(given_b.real))
+        residues = residues.astype(np.common_type((x if _follows_1_18() else given_b).real))
     else:
         has_residues = m > n and most == n and driver != "gelsy"
         if single:

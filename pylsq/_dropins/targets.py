@@ -12,14 +12,19 @@ import numpy as np
 from pylsq._dropins import lstsq
 from pylsq._dropins.ridge_spectrum import RidgeSpectrum
 from pylsq._dropins.samples import Estimates, Samples
+from pylsq._errors import RankWarning, warn
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve
 from pylsq._inputs.arrays import Floats, Readable
+from pylsq._inputs.labels import UNNAMED
 from pylsq._many.batch import fit_batch
+from pylsq._many.result import Status
 from pylsq._model.penalties import Tikhonov
+from pylsq._results.fit import record_of
+from pylsq._views.doubts.review import warn_of_rank
+from pylsq._views.record import FitRecord
 
 _REDUCE_FROM = 2000  # rows
-_FAR = 1e3  # a mean over a spread
 
 
 class Ordinary(NamedTuple):
@@ -29,38 +34,55 @@ class Ordinary(NamedTuple):
     units_cut_rank: bool
 
 
-def _fit(samples: Samples, alpha: float = 0) -> tuple[Estimates, core.Solution] | None:
-    """Also the first target's solution. None if a batch leaves some target unsolved."""
+class _Found(NamedTuple):
+    estimates: Estimates
+    fit: FitRecord  # of the target that is most in doubt
+
+    @property
+    def solution(self) -> core.Solution:
+        return self.fit.solution
+
+
+def _fit_one(samples: Samples, alpha: float) -> _Found:
+    n, method = samples.x.shape[1] + samples.intercept, Method(Tikhonov(alpha) if alpha else None)
+    solution, restricted = solve(samples.rows(), n, samples.intercept, method)
+    estimates = samples.estimates(solution.coef[np.newaxis], solution.stderr[np.newaxis])
+    return _Found(estimates, FitRecord.of(solution, UNNAMED, restricted=restricted))
+
+
+def _fit_from_triangle(samples: Samples, alpha: float) -> _Found | None:
+    """None if the triangle's rounding may matter, which only the rows can make up for."""
+    triangle, n = samples.triangle(), samples.x.shape[1] + samples.intercept
+    x, y = triangle[:, :n], triangle[:, n:]
+    penalty = Tikhonov(alpha, Q=1.0 * (np.arange(n) >= samples.intercept)) if alpha else None
+    batch = fit_batch(x, y.T, penalty=penalty)
+    if (batch.status != Status.OK).any() or batch.rank[0] < n:
+        return None
+    dof, misfit = batch.dof + samples.nobs - len(triangle), np.sqrt(batch.chi2)
+    size = np.abs(batch.coef) @ np.hypot.reduce(x, axis=0) + np.hypot.reduce(y, axis=0)
+    spread = np.hypot.reduce(y[1:], axis=0)
+    if core.are_worth_refining(size, misfit, misfit / np.sqrt(dof), spread, False).any():
+        return None
+    stderr = batch.stderr * np.sqrt(batch.dof / dof)[:, np.newaxis]
+    return _Found(samples.estimates(batch.coef, stderr), record_of(batch[0]))
+
+
+def _fit(samples: Samples, alpha: float = 0) -> _Found | None:
+    """None if a batch leaves some target unsolved."""
     x, y, weights, intercept = samples
     n, count = x.shape[1] + intercept, y.shape[1]
-    if 1 < count <= 2 * n and samples.nobs >= max(8 * (n + count), _REDUCE_FROM):
-        # A batch forms Q, which costs more than carrying a few targets along into the triangle.
-        triangle = samples.triangle()
-        penalty = Tikhonov(alpha, Q=1.0 * (np.arange(n) >= intercept)) if alpha else None
-        batch = fit_batch(triangle[:, :n], triangle[:, n:].T, penalty=penalty)
-        to_all_rows = np.sqrt(batch.dof / (batch.dof + samples.nobs - len(triangle)))
-        stderr = batch.stderr * to_all_rows[:, np.newaxis]
-    else:
-        penalty = Tikhonov(alpha) if alpha else None
-        if count == 1:
-            first = solve(samples.rows(), n, intercept, Method(penalty))[0]
-            return samples.estimates(first.coef[np.newaxis], first.stderr[np.newaxis]), first
-        batch = fit_batch(x, y.T, intercept=intercept, weights=weights, penalty=penalty)
-        stderr = batch.stderr
+    if count == 1:
+        return _fit_one(samples, alpha)
+    # A batch forms Q, which costs more than carrying a few targets along into the triangle.
+    is_tall = count <= 2 * n and samples.nobs >= max(8 * (n + count), _REDUCE_FROM)
+    if is_tall and (found := _fit_from_triangle(samples, alpha)):
+        return found
+    penalty = Tikhonov(alpha) if alpha else None
+    batch = fit_batch(x, y.T, intercept=intercept, weights=weights, penalty=penalty)
     if np.isnan(batch.coef).any():
         return None
-    return samples.estimates(batch.coef, stderr), batch[0]._solution
-
-
-def _needs_centring(solution: core.Solution) -> bool:
-    """Whether the rank may be short only because a column varies little beside its mean."""
-    if solution.rank == solution.n:
-        return False
-    root = solution.design_root()
-    constant = root[:, 0] / np.hypot.reduce(root[:, 0])
-    means = constant @ root[:, 1:]
-    spreads = np.abs(root[:, 1:] - np.outer(constant, means)).max(axis=0)
-    return bool((_FAR * spreads < np.abs(means)).any())
+    worst = record_of(batch[batch.status.argmax()])
+    return _Found(samples.estimates(batch.coef, batch.stderr), worst)
 
 
 def _with_cut_off(samples: Samples, cutoff: float | None) -> Ordinary:
@@ -73,8 +95,14 @@ def _with_cut_off(samples: Samples, cutoff: float | None) -> Ordinary:
     if samples.nobs > rank + samples.intercept:
         found = _fit(centred)
         # Cutting a direction that the data determine biases every coefficient by an unknown amount.
-        if found is not None and found[1].rank == rank + samples.intercept:
-            stderr = found[0].stderr
+        if found is not None and found.solution.rank == rank + samples.intercept:
+            stderr = found.estimates.stderr
+        elif found is not None and found.solution.rank < rank + samples.intercept:
+            warn(
+                "X is too close to singular for double precision, so the coefficients may have no "
+                "correct digits. A larger tol or alpha drops the dependent directions.",
+                RankWarning,
+            )
     return Ordinary(Estimates(coef, y_mean - coef @ x_mean, stderr), rank, values, units_cut_rank)
 
 
@@ -82,12 +110,39 @@ def fit_ordinary(samples: Samples, cutoff: float | None) -> Ordinary:
     """Without a cut-off, the rank is short only if `fit` finds it so."""
     n, first = samples.x.shape[1], int(samples.intercept)
     found = _fit(samples) if samples.nobs >= n + first else None
-    if found is not None and found[1].trustworthy:
+    if found is not None and found.solution.trustworthy:
         # Below the intercept's row, the triangle is that of the centred columns.
-        values = np.linalg.svd(found[1].design_root()[first:, first:], compute_uv=False)
+        values = np.linalg.svd(found.solution.design_root()[first:, first:], compute_uv=False)
         if cutoff is None or values[-1] > cutoff * values[0]:
-            return Ordinary(found[0], n, values, False)
+            return Ordinary(found.estimates, n, values, False)
     return _with_cut_off(samples, cutoff)
+
+
+def _refined_ridge(samples: Samples, alpha: float) -> Estimates | None:
+    """Again about an origin, in case it is singular only because columns lie far from zero."""
+    found = _fit(samples, alpha)
+    if found is None:
+        return None
+    estimates = found.estimates
+    is_short = found.solution.rank < min(found.solution.n, samples.nobs)
+    if samples.intercept and (is_short or not found.solution.trustworthy):
+        shifted, x_origin, y_origin = samples.shifted()
+        if x_origin.any() and (again := _fit(shifted, alpha)):
+            found, estimates = again, again.estimates.about_zero(x_origin, y_origin)
+    if not found.solution.trustworthy:
+        warn_of_rank(found.fit)
+    return estimates
+
+
+def from_spectrum(spectrum: RidgeSpectrum, samples: Samples, alphas: Floats) -> Estimates:
+    """With one alpha for each target. Those that its rounding may spoil get refined fits."""
+    estimates, coarse = spectrum.estimates(alphas)
+    for alpha in np.unique(alphas[coarse]):
+        chosen = coarse & (alphas == alpha)
+        if refined := _refined_ridge(samples.of_targets(chosen), float(alpha)):
+            for whole, part in zip(estimates, refined, strict=True):
+                whole[chosen] = part
+    return estimates
 
 
 def fit_ridge(samples: Samples, alphas: Floats) -> Estimates:
@@ -100,16 +155,11 @@ def fit_ridge(samples: Samples, alphas: Floats) -> Estimates:
                 lstsq.warn_of_units("The rank cut-off at alpha=0", "X", "lstsq", stacklevel=4)
             return plain.estimates
         # A batch shares no factorisation of a wide design.
-        if count == 1 or samples.nobs >= n + samples.intercept:
-            found = _fit(samples, least)
-            if (
-                found
-                and found[1].trustworthy
-                and not (samples.intercept and _needs_centring(found[1]))
-            ):
-                return found[0]
+        shares = count == 1 or samples.nobs >= n + samples.intercept
+        if shares and (refined := _refined_ridge(samples, least)):
+            return refined
     if least > 0:
-        return RidgeSpectrum(samples, least).estimates(alphas)
+        return from_spectrum(RidgeSpectrum(samples, least), samples, alphas)
     merged = Estimates(np.empty((count, n)), np.empty(count), np.empty((count, n)))
     for chosen in (alphas == 0, alphas > 0):
         own = fit_ridge(samples.of_targets(chosen), alphas[chosen])

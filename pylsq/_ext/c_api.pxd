@@ -251,3 +251,9 @@ cdef extern from "solve/lstsq.h" nogil:
         int *rank
         unsigned char *outcome
     pylsq_status pylsq_lstsq(const pylsq_lstsq_problems *, pylsq_monitor *)
+
+cdef extern from "solve/rounding.h" nogil:
+    ctypedef struct pylsq_rounding:
+        double size, cond, residual_norm, scale, spread, data_rounding
+    double pylsq_data_rounding(double, bint)
+    bint pylsq_is_worth_refining(const pylsq_rounding *)

@@ -109,3 +109,17 @@ cdef pylsq_request request_for(Restriction restriction, size_t n, size_t rows) e
         return pylsq_request(NULL, NULL, NULL)
     restriction.prepare(n, rows)
     return pylsq_request(NULL, &restriction.given, &restriction.found)
+
+
+def are_worth_refining(size, residual_norm, scale, spread, bint known_scale):
+    """For fits from one decomposition, with a value of each figure in solve/rounding.h."""
+    cdef cnp.ndarray figures = checked([size, residual_norm, scale, spread], (4, len(size)))
+    cdef cnp.ndarray verdicts = new_vector(len(size), cnp.NPY_BOOL)
+    cdef const double *own
+    cdef pylsq_rounding rounding
+    cdef Py_ssize_t k
+    for k in range(len(size)):
+        own = doubles(figures) + 4 * k
+        rounding = pylsq_rounding(own[0], 1, own[1], own[2], own[3], pylsq_data_rounding(own[0], known_scale))
+        (<unsigned char *>cnp.PyArray_DATA(verdicts))[k] = pylsq_is_worth_refining(&rounding)
+    return verdicts

@@ -4,66 +4,34 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._errors import RankWarning
 from pylsq._ext import core
+from pylsq._fitting.solving import Method, solve
 from pylsq._inputs import arrays, options
-from pylsq._inputs.arrays import Floats
+from pylsq._inputs.arrays import Floats, Mask
 from pylsq._inputs.labels import NOT_KEPT, Labels, Unknowns
 from pylsq._inputs.rows import Observed, read_rows
 from pylsq._model.matching import matched_penalty
 from pylsq._model.penalties import Tikhonov
-from pylsq._model.restricted import tikhonov_filter
 from pylsq._public import public
 from pylsq._regularization.request import Request
-from pylsq._results.fit import Fit
-from pylsq._views.doubts import rank_doubts
+from pylsq._regularization.spectrum import Spectrum, find_path_bias
+from pylsq._views.doubts.review import warn_of_rank
+from pylsq._views.record import FitRecord
 from pylsq._views.values import frozen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DEFAULT_COUNT = 100
-
-
-class Spectrum(NamedTuple):
-    """coef = origin + directions @ (filter * along / gains); the first `free` filters are 1."""
-
-    origin: Floats
-    directions: Floats
-    gains: Floats
-    along: Floats
-    cutoffs: Floats
-    floor: float
-    free: int
-
-    @property
-    def least_damping(self) -> float:
-        """Up to this root of beta, a direction that is not noise falls to the rank cut-off."""
-        weak = self.gains <= self.cutoffs
-        return float(self.cutoffs[weak].max(initial=0.0))
-
-    def filters(self, betas: Floats) -> tuple[Floats, Floats]:
-        """What is kept of each direction and what is lost, with a row for each beta."""
-        dampings = np.sqrt(betas)[:, np.newaxis]
-        kept = tikhonov_filter(self.gains, betas[:, np.newaxis])
-        with np.errstate(all="ignore"):
-            lost = 1 / (1 + (self.gains / dampings) ** 2)
-        dropped = np.hypot(self.gains, dampings) <= self.cutoffs
-        kept[dropped], lost[dropped] = 0, 1
-        kept[:, : self.free], lost[:, : self.free] = 1, 0
-        return kept, lost
-
-    def spread(self, kept: Floats) -> Floats:
-        """The standard errors at unit scale."""
-        unit = self.directions / self.gains
-        sizes = np.abs(unit).max(axis=1, initial=np.finfo(float).tiny)
-        spread: Floats = np.sqrt(kept**2 @ ((unit.T / sizes) ** 2)) * sizes
-        return spread
+_ROUNDING = 3 * np.finfo(float).eps  # these three as in solve/rounding.h
+_SHARE_OF_ERROR = 0.01
+_HARMLESS_LOSS = 100
 
 
 def _row_norms(values: Floats) -> Floats:
@@ -114,6 +82,7 @@ class TikhonovPath:
     _spectrum: Spectrum = field(repr=False)
     _design_root: Floats = field(repr=False)
     _unknowns: Unknowns | None = field(repr=False, default=None)  # as in older pickles
+    _root: Floats | None = field(default=None, repr=False)
 
     def bias(self, true_coef: ArrayLike) -> Floats:
         """Return the bias of each fit.
@@ -126,12 +95,11 @@ class TikhonovPath:
         -------
         ndarray, shape (k, n)
         """
-        spectrum, R = self._spectrum, self._design_root
         named = Labels(self.names, units=NOT_KEPT).unknowns(len(self.names), False)
         truth = (self._unknowns or named).vector(true_coef, "true_coef")
-        unit = spectrum.directions / spectrum.gains
-        along = (R @ unit).T @ (R @ (truth - spectrum.origin))
-        return spectrum.origin + (spectrum.filters(self.betas)[0] * along) @ unit.T - truth
+        return find_path_bias(
+            self._spectrum, self._design_root, self._root, self.betas, self.stderr, truth
+        )
 
     def plot_trace(self, ax: Axes | None = None, level: float = 0.95) -> Axes:
         """Draw each coefficient against beta, with its band.
@@ -257,17 +225,31 @@ def _default_betas(spectrum: Spectrum, best: float) -> Floats:
     return np.geomspace(least, max(high, least) * 100, _DEFAULT_COUNT)
 
 
-def _trace(spectrum: Spectrum, fit: Fit, betas: Floats) -> dict[str, Any]:
+def _trace(spectrum: Spectrum, fit: core.Solution, betas: Floats) -> tuple[Mask, dict[str, Any]]:
+    """The members of a path, and before them which betas need a refined fit."""
     kept, lost = spectrum.filters(betas)
     weights = kept * (spectrum.along / spectrum.gains)
     misfit = np.hypot(spectrum.floor, _row_norms(lost * spectrum.along))
     dof = fit.nobs - len(spectrum.gains) + lost.sum(axis=1)
     positive_dof = np.where(dof > 0, dof, np.nan)
-    scale = np.ones(len(betas)) if fit._solution.known_scale else misfit / np.sqrt(positive_dof)
-    return {
+    scale = np.ones(len(betas)) if fit.known_scale else misfit / np.sqrt(positive_dof)
+    coef = spectrum.origin + weights @ spectrum.directions.T
+    stderr = scale[:, np.newaxis] * spectrum.spread(kept)
+    terms = np.abs(spectrum.origin) + np.abs(weights) @ np.abs(spectrum.directions.T)
+    if fit.nobs < len(spectrum.origin):  # an SVD of a wide design keeps no small entry's digits
+        terms += np.outer(_row_norms(weights), _row_norms(spectrum.directions))
+    R = fit.design_root()
+    size = (terms + np.abs(coef)) @ np.hypot.reduce(R, axis=0) + misfit
+    spread = _row_norms(coef @ R[int(fit.intercept) :].T)
+    coarse = core.are_worth_refining(size, misfit, scale, spread, fit.known_scale)
+    # A prior, or a direction with terms of both signs, can dwarf what is left of them.
+    cancels = (_ROUNDING * (terms - _HARMLESS_LOSS * np.abs(coef)) > _SHARE_OF_ERROR * stderr).any(
+        axis=1
+    )
+    return coarse | cancels, {
         "betas": betas,
-        "coef": spectrum.origin + weights @ spectrum.directions.T,
-        "stderr": np.where(fit.estimable, scale[:, np.newaxis] * spectrum.spread(kept), np.nan),
+        "coef": coef,
+        "stderr": np.where(fit.estimable, stderr, np.nan),
         "residual_norm": misfit,
         "solution_norm": _row_norms(weights[:, spectrum.free :]),
         "gcv": fit.nobs * (misfit / positive_dof) ** 2,
@@ -296,8 +278,8 @@ def tikhonov_path(
 ) -> TikhonovPath:
     """Fit with many strengths of a Tikhonov penalty, at the cost of one.
 
-    The coefficients are not refined, so they have the accuracy of an SVD. For every digit at one
-    beta, use `fit`.
+    The coefficients have the accuracy of an SVD. Where that may be worse than 0.01 standard errors,
+    the beta gets a refined fit of its own.
 
     Parameters
     ----------
@@ -330,9 +312,8 @@ def tikhonov_path(
     penalty = matched_penalty(Tikhonov("gcv", Q=Q, L=L, prior=prior), coefficients, intercept)
     request = Request(penalty, None, n, intercept, rows.known_scale, wants_path=True)
     solution, restricted = request.run(lambda asked: core.fit(rows, 0.0, "classical", None, asked))
-    best, spectrum = Fit(solution, labels, restricted), Spectrum(**request.asked.path())
-    if not solution.trustworthy:
-        warnings.warn(" ".join(rank_doubts(best)), RankWarning, stacklevel=2)
+    shown = FitRecord.of(solution, labels, restricted=restricted)  # the fit most in doubt
+    spectrum = Spectrum(**request.asked.path())
     chosen = _default_betas(spectrum, restricted.beta) if given is None else given
     if np.sqrt(chosen.min()) < spectrum.least_damping:
         warnings.warn(
@@ -343,11 +324,23 @@ def tikhonov_path(
             stacklevel=2,
         )
     core.require_memory(6.0 * len(chosen) * n)
-    members = {name: frozen(v) for name, v in _trace(spectrum, best, chosen).items()}
+    coarse, members = _trace(spectrum, solution, chosen)
+    for k in np.flatnonzero(coarse):
+        fixed = Tikhonov(chosen[k], Q=penalty.Q, L=penalty.L, prior=penalty.prior)
+        refined, own = solve(rows, n, intercept, Method(fixed))
+        members["coef"][k], members["stderr"][k] = refined.coef, refined.stderr
+        members["residual_norm"][k] = refined.residual_norm
+        if refined.dof > 0:
+            members["gcv"][k] = refined.nobs * np.square(refined.residual_norm / refined.dof)
+        if not refined.trustworthy and np.sqrt(chosen[k]) >= spectrum.least_damping:
+            shown = FitRecord.of(refined, labels, restricted=own)
+    if not shown.solution.trustworthy:
+        warn_of_rank(shown)
     return TikhonovPath(
-        **members,
-        names=best.names,
+        **{name: frozen(values) for name, values in members.items()},
+        names=shown.names,
         _spectrum=spectrum,
         _design_root=solution.design_root(),
         _unknowns=coefficients,
+        _root=restricted.root,
     )

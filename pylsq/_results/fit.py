@@ -165,7 +165,7 @@ class Fit:
         -------
         ndarray, shape (n,)
         """
-        from pylsq._regularization.bias import find_bias
+        from pylsq._views.bias import find_bias
 
         fit = self._record
         truth = fit.unknowns.vector(true_coef, "true_coef")

@@ -6,17 +6,20 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import pylsq
+from pylsq._dropins import scipy_lstsq
 from pylsq.compat.scipy import lstsq
 
 from support.differential import assert_same_outcome, draw
 from support.processes import run_python
 
-TYPES = st.sampled_from(["f8", "f8", "f4", "c16", "c8", "i8", "i2", "u1", "f2", "g", ">f8"])
+IS_NEW = np.lib.NumpyVersion(scipy.__version__) >= "1.18.0"
+DEPRECATED = [] if IS_NEW else ["f2", "g"]
+TYPES = st.sampled_from(["f8", "f8", "f4", "c16", "c8", "i8", "i2", "u1", *DEPRECATED, ">f8"])
 DRIVERS = [None, "gelsd", "gelss", "gelsy"]
 SIDES = st.sampled_from([(), (1,), (3,)])
 
@@ -65,6 +68,7 @@ def test_any_shape_and_type(m, n, sides, a_type, b_type, driver, seed):
     st.sampled_from(DRIVERS),
 )
 def test_batches(a_batch, b_batch, shape, sides, driver):
+    assume(not (IS_NEW and 0 in a_batch + shape))  # which loses the axes of an empty batch
     a, b = draw(a_batch + shape), draw((*b_batch, shape[0], *sides), seed=1)
     assert_as_scipy(a, b, lapack_driver=driver)
 
@@ -75,7 +79,7 @@ def test_deficient(m, n, sides, driver, seed):
     assert assert_as_scipy(a, b, cond=1e-10, lapack_driver=driver)
 
 
-@pytest.mark.parametrize("cond", [None, -1, 0, 1e-20, 1e-3, 1, 2])
+@pytest.mark.parametrize("cond", [None, *([] if IS_NEW else [-1]), 0, 1e-20, 1e-3, 1, 2])
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize("epsilons", [0.4, 0.7, 1.3])
 def test_the_cut_off(epsilons, dtype, cond):
@@ -95,8 +99,8 @@ def test_the_cut_off(epsilons, dtype, cond):
         (np.eye(3), np.ones(3), {"lapack_driver": "gels"}),
         (np.eye(3), np.ones(3), {"cond": "small"}),
         (np.eye(3), [1, np.inf, 1], {}),
-        ([[1, 2], [3, np.inf]], [1, 2], {}),
-        ([[[1.0]], [[np.nan]]], [1], {}),
+        (np.array([[1, 2], [3, np.inf]]), [1, 2], {}),
+        (np.array([[[1.0]], [[np.nan]]]), [1], {}),
     ],
 )
 def test_exception_types(a, b, options):
@@ -127,6 +131,18 @@ def test_a_batch_with_one_deficient_problem():
     a = draw((2, 5, 2))
     a[0, :, 1] = 0
     assert_array_equal(np.isnan(lstsq(a, np.ones(5))[1]), [True, False])
+
+
+@pytest.mark.parametrize(("version", "is_new"), [("1.17.1", False), ("1.18.0rc1", True)])
+def test_the_form_of_the_results_follows_the_scipy_beside_it(version, is_new, monkeypatch):
+    """Whichever is installed, the tests above compare with it. These are the other's forms too."""
+    monkeypatch.setattr(scipy, "__version__", version)
+    monkeypatch.setattr(scipy_lstsq, "_follows_1_18", scipy_lstsq._follows_1_18.__wrapped__)
+    residues = lstsq(np.ones((5, 2)), np.arange(5.0), cond=1e-10)[1]
+    assert_array_equal(residues, np.nan if is_new else [], strict=True)
+    batch = lstsq(draw((3, 5, 2)), np.ones(5), lapack_driver="gelsy")
+    assert type(batch) is (tuple if is_new else list)
+    assert np.shape(batch[3]) == (() if is_new else (3,))
 
 
 def test_nothing_is_imported_before_it_is_used():

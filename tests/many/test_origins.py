@@ -155,7 +155,7 @@ def test_only_the_windows_in_doubt_are_marked():
     windows = pylsq.fit_rolling(x, y, 100, intercept=True)
     assert_array_equal(windows.status[99:200], Status.OK)
     assert_array_equal(windows.status[300:], Status.IMPRECISE)
-    assert copy.deepcopy(windows)[399]._solution.imprecise
+    assert record_of(copy.deepcopy(windows)[399]).solution.imprecise
 
 
 @pytest.mark.parametrize("route", [*far.STREAMS, *far.MANY])
@@ -169,7 +169,7 @@ def test_data_without_noise_raise_no_doubt(route, intercept):
             assert not record_of(fit).solution.imprecise
             assert_allclose(fit.coef[int(intercept) :], coef, atol=1e-9)
     years = 1990 + 30 * u[:, np.newaxis]
-    assert not route(years, 0.02 * years[:, 0] - 40, intercept=True)._solution.imprecise
+    assert not record_of(route(years, 0.02 * years[:, 0] - 40, intercept=True)).solution.imprecise
 
 
 @pytest.mark.filterwarnings("ignore::pylsq.RankWarning")

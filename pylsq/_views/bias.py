@@ -4,11 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
+from pylsq._errors import RankWarning, warn
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats
 from pylsq._model.restricted import Restricted, times_root
 
 _ROUNDING = 4 * np.finfo(float).eps
+_SHARE_OF_ERROR = 0.01  # a bias is sound if it is right to this much of a standard error,
+_SHARE_OF_BIAS = 1e-6  # or of itself
+
+
+def check_digits(bias: Floats, terms: Floats, stderr: Floats) -> None:
+    """`terms` has the sizes of what was summed for each entry."""
+    if (_ROUNDING * terms > _SHARE_OF_ERROR * stderr + _SHARE_OF_BIAS * np.abs(bias)).any():
+        warn(
+            "true_coef or the prior has terms that dwarf the data and cancel, so rounding may have "
+            "moved this bias by more than 0.01 standard errors. Columns in like units may help.",
+            RankWarning,
+        )
 
 
 def find_bias(
@@ -36,4 +49,11 @@ def find_bias(
         if root is not None:
             gradient += beta * (penalized.T @ (times_root(root, offset) + times_root(root, bias)))
         bias = bias - F @ gradient
+    if restricted is not None and solution is shown and solution.scale > 0:
+        terms = np.hypot.reduce(R, axis=0) @ np.abs(bias) * shown.stderr / shown.scale
+        terms += np.abs(shown.coef) * (F.shape[1] < solution.n)  # where no step can reach
+        if root is not None:
+            pull = np.abs(penalized.T) @ times_root(np.abs(root), np.abs(offset))
+            terms += beta * (np.abs(F) @ pull)
+        check_digits(bias, terms, shown.stderr)
     return bias
