@@ -70,9 +70,11 @@ def test_import_fork_and_fit_where_no_thread_can_start():
             threading.Thread().start()
         except RuntimeError:
             import pylsq
-        child = os.fork()
+        if child := os.fork():
+            os.wait()
         print(is_right(pylsq.fit(X, y).coef), flush=True)
-        os.wait() if child else os._exit(0)
+        if not child:
+            os._exit(0)
     """
     assert output(code, PYLSQ_NUM_THREADS="3") == ["True", "True"]
 
