@@ -34,6 +34,7 @@ style: $(VENV)/.tools
 	ruff check .
 	ruff format --check .
 	@clang-format --dry-run --Werror $(C_FILES)
+	MESONPY_EDITABLE_SKIP=$(CURDIR)/build/python lint-imports --no-logo --no-cache
 	mypy
 
 lint: style build/c/build.ninja

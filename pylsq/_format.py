@@ -4,6 +4,10 @@ from typing import Any
 
 FORMAT_VERSION = 2
 
+# Beside public names, the first release's pickles hold these two, which must stay importable:
+# pylsq._multivariate.margins.Margin and pylsq._regularization.path.Spectrum. Both are tuples, so
+# their fields may be renamed but not reordered.
+
 
 def _alike(keys: str) -> dict[str, str]:
     return {key: key for key in keys.split()}
@@ -16,7 +20,7 @@ _FIELDS = {
     "unit": _alike("text powers scale offset reference clock"),
     "restriction": {
         **_alike("kind rule"),
-        "root": "root",
+        "root": "L",
         **_alike("prior beta rank at_end free penalized values multipliers picard floor"),
     },
     "residual_tests": {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,13 +30,12 @@ from pylsq._model.basis import (
     with_origin,
 )
 from pylsq._model.families import Powers, check_underflow
+from pylsq._model.penalties import Penalty
+from pylsq._model.request import Constraints
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
 from pylsq._results.fit import blank, hold
 from pylsq._views.record import FitRecord
-
-if TYPE_CHECKING:
-    from pylsq._regularization.request import Constraints, Penalty
 
 _MAPPABLE = 2.0**900  # x beyond it, or a range below its inverse, overflows the map onto [-1, 1]
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylsq._errors import LinAlgError, RankWarning
+from pylsq._errors import LinAlgError, RankWarning, warn
 from pylsq._ext import core
 from pylsq._public import public
 
@@ -58,12 +57,11 @@ def as_lapack_reads(rcond: float, epsilon: float) -> float:
     return float(rcond) if 0 < rcond < 1 else epsilon / 2
 
 
-def warn_of_units(cutoff: str, matrix: str, library: str, stacklevel: int = 3) -> None:
-    warnings.warn(
+def warn_of_units(cutoff: str, matrix: str, library: str) -> None:
+    warn(
         f"{cutoff} discarded a direction only because the columns of {matrix} differ so much in "
         f"size. This is {library}'s answer; pylsq.fit finds the rank whatever the units.",
         RankWarning,
-        stacklevel=stacklevel,
     )
 
 

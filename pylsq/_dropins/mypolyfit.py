@@ -15,6 +15,7 @@ from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.samples import as_vector
 from pylsq._model.penalties import Tikhonov
 from pylsq._results.curve import CurveFit
+from pylsq._results.fit import record_of
 from pylsq._views.text import aligned
 
 _POINTS, _DRAWN_POINTS = 100, 2000
@@ -59,7 +60,7 @@ def _draw(number: int, fit: CurveFit, grid: Floats) -> None:
     from pylsq._views.figures import plot_curve
 
     figure = load_pyplot().figure(number, clear=True, layout="constrained")
-    plot_curve(figure.add_subplot(), fit, grid=grid)
+    plot_curve(figure.add_subplot(), record_of(fit), grid=grid)
 
 
 def mypolyfit(
@@ -146,8 +147,8 @@ def mypolyfit(
     x_fit = np.linspace(ends[0], ends[1], _POINTS)
     band = fit.band(_where_defined(x_fit, exponents))
 
-    spread = float(np.sum((observed - observed.mean()) ** 2))
-    R2 = 1 - squares / spread if spread else math.nan
+    total = float(np.sum((observed - observed.mean()) ** 2))
+    R2 = 1 - squares / total if total else math.nan
     AIC = (
         (math.log(2 * math.pi * n * Vr) if Vr else -math.inf)
         + (m - n if Sy is None else fit.chi2)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from pylsq._curves.fitting import Curve, powers_of
 from pylsq._dropins.arguments import hidden_rows, inspected, values_of
 from pylsq._dropins.lstsq import lstsq
-from pylsq._errors import RankWarning
+from pylsq._errors import RankWarning, warn
 from pylsq._ext import core
 from pylsq._fitting.solving import Method
 from pylsq._inputs.rows import Observed
@@ -55,7 +54,7 @@ def _surely_deficient(x: _Array, degree: int, rcond: Any) -> bool:
 def _result_of(x: _Array, y: _Array, degree: int, weights: _Array | None) -> core.Result:
     if (plain := core.fit_degree_plain(x, y, degree, None, weights)) is not None:
         return plain[1]
-    return Curve(x, Observed(y, weights=weights)).fit(powers_of(degree), Method())._shown
+    return Curve(x, Observed(y, weights=weights)).fit(powers_of(degree), Method()).shown
 
 
 def _by_fitting(
@@ -85,11 +84,11 @@ def _by_fitting(
         return None
     values = inverse = None
     if full:
-        root = first.design_root()
-        values = np.linalg.svd(root / np.linalg.norm(root, axis=0), compute_uv=False)
+        factor = first.design_root()
+        values = np.linalg.svd(factor / np.linalg.norm(factor, axis=0), compute_uv=False)
     elif cov:
-        root = first.inverse_root()[::-1]
-        inverse = root @ root.T
+        factor = first.inverse_root()[::-1]
+        inverse = factor @ factor.T
     coef = np.array([result.coef[::-1] for result in results]).T
     squares = [result.residual_norm * result.residual_norm for result in results]
     return _Answer(
@@ -101,9 +100,9 @@ def _coarse_curves(sides: _Array, scaled_coef: _Array, squares: _Array) -> _Arra
     """Those that rounding a design with unit columns may have moved beside their errors."""
     misfit, count = np.sqrt(squares), len(sides)
     size = 2 * np.abs(scaled_coef).sum(axis=0) + misfit
-    spread = np.ptp(sides[:: 1 + count // _SAMPLE_ROWS], axis=0) / 4 * np.sqrt(count)
+    centred_norm = np.ptp(sides[:: 1 + count // _SAMPLE_ROWS], axis=0) / 4 * np.sqrt(count)
     scale = misfit / np.sqrt(count - len(scaled_coef))
-    return np.flatnonzero(core.are_worth_refining(size, misfit, scale, spread, False))
+    return np.flatnonzero(core.are_worth_refining(size, misfit, scale, centred_norm, False))
 
 
 def _by_lstsq(x: _Array, y: _Array, order: int, w: _Array | None, rcond: Any, cov: bool) -> _Answer:
@@ -205,11 +204,10 @@ def polyfit(
     if full:
         return coef, answer.residuals, answer.rank, answer.singular_values, cutoff
     if answer.rank != order:
-        warnings.warn(
+        warn(
             f"Polyfit may be poorly conditioned: it finds rank {answer.rank} for {order} "
             "coefficients. pylsq.fit_poly finds the rank wherever x lies.",
             RankWarning,
-            stacklevel=2,
         )
     if not cov:
         return coef

@@ -8,7 +8,7 @@ from pylsq._dropins.samples import Estimates, Samples
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats, Mask
 from pylsq._model.penalties import Tikhonov
-from pylsq._regularization.request import Request
+from pylsq._model.request import Request
 from pylsq._regularization.spectrum import Spectrum
 
 
@@ -20,8 +20,8 @@ class RidgeSpectrum:
             Tikhonov(least_alpha), None, x.shape[1] + intercept, intercept, False, wants_path=True
         )
         self._first = core.fit(own.rows(), 0.0, "classical", None, request.asked)
-        self._spectrum = spectrum = Spectrum(**request.asked.path())
-        self._unit = unit = spectrum.directions / spectrum.gains
+        self._spectrum = spectrum = Spectrum.of(request)
+        self._unit = unit = spectrum.directions / spectrum.values
 
         core.require_memory(len(x) * (3.0 * unit.shape[1] + 4 * y.shape[1]))
         self._images = x @ unit[int(intercept) :]
@@ -30,10 +30,10 @@ class RidgeSpectrum:
         # The whitened images are orthonormal only to the condition number times the rounding
         # error. The second projection makes up for that.
         weights = 1.0 if own.weights is None else own.weights[:, np.newaxis]
-        self._along, self._rest = np.zeros((unit.shape[1], y.shape[1])), y.astype(np.float64)
+        self._picard, self._rest = np.zeros((unit.shape[1], y.shape[1])), y.astype(np.float64)
         for _ in range(2):
             step = self._images.T @ (weights * self._rest)
-            self._along += step
+            self._picard += step
             self._rest -= self._images @ step
         self._spans_rows = unit.shape[1] >= own.nobs
         if self._spans_rows:  # what is left is rounding, which would swamp a small penalty's misfit
@@ -49,7 +49,7 @@ class RidgeSpectrum:
         if self._samples.weights is not None:
             freedom[:, self._samples.weights == 0] = 1
         rows, targets = self._rest.shape
-        parts = lost[:, np.newaxis] * self._along.T
+        parts = lost[:, np.newaxis] * self._picard.T
         misfit = parts.reshape(len(alphas) * targets, -1) @ self._images.T
         errors: Floats = misfit.reshape(-1, targets, rows).transpose(0, 2, 1)
         errors += self._rest
@@ -60,17 +60,17 @@ class RidgeSpectrum:
     def estimates(self, alphas: Floats) -> tuple[Estimates, Mask]:
         """With one alpha for each target. Also the targets that need a refined fit instead."""
         own, (kept, lost) = self._samples, self._spectrum.filters(alphas)
-        parts = np.vstack([own.whiten(self._rest), lost.T * self._along])
+        parts = np.vstack([own.whiten(self._rest), lost.T * self._picard])
         sizes = np.abs(parts).max(axis=0, initial=np.finfo(float).tiny)
         misfit = sizes * np.linalg.norm(parts / sizes, axis=0)
-        dof = own.nobs - len(self._along) + lost.sum(axis=1)
+        dof = own.nobs - len(self._picard) + lost.sum(axis=1)
         scale = misfit / np.sqrt(np.where(dof > 0, dof, np.nan))
-        stderr = scale[:, np.newaxis] * self._spectrum.spread(kept)
-        coef = (kept * self._along.T) @ self._unit.T
+        stderr = scale[:, np.newaxis] * self._spectrum.unit_errors(kept)
+        coef = (kept * self._picard.T) @ self._unit.T
         found = own.estimates(coef, np.where(self._first.estimable, stderr, np.nan))
         size = 2 * np.abs(coef) @ np.hypot.reduce(self._first.design_root(), axis=0) + misfit
-        spread = np.hypot.reduce(self._along[int(own.intercept) :], axis=0, initial=0.0)
-        coarse = core.are_worth_refining(size, misfit, scale, spread, False)
+        centred_norm = np.hypot.reduce(self._picard[int(own.intercept) :], axis=0, initial=0.0)
+        coarse = core.are_worth_refining(size, misfit, scale, centred_norm, False)
         return found.about_zero(self._x_origin, self._y_origin), coarse | (
             not self._first.trustworthy
         )

@@ -60,8 +60,8 @@ def _fit_from_triangle(samples: Samples, alpha: float) -> _Found | None:
         return None
     dof, misfit = batch.dof + samples.nobs - len(triangle), np.sqrt(batch.chi2)
     size = np.abs(batch.coef) @ np.hypot.reduce(x, axis=0) + np.hypot.reduce(y, axis=0)
-    spread = np.hypot.reduce(y[1:], axis=0)
-    if core.are_worth_refining(size, misfit, misfit / np.sqrt(dof), spread, False).any():
+    centred_norm = np.hypot.reduce(y[1:], axis=0)
+    if core.are_worth_refining(size, misfit, misfit / np.sqrt(dof), centred_norm, False).any():
         return None
     stderr = batch.stderr * np.sqrt(batch.dof / dof)[:, np.newaxis]
     return _Found(samples.estimates(batch.coef, stderr), record_of(batch[0]))
@@ -152,7 +152,7 @@ def fit_ridge(samples: Samples, alphas: Floats) -> Estimates:
         if least == 0:
             plain = fit_ordinary(samples, None)
             if plain.units_cut_rank:
-                lstsq.warn_of_units("The rank cut-off at alpha=0", "X", "lstsq", stacklevel=4)
+                lstsq.warn_of_units("The rank cut-off at alpha=0", "X", "lstsq")
             return plain.estimates
         # A batch shares no factorisation of a wide design.
         shares = count == 1 or samples.nobs >= n + samples.intercept

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pylsq._errors import warn
 from pylsq._ext import core
 from pylsq._inputs import options
+from pylsq._inputs.labels import Unknowns
+from pylsq._model.matching import matched_constraints, matched_penalty
 from pylsq._model.penalties import labelled_arguments
+from pylsq._model.request import Request, Tabulate
+from pylsq._model.restricted import Restricted
 from pylsq._results.fit import Fit, record_of
-
-if TYPE_CHECKING:
-    from pylsq._inputs.labels import Unknowns
-    from pylsq._model.restricted import Restricted
-    from pylsq._regularization.request import Tabulate
 
 _AnyFit = TypeVar("_AnyFit", bound=Fit)
 
@@ -51,8 +50,6 @@ class Method(NamedTuple):
 
     def matched(self, coefficients: Unknowns, intercept: bool = False) -> Method:
         """With the penalty and the constraints in the order and the units of these."""
-        from pylsq._model.matching import matched_constraints, matched_penalty
-
         return self._replace(
             penalty=matched_penalty(self.penalty, coefficients, intercept),
             constraints=matched_constraints(self.constraints, coefficients),
@@ -70,8 +67,6 @@ def solve(
     penalty, constraints, cov_type, hac_lags, rcond = method
     if penalty is None and constraints is None:
         return core.fit(rows, rcond, cov_type, hac_lags, None, basis), None
-    from pylsq._regularization.request import Request
-
     request = Request(penalty, constraints, n, intercept, rows.known_scale, tabulate)
     return request.run(lambda asked: core.fit(rows, rcond, cov_type, hac_lags, asked, basis))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterable
 from functools import reduce
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,11 +23,9 @@ from pylsq._inputs.rows import Observed, as_design, read_rows
 from pylsq._inputs.units import conversion
 from pylsq._many.rowless import NoiseKind, rowless_fit
 from pylsq._model.penalties import Penalty
+from pylsq._model.request import Request
 from pylsq._public import public
 from pylsq._results.fit import Fit
-
-if TYPE_CHECKING:
-    from pylsq._regularization.request import Request
 
 # Rounding noise grows with the merges that follow one another, so a level passes its triangle up
 # after this many. The last level takes any number.
@@ -322,8 +320,6 @@ def request_for(
 ) -> Request | None:
     if penalty is None and constraints is None:
         return None
-    from pylsq._regularization.request import Request
-
     n = rows.n + rows.intercept
     coefficients = _contents_of(rows).labels.unknowns(n, rows.intercept)
     penalty, constraints = Method(penalty, constraints).matched(coefficients, rows.intercept)[:2]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import enum
 import operator
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex
+from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +15,12 @@ from pylsq._format import FORMAT_VERSION, as_fields, as_saved, upgraded
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.labels import Labels, default_names
 from pylsq._many.rowless import NoiseKind, beyond_rounding, rowless_fit
+from pylsq._model.matching import matched_penalty
 from pylsq._model.penalties import Tikhonov, TruncatedSVD, arguments_of
+from pylsq._model.request import Request
 from pylsq._public import public
 from pylsq._results.fit import Fit
 from pylsq._views.values import frozen
-
-if TYPE_CHECKING:
-    from pylsq._regularization.request import Request
 
 _SQUARABLE = 1e140  # beyond it or its inverse, a sum of squares may overflow or lose digits
 
@@ -85,16 +84,12 @@ class Model(NamedTuple):
         """With the penalty in the order and the units of the coefficients."""
         if self.penalty is None:
             return self
-        from pylsq._model.matching import matched_penalty
-
         coefficients = self.labels.unknowns(self.n, self.intercept)
         return self._replace(penalty=matched_penalty(self.penalty, coefficients, self.intercept))
 
     def request(self) -> Request | None:
         if self.penalty is None:
             return None
-        from pylsq._regularization.request import Request
-
         request = Request(
             self.penalty, None, self.n, self.intercept, self.known_scale, has_rows=False
         )

@@ -17,14 +17,14 @@ def tikhonov_filter(values: Floats, beta: Floats | float) -> Floats:
         return np.where(values > 0, 1 / (1 + (np.sqrt(beta) / values) ** 2), 0.0)
 
 
-def times_root(L: Floats, values: Floats) -> Floats:
+def times_L(L: Floats, values: Floats) -> Floats:
     return L @ values if L.ndim == 2 else (L * values.T).T
 
 
 class Restricted(NamedTuple):
     kind: str | None  # "tikhonov" or "truncation"
     rule: str | None  # that chose the strength
-    root: Floats | None  # L or its diagonal, over all coefficients
+    L: Floats | None  # or its diagonal, over all coefficients
     prior: Floats | None
     beta: float
     rank: int
@@ -42,7 +42,7 @@ class Restricted(NamedTuple):
         found = cls(**as_fields("restriction", state))
         sound = (
             found.kind in (None, "tikhonov", "truncation")
-            and (found.root is None or found.root.shape[-1] == n)
+            and (found.L is None or found.L.shape[-1] == n)
             and (found.prior is None or found.prior.shape == (n,))
             and (found.multipliers is None or found.multipliers.ndim == 1)
             and found.values.ndim == 1
@@ -67,5 +67,5 @@ class Restricted(NamedTuple):
 
     def carried_over(self, to_new: Floats, to_old: Floats) -> Restricted:
         """For other coefficients, given the maps between the two."""
-        L = None if self.root is None else times_root(self.root, to_old)
-        return self._replace(root=L, prior=None if self.prior is None else to_new @ self.prior)
+        L = None if self.L is None else times_L(self.L, to_old)
+        return self._replace(L=L, prior=None if self.prior is None else to_new @ self.prior)

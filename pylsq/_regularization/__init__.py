@@ -1,1 +1,1 @@
-"""Penalties and constraints."""
+"""Every strength of a penalty at once."""

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylsq._errors import RankWarning
+from pylsq._errors import RankWarning, warn
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve
 from pylsq._inputs import arrays, options
@@ -18,8 +17,9 @@ from pylsq._inputs.labels import NOT_KEPT, Labels, Unknowns
 from pylsq._inputs.rows import Observed, read_rows
 from pylsq._model.matching import matched_penalty
 from pylsq._model.penalties import Tikhonov
+from pylsq._model.request import Request
+from pylsq._plots import paths
 from pylsq._public import public
-from pylsq._regularization.request import Request
 from pylsq._regularization.spectrum import Spectrum, find_path_bias
 from pylsq._views.doubts.review import warn_of_rank
 from pylsq._views.record import FitRecord
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DEFAULT_COUNT = 100
+_LEAST_BETA = 1e-32  # of the largest squared singular value: a smaller one changes nothing
 _ROUNDING = 3 * np.finfo(float).eps  # these three as in solve/rounding.h
 _SHARE_OF_ERROR = 0.01
 _HARMLESS_LOSS = 100
@@ -82,7 +83,7 @@ class TikhonovPath:
     _spectrum: Spectrum = field(repr=False)
     _design_root: Floats = field(repr=False)
     _unknowns: Unknowns | None = field(repr=False, default=None)  # as in older pickles
-    _root: Floats | None = field(default=None, repr=False)
+    _L: Floats | None = field(default=None, repr=False)
 
     def bias(self, true_coef: ArrayLike) -> Floats:
         """Return the bias of each fit.
@@ -98,7 +99,7 @@ class TikhonovPath:
         named = Labels(self.names, units=NOT_KEPT).unknowns(len(self.names), False)
         truth = (self._unknowns or named).vector(true_coef, "true_coef")
         return find_path_bias(
-            self._spectrum, self._design_root, self._root, self.betas, self.stderr, truth
+            self._spectrum, self._design_root, self._L, self.betas, self.stderr, truth
         )
 
     def plot_trace(self, ax: Axes | None = None, level: float = 0.95) -> Axes:
@@ -115,8 +116,6 @@ class TikhonovPath:
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots import paths
-
         return paths.plot_trace(ax, self, options.confidence_level(level))
 
     def plot_lcurve(self, ax: Axes | None = None) -> Axes:
@@ -130,8 +129,6 @@ class TikhonovPath:
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots import paths
-
         return paths.plot_lcurve(ax, self)
 
     def plot_filter_factors(
@@ -150,8 +147,6 @@ class TikhonovPath:
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots import paths
-
         return paths.plot_filters(
             ax, self, options.choice(kind, "kind", ("filter", "effective", "bias"))
         )
@@ -169,10 +164,8 @@ class TikhonovPath:
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots import paths
-
         return paths.plot_picard(
-            ax, self.singular_values, self._spectrum.along[self._spectrum.free :]
+            ax, self.singular_values, self._spectrum.picard[self._spectrum.free :]
         )
 
     def plot_tradeoff(self, true_coef: ArrayLike, ax: Axes | None = None) -> Axes:
@@ -187,8 +180,6 @@ class TikhonovPath:
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._plots import paths
-
         return paths.plot_tradeoff(ax, self, self.bias(true_coef))
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -219,29 +210,29 @@ def _checked_betas(betas: ArrayLike) -> Floats:
 
 def _default_betas(spectrum: Spectrum, best: float) -> Floats:
     """From where all is kept to where nothing is, and past the least GCV."""
-    values = spectrum.gains[spectrum.free :]
+    values = spectrum.values[spectrum.free :]
     low, high = (values[-1] ** 2, values[0] ** 2) if values.size else (1.0, 1.0)
-    least = max(min(low / 100, best / 10), high * 1e-32, (2 * spectrum.least_damping) ** 2)
+    least = max(min(low / 100, best / 10), high * _LEAST_BETA, (2 * spectrum.least_damping) ** 2)
     return np.geomspace(least, max(high, least) * 100, _DEFAULT_COUNT)
 
 
 def _trace(spectrum: Spectrum, fit: core.Solution, betas: Floats) -> tuple[Mask, dict[str, Any]]:
     """The members of a path, and before them which betas need a refined fit."""
     kept, lost = spectrum.filters(betas)
-    weights = kept * (spectrum.along / spectrum.gains)
-    misfit = np.hypot(spectrum.floor, _row_norms(lost * spectrum.along))
-    dof = fit.nobs - len(spectrum.gains) + lost.sum(axis=1)
+    weights = kept * (spectrum.picard / spectrum.values)
+    misfit = np.hypot(spectrum.floor, _row_norms(lost * spectrum.picard))
+    dof = fit.nobs - len(spectrum.values) + lost.sum(axis=1)
     positive_dof = np.where(dof > 0, dof, np.nan)
     scale = np.ones(len(betas)) if fit.known_scale else misfit / np.sqrt(positive_dof)
     coef = spectrum.origin + weights @ spectrum.directions.T
-    stderr = scale[:, np.newaxis] * spectrum.spread(kept)
+    stderr = scale[:, np.newaxis] * spectrum.unit_errors(kept)
     terms = np.abs(spectrum.origin) + np.abs(weights) @ np.abs(spectrum.directions.T)
     if fit.nobs < len(spectrum.origin):  # an SVD of a wide design keeps no small entry's digits
         terms += np.outer(_row_norms(weights), _row_norms(spectrum.directions))
     R = fit.design_root()
     size = (terms + np.abs(coef)) @ np.hypot.reduce(R, axis=0) + misfit
-    spread = _row_norms(coef @ R[int(fit.intercept) :].T)
-    coarse = core.are_worth_refining(size, misfit, scale, spread, fit.known_scale)
+    centred_norm = _row_norms(coef @ R[int(fit.intercept) :].T)
+    coarse = core.are_worth_refining(size, misfit, scale, centred_norm, fit.known_scale)
     # A prior, or a direction with terms of both signs, can dwarf what is left of them.
     cancels = (_ROUNDING * (terms - _HARMLESS_LOSS * np.abs(coef)) > _SHARE_OF_ERROR * stderr).any(
         axis=1
@@ -254,7 +245,7 @@ def _trace(spectrum: Spectrum, fit: core.Solution, betas: Floats) -> tuple[Mask,
         "solution_norm": _row_norms(weights[:, spectrum.free :]),
         "gcv": fit.nobs * (misfit / positive_dof) ** 2,
         "effective_rank": kept.sum(axis=1),
-        "singular_values": spectrum.gains[spectrum.free :].copy(),
+        "singular_values": spectrum.values[spectrum.free :].copy(),
         "filter_factors": kept[:, spectrum.free :].copy(),
     }
 
@@ -313,15 +304,14 @@ def tikhonov_path(
     request = Request(penalty, None, n, intercept, rows.known_scale, wants_path=True)
     solution, restricted = request.run(lambda asked: core.fit(rows, 0.0, "classical", None, asked))
     shown = FitRecord.of(solution, labels, restricted=restricted)  # the fit most in doubt
-    spectrum = Spectrum(**request.asked.path())
+    spectrum = Spectrum.of(request)
     chosen = _default_betas(spectrum, restricted.beta) if given is None else given
     if np.sqrt(chosen.min()) < spectrum.least_damping:
-        warnings.warn(
+        warn(
             f"The design has rank {solution.rank} for {n} coefficients, and a beta below "
             f"{spectrum.least_damping**2:.3g} is too small to make up for that. Those fits leave "
             "out the dependent directions.",
             RankWarning,
-            stacklevel=2,
         )
     core.require_memory(6.0 * len(chosen) * n)
     coarse, members = _trace(spectrum, solution, chosen)
@@ -342,5 +332,5 @@ def tikhonov_path(
         _spectrum=spectrum,
         _design_root=solution.design_root(),
         _unknowns=coefficients,
-        _root=restricted.root,
+        _L=restricted.L,
     )

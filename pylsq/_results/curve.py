@@ -159,7 +159,7 @@ class CurveFit(Fit):
         basis = in_unit(joined(parts, self.basis.origin), fit.labels.units.x[0])
         working, restricted = cast(core.Basis, fit.working_basis), fit.restricted
         shown, labels = fit.solution.in_powers(working, index), fit.labels._replace(names=None)
-        if restricted is not None and restricted.root is not None:
+        if restricted is not None and restricted.L is not None:
             restricted = restricted.carried_over(*working.power_maps(index))
         return CurveFit(
             fit.changed(shown=shown, labels=labels, stated_basis=basis, restricted=restricted)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylsq._ext import core
 from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.new_rows import new_rows
 from pylsq._public import public
@@ -57,14 +56,8 @@ class Fit:
     # A record, or a bare tuple of its first fields, which the plain calls make in half the time.
     _held: tuple[Any, ...]
 
-    def __init__(self, record: Any, labels: Any = None, restricted: Any = None) -> None:
-        if labels is not None:  # BRIDGE: until the drop-ins and the path pass a record
-            record = FitRecord.of(record, labels, restricted=restricted)
+    def __init__(self, record: FitRecord) -> None:
         hold(self, record)
-
-    @property
-    def _solution(self) -> core.Solution:  # BRIDGE
-        return self._record.solution
 
     @property
     def _record(self) -> FitRecord:

@@ -66,7 +66,7 @@ def _to_shown(fit: FitRecord) -> Floats | None:
 def _posterior_factor(fit: FitRecord) -> Floats:
     """G with GG' = (X'WX + beta Q)^-1."""
     solution, restricted = fit.solution, fit.restricted
-    if restricted is None or restricted.kind != "tikhonov" or restricted.root is None:
+    if restricted is None or restricted.kind != "tikhonov" or restricted.L is None:
         raise ValueError('kind="posterior" needs a fit with a Tikhonov penalty')
     if restricted.beta == 0 or solution.directions >= restricted.free + restricted.penalized:
         return solution.inverse_root()
@@ -77,7 +77,7 @@ def _posterior_factor(fit: FitRecord) -> Floats:
             "dependent columns"
         )
     core.require_memory(4.0 * solution.n**2)
-    L = restricted.root if restricted.root.ndim == 2 else np.diag(restricted.root)
+    L = restricted.L if restricted.L.ndim == 2 else np.diag(restricted.L)
     L = L if (mapping := _to_shown(fit)) is None else L @ mapping
     stacked = np.vstack([solution.design_root(), math.sqrt(restricted.beta) * L])
     whole = core.fit_plain(stacked, np.zeros(len(stacked)), False, 1.0, None)

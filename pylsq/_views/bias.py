@@ -7,7 +7,7 @@ import numpy as np
 from pylsq._errors import RankWarning, warn
 from pylsq._ext import core
 from pylsq._inputs.arrays import Floats
-from pylsq._model.restricted import Restricted, times_root
+from pylsq._model.restricted import Restricted, times_L
 
 _ROUNDING = 4 * np.finfo(float).eps
 _SHARE_OF_ERROR = 0.01  # a bias is sound if it is right to this much of a standard error,
@@ -37,23 +37,23 @@ def find_bias(
     R, F = shown.design_root(), shown.inverse_root()
     orthonormal = solution.design_root() @ solution.inverse_root()
     bias = shown.coef - truth
-    root, beta, offset = None, 0.0, truth
-    if restricted is not None and restricted.root is not None and restricted.beta > 0:
-        root, beta = restricted.root, restricted.beta
+    L, beta, offset = None, 0.0, truth
+    if restricted is not None and restricted.L is not None and restricted.beta > 0:
+        L, beta = restricted.L, restricted.beta
         offset = truth if restricted.prior is None else truth - restricted.prior
         # A large beta would magnify the rounding of the directions that L leaves free.
-        penalized = times_root(root, F)
-        penalized[np.abs(penalized) <= _ROUNDING * times_root(np.abs(root), np.abs(F))] = 0
+        penalized = times_L(L, F)
+        penalized[np.abs(penalized) <= _ROUNDING * times_L(np.abs(L), np.abs(F))] = 0
     for _ in range(3):
         gradient = orthonormal.T @ (R @ bias)
-        if root is not None:
-            gradient += beta * (penalized.T @ (times_root(root, offset) + times_root(root, bias)))
+        if L is not None:
+            gradient += beta * (penalized.T @ (times_L(L, offset) + times_L(L, bias)))
         bias = bias - F @ gradient
     if restricted is not None and solution is shown and solution.scale > 0:
         terms = np.hypot.reduce(R, axis=0) @ np.abs(bias) * shown.stderr / shown.scale
         terms += np.abs(shown.coef) * (F.shape[1] < solution.n)  # where no step can reach
-        if root is not None:
-            pull = np.abs(penalized.T) @ times_root(np.abs(root), np.abs(offset))
-            terms += beta * (np.abs(F) @ pull)
+        if L is not None:
+            penalty_terms = np.abs(penalized.T) @ times_L(np.abs(L), np.abs(offset))
+            terms += beta * (np.abs(F) @ penalty_terms)
         check_digits(bias, terms, shown.stderr)
     return bias

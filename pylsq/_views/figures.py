@@ -96,13 +96,12 @@ def _band_label(kind: str, level: float, is_biased: bool) -> str:
 
 def plot_curve(
     ax: Axes | None,
-    fit: Any,
+    fit: FitRecord,
     level: float = 0.95,
     bands: tuple[str, ...] | None = None,
     grid: Floats | None = None,
 ) -> Axes:
     """By default over the range of the data. A NaN in the grid leaves a gap."""
-    fit = getattr(fit, "_record", fit)  # BRIDGE
     level = options.confidence_level(level)
     used, is_biased = rows_used(fit.solution), fit.is_biased
     wanted = _usual_bands(fit, is_biased) if bands is None else bands

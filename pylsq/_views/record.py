@@ -84,10 +84,6 @@ class FitRecord(NamedTuple):
         return self.cached(key, lambda: frozen(compute())).view()
 
     @property
-    def _shown(self) -> core.Result:  # BRIDGE
-        return self.shown
-
-    @property
     def is_curve(self) -> bool:
         return self.working_basis is not None
 

@@ -13,10 +13,9 @@ from pylsq._ext import core
 from pylsq._inputs import arrays
 from pylsq._inputs.arrays import Floats
 from pylsq._model.conditions import Slope, Through, given_parts
-from pylsq._model.penalties import Tikhonov, TruncatedSVD
+from pylsq._model.penalties import Penalty, Tikhonov, TruncatedSVD, factor_of
 from pylsq._model.restricted import Restricted
 
-Penalty: TypeAlias = Tikhonov | TruncatedSVD
 Constraints: TypeAlias = tuple[ArrayLike, ArrayLike] | Sequence[Through | Slope] | Through | Slope
 # A curve's design at some x, or a derivative of it, in two words.
 Tabulate: TypeAlias = Callable[[object, int], tuple[Floats, Floats]]
@@ -26,18 +25,18 @@ def _over_all_coefficients(
     penalty: Penalty, n: int, intercept: bool
 ) -> tuple[Floats, Floats | None]:
     """L or its diagonal, and the prior, with zeros for an intercept."""
-    count, root, prior = n - intercept, np.ones(n - intercept), None
+    count, L, prior = n - intercept, np.ones(n - intercept), None
     covered = f"the penalty covers {count} coefficients" + ", without the intercept" * intercept
-    if isinstance(penalty, Tikhonov) and penalty._root is not None:
-        root, name = penalty._root, "Q" if penalty.L is None else "L"
-        if root.shape[-1] != count:
+    if isinstance(penalty, Tikhonov) and (factor := factor_of(penalty)) is not None:
+        L, name = factor, "Q" if penalty.L is None else "L"
+        if L.shape[-1] != count:
             raise ValueError(f"{name} has shape {np.shape(getattr(penalty, name))}, but {covered}")
     if isinstance(penalty, Tikhonov) and penalty.prior is not None:
         if np.shape(penalty.prior) not in ((), (count,)):
             raise ValueError(f"prior has shape {np.shape(penalty.prior)}, but {covered}")
         prior = np.zeros(n)
         prior[int(intercept) :] = penalty.prior
-    return np.insert(root, 0, 0.0, axis=-1) if intercept else root, prior
+    return np.insert(L, 0, 0.0, axis=-1) if intercept else L, prior
 
 
 def _equations(constraints: Any, n: int, intercept: bool) -> tuple[Floats, Floats]:
@@ -71,7 +70,7 @@ class Request:
         has_rows: bool = True,
     ) -> None:
         self.asked = core.Restriction(n)
-        self._record: dict[str, Any] = {"kind": None, "rule": None, "root": None, "prior": None}
+        self._record: dict[str, Any] = {"kind": None, "rule": None, "L": None, "prior": None}
         self._labels: list[str] | None = None
         if penalty is not None:
             self._penalize(penalty, n, intercept, known_scale, wants_path)
@@ -100,9 +99,9 @@ class Request:
         if rule == "discrepancy" and not known_scale:
             raise ValueError('"discrepancy" needs known noise: sigma or y_cov, without rescale')
         beta, rank = (float(value), 0) if kind == "tikhonov" else (0.0, int(value))
-        root, prior = _over_all_coefficients(penalty, n, intercept)
-        self.asked.penalize(kind, rule, beta, rank, root, prior, wants_path)
-        self._record = {"kind": kind, "rule": rule, "root": root, "prior": prior}
+        L, prior = _over_all_coefficients(penalty, n, intercept)
+        self.asked.penalize(kind, rule, beta, rank, L, prior, wants_path)
+        self._record = {"kind": kind, "rule": rule, "L": L, "prior": prior}
 
     def _constrain_curve(
         self, conditions: Sequence[Through | Slope], tabulate: Tabulate | None
