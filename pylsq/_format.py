@@ -16,7 +16,7 @@ def _alike(keys: str) -> dict[str, str]:
 # For each part of a state, its keys and the fields that hold them. The keys are in users' files, so
 # when a field is renamed, only its side changes here.
 _FIELDS = {
-    "labels": _alike("names columns response units"),
+    "labels": _alike("names columns response units dim"),
     "unit": _alike("text powers scale offset reference clock"),
     "restriction": {
         **_alike("kind rule"),
@@ -40,6 +40,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "coef_low": None,  # of a batch
     "imprecise": False,
     "units": None,
+    "dim": None,
     "x_low": None,
     "channels": None,
     "selects": True,

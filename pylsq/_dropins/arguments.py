@@ -11,6 +11,7 @@ from pylsq._inputs import pairing
 from pylsq._inputs.containers import Table
 from pylsq._inputs.gate import read, unwrap
 from pylsq._inputs.given import Axis, Given, Mask
+from pylsq._inputs.scalars import EXACT_UP_TO
 
 
 def _check_order(named: list[tuple[str, Axis]]) -> None:
@@ -68,3 +69,13 @@ def values_of(value: object, given: Given | None) -> Any:
     if given is None or (given.mask is None and given.units is None and given.nulls is None):
         return value
     return given.values if given.nulls is None else np.where(given.nulls, np.nan, given.values)
+
+
+def warn_of_long_integers(value: object, name: str) -> None:
+    """The originals round them, and a drop-in gives what its original does."""
+    held: Any = value
+    if hasattr(held, "iloc") and held.ndim == 2 and any(own.kind in "iu" for own in held.dtypes):
+        held = held.select_dtypes("integer").to_numpy()
+    are_integers = isinstance(held, np.ndarray) and held.dtype.kind in "iu" and held.size
+    if are_integers and max(int(held.max()), -int(held.min())) > EXACT_UP_TO:
+        read(held, name).warn_of_rounding()

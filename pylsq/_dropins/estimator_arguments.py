@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from pylsq._dropins.arguments import hidden_rows, inspected, values_of
+from pylsq._dropins.arguments import hidden_rows, inspected, values_of, warn_of_long_integers
 from pylsq._inputs.channels import Channel
 from pylsq._inputs.given import Given, Mask
 
 
 def _admitted(
-    value: object, given: Given | None, channel: Channel | None
+    value: object, given: Given | None, channel: Channel | None, is_fitted: bool
 ) -> tuple[Any, Channel | None]:
+    warn_of_long_integers(value if given is None else given.values, "X or y")
     if given is None or not given.ndim or given.values.dtype.kind not in "biuf":
         return value, channel
     if given.units is None and (given.ndim == 1 or given.axis(1).dim is None):
         return values_of(value, given), channel  # scikit-learn checks a frame's names itself
-    matched, channel = (channel or Channel((*given.shape, 1)[1])).admit(given)
+    matched, channel = (channel or Channel((*given.shape, 1)[1])).admit(given, is_fitted)
     return matched.values, channel
 
 
@@ -39,7 +40,7 @@ class Gated:
         """Less the masked rows, and in the order and the units of the fit."""
         given = inspected(X=X, y=y, sample_weight=sample_weight)
         known = (None, None) if refit else self._channels
-        (X, x_channel), (y, y_channel) = map(_admitted, (X, y), given, known)
+        (X, x_channel), (y, y_channel) = map(_admitted, (X, y), given, known, [not refit] * 2)
         if refit and (x_channel, y_channel) != self._channels:
             self._channels = x_channel, y_channel
         values, hidden = [X, y, values_of(sample_weight, given[2])], hidden_rows(*given)
@@ -52,7 +53,7 @@ class Gated:
     def predict(self, X: Any) -> Any:
         """Return the model's values, as scikit-learn does; NaN in a row that is masked."""
         (given,) = inspected(X=X)
-        rows, hidden = _admitted(X, given, self._channels[0])[0], hidden_rows(given)
+        rows, hidden = _admitted(X, given, self._channels[0], True)[0], hidden_rows(given)
         if hidden is None:
             return super().predict(rows)  # type: ignore[misc]
         values = super().predict(np.where(hidden[:, np.newaxis], 0, rows))  # type: ignore[misc]

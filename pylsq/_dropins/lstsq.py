@@ -27,6 +27,10 @@ def in_one_field(a: _Array, b: _Array) -> tuple[_Array, _Array, bool]:
     for array in (a, b):
         if array.dtype.kind not in "biu" and array.dtype.char not in "fdFD":
             raise TypeError(f"array type {array.dtype.name} is unsupported in linalg")
+        if array.dtype.kind in "iu":
+            from pylsq._dropins.arguments import warn_of_long_integers
+
+            warn_of_long_integers(array, "a or b")
         single = array.dtype.char in "fF"
         dtype = np.dtype(("F" if single else "D") if is_complex else ("f" if single else "d"))
         if array.dtype != dtype:

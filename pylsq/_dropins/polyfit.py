@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pylsq._curves.fitting import Curve, powers_of
-from pylsq._dropins.arguments import hidden_rows, inspected, values_of
+from pylsq._dropins.arguments import hidden_rows, inspected, values_of, warn_of_long_integers
 from pylsq._dropins.lstsq import lstsq
 from pylsq._errors import RankWarning, warn
 from pylsq._ext import core
 from pylsq._fitting.solving import Method
 from pylsq._inputs.rows import Observed
+from pylsq._inputs.units import product
 from pylsq._public import public
 
 _Array = NDArray[Any]
@@ -36,7 +37,10 @@ class _Answer(NamedTuple):
 
 def _as_inexact(value: ArrayLike) -> _Array:
     array = np.asarray(value)
-    return array if array.dtype.kind in "fc" else np.asarray(array + 0.0)
+    if array.dtype.kind in "fc":
+        return array
+    warn_of_long_integers(array, "x or y")
+    return np.asarray(array + 0.0)
 
 
 def _surely_deficient(x: _Array, degree: int, rcond: Any) -> bool:
@@ -186,6 +190,8 @@ def polyfit(
     hidden = None
     if not (type(x) is type(y) is np.ndarray and (w is None or type(w) is np.ndarray)):
         given = inspected(x=x, y=y, w=w)
+        if given[1] and given[2] and given[1].unit and given[2].unit and given[2].unit.powers:
+            given[2] = given[2].in_units(product((given[1].unit, -1)), "1 / y", True)
         x, y, w = (values_of(*pair) for pair in zip((x, y, w), given, strict=True))
         hidden = hidden_rows(*given)
     x, y, w = _as_inexact(x), _as_inexact(y), None if w is None else _as_inexact(w)

@@ -45,7 +45,7 @@ def _as_array(value: ArrayLike, array: _Array, name: str) -> _Array:
 
 
 def _in_lapack_type(array: _Array) -> _Array:
-    if array.dtype.char in "fdFD":
+    if array.dtype.char in "fdFDlLqQ":  # in_one_field converts long integers, and checks them
         return array
     single = array.dtype.char in _FIT_IN_SINGLE
     return array.astype("D" if array.dtype.kind == "c" else "f" if single else "d")

@@ -5,14 +5,14 @@ cdef extern from "reduce/design.h" nogil:
 
 
 cdef inline bint is_number(object value) noexcept:
-    """Whether it is a float, or an integer that cannot fail to become one."""
+    """Whether it is a float, or an integer that becomes one exactly."""
     cdef int overflow
     if PyFloat_Check(value):
         return True
     if type(value) is not int:
         return False
-    PyLong_AsLongLongAndOverflow(value, &overflow)
-    return not overflow
+    cdef long long whole = PyLong_AsLongLongAndOverflow(value, &overflow)
+    return not overflow and -(1LL << 53) <= whole <= 1LL << 53
 
 
 cdef inline double number_of(object value) noexcept:

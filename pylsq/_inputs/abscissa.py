@@ -21,6 +21,8 @@ _SAFE_DAYS = 100_000  # a count of nanoseconds overflows just above
 def in_days(durations: Any) -> Floats:
     if np.datetime_data(durations.dtype)[0] in ("Y", "M"):
         raise TypeError("months and years differ in length; give the duration in days")
+    if np.datetime_data(durations.dtype)[0] in ("ps", "fs", "as"):  # a day has too many to count
+        return np.asarray(durations / np.timedelta64(1, "ns") / 86_400e9)
     return np.asarray(durations / _DAY)
 
 

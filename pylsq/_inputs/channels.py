@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pylsq._inputs import pairing
@@ -27,6 +28,7 @@ class Channel(NamedTuple):
     names: tuple[str, ...] | None = None
     units: _Each = ()
     spreads: _Each = ()  # the units that a covariance has implied
+    likely: Channel | None = None  # for an input with these same names or dimensions; not saved
 
     def exported(self) -> dict[str, Any]:
         units, spreads = exported_units(self.units), exported_units(self.spreads)
@@ -56,16 +58,29 @@ class Channel(NamedTuple):
         if have is None:
             return given, self
         if self.names is None or set(have).isdisjoint(self.names):
-            return given, self._replace(names=have)
+            likely = self.likely or Channel(self.size)
+            names = likely.names if set(have) == set(likely.names or ()) else have
+            self = self._replace(
+                names=names, likely=likely._replace(names=self.names or likely.names)
+            )
         return pairing.in_order(given, index, self.names, "what came before"), self
 
-    def admit(self, given: Given) -> tuple[Given, Channel]:
-        """Values with these variables along their last axis, if there are several."""
+    def _or_likely(self, own: Iterable[Unit | None]) -> _Each:
+        pairs = zip(own, self._each(self.likely.units if self.likely else ()), strict=True)
+        return tuple(b if a and b and a.powers == b.powers else a for a, b in pairs)
+
+    def admit(self, given: Given, has_begun: bool = False) -> tuple[Given, Channel]:
+        """Values with these variables along their last axis, if there are several.
+
+        `has_begun` says that values came before, in plain numbers if no units are known.
+        """
         if given.ndim and (self.size > 1 or given.ndim > 1):
             given, self = self.in_order(given, -1)
+        if has_begun and not any(self.scales):
+            return given.in_units(None, "what came before").bare(), self
         if given.units is None or given.units.shape[-1:] not in ((), (1,), (self.size,)):
             return given, self
-        own = self._each(given.in_one_unit(per_column=bool(given.ndim)).column_units)
+        own = self._or_likely(self._each(given.in_one_unit(bool(given.ndim)).column_units))
         each = zip(self._each(self.units), own, self._each(self.spreads), strict=True)
         units = tuple(kept or _unit_to_keep(new, spread) for kept, new, spread in each)
         wanted = units[0] if self.size == 1 else units
@@ -78,7 +93,7 @@ class Channel(NamedTuple):
         first = given.units[(0,) * (given.ndim - 2)] if given.ndim > 2 else given.units
         rows, cols = (1, 1, *first.shape)[-2:]
         own = [first.reshape(rows, cols)[k % rows, k % cols] for k in range(self.size)]
-        roots = (product((unit, 0.5)) for unit in own)
+        roots = self._or_likely(product((unit, 0.5)) for unit in own)
         scales = tuple(kept or root for kept, root in zip(self.scales, roots, strict=True))
         wanted: Any = [[product((a, 1), (b, 1)) for b in scales] for a in scales]
         if given.ndim < 2 or self.size == 1:

@@ -62,9 +62,10 @@ def _zoned(name: str, in_utc: Any, zone: object) -> Given:
 
 
 def _pandas_array(value: Any, name: str, as_labels: bool) -> Given | Wrapped:
-    dtype, array = value.dtype, getattr(value, "array", value)
+    dtype = value.dtype
     if isinstance(dtype, np.dtype) or type(dtype).__name__ == "NumpyEADtype":
         return Given(name, np.asarray(value))
+    array = getattr(value, "array", value)
     if as_labels:
         codes, levels = array.factorize()
         return Given(name, codes, levels=np.asarray(levels))
@@ -107,6 +108,8 @@ def _polars_series(series: Any, name: str, as_labels: bool) -> Given:
             levels, np.arange(len(levels)), default=-1, return_dtype=polars.Int64
         )
         return Given(name, codes.fill_null(-1).to_numpy(), levels=levels.to_numpy())
+    if isinstance(dtype, polars.Array) and dtype.inner.is_float():
+        return Given(name, series.to_numpy())
     if dtype.is_decimal() or (dtype.is_integer() and "128" in str(dtype)):
         return Given(name, np.array(series.to_list(), dtype=object))
     if series.null_count() and (dtype.is_integer() or dtype == polars.Boolean):
@@ -134,7 +137,11 @@ def _polars(value: Any, name: str, as_labels: bool) -> Given | Table | Wrapped |
             return Given(name, value.to_numpy(), axes=(UNLABELLED, header))
         return Table(name, value.get_columns(), header)
     if isinstance(value, polars.Series):
+        if isinstance(value.dtype, polars.Struct) and not as_labels:
+            return Wrapped(value.struct.unnest())
         inner = _polars_series(value, name, as_labels)
+        if inner.ndim > 1:
+            return inner
         return Wrapped(inner, axes=(Axis(of_frame=True),), title=value.name)
     return None
 
@@ -178,6 +185,13 @@ def _xarray(value: Any, name: str, as_labels: bool) -> Table | Wrapped | None:
 def _astropy(value: Any, name: str, as_labels: bool) -> Table | Wrapped | None:
     if hasattr(value, "colnames"):
         return _by_name(value, value.colnames, name)
+    if hasattr(value, "to_datetime") and hasattr(value, "sec"):  # a TimeDelta
+        return Wrapped(value.to("day"), mask=value.mask)
+    if getattr(value, "uncertainty_type", None) == "std":
+        return Wrapped(value.array, unit=None if value.unit is None else of_astropy(value.unit))
+    if hasattr(value, "uncertainty") and hasattr(value, "mask"):  # NDData, as of an image
+        mask = None if value.mask is None else np.asarray(value.mask, dtype=bool)
+        return Wrapped(value.data, mask, None if value.unit is None else of_astropy(value.unit))
     if not issubclass(type(value), np.ndarray):
         return None
     if hasattr(value, "unmasked"):
@@ -237,6 +251,8 @@ _OPENERS: dict[str, _Opener] = {
 
 @lru_cache(maxsize=256)
 def _opener_for(kind: type) -> _Opener:
+    if issubclass(kind, tuple):  # the rows of pandas's itertuples are of its module
+        return _unknown
     libraries = (base.__module__.partition(".")[0] for base in kind.__mro__)
     other: _Opener = _numpy if issubclass(kind, (np.ndarray, np.generic)) else _unknown
     return next((_OPENERS[library] for library in libraries if library in _OPENERS), other)

@@ -7,6 +7,7 @@ are read part by part and then stacked, so that no part loses its mask, its unit
 from __future__ import annotations
 
 import numbers
+import sys
 from collections import deque
 from collections.abc import KeysView, Sequence, ValuesView
 from functools import lru_cache
@@ -18,9 +19,11 @@ import numpy as np
 from pylsq._ext import core
 from pylsq._inputs import pairing, scalars
 from pylsq._inputs.containers import Table, Wrapped, opened
-from pylsq._inputs.given import UNLABELLED, Axis, Given, Units, unit_array
+from pylsq._inputs.given import UNLABELLED, Axis, Given, Mask, Units, unit_array
 
 _READ_IN_PLACE = (np.dtype(np.float64), np.dtype(np.float32))
+_STACKED_WHOLE = ({"f"}, {"i"}, {"u"}, {"b"})  # arrays of these kinds lose nothing together
+_MOST_AXES = 32
 _SEQUENCES = (list, tuple, range, deque, KeysView, ValuesView)
 
 
@@ -42,17 +45,41 @@ def _array_of(value: Any, name: str, dtype: Any = None) -> np.ndarray:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
 
 
+def _masked_items(items: Sequence[Any]) -> Mask | None:
+    masked = getattr(sys.modules.get("numpy.ma"), "masked", None)
+    if masked is None or type(masked) not in set(map(type, items)):
+        return None
+    return np.array([item is masked for item in items])
+
+
+def _check_depth(items: Any, name: str) -> None:
+    for _ in range(_MOST_AXES):
+        if not (isinstance(items, (list, tuple)) and items):
+            return
+        items = items[0]
+    raise ValueError(f"{name} is nested too deeply to be an array, or holds itself")
+
+
 def _of_sequence(items: Sequence[Any], name: str, as_labels: bool) -> Given | Table:
     """NumPy reads it whole if that loses nothing. If not, the result lists its parts."""
     if as_labels and items and hasattr(items[0], "as_py"):
         items = [item.as_py() for item in items]
+    if as_labels and (mask := _masked_items(items)) is not None:
+        shown = next((item for item, hidden in zip(items, mask, strict=True) if not hidden), 0)
+        filled = [shown if hidden else item for item, hidden in zip(items, mask, strict=True)]
+        return _of_sequence(filled, name, True)._replace(mask=mask)  # type: ignore[call-arg]
+    _check_depth(items, name)
     leaves: Any = items
     kinds, depth = set(map(type, leaves)), 1
     while kinds and kinds <= {list, tuple} and not as_labels:
         leaves = list(chain.from_iterable(leaves))
         kinds, depth = set(map(type, leaves)), depth + 1
-    if kinds == {np.ndarray} and all(leaf.dtype.kind == "f" for leaf in leaves):
+    if kinds == {np.ndarray} and {leaf.dtype.kind for leaf in leaves} in _STACKED_WHOLE:
         return Given(name, _array_of(items, name))
+    if depth == 1 and len(kinds) == 1 and not as_labels:
+        first = opened(items[0], name, False) if isinstance(items[0], tuple) else None
+        if isinstance(first, Table):  # records of one type
+            return Table(name, list(zip(*items, strict=True)), first.header)
     if any(map(_is_container, kinds)) and not as_labels:
         return Table(name, items, UNLABELLED)
     if all(map(_is_native_number, kinds)):
@@ -144,6 +171,20 @@ def _stacked(name: str, parts: list[Given], axes: Sequence[Axis]) -> Given:
     return Given(name, values, mask, units, tuple(axes), None, rest)
 
 
+def _share_names(parts: list[Given]) -> bool:
+    """Tables in a list may be of different things, but rows that share a name must share all."""
+    first, wanted = parts[0], parts[0].axis(-1).names or ()
+    for part in parts:
+        if (have := part.axis(-1).names) not in (None, wanted):
+            if first.ndim == 1 and not set(wanted).isdisjoint(have or ()):
+                raise ValueError(
+                    f"the labels of {part.name}, {list(have or ())}, are not those of "
+                    f"{first.name}, {list(wanted)}"
+                )
+            return False
+    return True
+
+
 def _joined(table: Table, times: bool, has_columns: bool) -> Given:
     """A table's parts go along the last axis, and a list's along the first."""
     name, header = table.name, table.header.names
@@ -166,11 +207,14 @@ def _joined(table: Table, times: bool, has_columns: bool) -> Given:
                 f"{name} is not a rectangular array: {part.name} has shape {part.shape}, but "
                 f"{first.name} has {first.shape}"
             )
+    shares_names = True
+    if has_columns and not header and first.ndim and first.axis(-1).labels is not None:
+        shares_names = _share_names(parts)
     each = [[part.axis(k) for part in parts] for k in range(first.ndim)]
     if not header:
         axes = [Axis(dim=own[0].dim, parts=tuple(own)) for own in each]
         if has_columns and axes:
-            axes[-1] = first.axis(-1)._replace(of_frame=False)
+            axes[-1] = first.axis(-1)._replace(of_frame=False) if shares_names else UNLABELLED
         return _stacked(name, parts, [UNLABELLED, *axes] * any(part.axes for part in parts))
     if table.rows is UNLABELLED:
         for own in each:

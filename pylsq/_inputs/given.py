@@ -133,8 +133,8 @@ class Given(NamedTuple):
             return self
         return self._replace(units=unit_array(unit, self.ndim))
 
-    def in_units(self, wanted: Any, of: str = "", difference: bool = False) -> Given:
-        """`wanted` broadcasts to the values, and `of` names what has it. See `conversion`."""
+    def in_units(self, wanted: Any, of: str = "", difference: Any = False) -> Given:
+        """`wanted` and `difference` broadcast to the values. See `conversion`."""
         if self.units is None:
             return self
         target = np.array(wanted, dtype=object)
@@ -146,8 +146,7 @@ class Given(NamedTuple):
             return self._replace(units=unit_array(target, self.ndim))
         with np.errstate(over="ignore"):
             values = np.asarray(self.values * factor / divisor + shift, dtype=np.float64)
-        if self.rest is not None:
-            self._warn_of_rounding()
+        self.warn_of_rounding()
         # Several units can spread one value over as many places.
         mask = None if self.mask is None else np.broadcast_to(self.mask, values.shape)
         axes = self.axes if values.shape == self.shape else ()
@@ -166,19 +165,21 @@ class Given(NamedTuple):
             raise TypeError(f"{self.name} mixes values that have a unit with plain numbers")
         return self.in_units(firsts, "its first value")
 
-    def _warn_of_rounding(self) -> None:
-        values, lost = np.atleast_1d(self.values), np.abs(np.atleast_1d(self.rest)).max(axis=0)  # type: ignore[arg-type]
+    def warn_of_rounding(self, even_alone: bool = False) -> None:
+        """For a caller that takes the values without their second word."""
+        if self.rest is None:
+            return
+        values, lost = np.atleast_1d(self.values), np.abs(np.atleast_1d(self.rest)).max(axis=0)
         spread = np.fmax.reduce(values) - np.fmin.reduce(values)
-        if len(values) > 1 and (lost > _HARMLESS_ROUNDING * spread).any():
+        if even_alone or (len(values) > 1 and (lost > _HARMLESS_ROUNDING * spread).any()):
             warn(
-                f"{self.name} holds integers above 2^53, whose spacing is rounded here to fit "
-                "float64; subtract an origin from them first"
+                f"{self.name} holds integers above 2^53, or other numbers longer than a float64, "
+                "whose spacing is rounded here; subtract an origin from them first"
             )
 
     def filled(self) -> Readable:
         """The numbers in whatever units they have, with NaN where masked."""
-        if self.rest is not None:
-            self._warn_of_rounding()
+        self.warn_of_rounding()
         return self.values if self.mask is None else np.where(self.mask, np.nan, self.values)
 
     def exact(self, fill: bool = False) -> Readable:

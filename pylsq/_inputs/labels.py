@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from pylsq._errors import warn
 from pylsq._format import as_fields, as_saved
 from pylsq._inputs import arrays, pairing
 from pylsq._inputs.gate import read
@@ -47,6 +48,7 @@ class Labels(NamedTuple):
     columns: tuple[str, ...] | None = None  # of the frame that was fitted
     response: str | None = None  # y's
     units: FitUnits = PLAIN
+    dim: str | None = None  # xarray's name for the axis of the columns
 
     def exported(self) -> dict[str, Any]:
         y, weights, x = self.units
@@ -65,6 +67,7 @@ class Labels(NamedTuple):
             None if columns is None else tuple(map(str, columns)),
             None if response is None else str(response),
             units,
+            state["dim"] and str(state["dim"]),
         )
 
     def unknowns(self, n: int, intercept: bool) -> Unknowns:
@@ -84,9 +87,25 @@ class Unknowns(NamedTuple):
     namings: Sequence[tuple[str, ...]]  # their own names, and those of a frame's columns
     units: tuple[Unit | None, ...]
     of_fit: FitUnits
+    passed_constant: bool = False  # an intercept came before these
 
     def after(self, count: int) -> Unknowns:
-        return Unknowns([own[count:] for own in self.namings], self.units[count:], self.of_fit)
+        namings = [own[count:] for own in self.namings]
+        return Unknowns(namings, self.units[count:], self.of_fit, count > 0)
+
+    def converted(self, given: Given, units: Sequence[Unit | None], of: str) -> Given:
+        """Only a constant term counts from the zero of y's unit, as of degrees Celsius."""
+        y = self.of_fit.y
+        has_constant = self.passed_constant or any(unit is y for unit in self.units)
+        if given.units is not None and y is not None and not has_constant:
+            for own in given.units.ravel().tolist():
+                if own is not None and own.powers == y.powers and own.offset != y.offset:
+                    warn(
+                        f"{given.name} is in {own} and y in {y}, which have different zeros. It is "
+                        f"taken as a difference; for a constant term, give it in {y}"
+                    )
+                    break
+        return given.in_units(units, of, [unit is not y for unit in units])
 
     def in_order(self, given: Given, *axes: int) -> Given:
         for index in axes if given.axes else ():
@@ -99,7 +118,7 @@ class Unknowns(NamedTuple):
         """Of the coefficients themselves, in their order and their units."""
         if given.shape not in ((), (len(self.units),)):
             return given
-        return self.in_order(given, 0).in_units(self.units, "its coefficient")
+        return self.converted(self.in_order(given, 0), self.units, "its coefficient")
 
     def vector(self, value: object, name: str) -> Floats:
         values, n = arrays.finite(self.values(given := read(value, name))), len(self.units)
@@ -142,9 +161,9 @@ def find_labels(
         own = None
     given = given_names(own if names is None else names, X.shape[-1], intercept, X.name)
     columns = own if header.of_frame or X.shape[-1] > 1 else None
-    if X.units is None and y.units is None and weights is None:
-        return Labels(given, columns, y.title)
-    return Labels(given, columns, y.title, FitUnits(y.unit, weights, X.column_units))
+    is_plain = X.units is None and y.units is None and weights is None
+    units = PLAIN if is_plain else FitUnits(y.unit, weights, X.column_units)
+    return Labels(given, columns, y.title, units, None if header.dim is None else str(header.dim))
 
 
 @lru_cache(maxsize=16)

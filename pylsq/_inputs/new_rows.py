@@ -72,6 +72,8 @@ def in_column_order(held: Given | Table, labels: Labels, n: int, intercept: bool
     """The fit's columns alone. What has no labels is taken by position."""
     if isinstance(held, Table) or held.axes or held.title:
         wanted = labels.columns or (labels.names or default_names(n, intercept))[intercept:]
+        if isinstance(held, Given) and held.ndim == 2 and str(held.axis(0).dim) == labels.dim:
+            held = held.transposed([1, 0])
         held = with_header_last(held, wanted)
         if isinstance(held, Table) or held.ndim == 2:
             held = _matched(held, labels, wanted)

@@ -12,12 +12,20 @@ import numpy as np
 from pylsq._inputs.given import Axis, Given
 from pylsq._inputs.scalars import is_null
 
+_SAME_COORDINATE = 1e-9  # of the least step between neighbours
+
 
 def _first_difference(a: Any, b: Any) -> int | None:
     """`equals` is quick, but also compares types, such as int64 and Int64, or two zones."""
     if a is b or (hasattr(a, "equals") and a.equals(b)):
         return None
     suspects: Any = range(len(a))
+    if all(getattr(own, "dtype", None) == np.float64 for own in (a, b)):
+        a, b = np.asarray(a), np.asarray(b)  # coordinates that were computed differ by rounding
+        with np.errstate(invalid="ignore"):
+            steps = np.abs(np.diff(a))
+            slack = _SAME_COORDINATE * np.fmin.reduce(steps) if steps.size else 0
+            b = np.where(np.abs(a - b) <= slack, a, b)
     with suppress(TypeError, ValueError):
         if np.shape(same := a == b) == (len(a),):
             suspects = np.flatnonzero(~np.asarray(same, dtype=bool)).tolist()
@@ -97,6 +105,19 @@ def with_dim_at(given: Given, dim: object, index: int) -> Given:
     return given.transposed(order)
 
 
+def _are_defaults(names: Sequence[str] | None) -> bool:
+    """What pandas and polars call rows and columns that have no names."""
+    return all(own in (str(k), f"column_{k}") for k, own in enumerate(names or ()))
+
+
+def labelled_both_ways(given: Given) -> Given:
+    """A square matrix of one set of variables may name them along one axis alone."""
+    if given.ndim != 2 or not given.axes or given.shape[0] != given.shape[1]:
+        return given
+    named = [axis for axis in given.axes if not _are_defaults(axis.names)]
+    return given._replace(axes=(named[0], named[0])) if len(named) == 1 else given
+
+
 def order_for(
     have: Sequence[str] | None, wanted: Sequence[str] | None, name: str, of: str
 ) -> list[int] | None:
@@ -108,6 +129,8 @@ def order_for(
         return None
     if len(places) == len(have) and places.keys() == set(wanted):
         return [places[own] for own in wanted]
+    if _are_defaults(have):
+        return None
     raise ValueError(f"the labels of {name}, {list(have)}, are not those of {of}, {list(wanted)}")
 
 
@@ -119,6 +142,7 @@ def in_order(given: Given, index: int, wanted: Sequence[str] | None, of: str) ->
 
 def square_in_order(given: Given, wanted: Sequence[str] | None, of: str) -> Given:
     """Every axis names the same variables, as in a covariance. By default, in its first's order."""
+    given = labelled_both_ways(given)
     for index in range(len(given.axes)):
         given = in_order(given, index, wanted, of)
     return in_order(given, 1, given.axis(0).names, "its rows") if given.ndim == 2 else given

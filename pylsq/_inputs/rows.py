@@ -61,8 +61,8 @@ def read_rows(
     spread = noise.read_noise(keyword, stated, count, name) if keyword else None
     pairing.check_rows(x, y, spread, beside)
     if spread is not None and spread.ndim == 2:
-        across = spread.transposed([1, 0])._replace(name="the columns of y_cov")
-        pairing.check_rows(x, y, spread, across)
+        down = [(own.name, own.axis(0)) for own in (x, y, spread)]
+        pairing.check_together(*down, ("the columns of y_cov", spread.axis(1)), strict=False)
     if spread is not None:
         spread = noise.in_units_of(spread, y.unit, earlier)
     if earlier is not None:

@@ -36,9 +36,12 @@ def as_vector(given: Given, length: int) -> Given:
     return given if given.ndim else given.with_axis(0)
 
 
-def read_sample(value: object, name: str, channel: Channel) -> tuple[Readable, Channel]:
-    given, channel = channel.admit(as_vector(read(value, name), channel.size))
-    return given.filled(), channel
+def read_sample(
+    value: object, name: str, channel: Channel, has_begun: bool = False
+) -> tuple[Readable, Channel]:
+    given, channel = channel.admit(as_vector(read(value, name), channel.size), has_begun)
+    given.warn_of_rounding(even_alone=True)
+    return given._replace(rest=None).filled(), channel
 
 
 def _first_element(inputs: dict[str, Any], dtype: Precision, cause: str) -> ValueError | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from pylsq._inputs.given import Floats, Given, unit_array
 from pylsq._inputs.units import DURATION, NAIVE, ZONED, Unit, of_zone
 
 EXACT_UP_TO = 2**53
+_NEGLIGIBLE = 1e-14  # of a range
 _TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 _NOT_NUMBERS = (str, bytes, np.complexfloating, *_TIMES)  # which float() may let pass
 _NULL_TYPES = ("NoneType", "NAType", "NaTType")
@@ -71,6 +73,26 @@ def _of_times(given: Given, items: list[Any], present: list[int]) -> Given:
     return given._replace(values=values.reshape(given.shape), units=unit_array(clock, given.ndim))
 
 
+def _rest_of_number(item: Any, rounded: float) -> float:
+    """Of an integer, a Decimal, a Fraction or a long double."""
+    if isinstance(item, np.integer):
+        item = int(item)
+    if not hasattr(item, "as_integer_ratio"):
+        return 0.0
+    (a, b), (c, d) = item.as_integer_ratio(), rounded.as_integer_ratio()
+    return float((a * d - c * b) / (b * d))
+
+
+def _if_it_counts(rest: Floats, rounded: Floats) -> Floats | None:
+    """A second word slows a fit. It is kept for integers, and where it shows in the range."""
+    if not rest.any():
+        return None
+    columns = np.atleast_1d(rounded)
+    ranges = np.fmax.reduce(columns) - np.fmin.reduce(columns)
+    counts = (np.abs(rest) > _NEGLIGIBLE * ranges) & (ranges > 0)
+    return rest if counts.any() or (np.abs(rounded) >= EXACT_UP_TO).any() else None
+
+
 def _of_objects(given: Given, times: bool) -> Given:
     """NumPy's own cast would parse text, drop imaginary parts, and round large integers."""
     items = given.values.ravel().tolist()
@@ -89,11 +111,10 @@ def _of_objects(given: Given, times: bool) -> Given:
             index = [int(i) for i in np.unravel_index(k, given.shape)]
             where = given.name + str(index) * bool(index)
             raise TypeError(f"{where} must be a real number, not {item!r:.60}") from None
-        if EXACT_UP_TO <= abs(value) < np.inf and hasattr(item, "__int__"):
-            rest[k] = int(item) - int(value)
-    return given._replace(
-        values=values.reshape(given.shape), rest=rest.reshape(given.shape) if rest.any() else None
-    )
+        if not isinstance(item, float) and math.isfinite(value):
+            rest[k] = _rest_of_number(item, value)
+    values = values.reshape(given.shape)
+    return given._replace(values=values, rest=_if_it_counts(rest.reshape(given.shape), values))
 
 
 def _rest_of(integers: NDArray[Any], rounded: Floats) -> Floats | None:
@@ -123,6 +144,11 @@ def converted(given: Given, times: bool) -> Given:
         return _of_objects(given, times)
     floats = values.astype(np.float64)
     rest = _rest_of(values, floats) if kind in "iu" else None
+    if values.dtype.char == "g":
+        with np.errstate(invalid="ignore"):
+            rest = _if_it_counts(
+                np.nan_to_num((values - floats).astype(float), posinf=0, neginf=0), floats
+            )
     if given.nulls is not None:
         floats[given.nulls] = np.nan
     return given._replace(values=floats, rest=rest, nulls=None)

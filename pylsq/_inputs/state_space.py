@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pylsq._ext import core
+from pylsq._inputs import pairing
 from pylsq._inputs.channels import Channel
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Given, Readable
@@ -45,6 +46,8 @@ def matched_part(given: Given, part: str, channels: Channels) -> tuple[Readable,
     if not given.axes and given.units is None:
         return given.filled(), channels
     channels, roles = dict(channels), _AXES[part]
+    if roles in ("xx", "yy"):
+        given = pairing.labelled_both_ways(given)
     if part == "x":
         column = given.ndim == 2 and given.shape[1] == 1
         given, channels["x"] = channels["x"].admit(given.without_axis(1) if column else given)
@@ -60,20 +63,25 @@ def matched_part(given: Given, part: str, channels: Channels) -> tuple[Readable,
     return given.filled(), channels
 
 
-def with_sensor_units(channels: Channels, C: Readable) -> Channels:
-    """A sensor that reads states as they are, by factors of 1, has their unit."""
+def with_sensors_like_states(channels: Channels, C: Readable) -> Channels:
+    """A sensor that reads states by factors of 1 has their unit. By other plain factors, it has if
+    its dimension is theirs. With a diagonal C, sensors named as the states are in their order."""
     states, sensors = channels["x"], channels["y"]
-    if not any(states.scales) or any(sensors.scales):
-        return channels
-    direct = [(row != 0).any() and np.isin(row, (-1, 0, 1)).all() for row in C]
-    units = [
-        tuple(
-            each[np.flatnonzero(row)[0]] if is_direct else None
-            for row, is_direct in zip(C, direct, strict=True)
+    is_diagonal = np.array_equal(C != 0, np.eye(len(C)))
+    firsts = np.abs(C).argmax(axis=1)
+    units = tuple((states.units or states.scales)[k] or states.scales[k] for k in firsts)
+    likely = Channel(len(C), states.names if is_diagonal else None, units)
+    sensors = sensors._replace(likely=likely)
+    if any(states.scales) and not any(sensors.scales):
+        direct = [(row != 0).any() and np.isin(row, (-1, 0, 1)).all() for row in C]
+        own, spreads = (
+            tuple(
+                each[k] if is_direct else None for k, is_direct in zip(firsts, direct, strict=True)
+            )
+            for each in (states.units or states.size * (None,), states.scales)
         )
-        for each in (states.units or states.size * (None,), states.scales)
-    ]
-    return {**channels, "y": sensors._replace(units=units[0], spreads=units[1])}
+        sensors = sensors._replace(units=own, spreads=spreads)
+    return {**channels, "y": sensors}
 
 
 def model_part(values: Readable, part: str, name: str, shape: tuple[int, ...]) -> Readable:

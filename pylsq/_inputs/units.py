@@ -114,10 +114,15 @@ def of_astropy(unit: Any) -> Unit:
     if linear is not unit:
         reference = str(unit.physical_unit)
     parts = linear.decompose()
-    powers = dict(zip(map(str, parts.bases), parts.powers, strict=True))
+    powers: dict[str, float] = {}
+    scale = abs(parts.scale)
+    for base, power in zip(map(str, parts.bases), parts.powers, strict=True):
+        if base in _DEGREES:  # within a product, it is a difference
+            base, scale = "K", scale * _DEGREES[base][0] ** power
+        powers[base] = powers.get(base, 0) + power
     if parts.scale < 0:  # magnitudes run backwards, so only their differences convert to dex
         reference += " falling"
-    return Unit(text, powers, abs(parts.scale), reference=reference, attach=unit.__rmul__)
+    return Unit(text, powers, scale, reference=reference, attach=unit.__rmul__)
 
 
 @lru_cache(maxsize=256)

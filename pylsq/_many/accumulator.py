@@ -90,6 +90,7 @@ class _Contents(NamedTuple):
             own.columns or other.columns,
             own.response or other.response,
             other.units if units is None and (has_rows or not self.triangles) else own.units,
+            own.dim or other.dim,
         )
 
 

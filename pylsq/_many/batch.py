@@ -15,7 +15,6 @@ from pylsq._inputs.gate import read
 from pylsq._inputs.given import Given, Mask, Readable
 from pylsq._inputs.labels import Labels, find_labels
 from pylsq._inputs.rows import as_design
-from pylsq._inputs.units import UNKNOWN
 from pylsq._many.result import BatchFit, Model, Records
 from pylsq._many.rowless import NoiseKind
 from pylsq._many.table import check_common_noise
@@ -134,9 +133,7 @@ def _common_labels(
     x: Given, y: Given, weights: Given | None, names: Iterable[str] | None, intercept: bool
 ) -> Labels:
     """A unit that differs between the problems is not kept."""
-    x, y = (
-        v if v.units is None or len(v.units) == 1 else v.bare().assuming(UNKNOWN) for v in (x, y)
-    )
+    x, y = (v if v.units is None or len(v.units) == 1 else v.bare() for v in (x, y))
     return find_labels(x, y._replace(title=None), weights and weights.unit, names, intercept)
 
 

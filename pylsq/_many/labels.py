@@ -27,6 +27,8 @@ def read_labels(groups: object) -> Given:
     if not isinstance(given, Given) or given.ndim != 1:
         shape = given.shape if isinstance(given, Given) else f"{len(given.columns)} columns"
         raise ValueError(f"groups must have shape (m,), one label per row, not {shape}")
+    if hasattr(given.values.dtype, "na_object"):  # NumPy cannot sort such text
+        return given._replace(values=given.values.astype(object))
     return given
 
 

@@ -23,6 +23,7 @@ from pylsq._public import public
 # A row at a window's edge is out. One that rounding has moved inside by less than these still is.
 _EDGE_ULPS = 4  # of the times
 _EDGE_SHARE = 1e-9  # of the window, for times that were summed from steps
+_DAYS_IN_NS = 100_000  # about as many as 64 bits hold
 
 
 def _in_ticks(stamps: NDArray[Any], window: Given) -> tuple[NDArray[np.int64], int]:
@@ -32,7 +33,8 @@ def _in_ticks(stamps: NDArray[Any], window: Given) -> tuple[NDArray[np.int64], i
         raise TypeError(f"with dates as times, window must be a timedelta, not {span}")
     if span.dtype.kind == "f":
         days = options.finite_number(window.in_units(DURATION, "times").values.item(), "window")
-        span = np.array(round(days * 86_400e9), "timedelta64[ns]")
+        per_day, tick = (86_400e9, "ns") if abs(days) < _DAYS_IN_NS else (86_400, "s")
+        span = np.array(round(days * per_day), f"timedelta64[{tick}]")
     if not abscissa.in_days(span) > 0:
         raise ValueError(f"window must be positive, not {span}")
     if stamps.dtype.kind == "M" and np.datetime_data(stamps.dtype)[0] in ("Y", "M"):
@@ -60,6 +62,8 @@ def _as_whole_numbers(times: Given) -> NDArray[Any] | None:
     """Exactly, if 64 bits hold them."""
     values = times.values
     if not values.size or (np.floor(values) != values).any():
+        return None
+    if times.rest is not None and (np.floor(times.rest) != times.rest).any():
         return None
     kind = np.uint64 if values.min() >= 0 else np.int64
     if not np.iinfo(kind).min <= values.min() <= values.max() <= float(np.iinfo(kind).max):

@@ -305,5 +305,7 @@ def inputs(
     """x as C takes it: with the given columns beside it."""
     columns: list[Readable] = [x]
     for family in families_of(basis):
+        if family.kind == "given" and np.iscomplexobj(x):
+            Given("x", x.real, rest=x.imag.astype(float)).warn_of_rounding()
         columns += family.prepare(x.real, used, order, reach) if family.prepare else []
     return x if len(columns) == 1 else np.stack(columns).T

@@ -68,7 +68,7 @@ def _matched_equations(C: Given, d: Given, coefficients: Unknowns) -> tuple[Give
         _unit_of_sum(u, [*terms, coefficients.of_fit.y])
         for u, terms in zip(own, involved, strict=True)
     ]
-    return rows, d.in_units(sums, "C @ coef").bare()
+    return rows, coefficients.converted(d, sums, "C @ coef").bare()
 
 
 def matched_constraints(constraints: Any, coefficients: Unknowns) -> Any:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pylsq._ext import core
 from pylsq._inputs import arrays, pairing
 from pylsq._inputs.gate import read
-from pylsq._inputs.given import Floats, Given
+from pylsq._inputs.given import Floats, Given, unit_array
 from pylsq._inputs.semidefinite import semidefinite_root
 from pylsq._inputs.units import product
 from pylsq._propagation.estimate import Estimate
@@ -25,7 +25,8 @@ from pylsq._public import public
 from pylsq._views.record import FitRecord
 
 
-def _covariance_factor(point: Given, sigma: object, cov: object) -> Floats:
+def _covariance_factor(point: Given, stated: Given, sigma: object, cov: object) -> Floats:
+    """Plain errors are in the units that the values were stated in."""
     if (sigma is None) == (cov is None):
         raise ValueError("give the errors of the values as sigma or as cov, and not as both")
     n, names, units = point.values.size, point.axis(0).names, point.column_units
@@ -38,11 +39,18 @@ def _covariance_factor(point: Given, sigma: object, cov: object) -> Floats:
         if given.shape != (n, n):
             raise ValueError(f"cov must have shape ({n}, {n}), not {given.shape}")
         given = pairing.square_in_order(given, names, "values")
-        products = [[product((a, 1), (b, 1)) for b in units] for a in units]
+        own, products = (
+            [[product((a, 1), (b, 1)) for b in each] for a in each]
+            for each in (stated.column_units, units)
+        )
+        if given.units is None and stated.units is not None:
+            given = given._replace(units=unit_array(own, 2))
         factor = semidefinite_root(given.in_units(products, "the values squared", True))
         return np.diag(factor) if factor.ndim == 1 else factor.T
     if given.shape not in ((), point.shape):
         raise ValueError(f"sigma must be a number or have shape {point.shape}, not {given.shape}")
+    if given.units is None and given.shape == stated.shape:
+        given = given._replace(units=stated.units)
     deviations = arrays.finite(given.in_units(point.units, "values", difference=True))
     if deviations.min() < 0:
         raise ValueError(f"sigma must not be negative, but has {deviations.min():g}")
@@ -114,12 +122,12 @@ def propagate(
     >>> print(pylsq.propagate(lambda z: 2 * z[0] / z[1] ** 2, [2.0, 0.639], sigma=[0.002, 0.003]))
     9.796 +- 0.093
     """
-    given = read(values, "values")
+    stated = given = read(values, "values")
     if given.ndim > 1 or not given.values.size:
         raise ValueError(f"values must be a number or have shape (n,), not {given.shape}")
     with suppress(TypeError, ValueError):  # they may well measure different things
         given = given.in_one_unit()
-    point, factor = arrays.finite(given), _covariance_factor(given, sigma, cov)
+    point, factor = arrays.finite(given), _covariance_factor(given, stated, sigma, cov)
     f, jac = with_units(f, jac, given), _in_order(jac, given.axis(0).names, "values")
     rounding = 0.0 if cov is None else rounding_of(read(cov, "cov").values, factor)
     return propagate_factor(f, point, factor, jac, method, samples, rng, cov_rounding=rounding)

@@ -94,7 +94,7 @@ class Kalman(core.KalmanCore):
             self.R = R
         self._assign("A", transition)
         self._assign("C", measurement)
-        self._channels = state_space.with_sensor_units(self._channels, self.C)
+        self._channels = state_space.with_sensors_like_states(self._channels, self.C)
         self.R = R
         self._assign("B", np.zeros((n, 0)) if control is None else control)
 
@@ -265,7 +265,8 @@ class Kalman(core.KalmanCore):
         )
         self._restore(state)
         saved = zip(self._channels.items(), state["channels"] or [None] * 3, strict=True)
-        self._channels = {role: Channel.restored(own, empty.size) for (role, empty), own in saved}
+        channels = {role: Channel.restored(own, empty.size) for (role, empty), own in saved}
+        self._channels = state_space.with_sensors_like_states(channels, self.C)
 
     def __repr__(self) -> str:
         x = np.array2string(self.x, separator=", ", threshold=8, max_line_width=200)

@@ -142,8 +142,14 @@ class RLS(core.RLSCore):
         super().reset()
         self._inputs = self._first_inputs
 
+    @property
+    def _has_begun(self) -> bool:
+        return bool(self.gain.any())
+
     def _update_through_gate(self, x: object, y: object, weight: object) -> float:
-        given = zip((x, y, weight), _Inputs._fields, self._inputs, strict=True)
+        given = zip(
+            (x, y, weight), _Inputs._fields, self._inputs, [self._has_begun] * 3, strict=True
+        )
         (row, observed, heaviness), channels = zip(*starmap(read_sample, given), strict=True)
         innovation = super().update(row, observed.item(), heaviness.item())
         self._inputs = _Inputs(*channels)
@@ -154,7 +160,7 @@ class RLS(core.RLSCore):
         given = read(x, "x", has_columns=True)
         only_one = given.shape[1:] != (self.n,)
         rows = as_vector(given, self.n).with_axis(0) if only_one else given
-        return self._inputs.x.admit(rows)[0].filled(), only_one
+        return self._inputs.x.admit(rows, self._has_begun)[0].filled(), only_one
 
     @classmethod
     def from_fit(
@@ -241,11 +247,11 @@ class RLS(core.RLSCore):
         pairing.check_rows(design, observed, weighting)
         x_channel, y_channel, weight_channel = self._inputs
         (design, x_channel), (observed, y_channel) = (
-            x_channel.admit(design),
-            y_channel.admit(observed),
+            x_channel.admit(design, self._has_begun),
+            y_channel.admit(observed, self._has_begun),
         )
         if weighting is not None:
-            weighting, weight_channel = weight_channel.admit(weighting)
+            weighting, weight_channel = weight_channel.admit(weighting, self._has_begun)
         kept = self._run(
             design._replace(mask=None).filled(),
             observed._replace(mask=None).filled(),

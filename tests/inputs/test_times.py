@@ -162,12 +162,25 @@ ROUTES = {
 }
 
 
-@pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("step", [101, 1_000_003])
+@pytest.mark.parametrize(("route", "step"), [("curve", 101), *((r, 1_000_003) for r in ROUTES)])
 def test_one_clock_in_nanoseconds_against_another(route, step):
     ticks = np.rint(y * step).astype(np.int64)
     slope = ROUTES[route](EPOCH + step * k, EPOCH + ticks)
     assert_allclose(slope, np.polyfit(step * k, ticks, 1)[0], rtol=1e-9)
+
+
+def test_a_column_within_rounding_of_the_constant_is_told():
+    x = EPOCH + 101 * k
+    for route in "fit", "table", "chunks", "Dask":
+        with pytest.warns(pylsq.RankWarning, match="subtract an origin"):
+            ROUTES[route](x, y)
+    for batch in [
+        pylsq.fit_batch(x, [y, y], intercept=True),
+        pylsq.fit_batch([x[:, None]] * 2, [y, y], intercept=True),
+        pylsq.fit_groups(x, y, 0 * k, intercept=True),
+        pylsq.fit_rolling(x, y, 8, intercept=True),
+    ]:
+        assert batch.status[-1] == pylsq.Status.RANK_DEFICIENT
 
 
 def test_rounding_that_cannot_be_avoided_is_told():

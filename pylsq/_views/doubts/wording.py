@@ -39,7 +39,8 @@ _WORDINGS = {
     "singular": _Wording(
         "The problem is too close to singular for double precision, so the coefficients may have "
         "no correct digits.",
-        "A larger rcond drops the dependent directions.",
+        "A larger rcond drops the dependent directions. If a column lies far from zero, subtract "
+        "an origin.",
         "Fit fewer terms.",
     ),
     "singular/restricted": _Wording(
