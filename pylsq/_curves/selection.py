@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,14 +17,12 @@ from pylsq._inputs import options
 from pylsq._inputs.rows import Observed
 from pylsq._model.basis import check_size
 from pylsq._model.families import Powers
+from pylsq._plots.axes import Axes
 from pylsq._plots.models import plot_selection
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
 from pylsq._results.fit import record_of
 from pylsq._views.record import Recalled
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _CRITERIA = ("aicc", "aic", "bic")
 _FIGURES = ("dof", "chi2", "aic", "aicc", "bic")

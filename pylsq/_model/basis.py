@@ -10,7 +10,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +21,7 @@ from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given, Mask, Readable
 from pylsq._inputs.labels import Labels, Unknowns
 from pylsq._inputs.units import UNKNOWN, Unit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
+from pylsq._plots.axes import Axes
 
 _DRAWN_POINTS = 1000
 

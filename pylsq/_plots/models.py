@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pylsq._inputs.given import Floats
-from pylsq._plots.axes import MOST_LABELS, given_or_new, plain_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pylsq._plots.axes import MOST_LABELS, Axes, given_or_new, plain_text
 
 
 def plot_basis(

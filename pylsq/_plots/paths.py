@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pylsq._inputs.arrays import Floats
 from pylsq._numerics.distributions import interval_factor
-from pylsq._plots.axes import MOST_LABELS, given_or_new, plain_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
+from pylsq._plots.axes import MOST_LABELS, Axes, given_or_new, plain_text
 
 Path: TypeAlias = Any  # with the public arrays and the names of a `TikhonovPath`
 

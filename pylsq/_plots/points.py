@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pylsq._inputs.arrays import Floats, Readable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pylsq._plots.axes import Axes
 
 _FEW = 2000  # beyond it, error bars only hide each other
 _CELLS = 300  # each way; a cell is smaller than a marker

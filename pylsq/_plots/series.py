@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +10,7 @@ from numpy.typing import NDArray
 from pylsq._inputs import options
 from pylsq._inputs.arrays import Readable
 from pylsq._numerics.distributions import interval_factor
-from pylsq._plots.axes import MOST_LABELS, given_or_new, plain_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pylsq._plots.axes import MOST_LABELS, Axes, given_or_new, plain_text
 
 _Rows = NDArray[np.intp]
 _BINS = 2000  # more than a figure has pixels across

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from pylsq._inputs import options
 from pylsq._inputs.arrays import Readable
+from pylsq._plots.axes import Axes
 from pylsq._plots.series import plot_series
 from pylsq._public import public
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _Kind = Literal["estimates", "innovations", "gain"]
 _KINDS = ("estimates", "innovations", "gain")

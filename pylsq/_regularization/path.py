@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,14 +19,12 @@ from pylsq._model.matching import matched_penalty
 from pylsq._model.penalties import Tikhonov
 from pylsq._model.request import Request
 from pylsq._plots import paths
+from pylsq._plots.axes import Axes
 from pylsq._public import public
 from pylsq._regularization.spectrum import Spectrum, find_path_bias
 from pylsq._views.doubts.review import warn_of_rank
 from pylsq._views.record import FitRecord
 from pylsq._views.values import frozen
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _DEFAULT_COUNT = 100
 _LEAST_BETA = 1e-32  # of the largest squared singular value: a smaller one changes nothing

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -13,15 +13,12 @@ from pylsq._inputs.given import Floats
 from pylsq._model.basis import Basis, families_of, in_unit, inputs, joined
 from pylsq._model.families import Powers
 from pylsq._model.orthogonal import Polynomials
+from pylsq._plots.axes import Axes
 from pylsq._public import public
 from pylsq._results.fit import Fit
 from pylsq._views import curve
 from pylsq._views.residuals import rows_used
 from pylsq._views.values import Band, BandKind, Influence, frozen
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _MAX_ORDER = 100  # of a derivative: its factorials are still within float64
 _USUAL_BANDS: tuple[BandKind, ...] = ("confidence", "prediction")

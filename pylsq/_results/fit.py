@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.new_rows import new_rows
+from pylsq._plots.axes import Axes
 from pylsq._public import public
 from pylsq._views import bands, coefficients, quality
 from pylsq._views import regularization as restriction
@@ -17,9 +18,6 @@ from pylsq._views.record import FitRecord
 from pylsq._views.values import Band, BandKind, Influence, frozen
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import NDArray
-
     from pylsq._propagation.estimate import Estimate
     from pylsq._views.doubts.wording import Doubt
 

@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pylsq._inputs.arrays import Floats, Mask
 from pylsq._numerics.distributions import interval_factor
-from pylsq._plots.axes import load_pyplot, plain_text
+from pylsq._plots.axes import Axes, load_pyplot, plain_text
 from pylsq._plots.points import scatter
 from pylsq._views.coefficients import corr
 from pylsq._views.figures import response_name, x_axis
 from pylsq._views.record import FitRecord
 from pylsq._views.residuals import rows_used, standardized
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _RESIDUAL = "standardised residual"
 _MOST_LAGS = 40

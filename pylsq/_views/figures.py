@@ -4,24 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pylsq._inputs import abscissa, options
 from pylsq._inputs.arrays import Floats, Mask, Readable
 from pylsq._inputs.units import Unit
-from pylsq._plots.axes import given_or_new, plain_text
+from pylsq._plots.axes import Axes, given_or_new, plain_text
 from pylsq._plots.points import scatter
 from pylsq._views import curve
 from pylsq._views.bands import factor_for, is_noise_unequal
 from pylsq._views.record import FitRecord
 from pylsq._views.residuals import rows_used, stated_deviations
 from pylsq._views.values import BAND_KINDS, Band
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _CURVE_POINTS = 2000
 _SHADES = {"confidence": 0.35, "posterior": 0.35, "simultaneous": 0.2, "prediction": 0.12}
