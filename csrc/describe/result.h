@@ -30,11 +30,10 @@ typedef struct {
     pylsq_fit fit; /* first, so that the public pointer is the result's */
     pylsq_result_shape shape;
     bool intercept;
-    bool restricted;        /* it comes from a subspace, so F is not the inverse of R */
-    bool exact_to_rounding; /* if it is imprecise: as in solve/rounding.h */
-    size_t hac_lags;        /* those used */
-    double residual_norm;   /* sqrt(chi2), which stays in range where chi2 does not */
-    double cov_scale;       /* cov = cov_scale^2 G G' */
+    bool restricted;      /* it comes from a subspace, so F is not the inverse of R */
+    size_t hac_lags;      /* those used */
+    double residual_norm; /* sqrt(chi2), which stays in range where chi2 does not */
+    double cov_scale;     /* cov = cov_scale^2 G G' */
     double largest_dropped;
     double inverse_norm;  /* as in the estimate; only straight after the fit */
     double *coef_low;     /* n: what double-double adds to coef */

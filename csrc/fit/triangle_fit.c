@@ -35,7 +35,6 @@ static void judge_rounding(const pylsq_triangle *triangle, pylsq_result *result)
     rounding.data_rounding =
         pylsq_data_rounding(given_size, triangle->known_scale || triangle->two_words);
     result->fit.imprecise = pylsq_is_imprecise(&rounding);
-    result->exact_to_rounding = pylsq_is_exact_to_rounding(&rounding);
 }
 
 /* Over `unit`, and with the model's columns brought near 1 by *column_scale. */

@@ -121,6 +121,10 @@ static void lanes_solve(const pylsq_lane_model *model, const double *state, doub
     figures[PYLSQ_LANE_SCALE] = scale;
     figures[PYLSQ_LANE_FULL_RANK] = count_of(full_rank);
     figures[PYLSQ_LANE_ACCURATE] = count_of(accurate);
+    const bits matters =
+        (bits)(PYLSQ_ROUNDING_OVER_SHARE * (inverse.size + inverse.cond * norm) > scale);
+    figures[PYLSQ_LANE_SOUND] =
+        count_of(accurate & ~matters & (bits)(tail[PYLSQ_LANE_EXTREME_ROWS] == 0.0));
 }
 
 #endif

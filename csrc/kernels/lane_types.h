@@ -3,6 +3,8 @@
 #ifndef PYLSQ_KERNELS_LANE_TYPES_H
 #define PYLSQ_KERNELS_LANE_TYPES_H
 
+#include <float.h>
+
 #include "pylsq/rows.h"
 
 enum {
@@ -11,6 +13,9 @@ enum {
 
 #define PYLSQ_MANY_TOLERANCE 1e-8 /* a problem that may lose more is refined from its rows */
 #define PYLSQ_LEAST_DOF 1e-6 /* and one whose penalty leaves fewer, since its residuals cancel */
+
+/* Three roundings over a hundredth of a standard error, for the bound in solve/rounding.h. */
+#define PYLSQ_ROUNDING_OVER_SHARE (3 * DBL_EPSILON / 0.01)
 
 /* A private dtype, for integers that a double cannot hold: each element is the nearest double and
  * then the rest. Whatever does not ask for the rest reads it as PYLSQ_FLOAT64. */
@@ -69,6 +74,7 @@ enum {
     PYLSQ_LANE_DOF,
     PYLSQ_LANE_FULL_RANK, /* 1 if that is proved, or else 0 */
     PYLSQ_LANE_ACCURATE,  /* likewise, for 8 digits of each coefficient or of its error */
+    PYLSQ_LANE_SOUND,     /* likewise, for both, with no extreme row and no rounding that matters */
     PYLSQ_LANE_SIZE,      /* these three as in solve/rounding.h */
     PYLSQ_LANE_COND,
     PYLSQ_LANE_SCALE,

@@ -33,8 +33,15 @@ typedef struct {
     double *z;                /* n + 1 each: y's column of it */
     double *figures;
     unsigned char *outcomes;
-    double *coef_low; /* n each; zeros from the caller, until the general path finds more digits */
+    double *coef_low; /* n each; see pylsq_finish_records */
 } pylsq_records;
+
+/* Only the general path writes coef_low, and it adds this to the outcome. */
+#define PYLSQ_HAS_LOW_WORDS 0x80
+
+/* After any call below: clears those marks. If there were some, the other problems get zeros for
+ * coef_low. If not, this returns false, and coef_low has never been touched. */
+bool pylsq_finish_records(pylsq_records records, size_t count, size_t n);
 
 typedef struct {
     /* Those of the first problem of a stack, or else all. The noise is independent. */
@@ -69,6 +76,7 @@ pylsq_status pylsq_fit_windows(const pylsq_many *many, const pylsq_windows *wind
 /* Records that were kept, with what it takes to solve them again. */
 typedef struct {
     pylsq_records records;
+    bool has_low_words;
     const ptrdiff_t *triangle_of; /* NULL, or each problem's entry in records.r */
     size_t count, n;
     bool intercept, known_scale;

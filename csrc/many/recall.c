@@ -34,7 +34,8 @@ static pylsq_status recall(pylsq_job *job, const pylsq_kept *kept, size_t index,
     pylsq_fit *fit = &result->fit;
     memcpy((double *)fit->coef, record.coef, n * sizeof(double));
     memcpy((double *)fit->std_error, record.std_error, n * sizeof(double));
-    memcpy(result->coef_low, record.coef_low, n * sizeof(double));
+    for (size_t j = 0; j < n; j++)
+        result->coef_low[j] = kept->has_low_words ? record.coef_low[j] : 0;
     result->residual_norm = record.figures[PYLSQ_FIGURE_RESIDUAL_NORM];
     fit->chi2 = result->residual_norm * result->residual_norm;
     fit->imprecise = *record.outcomes == PYLSQ_IMPRECISE;

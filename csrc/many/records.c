@@ -20,6 +20,18 @@ void pylsq_record_failure(pylsq_records record, size_t n, pylsq_outcome outcome)
     *record.outcomes = (unsigned char)outcome;
 }
 
+bool pylsq_finish_records(pylsq_records records, size_t count, size_t n) {
+    unsigned char marks = 0;
+    for (size_t i = 0; i < count; i++)
+        marks |= records.outcomes[i];
+    for (size_t i = 0; marks & PYLSQ_HAS_LOW_WORDS && i < count; i++) {
+        if (!(records.outcomes[i] & PYLSQ_HAS_LOW_WORDS))
+            memset(records.coef_low + i * n, 0, n * sizeof(double));
+        records.outcomes[i] &= (unsigned char)~PYLSQ_HAS_LOW_WORDS;
+    }
+    return marks & PYLSQ_HAS_LOW_WORDS;
+}
+
 pylsq_status pylsq_record_triangle(pylsq_job *job, pylsq_records record,
                                    const pylsq_triangle *triangle) {
     pylsq_factor factor;
@@ -98,7 +110,7 @@ static pylsq_status record_solution(pylsq_job *job, const pylsq_many *many, pyls
         record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = result->residual_norm;
         record.figures[PYLSQ_FIGURE_DOF] = result->fit.dof;
         record.figures[PYLSQ_FIGURE_RANK] = (double)result->fit.rank;
-        *record.outcomes = (unsigned char)outcome;
+        *record.outcomes = (unsigned char)(outcome | PYLSQ_HAS_LOW_WORDS);
     } else {
         pylsq_record_failure(record, n, outcome);
     }
@@ -228,11 +240,9 @@ static bool is_worth_refining(const pylsq_lane_plan *plan, const double *figures
                                .cond = figures[PYLSQ_LANE_COND * lanes],
                                .residual_norm = figures[PYLSQ_LANE_RESIDUAL_NORM * lanes],
                                .scale = figures[PYLSQ_LANE_SCALE * lanes]};
-    if (!pylsq_rounding_matters(&rounding))
-        return false;
+    rounding.spread = figures[PYLSQ_LANE_SPREAD * lanes];
     rounding.data_rounding =
         pylsq_data_rounding(rounding.size, pylsq_rows_have_certain_noise(&plan->many->rows));
-    rounding.spread = figures[PYLSQ_LANE_SPREAD * lanes];
     return pylsq_is_worth_refining(&rounding);
 }
 
@@ -254,6 +264,8 @@ pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker 
             continue;
         }
         copy_lane(n, lanes, state + lane, solution + lane, record);
+        if (figures[PYLSQ_LANE_SOUND * lanes] > 0 && !plan->needs_svd)
+            continue;
         const bool doubtful =
             !figures[PYLSQ_LANE_FULL_RANK * lanes] || is_worth_refining(plan, figures);
         const bool rereads = tail[PYLSQ_LANE_EXTREME_ROWS * lanes] > 0 ||

@@ -63,11 +63,14 @@ static void load_sides(const shared *s, const pylsq_kernels *kernels, size_t fir
     }
 }
 
-static double spread_of(const shared *s, const double *restrict y, double *restrict centred) {
+static double spread_of(const shared *s, const double *restrict y, double *restrict centred,
+                        double *y_norm) {
     const double mean = pylsq_dot(s->constant, y, s->design.m);
     for (size_t i = 0; i < s->design.m; i++)
         centred[i] = y[i] - mean * s->constant[i];
-    return pylsq_norm(centred, s->design.m);
+    const double spread = pylsq_norm(centred, s->design.m);
+    *y_norm = spread + fabs(mean); /* or a little less */
+    return spread;
 }
 
 static pylsq_status find_coefficients(const shared *s, pylsq_dense z, pylsq_dense coef,
@@ -83,21 +86,22 @@ static pylsq_status find_coefficients(const shared *s, pylsq_dense z, pylsq_dens
     return pylsq_gemm(-1, PYLSQ_PLAIN, s->r, PYLSQ_PLAIN, coef, 1, misfit);
 }
 
-static bool needs_own_rows(const shared *s, pylsq_records record, double norm, double scale) {
-    double y_norm = norm, size = 0; /* sums of sizes, which cannot overflow as squares could */
-    for (size_t j = 0; j < s->design.n; j++) {
-        y_norm += fabs(record.z[j]);
+static bool needs_own_rows(const shared *s, pylsq_records record, double y_norm, double norm,
+                           double scale) {
+    double size = y_norm;
+    for (size_t j = 0; j < s->design.n; j++)
         size += fabs(record.coef[j]) * s->base->column_norms[j];
-    }
-    if (!isfinite(size += y_norm))
+    pylsq_rounding rounding = {.size = size + s->map_growth * y_norm,
+                               .cond = s->base->inverse_norm,
+                               .residual_norm = norm,
+                               .scale = scale};
+    if (!(size <= DBL_MAX))
         return true;
-    const pylsq_rounding rounding = {
-        size + s->map_growth * y_norm,
-        s->base->inverse_norm,
-        norm,
-        scale,
-        record.figures[PYLSQ_FIGURE_SPREAD],
-        pylsq_data_rounding(size, pylsq_rows_have_certain_noise(&s->many->rows))};
+    if (!pylsq_rounding_matters(&rounding))
+        return false;
+    rounding.spread = record.figures[PYLSQ_FIGURE_SPREAD];
+    rounding.data_rounding =
+        pylsq_data_rounding(size, pylsq_rows_have_certain_noise(&s->many->rows));
     return pylsq_is_worth_refining(&rounding);
 }
 
@@ -113,10 +117,11 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
     const pylsq_dense z = dense_real(out.z, n, count, n + 1),
                       coef = dense_real(out.coef, n, count, n);
     const pylsq_dense misfit = dense_real(out.std_error, n, count, n);
+    double y_norms[MOST_PER_TASK];
     load_sides(s, worker->job->kernels, first, block, spare);
     for (size_t k = 0; k < count; k++)
         out.figures[k * PYLSQ_FIGURES + PYLSQ_FIGURE_SPREAD] =
-            spread_of(s, dense_at(y, 0, k), spare);
+            spread_of(s, dense_at(y, 0, k), spare, y_norms + k);
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_ADJOINT, s->q, PYLSQ_PLAIN, y, 0, z));
     PYLSQ_TRY(pylsq_gemm(-1, PYLSQ_PLAIN, s->q, PYLSQ_PLAIN, z, 1, y));
     PYLSQ_TRY(find_coefficients(s, z, coef, misfit));
@@ -135,7 +140,7 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
         record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = norm;
         record.figures[PYLSQ_FIGURE_DOF] = base->dof;
         record.figures[PYLSQ_FIGURE_RANK] = (double)base->rank;
-        if (needs_own_rows(s, record, norm, scale))
+        if (needs_own_rows(s, record, y_norms[k], norm, scale))
             *record.outcomes = PYLSQ_NEEDS_OWN_ROWS;
     }
     return PYLSQ_OK;

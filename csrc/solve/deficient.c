@@ -64,6 +64,10 @@ static pylsq_status solve_least_norm(pylsq_job *job, const pylsq_factor *factor,
         sizes[j] = fmin(estimate->column_norms[j] / (column_scale ? column_scale[j] : 1), DBL_MAX);
 
     pylsq_mark_independent(&dependence, estimate->estimable);
+    /* A wide design is its own factor, with no rounding in it. */
+    if (factor->r.rows < n)
+        PYLSQ_TRY(pylsq_refine_dependence(job, dense_part(factor->r, 0, 0, factor->r.rows, n),
+                                          estimate->column_norms, &dependence));
     pylsq_prefer_large_columns(&dependence, sizes);
     for (size_t k = 0; k < rank; k++)
         for (size_t j = 0; j < n; j++) {

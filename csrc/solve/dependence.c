@@ -5,6 +5,7 @@
 
 /* What an exchange leaves of an entry, below which it has cancelled exactly. */
 static const double CANCELLED = 1e-9;
+static const double REFINED_FROM = 1e-7; /* an entry's error bound over itself */
 
 /* Scales row `row` by its multiplier and subtracts it from the others, as one Gauss-Jordan step. */
 static void eliminate(pylsq_dense a, size_t row, const double *restrict multipliers,
@@ -69,6 +70,52 @@ void pylsq_clear_within_errors(pylsq_dense t, const double *row_errors) {
                 fabs(column[k]) <= PYLSQ_ALWAYS_A_DEPENDENCE)
                 column[k] = 0;
     }
+}
+
+bool pylsq_is_uncertain(const pylsq_dependence *d, size_t j, double share) {
+    for (size_t k = 0; k < d->t.rows; k++) {
+        const double entry = fabs(*dense_at(d->t, k, j));
+        if (j != d->basic[k] && entry != 0 && d->row_errors[k] > share * entry)
+            return true;
+    }
+    return false;
+}
+
+static pylsq_status factor_basic(pylsq_job *job, pylsq_dense x, const double *norms,
+                                 const pylsq_dependence *d, pylsq_qr *qr) {
+    pylsq_precise basic;
+    PYLSQ_TRY(pylsq_precise_create(job, x.rows, d->t.rows, false, &basic));
+    for (size_t k = 0; k < d->t.rows; k++)
+        for (size_t i = 0; i < x.rows; i++)
+            *dense_at(basic.high, i, k) = *dense_at(x, i, d->basic[k]) / norms[d->basic[k]];
+    return pylsq_qr_factor(job, basic.high, qr);
+}
+
+pylsq_status pylsq_refine_dependence(pylsq_job *job, pylsq_dense x, const double *norms,
+                                     pylsq_dependence *d) {
+    const size_t rank = d->t.rows;
+    pylsq_qr qr = {0};
+    for (size_t j = 0; j < d->t.cols; j++) {
+        if (!pylsq_is_uncertain(d, j, REFINED_FROM))
+            continue;
+        if (!qr.packed.data)
+            PYLSQ_TRY(factor_basic(job, x, norms, d, &qr));
+        const pylsq_arena_mark mark = job->arena.top;
+        double *entries = dense_at(d->t, 0, j);
+        pylsq_precise null, rest;
+        PYLSQ_TRY(pylsq_precise_create(job, x.cols, 1, true, &null));
+        null.high.data[j] = 1 / norms[j];
+        for (size_t k = 0; k < rank; k++)
+            null.high.data[d->basic[k]] = -entries[k] / norms[d->basic[k]];
+        PYLSQ_TRY(pylsq_multiply(job, pylsq_precise_of(x), null, &rest));
+        PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, rest.high));
+        PYLSQ_TRY(pylsq_trsm(PYLSQ_LEFT, PYLSQ_PLAIN, dense_part(qr.packed, 0, 0, rank, rank),
+                             dense_part(rest.high, 0, 0, rank, 1)));
+        for (size_t k = 0; k < rank; k++)
+            entries[k] += entries[k] != 0 ? rest.high.data[k] : 0;
+        pylsq_arena_rewind(&job->arena, mark);
+    }
+    return PYLSQ_OK;
 }
 
 void pylsq_mark_independent(const pylsq_dependence *d, unsigned char *independent) {

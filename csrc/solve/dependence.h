@@ -40,6 +40,14 @@ pylsq_status pylsq_find_clear_gap(pylsq_job *job, pylsq_dense balanced, double r
  * magnify it into the answer. */
 void pylsq_clear_within_errors(pylsq_dense t, const double *row_errors);
 
+/* Whether column j of t has an entry that may be off by more than this share of itself. */
+bool pylsq_is_uncertain(const pylsq_dependence *dependence, size_t j, double share);
+
+/* Gives small entries of t their own digits, by a step of refinement in double-double. x has the
+ * columns as they are exactly, and these norms. */
+pylsq_status pylsq_refine_dependence(pylsq_job *job, pylsq_dense x, const double *norms,
+                                     pylsq_dependence *dependence);
+
 /* Flags the columns that take part in no dependence. */
 void pylsq_mark_independent(const pylsq_dependence *dependence, unsigned char *independent);
 

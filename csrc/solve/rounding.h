@@ -7,8 +7,7 @@
 #ifndef PYLSQ_SOLVE_ROUNDING_H
 #define PYLSQ_SOLVE_ROUNDING_H
 
-#include <float.h>
-#include <stdbool.h>
+#include "kernels/lane_types.h"
 
 typedef struct {
     double size; /* |y| + sum |a_j| |x_j|, of the columns as they were reduced */
@@ -24,9 +23,7 @@ static inline double pylsq_data_rounding(double given_size, bool noise_is_certai
 }
 
 static inline bool pylsq_rounding_matters(const pylsq_rounding *r) {
-    const double share_of_error = 0.01, roundings = 3;
-    return roundings * DBL_EPSILON * (r->size + r->cond * r->residual_norm) >
-           share_of_error * r->scale;
+    return PYLSQ_ROUNDING_OVER_SHARE * (r->size + r->cond * r->residual_norm) > r->scale;
 }
 
 /* The residuals are no more than the rounding of the data and of the solve. Such data have no

@@ -18,16 +18,6 @@ static bool are_unlike(pylsq_dense image, const double *sizes) {
     return greatest > UNLIKE_FROM * least;
 }
 
-static bool is_uncertain(const pylsq_dependence *d) {
-    for (size_t j = 0; j < d->t.cols; j++)
-        for (size_t k = 0; k < d->t.rows; k++) {
-            const double entry = fabs(*dense_at(d->t, k, j));
-            if (j != d->basic[k] && entry != 0 && d->row_errors[k] > UNCERTAIN_FROM * entry)
-                return true;
-        }
-    return false;
-}
-
 pylsq_status pylsq_find_seen(pylsq_job *job, const pylsq_setting *s, pylsq_precise directions,
                              pylsq_dense image, size_t max_rank, pylsq_seen *seen) {
     double *sizes;
@@ -50,7 +40,8 @@ pylsq_status pylsq_find_seen(pylsq_job *job, const pylsq_setting *s, pylsq_preci
     if (!d.t.data || d.t.rows == candidates)
         return PYLSQ_OK;
     PYLSQ_TRY(pylsq_express_dependent(job, balanced.high, noise, &d));
-    seen->doubtful = is_uncertain(&d);
+    for (size_t j = 0; j < image.cols; j++)
+        seen->doubtful |= pylsq_is_uncertain(&d, j, UNCERTAIN_FROM);
     pylsq_prefer_large_columns(&d, sizes);
     PYLSQ_TRY(pylsq_precise_create(job, image.cols, d.t.rows, false, &seen->span));
     for (size_t k = 0; k < d.t.rows; k++)

@@ -9,7 +9,7 @@ cdef tuple new_records(size_t count, size_t triangles, size_t n):
     return (
         new_matrix(count, n), new_matrix(count, n), new_matrix(triangles, n * (n + 1) // 2),
         new_matrix(count, n + 1), new_matrix(count, PYLSQ_FIGURES), new_vector(count, cnp.NPY_UINT8),
-        np.zeros((count, n)))
+        new_matrix(count, n))
 
 
 cdef pylsq_records view_records(tuple records) except *:
@@ -17,7 +17,7 @@ cdef pylsq_records view_records(tuple records) except *:
     cdef cnp.ndarray array
     shapes = [
         (count, n), (count, n), (len(records[2]), n * (n + 1) // 2), (count, n + 1),
-        (count, PYLSQ_FIGURES), (count,), (count, n)]
+        (count, PYLSQ_FIGURES), (count,), (count if len(records[6]) else 0, n)]
     for array, shape in zip(records, shapes, strict=True):
         kind = cnp.NPY_FLOAT64 if len(shape) == 2 else cnp.NPY_UINT8
         if (<object>array).shape != shape or cnp.PyArray_TYPE(array) != <int>kind or not cnp.PyArray_ISCARRAY_RO(array):
@@ -25,6 +25,14 @@ cdef pylsq_records view_records(tuple records) except *:
     return pylsq_records(
         doubles(records[0]), doubles(records[1]), doubles(records[2]), doubles(records[3]),
         doubles(records[4]), <unsigned char *>doubles(records[5]), doubles(records[6]))
+
+
+cdef tuple finished(tuple records):
+    """coef_low has no rows unless some problem has low words."""
+    count, n = records[0].shape
+    if pylsq_finish_records(view_records(records), count, n):
+        return records
+    return (*records[:6], new_matrix(0, n))
 
 
 cdef const ptrdiff_t *indexes_of(cnp.ndarray array, size_t count) except? NULL:
@@ -70,7 +78,7 @@ def fit_stack(Rows first not None, x, y, noise, cnp.ndarray skip, Restriction pe
         end_call(&call, pylsq_fit_shared(&many, stride.y, monitor))
     else:
         end_call(&call, pylsq_fit_stack(&many, stride, monitor))
-    return records
+    return finished(records)
 
 
 def fit_groups(Rows rows not None, cnp.ndarray ends not None, cnp.ndarray by_size, Restriction penalty):
@@ -81,7 +89,7 @@ def fit_groups(Rows rows not None, cnp.ndarray ends not None, cnp.ndarray by_siz
     cdef const ptrdiff_t *order = indexes_of(by_size, many.count)
     cdef pylsq_monitor *monitor = begin_call(&call, work_of_many(&many, many.rows.x.rows))
     end_call(&call, pylsq_fit_groups(&many, bounds, order, monitor))
-    return records
+    return finished(records)
 
 
 def fit_windows(Rows rows not None, cnp.ndarray starts, size_t length, size_t least_length,
@@ -91,7 +99,7 @@ def fit_windows(Rows rows not None, cnp.ndarray starts, size_t length, size_t le
     records = plan_many(&many, rows, penalty, rows.rows.x.rows, rows.rows.x.rows)
     cdef pylsq_windows windows = pylsq_windows(indexes_of(starts, many.count), length, least_length, least_nobs)
     end_call(&call, pylsq_fit_windows(&many, &windows, begin_call(&call, work_of_many(&many, many.count))))
-    return records
+    return finished(records)
 
 
 def order_by_code(cnp.ndarray codes not None, size_t count):
@@ -121,6 +129,7 @@ cdef pylsq_kept view_kept(tuple records, cnp.ndarray triangle_of, bint intercept
     kept.records = view_records(records)
     kept.count, kept.n = records[0].shape
     kept.triangle_of = indexes_of(triangle_of, kept.count)
+    kept.has_low_words = len(records[6])
     kept.intercept = intercept
     kept.known_scale = known_scale
     kept.penalty = NULL if penalty is None else &penalty.given

@@ -47,10 +47,12 @@ cdef extern from "many/many.h" nogil:
         size_t length, least_length, least_nobs
     ctypedef struct pylsq_kept:
         pylsq_records records
+        bint has_low_words
         const ptrdiff_t *triangle_of
         size_t count, n
         bint intercept, known_scale
         const pylsq_restriction *penalty
+    bint pylsq_finish_records(pylsq_records, size_t, size_t)
     pylsq_status pylsq_fit_stack(const pylsq_many *, pylsq_place, pylsq_monitor *)
     pylsq_status pylsq_fit_shared(const pylsq_many *, ptrdiff_t, pylsq_monitor *)
     pylsq_status pylsq_fit_groups(

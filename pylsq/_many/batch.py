@@ -205,8 +205,11 @@ def fit_batch(
     left = np.flatnonzero(records.status == core.NEEDS_OWN_ROWS)
     if left.size:
         own = solve(stacks.taken(left), False)
-        for name in set(Records._fields) - {"triangles"}:
+        for name in set(Records._fields) - {"triangles", "coef_low"}:
             getattr(records, name)[left] = getattr(own, name)
+        if len(own.coef_low):
+            records = records._replace(coef_low=np.zeros_like(records.coef))
+            records.coef_low[left] = own.coef_low
         triangle_of[left] = 1 + np.arange(left.size)
         records = records._replace(triangles=np.concatenate([records.triangles, own.triangles]))
     return BatchFit(records, model, triangle_of)

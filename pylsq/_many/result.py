@@ -67,7 +67,7 @@ class Records(NamedTuple):
     y_columns: Floats
     figures: Floats
     status: NDArray[np.uint8]
-    coef_low: Floats
+    coef_low: Floats  # with no rows if all would be zeros
 
 
 class Model(NamedTuple):
@@ -276,7 +276,7 @@ class BatchFit:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(state, "this batch")
         if state["coef_low"] is None:
-            state = {**state, "coef_low": np.zeros(np.shape(state["coef"]))}
+            state = {**state, "coef_low": np.asarray(state["coef"])[:0]}
         records = Records(
             **{k: np.array(v, order="C") for k, v in as_fields("batch", state).items()}
         )

@@ -152,3 +152,12 @@ def test_points_on_gapped_powers_of_stamps_do_not_contradict(powers):
     assert_allclose(fit.predict(x[[0, 5, 9]]), [1, 3, 2], rtol=1e-6)
     with pytest.raises(ValueError, match=r"Through\(1700000100.0, 2.0\), contradicts"):
         pylsq.fit_poly(x, y, powers, constraints=Through(x[[0, 5, 5]], [1, 3, 2]))
+
+
+@pytest.mark.filterwarnings("ignore::pylsq.RankWarning")
+@pytest.mark.parametrize("size", [2.0**30, 2.0**38])
+def test_a_wide_fit_with_a_total_and_its_small_part_has_the_least_norm(size):
+    B = np.random.default_rng(2).integers(-99, 99, (3, 3)).astype(float)
+    mixing = np.array([[size, 0, size, 0], [0, 1, 1, 0], [0, 0, 0, 1]])
+    true = exact.least_norm(B, mixing, [1, 2, 3])[0]
+    assert_allclose(pylsq.fit(B @ mixing, [1, 2, 3]).coef, true, rtol=1e-9)
