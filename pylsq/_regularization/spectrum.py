@@ -79,5 +79,7 @@ def find_path_bias(
         rest, rest_terms = offset - directions @ picard, np.abs(offset) + np.abs(directions) @ sizes
         bias -= rest - unpenalized @ ((R @ unpenalized).T @ (R @ rest))
         terms += rest_terms + np.abs(unpenalized).sum(axis=1) * (np.hypot.reduce(R) @ rest_terms)
+    if len(R) < len(truth):  # an SVD of a wide design keeps no small entry's digits
+        terms += np.hypot.reduce(directions, axis=1, initial=0.0) * sizes.sum()
     check_digits(bias, terms, stderr)
     return bias

@@ -204,7 +204,8 @@ static pylsq_many many_of(pylsq_rows rows, size_t count) {
 static pylsq_status recall(const pylsq_many *many, size_t skipped, double *answer) {
     static double cov[4 * 25];
     const size_t n = many->rows.x.cols + 1, count = many->count - skipped;
-    pylsq_kept kept = {many->out, NULL, count, n, true, true, NULL};
+    const bool has_low_words = pylsq_finish_records(many->out, many->count, n);
+    pylsq_kept kept = {many->out, has_low_words, NULL, count, n, true, true, NULL};
     kept.records = (pylsq_records){many->out.coef + skipped * n,
                                    many->out.std_error + skipped * n,
                                    many->out.r + skipped * n * (n + 1) / 2,
