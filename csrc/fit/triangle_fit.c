@@ -17,7 +17,8 @@ static void judge_rounding(const pylsq_triangle *triangle, pylsq_result *result)
                                .spread = pylsq_norm(y + 1, first + n)};
     /* A penalty can leave a fraction of a degree of freedom, which magnifies the residuals' error.
      */
-    if (!triangle->known_scale && result->fit.dof > 0 && result->fit.dof < 1)
+    if (!triangle->known_scale && result->fit.dof > 0 && result->fit.dof < 1 &&
+        result->residual_norm > PYLSQ_TINY_MISFIT * given_size)
         rounding.scale = result->residual_norm;
     for (size_t j = 0; j < n; j++) {
         const double coef = fabs(result->fit.coef[j]);

@@ -223,7 +223,7 @@ static void sum_tiny_misfit(const pylsq_setting *s, const pylsq_spectrum *p, dou
                             pylsq_estimate *e) {
     const double rounding =
         fmax(1e-24 * e->y_norm,
-             s->problem->pass ? 0 : 1e-8 * pylsq_norm(s->z.high.data, s->z.high.rows));
+             s->problem->pass ? 0 : PYLSQ_TINY_MISFIT * pylsq_norm(s->z.high.data, s->z.high.rows));
     if (!p->blur || p->count < s->problem->from.nobs || e->residual_norm > rounding)
         return;
     double norm = 0;

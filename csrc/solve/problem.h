@@ -84,6 +84,9 @@ typedef struct {
 pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_estimate *plain,
                                      pylsq_problem *problem, bool *resolved);
 
+/* Without rows, residuals below this share of y are summed from a penalty's filter factors. */
+#define PYLSQ_TINY_MISFIT 1e-8
+
 /* Turns the plain estimate into the answer: settles the rank, restricts, and refines. */
 pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *estimate);
 

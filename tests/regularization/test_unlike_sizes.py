@@ -161,3 +161,10 @@ def test_a_wide_fit_with_a_total_and_its_small_part_has_the_least_norm(size):
     mixing = np.array([[size, 0, size, 0], [0, 1, 1, 0], [0, 0, 0, 1]])
     true = exact.least_norm(B, mixing, [1, 2, 3])[0]
     assert_allclose(pylsq.fit(B @ mixing, [1, 2, 3]).coef, true, rtol=1e-9)
+
+
+@pytest.mark.parametrize("beta", 10.0 ** np.arange(-6, 2))
+def test_a_wide_stream_that_all_but_interpolates_raises_no_doubt(beta):
+    X, y = problems.gaussian(4, 12)
+    X = X * np.geomspace(1, 1e6, 12)
+    assert_right(far.by_merging(X, y, penalty=Tikhonov(beta)), exact.restricted(X, y, beta))
