@@ -76,6 +76,14 @@ def group_mean(size: int, cov_type: str, rng: Rng) -> Outcome:
     return fit, lower <= 0 <= upper
 
 
+def clustered(sizes: list[int], rng: Rng) -> Outcome:
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    x, noise = rng.normal(size=(2, len(sizes)))[:, labels] + rng.normal(size=(2, len(labels)))
+    fit = pylsq.fit(x, noise, intercept=True, cov_type="cluster", clusters=labels)
+    lower, upper = fit.conf_int()[1]
+    return fit, lower <= 0 <= upper
+
+
 def prediction(m: int, noise: Noise, cov_type: str, rng: Rng) -> Outcome:
     x = even(m)
     fit = pylsq.fit_poly(x, 2 * x + noise(rng, x), 1, cov_type=cov_type)
@@ -123,6 +131,11 @@ def smoothed_peak(rule: str, kind: str, rng: Rng) -> Outcome:
     return fit, inside(fit.band(x, kind=kind), truth)
 
 
+def estimated_ar1(rho: float, m: int) -> Row:
+    trial = slope(even(m), ar1(rho), correlation=pylsq.Autoregressive())
+    return Row("Slope, `Autoregressive()`", f"AR(1) of {rho}, {m} rows", trial)
+
+
 FAR_POINT = np.append(even(29), 10)
 
 KEPT = [
@@ -139,6 +152,14 @@ KEPT = [
         "AR(1) of 0.9, 100 rows",
         slope(even(100), ar1(0.9), y_cov=ar1_cov(0.9, 100)),
     ),
+    estimated_ar1(0.5, 200),
+    estimated_ar1(0.9, 1000),
+    Row(
+        "Slope, `Exponential(x)`",
+        "AR(1) of 0.5, 200 rows",
+        slope(even(200), ar1(0.5), correlation=pylsq.Exponential(even(200))),
+    ),
+    Row("Slope, clustered", "100 clusters of 8 rows", partial(clustered, [8] * 100)),
     Row("Slope, HC1", "Growing noise, 200 rows", slope(even(200), growing, cov_type="HC1")),
     Row("Slope, HC3", "Growing noise, 50 rows", slope(even(50), growing, cov_type="HC3")),
     Row("Slope, HC3", "One far point in 30", slope(FAR_POINT, cov_type="HC3")),
@@ -166,6 +187,11 @@ BROKEN = [
         "AR(1) of 0.9 stated as 0.2, 100 rows",
         slope(even(100), ar1(0.9), y_cov=ar1_cov(0.2, 100), rescale=True),
     ),
+    estimated_ar1(0.5, 30),
+    estimated_ar1(0.9, 30),
+    estimated_ar1(0.9, 100),
+    Row("Slope, clustered", "5 clusters of 40 rows", partial(clustered, [40] * 5)),
+    Row("Slope, clustered", "One of 300 rows, 12 of 3", partial(clustered, [300] + [3] * 12)),
     Row("Slope, HC1", "One far point in 30", slope(FAR_POINT, cov_type="HC1")),
     Row("Mean, HC1", "A group of 1 row", partial(group_mean, 1, "HC1")),
     Row("Mean, HC3", "A group of 3 rows", partial(group_mean, 3, "HC3")),

@@ -56,6 +56,22 @@ def against_gls() -> Contest:
     return Contest(fit_with_errors(X, y, y_cov=V), peer)
 
 
+def against_glsar() -> Contest:
+    from scipy.signal import lfilter
+    from statsmodels.regression.linear_model import GLSAR
+
+    X, y = problem(10**5, 5)
+    y += lfilter([1], [1, -0.6], np.random.default_rng(1).standard_normal(len(y)))
+
+    def peer() -> Any:
+        result = GLSAR(y, X, rho=1).iterative_fit()
+        return (result.params, result.bse)[0]
+
+    # The peer drops the first row and estimates phi by moments, so they differ by about 1 / m.
+    ours = fit_with_errors(X, y, correlation=pylsq.Autoregressive())
+    return Contest(ours, peer, tolerance=1e-4, design=X)
+
+
 LSTSQ = "numpy.linalg.lstsq"
 ROWS = [
     Row("fit 40 x 5", LSTSQ, 4, 8, partial(against_lstsq, 40, 5)),
@@ -67,4 +83,5 @@ ROWS = [
     Row("fit 20000 x 200", LSTSQ, 4, 8, partial(against_lstsq, 20000, 200)),
     Row("fit 4000 x 1000", LSTSQ, 3.5, 6, partial(against_lstsq, 4000, 1000)),
     Row("fit 1000 x 10, dense y_cov", "statsmodels GLS", 2.5, 4, against_gls),
+    Row("fit 1e5 x 5, estimated AR(1)", "statsmodels GLSAR", 10, 30, against_glsar),
 ]

@@ -34,6 +34,7 @@ if _TYPE_CHECKING:
     from pylsq._many.result import BatchFit, Status
     from pylsq._many.rolling import fit_rolling
     from pylsq._model.conditions import Slope, Through
+    from pylsq._model.correlation import Autoregressive, Exponential
     from pylsq._model.penalties import Tikhonov, TruncatedSVD, difference_matrix
     from pylsq._multivariate.decorrelator import Decorrelator
     from pylsq._multivariate.equilibrate import Equilibration, equilibrate
@@ -79,6 +80,7 @@ _HOMES = {
     "_realtime.rls": ("RLS",),
     "_model.conditions": ("Slope", "Through"),
     "_regularization.path": ("TikhonovPath", "tikhonov_path"),
+    "_model.correlation": ("Autoregressive", "Exponential"),
     "_model.penalties": ("Tikhonov", "TruncatedSVD", "difference_matrix"),
     "_views.regularization": ("Regularization",),
     "_results.fit": ("Fit",),
@@ -90,6 +92,7 @@ _SUBMODULES = ("basis", "compat", "dask")
 __all__ = [
     "RLS",
     "Accumulator",
+    "Autoregressive",
     "Band",
     "BatchFit",
     "CurveFit",
@@ -97,6 +100,7 @@ __all__ = [
     "Decorrelator",
     "Equilibration",
     "Estimate",
+    "Exponential",
     "Fit",
     "Influence",
     "Kalman",

@@ -38,6 +38,8 @@ _ADDED_IN_2: dict[str, Any] = {
     "residual_tests": None,
     "chosen_by": None,
     "coef_low": None,  # of a batch
+    "clusters": 0,
+    "correlation": None,
     "imprecise": False,
     "units": None,
     "dim": None,

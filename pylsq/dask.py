@@ -22,6 +22,8 @@ _ROBUST = "robust errors need a second pass over the rows"
 # Keywords of pylsq.fit, each with the value that asks for nothing.
 _REFUSED = {
     "y_cov": (None, "it ties the rows of different blocks together; pass sigma or weights"),
+    "correlation": (None, "it ties the rows of different blocks together"),
+    "clusters": (None, _ROBUST),
     "cov_type": ("classical", _ROBUST),
     "hac_lags": (None, _ROBUST),
 }

@@ -5,7 +5,7 @@
 #include <math.h>
 
 #include "describe/diagnostics.h"
-#include "reduce/covariance.h"
+#include "noise/noise.h"
 
 static double row_weight(const pylsq_rows *rows, size_t i) {
     if (rows->skip && rows->skip[i])
@@ -16,11 +16,11 @@ static double row_weight(const pylsq_rows *rows, size_t i) {
     return rows->noise == PYLSQ_NOISE_SIGMA ? 1 / value : value;
 }
 
-static pylsq_status reduce_rows(pylsq_job *job, const pylsq_rows *rows, const double *root,
-                                pylsq_dense *r, double *unit) {
+static pylsq_status reduce_rows(pylsq_job *job, const pylsq_rows *rows, pylsq_dense *r,
+                                double *unit) {
     pylsq_design design;
     pylsq_factor factor;
-    PYLSQ_TRY(pylsq_whitened_design(job, rows, &root, &design));
+    PYLSQ_TRY(pylsq_whitened_design(job, rows, &design));
     const pylsq_source source = pylsq_design_source(&design);
     PYLSQ_TRY(pylsq_reduce_householder(job, &source, &factor));
     *r = factor.r;
@@ -28,8 +28,7 @@ static pylsq_status reduce_rows(pylsq_job *job, const pylsq_rows *rows, const do
     return PYLSQ_OK;
 }
 
-static pylsq_status compare(pylsq_job *job, const pylsq_rows *rows, const double *root,
-                            pylsq_agreement *agreement) {
+static pylsq_status compare(pylsq_job *job, const pylsq_rows *rows, pylsq_agreement *agreement) {
     const size_t m = rows->x.rows;
     double *y = pylsq_take(job, m), *fitted = pylsq_take(job, m), heaviest = 0, unit;
     unsigned char *unused = (unsigned char *)pylsq_take(job, ceil_div(m, sizeof(double)));
@@ -61,26 +60,26 @@ static pylsq_status compare(pylsq_job *job, const pylsq_rows *rows, const double
     constant.x.cols = 0;
     constant.y = pylsq_column_major(y, m, 1);
     pylsq_dense r;
-    PYLSQ_TRY(reduce_rows(job, &constant, root, &r, &unit));
+    PYLSQ_TRY(reduce_rows(job, &constant, &r, &unit));
     const double spread = fabs(*dense_at(r, 1, 1));
     agreement->spread_norm = spread * unit;
     agreement->y_norm = hypot(*dense_at(r, 0, 1) + y_origin * *dense_at(r, 0, 0), spread) * unit;
 
     const pylsq_rows line = {
         .x = pylsq_column_major(fitted, m, 1), .y = constant.y, .intercept = true, .skip = unused};
-    PYLSQ_TRY(reduce_rows(job, &line, NULL, &r, &unit));
+    PYLSQ_TRY(reduce_rows(job, &line, &r, &unit));
     const double pivot = *dense_at(r, 1, 1), along = *dense_at(r, 1, 2);
     agreement->pearson =
         pivot == 0 ? (double)NAN : copysign(1, pivot) * along / hypot(along, *dense_at(r, 2, 2));
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_find_agreement(const pylsq_rows *rows, const double *root,
-                                  pylsq_agreement *agreement, pylsq_monitor *monitor) {
+pylsq_status pylsq_find_agreement(const pylsq_rows *rows, pylsq_agreement *agreement,
+                                  pylsq_monitor *monitor) {
     PYLSQ_TRY(pylsq_check_shapes(rows));
     if (rows->x.rows == 0 || rows->x.cols != 1)
         return PYLSQ_ERR_ARGUMENT;
     pylsq_job job;
     pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, compare(&job, rows, root, agreement));
+    return pylsq_job_end(&job, compare(&job, rows, agreement));
 }

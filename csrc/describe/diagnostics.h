@@ -6,7 +6,7 @@
 #include "describe/result.h"
 
 /* Replaces the classical errors with those of options->cov_type. */
-pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const double *root,
+pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows,
                                  const pylsq_fit_options *options, pylsq_result *result);
 
 /* m values each: NaN in skipped rows, and no leverage or distance in those of zero weight. */
@@ -15,8 +15,7 @@ typedef struct {
 } pylsq_influence;
 
 pylsq_status pylsq_find_influence(const pylsq_result *result, const pylsq_rows *rows,
-                                  const double *root, pylsq_influence influence,
-                                  pylsq_monitor *monitor);
+                                  pylsq_influence influence, pylsq_monitor *monitor);
 
 /* The first row in use that does not give its fitted value, or m: whether x is what was fitted. */
 pylsq_status pylsq_find_foreign_row(const pylsq_result *result, const pylsq_rows *rows,
@@ -29,8 +28,8 @@ typedef struct {
 } pylsq_agreement;
 
 /* Here rows->x is one column: the fitted values. */
-pylsq_status pylsq_find_agreement(const pylsq_rows *rows, const double *root,
-                                  pylsq_agreement *agreement, pylsq_monitor *monitor);
+pylsq_status pylsq_find_agreement(const pylsq_rows *rows, pylsq_agreement *agreement,
+                                  pylsq_monitor *monitor);
 
 /* Whitened rows in coordinates that make the design orthonormal. */
 typedef struct {
@@ -48,6 +47,22 @@ pylsq_status pylsq_load_orthonormal(const pylsq_result *result, const pylsq_desi
 static inline size_t pylsq_orthonormal_columns(const pylsq_result *result) {
     return result->fit.n + result->shape.directions + 3;
 }
+
+typedef struct {
+    size_t used;        /* clusters that have a row in use */
+    pylsq_dense scores; /* rank x clusters */
+    pylsq_dense
+        squared_effects;   /* n x clusters: each one's share in each variance, if they are few */
+    double *inverse_norms; /* of F's rows */
+} pylsq_cluster_sums;
+
+enum {
+    PYLSQ_FEW_CLUSTERS = 2000 /* with more, their sizes are not weighed for the doubts */
+};
+
+pylsq_status pylsq_sum_clusters(pylsq_job *job, const pylsq_result *result,
+                                const pylsq_design *design, const pylsq_fit_options *options,
+                                pylsq_cluster_sums *sums);
 
 /* Closer to 1 than this, a leverage is 1: the row fixes its own fitted value. */
 #define PYLSQ_FULL_LEVERAGE (1 - 1e-12)

@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "describe/diagnostics.h"
-#include "reduce/covariance.h"
+#include "noise/noise.h"
 
 pylsq_status pylsq_load_orthonormal(const pylsq_result *result, const pylsq_design *design,
                                     const pylsq_kernels *kernels, pylsq_span span,
@@ -13,10 +13,9 @@ pylsq_status pylsq_load_orthonormal(const pylsq_result *result, const pylsq_desi
     const pylsq_block block = pylsq_block_at(span.scratch, span.count, n + 1);
     double *residual = block.data + n * block.ld, *leverage = residual + block.ld;
     const pylsq_block q = {leverage + 2 * block.ld, block.rows, rank, block.ld};
-    pylsq_design_load_raw(design, kernels, span, block, NULL);
-    double *noise = pylsq_design_load_noise(design, kernels, span, leverage + block.ld);
-    if (noise)
-        kernels->whiten(block, noise, design->varying == PYLSQ_NOISE_SIGMA);
+    const double *noise;
+    span.scratch = leverage + block.ld;
+    PYLSQ_TRY(pylsq_design_load(design, kernels, span, block, &noise));
     if (!pylsq_block_is_finite(kernels, block))
         return PYLSQ_ERR_RANGE;
     PYLSQ_TRY(pylsq_gemm(design->unit, PYLSQ_PLAIN, dense_real(block.data, block.rows, n, block.ld),
@@ -112,10 +111,9 @@ static pylsq_status restudentize(pylsq_job *job, pylsq_fold fold, influence_pass
     return PYLSQ_OK;
 }
 
-static pylsq_status run_pass(pylsq_job *job, const pylsq_rows *rows, const double *root,
-                             influence_pass *pass) {
+static pylsq_status run_pass(pylsq_job *job, const pylsq_rows *rows, influence_pass *pass) {
     const pylsq_fit *fit = &pass->result->fit;
-    PYLSQ_TRY(pylsq_whitened_design(job, rows, &root, &pass->design));
+    PYLSQ_TRY(pylsq_whitened_design(job, rows, &pass->design));
     if (pass->design.n != fit->n)
         return PYLSQ_ERR_ARGUMENT;
     const size_t columns = pylsq_orthonormal_columns(pass->result);
@@ -135,12 +133,11 @@ static pylsq_status run_pass(pylsq_job *job, const pylsq_rows *rows, const doubl
 }
 
 pylsq_status pylsq_find_influence(const pylsq_result *result, const pylsq_rows *rows,
-                                  const double *root, pylsq_influence influence,
-                                  pylsq_monitor *monitor) {
+                                  pylsq_influence influence, pylsq_monitor *monitor) {
     influence_pass pass = {.result = result, .out = influence};
     pylsq_job job;
     pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, run_pass(&job, rows, root, &pass));
+    return pylsq_job_end(&job, run_pass(&job, rows, &pass));
 }
 
 pylsq_status pylsq_find_foreign_row(const pylsq_result *result, const pylsq_rows *rows,

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "describe/diagnostics.h"
-#include "reduce/covariance.h"
+#include "noise/noise.h"
 
 /* A row's share in any coefficient's variance is at most its leverage. Intervals stay above 90%
  * until some window of rows has a tenth of it, and only then are the heavy rows weighed. */
@@ -93,8 +93,17 @@ static pylsq_status load_scores(const void *context, const pylsq_kernels *kernel
     return PYLSQ_OK;
 }
 
-static pylsq_status find_cov_root(pylsq_job *job, const scores *s, pylsq_result *result) {
+static pylsq_status find_cov_root(pylsq_job *job, const pylsq_source *source,
+                                  pylsq_result *result) {
     const size_t n = result->fit.n, rank = result->fit.rank;
+    pylsq_factor meat;
+    PYLSQ_TRY(pylsq_reduce_householder(job, source, &meat));
+    return pylsq_gemm(1, PYLSQ_PLAIN, dense_real(result->inverse_root, n, rank, n), PYLSQ_ADJOINT,
+                      meat.r, 0, dense_real(result->cov_root, n, rank, n));
+}
+
+static pylsq_status reduce_scores(pylsq_job *job, const scores *s, pylsq_result *result) {
+    const size_t rank = result->fit.rank;
     const pylsq_source source = {.rows = s->design.m + s->lags,
                                  .cols = rank,
                                  .context = s,
@@ -102,10 +111,7 @@ static pylsq_status find_cov_root(pylsq_job *job, const scores *s, pylsq_result 
                                  .scratch_per_row = pylsq_orthonormal_columns(result),
                                  .scratch = window_size(s),
                                  .sequential = s->type == PYLSQ_COV_HAC};
-    pylsq_factor meat;
-    PYLSQ_TRY(pylsq_reduce_householder(job, &source, &meat));
-    return pylsq_gemm(1, PYLSQ_PLAIN, dense_real(result->inverse_root, n, rank, n), PYLSQ_ADJOINT,
-                      meat.r, 0, dense_real(result->cov_root, n, rank, n));
+    return find_cov_root(job, &source, result);
 }
 
 /* With p_i a row's share in a coefficient's variance, and w_i the factor on its squared residual,
@@ -130,6 +136,11 @@ static void add_term(pylsq_variance_parts *parts, heaviest_row *top, double a, d
     top->next_a = a > top->next_a ? a : top->next_a;
     parts->rest.mean += a * (1 - h);
     parts->rest.half_variance += term_variance(a, h, a);
+}
+
+static pylsq_variance_part heaviest_part(heaviest_row top) {
+    return (pylsq_variance_part){top.a * (1 - top.h),
+                                 term_variance(top.a, top.h, fmin(top.a, top.next_a))};
 }
 
 static void scale_part(pylsq_variance_part *part, double factor) {
@@ -175,11 +186,8 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
             }
         }
     }
-    for (size_t j = 0; j < n; j++) {
-        const heaviest_row top = tops[j];
-        result->sandwich[j].heaviest = (pylsq_variance_part){
-            top.a * (1 - top.h), term_variance(top.a, top.h, fmin(top.a, top.next_a))};
-    }
+    for (size_t j = 0; j < n; j++)
+        result->sandwich[j].heaviest = heaviest_part(tops[j]);
     /* A row's share in the variance of its own fitted value is its leverage. */
     const double own = greatest * square_factor(s->type, greatest) * (1 - greatest);
     const double usual = (double)rank / (double)result->fit.nobs;
@@ -207,18 +215,13 @@ static void weigh_window(const scores *s, pylsq_result *result) {
     }
 }
 
-pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const double *root,
-                                 const pylsq_fit_options *options, pylsq_result *result) {
+static pylsq_status errors_by_rows(pylsq_job *job, scores s, const pylsq_fit_options *options,
+                                   pylsq_result *result) {
     const pylsq_fit *fit = &result->fit;
-    const size_t n = fit->n;
     const double nobs = (double)fit->nobs;
     double smooth = 0;
-    scores s = {.result = result, .type = options->cov_type};
-    PYLSQ_TRY(pylsq_whitened_design(job, rows, &root, &s.design));
     if (!(s.heavy = (unsigned char *)pylsq_take_zeros(job, ceil_div(s.design.m, sizeof(double)))))
         return PYLSQ_ERR_MEMORY;
-    for (size_t j = 0; j <= n; j++)
-        result->sandwich[j] = (pylsq_variance_parts){.rest.mean = 1};
     if (s.type == PYLSQ_COV_HAC) {
         const size_t usual = size_min((size_t)(4 * pow(nobs / 100, 2.0 / 9)), fit->nobs - 1);
         result->hac_lags = s.lags = options->fixed_lags ? options->hac_lags : usual;
@@ -226,17 +229,66 @@ pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows, const d
     }
     result->cov_scale =
         s.type == PYLSQ_COV_HC1 ? sqrt(nobs / fit->dof) : 1 / sqrt((double)s.lags + 1);
+    PYLSQ_TRY(fit->dof > 0 && fit->rank ? reduce_scores(job, &s, result) : PYLSQ_ERR_INDEFINITE);
+    if (memchr(s.heavy, DECISIVE, s.design.m))
+        PYLSQ_TRY(weigh_heavy_rows(job, &s, result));
+    weigh_window(&s, result);
+    return PYLSQ_OK;
+}
 
-    const pylsq_status status =
-        fit->dof > 0 && fit->rank ? find_cov_root(job, &s, result) : PYLSQ_ERR_INDEFINITE;
-    if (status == PYLSQ_ERR_INDEFINITE) {
+/* A cluster counts as one row, whose leverage is its share, as it is for the mean of a group. */
+static void weigh_clusters(pylsq_dense shares, double correction, pylsq_result *result) {
+    for (size_t j = 0; shares.data && j < shares.rows; j++) {
+        pylsq_variance_parts *parts = result->sandwich + j;
+        heaviest_row top = {0};
+        for (size_t g = 0; g < shares.cols; g++) {
+            const double share = fmin(*dense_at(shares, j, g), PYLSQ_FULL_LEVERAGE);
+            parts->rest.mean -= share;
+            add_term(parts, &top, share, share);
+        }
+        parts->heaviest = heaviest_part(top);
+        scale_part(&parts->heaviest, correction);
+        scale_part(&parts->rest, correction);
+    }
+}
+
+static pylsq_status errors_by_clusters(pylsq_job *job, const pylsq_design *design,
+                                       const pylsq_fit_options *options, pylsq_result *result) {
+    pylsq_fit *fit = &result->fit;
+    pylsq_cluster_sums sums;
+    PYLSQ_TRY(pylsq_sum_clusters(job, result, design, options, &sums));
+    if ((fit->clusters = sums.used) < 2)
+        return PYLSQ_ERR_ARGUMENT;
+    if (!(fit->dof > 0 && fit->rank))
+        return PYLSQ_ERR_INDEFINITE;
+    const double correction =
+        (double)sums.used / (double)(sums.used - 1) * (double)(fit->nobs - 1) / fit->dof;
+    result->cov_scale = sqrt(correction);
+    weigh_clusters(sums.squared_effects, correction, result);
+    const pylsq_design summed = {.rows.x =
+                                     pylsq_row_major(sums.scores.data, sums.scores.cols, fit->rank),
+                                 .m = sums.scores.cols,
+                                 .n = fit->rank};
+    const pylsq_source source = pylsq_design_source(&summed);
+    return find_cov_root(job, &source, result);
+}
+
+pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows,
+                                 const pylsq_fit_options *options, pylsq_result *result) {
+    const pylsq_fit *fit = &result->fit;
+    const size_t n = fit->n;
+    scores s = {.result = result, .type = options->cov_type};
+    PYLSQ_TRY(pylsq_whitened_design(job, rows, &s.design));
+    for (size_t j = 0; j <= n; j++)
+        result->sandwich[j] = (pylsq_variance_parts){.rest.mean = 1};
+    const pylsq_status status = s.type == PYLSQ_COV_CLUSTER
+                                    ? errors_by_clusters(job, &s.design, options, result)
+                                    : errors_by_rows(job, s, options, result);
+    if (status != PYLSQ_ERR_INDEFINITE) {
+        PYLSQ_TRY(status);
+    } else { /* the errors are undefined */
         memset(result->cov_root, 0, n * fit->rank * sizeof(double));
         result->cov_scale = NAN;
-    } else {
-        PYLSQ_TRY(status);
-        if (memchr(s.heavy, DECISIVE, s.design.m))
-            PYLSQ_TRY(weigh_heavy_rows(job, &s, result));
-        weigh_window(&s, result);
     }
     double *std_error = (double *)fit->std_error;
     pylsq_root_row_norms(result->cov_root, n, fit->rank, std_error);

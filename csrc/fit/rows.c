@@ -2,20 +2,19 @@
 #include "fit/rows.h"
 
 #include "describe/diagnostics.h"
-#include "reduce/covariance.h"
+#include "noise/noise.h"
 
 /* Matrices of the triangle's size that are alive at once, at worst. */
 static const size_t TRIANGLES_HELD = 6;
 
 static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_options options,
                         pylsq_request request, pylsq_result **result) {
-    double *root = request.covariance_root;
     PYLSQ_TRY(pylsq_check_shapes(rows));
     const size_t m = rows->x.rows, n = pylsq_rows_terms(rows);
     const bool robust = options.cov_type != PYLSQ_COV_CLASSICAL;
-    const bool correlated = rows->noise == PYLSQ_NOISE_COVARIANCE;
-    if (n == 0 || options.cov_type > PYLSQ_COV_HAC || (robust && request.restriction) ||
-        !pylsq_resolve_rcond(&options.rcond))
+    if (n == 0 || options.cov_type > PYLSQ_COV_CLUSTER ||
+        (options.cov_type == PYLSQ_COV_CLUSTER && !options.clusters) ||
+        (robust && request.restriction) || !pylsq_resolve_rcond(&options.rcond))
         return PYLSQ_ERR_ARGUMENT;
     if (!pylsq_can_hold(size_mul(size_mul(padded(size_min(m, n)), n), TRIANGLES_HELD)))
         return PYLSQ_ERR_MEMORY;
@@ -28,37 +27,30 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
         return PYLSQ_ERR_ARGUMENT;
     if (robust && !options.residuals && !(options.residuals = pylsq_take(job, m)))
         return PYLSQ_ERR_MEMORY;
-    if (correlated) {
-        if (!root && !(root = pylsq_take(job, size_mul(m, m))))
-            return PYLSQ_ERR_MEMORY;
-        PYLSQ_TRY(pylsq_covariance_factor(job, &design, root));
-        PYLSQ_TRY(pylsq_covariance_whiten(job, &design, root, &whitened));
-    }
-    pylsq_design *reduced = correlated ? &whitened : &design;
+    PYLSQ_TRY(pylsq_decorrelate(job, &design, &whitened));
 
     pylsq_factor factor;
     pylsq_estimate estimate;
-    PYLSQ_TRY(pylsq_reduce_and_solve(job, reduced, true, &factor, &estimate));
-    design.column_scale = reduced->column_scale;
-    const pylsq_residual_pass pass = {&design, correlated ? root : NULL, options.fitted,
-                                      options.residuals};
+    PYLSQ_TRY(pylsq_reduce_and_solve(job, &whitened, true, &factor, &estimate));
+    design.column_scale = whitened.column_scale;
+    const pylsq_residual_pass pass = {&design, options.fitted, options.residuals};
     const pylsq_problem problem = {
         .factor = &factor,
-        .from = {design.nobs, reduced->log_det, pylsq_rows_know_scale(rows), rows->intercept,
+        .from = {design.nobs, whitened.log_det, pylsq_rows_know_scale(rows), rows->intercept,
                  design.unit, design.column_scale,
-                 rows->x.dtype == PYLSQ_TWO_WORDS && !rows->basis_ && !correlated},
+                 rows->x.dtype == PYLSQ_TWO_WORDS && !rows->basis_ && !design.rows.correlation_},
         .rcond = options.rcond,
         .restriction = request.restriction,
         .findings = request.findings,
         .pass = &pass,
-        .whitened = reduced};
+        .whitened = &whitened};
     PYLSQ_TRY(pylsq_solve(job, &problem, &estimate));
     PYLSQ_TRY(pylsq_describe(&problem.from, &factor, &estimate, robust, result));
     if (!robust)
         return PYLSQ_OK;
-    pylsq_rows with_residuals = *rows;
+    pylsq_rows with_residuals = design.rows;
     with_residuals.y = pylsq_column_major(options.residuals, m, 1);
-    return pylsq_robust_errors(job, &with_residuals, root, &options, *result);
+    return pylsq_robust_errors(job, &with_residuals, &options, *result);
 }
 
 pylsq_status pylsq_fit_as_requested(const pylsq_rows *rows, const pylsq_fit_options *options,

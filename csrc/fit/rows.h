@@ -5,7 +5,6 @@
 #include "describe/result.h"
 
 typedef struct {
-    double *covariance_root; /* NULL, or m x m to receive the factor of a dense covariance */
     const pylsq_restriction *restriction; /* may be NULL, and findings with it */
     pylsq_findings *findings;
 } pylsq_request;
@@ -13,6 +12,15 @@ typedef struct {
 pylsq_status pylsq_fit_as_requested(const pylsq_rows *rows, const pylsq_fit_options *options,
                                     pylsq_request request, pylsq_monitor *monitor,
                                     pylsq_result **result);
+
+typedef struct {
+    double residual_norm; /* sqrt(chi2) */
+    double log_dets;      /* ln det V + ln det X'WX, less a constant */
+} pylsq_deviance;
+
+/* `first` is a fit of these rows with any correlation and no penalty. y holds its residuals. */
+pylsq_status pylsq_restricted_deviance(const pylsq_rows *rows, const pylsq_result *first,
+                                       pylsq_deviance *deviance, pylsq_monitor *monitor);
 
 /* 0 is the default; false if rcond is not in [0, 1). */
 static inline bool pylsq_resolve_rcond(double *rcond) {

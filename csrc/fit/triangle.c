@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "reduce/covariance.h"
+#include "noise/noise.h"
 #include "reduce/origin.h"
 #include "reduce/scan.h"
 
@@ -126,26 +126,18 @@ void pylsq_triangle_find_baseline(pylsq_triangle *triangle) {
     *dense_at(baseline, 1, 1) = pylsq_norm(dense_at(r, 1, last), last);
 }
 
-static pylsq_status whiten_correlated(pylsq_job *job, pylsq_design *design) {
-    const pylsq_design given = *design;
-    double *root = pylsq_take(job, size_mul(given.m, given.m));
-    PYLSQ_TRY(root ? pylsq_covariance_factor(job, &given, root) : PYLSQ_ERR_MEMORY);
-    return pylsq_covariance_whiten(job, &given, root, design);
-}
-
 pylsq_status pylsq_triangle_reduce(pylsq_job *job, const pylsq_rows *rows,
                                    pylsq_triangle *triangle) {
     *triangle = (pylsq_triangle){.n = pylsq_rows_terms(rows),
                                  .intercept = rows->intercept,
                                  .known_scale = pylsq_rows_know_scale(rows),
                                  .two_words = pylsq_rows_are_in_two_words(rows)};
-    pylsq_design given, design;
+    pylsq_design given, shifted, design;
     pylsq_factor factor;
     PYLSQ_TRY(pylsq_design_prepare(job, rows, &given));
-    PYLSQ_TRY(pylsq_design_about_origin(job, &given, &design));
-    triangle->origin = (double *)design.origin;
-    if (rows->noise == PYLSQ_NOISE_COVARIANCE)
-        PYLSQ_TRY(whiten_correlated(job, &design));
+    PYLSQ_TRY(pylsq_design_about_origin(job, &given, &shifted));
+    triangle->origin = (double *)shifted.origin;
+    PYLSQ_TRY(pylsq_decorrelate(job, &shifted, &design));
     const pylsq_source source = pylsq_design_source(&design);
     const pylsq_status status = pylsq_reduce_householder(job, &source, &factor);
     if (status == PYLSQ_ERR_RANGE)

@@ -102,15 +102,31 @@ static void subtract_origin(const pylsq_design *design, pylsq_span span, pylsq_b
     }
 }
 
-static pylsq_status load_whitened(const void *context, const pylsq_kernels *kernels,
-                                  pylsq_span span, pylsq_block block) {
-    const pylsq_design *design = context;
+const double *pylsq_design_load_scaled(const pylsq_design *design, const pylsq_kernels *kernels,
+                                       pylsq_span span, pylsq_block block) {
     pylsq_design_load_raw(design, kernels, span, block, NULL);
     if (design->origin)
         subtract_origin(design, span, block);
-    if (pylsq_design_load_noise(design, kernels, span, span.scratch))
-        kernels->whiten(block, span.scratch, design->varying == PYLSQ_NOISE_SIGMA);
+    double *noise = pylsq_design_load_noise(design, kernels, span, span.scratch);
+    if (noise)
+        kernels->whiten(block, noise, design->varying == PYLSQ_NOISE_SIGMA);
+    return noise;
+}
+
+pylsq_status pylsq_design_load(const pylsq_design *design, const pylsq_kernels *kernels,
+                               pylsq_span span, pylsq_block block, const double **noise) {
+    if (!design->load_correlated) {
+        *noise = pylsq_design_load_scaled(design, kernels, span, block);
+        return PYLSQ_OK;
+    }
+    PYLSQ_TRY(design->load_correlated(design, kernels, span, block));
+    *noise = pylsq_design_load_noise(design, kernels, span, span.scratch);
     return PYLSQ_OK;
+}
+
+static pylsq_status load_whitened(const void *context, const pylsq_kernels *kernels,
+                                  pylsq_span span, pylsq_block block) {
+    return pylsq_design_load(context, kernels, span, block, &(const double *){0});
 }
 
 pylsq_source pylsq_design_source(const pylsq_design *design) {

@@ -7,11 +7,11 @@
 #include "reduce/basis.h"
 #include "reduce/source.h"
 
-typedef struct {
+typedef struct pylsq_design {
     pylsq_rows rows;
     size_t m, n, nobs;
     /* What differs between rows: EQUAL for a constant sigma, and for a dense covariance, which
-     * covariance.h divides out beforehand. */
+     * noise/dense.c divides out beforehand. */
     pylsq_noise varying;
     /* Blocks leave out a common factor: a truly whitened row is `unit` times a loaded one. That
      * keeps them in range, and keeps a constant sigma from rounding them. */
@@ -20,6 +20,11 @@ typedef struct {
     double log_det;
     const double *column_scale; /* NULL, or the powers of two that columns are loaded with */
     const double *origin;       /* NULL, or what a source takes from each of [1 X y] */
+    /* The rest is set by a kind of correlated noise: see noise/noise.h. */
+    void *factored;
+    double correlation_loss; /* the greatest variance of a row over that of its innovation */
+    pylsq_status (*load_correlated)(const struct pylsq_design *, const pylsq_kernels *, pylsq_span,
+                                    pylsq_block);
 } pylsq_design;
 
 /* Checks shapes and noise values. x and y are checked as they are reduced. */
@@ -27,6 +32,15 @@ pylsq_status pylsq_design_prepare(pylsq_job *job, const pylsq_rows *rows, pylsq_
 
 /* Whitened rows, with zeros for those left out. */
 pylsq_source pylsq_design_source(const pylsq_design *design);
+
+/* A block of that source. span.scratch holds a column, to which *noise may point: as from
+ * pylsq_design_load_noise, it is zero where a row is left out. */
+pylsq_status pylsq_design_load(const pylsq_design *design, const pylsq_kernels *kernels,
+                               pylsq_span span, pylsq_block block, const double **noise);
+
+/* Likewise with each row's own noise divided out, but not any correlation. Returns that column. */
+const double *pylsq_design_load_scaled(const pylsq_design *design, const pylsq_kernels *kernels,
+                                       pylsq_span span, pylsq_block block);
 
 /* The rows as they are, whether used or not. low may take X's low words, if it has them. */
 void pylsq_design_load_raw(const pylsq_design *design, const pylsq_kernels *kernels,

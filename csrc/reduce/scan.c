@@ -71,7 +71,9 @@ static pylsq_status run_scan(pylsq_job *job, const pylsq_rows *rows, const pylsq
 }
 
 pylsq_status pylsq_design_scan(pylsq_job *job, pylsq_design *design) {
-    const pylsq_source source = pylsq_design_source(design);
+    pylsq_design uncorrelated = *design; /* in which a bad value stays in its own row */
+    uncorrelated.load_correlated = NULL;
+    const pylsq_source source = pylsq_design_source(&uncorrelated);
     double *sizes;
     PYLSQ_TRY(run_scan(job, &design->rows, &source, scan_block, &sizes));
     bool safe = true;

@@ -10,7 +10,6 @@
 #include <string.h>
 
 #include "dense/sums.h"
-#include "reduce/covariance.h"
 
 static const double ROUNDOFF = DBL_EPSILON / 2;
 static const double NORM_TOLERANCE = 2e-15;     /* on the coefficients as a whole */
@@ -105,8 +104,8 @@ static double contraction(const pylsq_residual_pass *pass, const pylsq_factor *f
                           const pylsq_estimate *e) {
     const double cond = e->inverse_norm;
     double rate = ROUNDOFF * cond + factor->gram_error * cond * cond;
-    if (pass && pass->covariance_root)
-        rate += ROUNDOFF * cond * pylsq_covariance_condition(pass->design, pass->covariance_root);
+    if (pass)
+        rate += ROUNDOFF * cond * pass->design->correlation_loss;
     return 8 * (double)e->n * rate;
 }
 
@@ -131,7 +130,8 @@ pylsq_status pylsq_refine_restated(pylsq_job *job, const pylsq_residual_pass *pa
     const double rate = contraction(pass, factor, e);
     double size = e->y_norm + balanced_norm(e), previous = INFINITY;
     const bool combined = restated || pass->design->rows.basis_;
-    bool extended = combined || pass->covariance_root || !double_is_enough(e, nobs, size) ||
+    bool extended = combined || pass->design->rows.correlation_ ||
+                    !double_is_enough(e, nobs, size) ||
                     pylsq_rows_are_in_two_words(&pass->design->rows);
 
     for (int count = 1;; count++) {

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "dense/sums.h"
-#include "reduce/covariance.h"
+#include "noise/noise.h"
 
 static const double EXACT_WITHIN = 1e-18;
 
@@ -16,6 +16,7 @@ static size_t lane_count(size_t n) {
 typedef struct {
     const pylsq_residual_pass *pass;
     pylsq_extended coef;
+    pylsq_extended r, u; /* with correlated noise: all the residuals, and V^-1 times those */
 } evaluation;
 
 static void deliver(const pylsq_design *design, pylsq_span span, const double *values,
@@ -103,8 +104,12 @@ static pylsq_status fold_residuals(pylsq_job *job, const evaluation *e,
                                                        pylsq_span),
                                    double **sums) {
     const pylsq_design *design = e->pass->design;
-    const size_t p = design->n + 1,
-                 block_rows = pylsq_block_rows(design->m, scratch_columns(design) - SPAN_VECTORS);
+    const pylsq_correlation *correlation = design->rows.correlation_;
+    const size_t p = design->n + 1;
+    const size_t block_rows =
+        correlation && correlation->kind->holds_all_rows
+            ? padded(design->m)
+            : pylsq_block_rows(design->m, scratch_columns(design) - SPAN_VECTORS);
     const pylsq_fold fold = {.rows = design->m,
                              .block_rows = block_rows,
                              .row_flops =
@@ -118,35 +123,60 @@ static pylsq_status fold_residuals(pylsq_job *job, const evaluation *e,
     return pylsq_fold_rows(job, &fold, sums);
 }
 
-/* W mixes all rows, so they are one block. */
-static pylsq_status sum_correlated(pylsq_job *job, const evaluation *e, double **result) {
-    const pylsq_design *design = e->pass->design;
-    const size_t m = design->m, n = design->n;
-    const pylsq_span all = {0, m, NULL,
-                            pylsq_take(job, pylsq_block_size(padded(m), scratch_columns(design)))};
-    const pylsq_extended u = {pylsq_take(job, m), pylsq_take(job, m)};
-    *result = pylsq_take_zeros(job, 2 * lane_count(n));
-    if (!all.scratch || !u.high || !u.low || !*result)
-        return PYLSQ_ERR_MEMORY;
-    const pylsq_extended sums = {*result, *result + lane_count(n)};
-    span_residuals found = find_residuals(e, job->kernels, all, (pylsq_upcoming){0});
-    PYLSQ_TRY(pylsq_covariance_solve(job, design, e->pass->covariance_root, found.r, u));
-    job->kernels->gradient(found.x, found.x_low, u, sums, (pylsq_upcoming){0});
-    const size_t last = n * PYLSQ_SUM_LANES;
-    job->kernels->gradient((pylsq_block){found.r.high, padded(m), 1, 0}, found.r.low, u,
-                           (pylsq_extended){sums.high + last, sums.low + last},
-                           (pylsq_upcoming){0});
+static pylsq_extended from_row(pylsq_extended vector, size_t row) {
+    return (pylsq_extended){vector.high + row, vector.low + row};
+}
+
+static pylsq_status keep_residuals(const void *context, const pylsq_kernels *kernels,
+                                   pylsq_span span) {
+    const evaluation *e = context;
+    const span_residuals found = find_residuals(e, kernels, span, (pylsq_upcoming){0});
+    memcpy(e->r.high + span.first, found.r.high, found.x.rows * sizeof(double));
+    memcpy(e->r.low + span.first, found.r.low, found.x.rows * sizeof(double));
     return PYLSQ_OK;
+}
+
+static pylsq_status add_weighted(const void *context, const pylsq_kernels *kernels,
+                                 pylsq_span span) {
+    const evaluation *e = context;
+    const pylsq_design *design = e->pass->design;
+    pylsq_block x = pylsq_block_at(span.scratch, span.count, design->n + 1);
+    double *spare = x.data + x.cols * x.ld;
+    double *low = pylsq_rows_have_low_words(&design->rows) ? spare + SPAN_VECTORS * x.ld : NULL;
+    pylsq_design_load_raw(design, kernels, span, x, low);
+    x.cols = design->n;
+    pylsq_clear_unused(design, pylsq_design_load_noise(design, kernels, span, spare), span.count, x,
+                       low);
+    const pylsq_extended sums = {span.partial, span.partial + lane_count(design->n)};
+    const pylsq_extended r = from_row(e->r, span.first), u = from_row(e->u, span.first);
+    kernels->gradient(x, low, u, sums, (pylsq_upcoming){0});
+    kernels->gradient((pylsq_block){r.high, x.rows, 1, 0}, r.low, u,
+                      from_row(sums, design->n * PYLSQ_SUM_LANES), (pylsq_upcoming){0});
+    return PYLSQ_OK;
+}
+
+/* V^-1 mixes the rows, so it comes between two passes. */
+static pylsq_status sum_correlated(pylsq_job *job, evaluation e, double **result) {
+    const pylsq_design *design = e.pass->design;
+    const size_t size = padded(design->m);
+    double *space = pylsq_take(job, size_mul(size, 4));
+    if (!space)
+        return PYLSQ_ERR_MEMORY;
+    e.r = (pylsq_extended){space, space + size};
+    e.u = from_row(e.r, 2 * size);
+    PYLSQ_TRY(fold_residuals(job, &e, keep_residuals, result));
+    PYLSQ_TRY(design->rows.correlation_->kind->solve(job, design, e.r, e.u));
+    return fold_residuals(job, &e, add_weighted, result);
 }
 
 pylsq_status pylsq_evaluate_residuals(pylsq_job *job, const pylsq_residual_pass *pass,
                                       pylsq_extended coef, pylsq_extended gradient, double *chi2) {
     const size_t n = pass->design->n;
     const pylsq_arena_mark mark = job->arena.top;
-    const evaluation e = {pass, coef};
+    const evaluation e = {.pass = pass, .coef = coef};
     double *result;
-    PYLSQ_TRY(pass->covariance_root ? sum_correlated(job, &e, &result)
-                                    : fold_residuals(job, &e, add_block, &result));
+    PYLSQ_TRY(pass->design->rows.correlation_ ? sum_correlated(job, e, &result)
+                                              : fold_residuals(job, &e, add_block, &result));
     const pylsq_extended sums = {result, result + lane_count(n)};
     for (size_t j = 0; j < n; j++) {
         const pylsq_sum total = pylsq_total_lanes(sums, j);
@@ -199,7 +229,7 @@ static pylsq_status count_misfits(const void *context, const pylsq_kernels *kern
 
 pylsq_status pylsq_fits_every_row(pylsq_job *job, const pylsq_design *design, pylsq_extended coef,
                                   bool *exact) {
-    const evaluation e = {&(pylsq_residual_pass){.design = design}, coef};
+    const evaluation e = {.pass = &(pylsq_residual_pass){.design = design}, .coef = coef};
     double *misfits;
     PYLSQ_TRY(fold_residuals(job, &e, count_misfits, &misfits));
     *exact = *misfits == 0;

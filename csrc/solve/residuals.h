@@ -8,8 +8,7 @@
 
 typedef struct {
     const pylsq_design *design;
-    const double *covariance_root; /* NULL unless the noise is a dense covariance */
-    double *fitted, *residuals;    /* NULL, or m values each, in the user's units */
+    double *fitted, *residuals; /* NULL, or m values each, in the user's units */
 } pylsq_residual_pass;
 
 /* gradient = X'W r and *chi2 = r'W r for r = y - X coef, in double-double if coef.low is set. */

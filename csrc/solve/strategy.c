@@ -35,7 +35,8 @@ static pylsq_status try_gram(pylsq_job *job, const pylsq_source *source, bool ex
  * that is outright singular says nothing: it may have missed a rare dummy. */
 static bool sample_rules_out_plain(pylsq_job *job, const pylsq_design *design) {
     const size_t step = design->m / SAMPLE_ROWS | 1;
-    if (step < MIN_SAMPLE_STEP || design->n > SAMPLE_UP_TO || design->rows.skip)
+    if (step < MIN_SAMPLE_STEP || design->n > SAMPLE_UP_TO || design->rows.skip ||
+        design->load_correlated)
         return false;
     pylsq_design sample = *design;
     sample.m = design->m / step;
@@ -59,7 +60,7 @@ static bool sample_rules_out_plain(pylsq_job *job, const pylsq_design *design) {
 static pylsq_status find_shifted(pylsq_job *job, const pylsq_design *design,
                                  pylsq_design *shifted) {
     shifted->origin = NULL;
-    if (design->rows.basis_ || design->column_scale)
+    if (design->rows.basis_ || design->column_scale || design->load_correlated)
         return PYLSQ_OK;
     PYLSQ_TRY(pylsq_design_about_origin(job, design, shifted));
     if (shifted->origin && pylsq_norm(shifted->origin, shifted->n) == 0)

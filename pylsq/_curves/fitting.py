@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve, warn_of_doubts
 from pylsq._inputs import abscissa, options
+from pylsq._inputs.given import Given
 from pylsq._inputs.labels import UNNAMED, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows, rows_in_use
@@ -29,6 +30,7 @@ from pylsq._model.basis import (
     unknowns_of,
     with_origin,
 )
+from pylsq._model.correlation import Autoregressive, Exponential
 from pylsq._model.families import Powers, check_underflow
 from pylsq._model.penalties import Penalty
 from pylsq._model.request import Constraints
@@ -76,11 +78,12 @@ class Curve:
         observed: Observed,
         origin: np.datetime64 | None = None,
         unit: Unit | None = UNKNOWN,
+        beside: Sequence[Given] = (),
     ) -> None:
         """With the origin of an earlier fit on dates comes its unit."""
         given, self.origin = abscissa.read_x(x, origin, True, UNKNOWN if origin is None else unit)
         abscissa.check_vector(given)
-        rows, labels = read_rows(given, observed, of_curve=True)
+        rows, labels = read_rows(given, observed, of_curve=True, beside=beside)
         rows.drop_missing()
         self.data = Data.of_rows(rows)
         self.x = rows.x
@@ -104,9 +107,13 @@ class Curve:
                     inputs(basis, points, None, order, high - low or 1.0), order, True
                 )
 
-            solution, restricted = solve(rows, len(basis), False, method, working, tabulate)
+            solution, restricted, correlated = solve(
+                rows, len(basis), False, method, working, tabulate
+            )
             shown = solution if working.stand_in is None else solution.in_powers(working, 0)
-            return FitRecord(solution, shown, labels, {}, working, self.x, basis, restricted)
+            return FitRecord(
+                solution, shown, labels, {}, working, self.x, basis, restricted, correlated
+            )
 
         for family in families_of(basis):
             if isinstance(family.basis, Powers):
@@ -145,11 +152,13 @@ def fit_poly(
     sigma: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     y_cov: ArrayLike | None = None,
+    correlation: Autoregressive | Exponential | None = None,
     rescale: bool = False,
     penalty: Penalty | None = None,
     constraints: Constraints | None = None,
     cov_type: CovType = "classical",
     hac_lags: int | None = None,
+    clusters: ArrayLike | None = None,
     missing: Literal["raise", "drop"] = "raise",
     names: Iterable[str] | None = None,
     rcond: float | None = None,
@@ -166,7 +175,9 @@ def fit_poly(
     y : array_like, shape (m,)
     terms : int or sequence of float
         A degree, whose coefficients ascend from the constant; or any real exponents.
-    sigma, weights, y_cov, rescale, penalty, constraints, cov_type, hac_lags, missing, names, rcond
+    sigma, weights, y_cov, correlation, rescale, cov_type, hac_lags, clusters
+        As for `fit`.
+    penalty, constraints, missing, names, rcond
         As for `fit`. The constraints may also be a list of `Through` and `Slope`.
 
     Returns
@@ -186,6 +197,7 @@ def fit_poly(
     if (
         (y_cov is None and penalty is None and constraints is None)
         and (hac_lags is None and names is None and rcond is None)
+        and (correlation is None and clusters is None)
         and rescale is False
         and cov_type == "classical"
         and missing == "raise"
@@ -195,8 +207,8 @@ def fit_poly(
         hold(result := blank(CurveFit), (solution, shown, UNNAMED, {}, working, kept))
         return result
     basis = powers_of(terms)
-    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
-    curve = Curve(x, Observed(y, sigma, weights, y_cov, rescale, missing))
+    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
+    curve = Curve(x, Observed(y, sigma, weights, y_cov, rescale, missing), beside=method.per_row)
     return warn_of_doubts(CurveFit(curve.fit(basis, method, names)))
 
 
@@ -209,11 +221,13 @@ def fit_curve(
     sigma: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     y_cov: ArrayLike | None = None,
+    correlation: Autoregressive | Exponential | None = None,
     rescale: bool = False,
     penalty: Penalty | None = None,
     constraints: Constraints | None = None,
     cov_type: CovType = "classical",
     hac_lags: int | None = None,
+    clusters: ArrayLike | None = None,
     missing: Literal["raise", "drop"] = "raise",
     names: Iterable[str] | None = None,
     rcond: float | None = None,
@@ -227,7 +241,9 @@ def fit_curve(
     y : array_like, shape (m,)
     basis : pylsq.basis.Basis
         One of `pylsq.basis`, or a sum of them.
-    sigma, weights, y_cov, rescale, penalty, constraints, cov_type, hac_lags, missing, names, rcond
+    sigma, weights, y_cov, correlation, rescale, cov_type, hac_lags, clusters
+        As for `fit`.
+    penalty, constraints, missing, names, rcond
         As for `fit`. The constraints may also be a list of `Through` and `Slope`.
 
     Returns
@@ -247,8 +263,12 @@ def fit_curve(
             f"basis must be one of pylsq.basis, not {basis!r:.60}; fit_poly takes a degree or "
             "exponents, and pylsq.basis.Functions takes functions"
         )
-    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
+    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
     curve = Curve(
-        x, Observed(y, sigma, weights, y_cov, rescale, missing), basis.origin, unit_of(basis)
+        x,
+        Observed(y, sigma, weights, y_cov, rescale, missing),
+        basis.origin,
+        unit_of(basis),
+        method.per_row,
     )
     return warn_of_doubts(CurveFit(curve.fit(basis, method, names)))

@@ -100,7 +100,9 @@ class _Candidates:
             raise TypeError(f"a selection does not take the option {name!r}")
         self._method = Method.checked(**{k: v for k, v in given.items() if k in Method._fields})
         self._curve = Curve(
-            x, Observed(y, **{k: v for k, v in given.items() if k in Observed._fields})
+            x,
+            Observed(y, **{k: v for k, v in given.items() if k in Observed._fields}),
+            beside=self._method.per_row,
         )
         self.rows: list[tuple[Any, ...]] = []
 

@@ -66,6 +66,7 @@ cdef extern from "pylsq/fit.h" nogil:
         bint rescale
         const unsigned char *skip
         const pylsq_basis *basis_
+        const void *correlation_
     pylsq_matrix pylsq_row_major(const double *, size_t, size_t)
     ctypedef enum pylsq_input:
         PYLSQ_INPUT_X
@@ -83,6 +84,7 @@ cdef extern from "pylsq/fit.h" nogil:
 
     ctypedef enum pylsq_cov_type:
         PYLSQ_COV_CLASSICAL
+        PYLSQ_COV_CLUSTER
     ctypedef struct pylsq_fit_options:
         double rcond
         pylsq_cov_type cov_type
@@ -90,8 +92,10 @@ cdef extern from "pylsq/fit.h" nogil:
         size_t hac_lags
         double *fitted
         double *residuals
+        const size_t *clusters
+        size_t cluster_count
     ctypedef struct pylsq_fit:
-        size_t n, nobs, rank
+        size_t n, nobs, rank, clusters
         double dof, chi2, scale, log_det
         bint known_scale, converged, imprecise
         const double *coef
@@ -216,22 +220,40 @@ cdef extern from "describe/diagnostics.h" nogil:
         double *studentized
         double *cooks_distance
     pylsq_status pylsq_find_influence(
-        const pylsq_result *, const pylsq_rows *, const double *, pylsq_influence, pylsq_monitor *)
+        const pylsq_result *, const pylsq_rows *, pylsq_influence, pylsq_monitor *)
     pylsq_status pylsq_find_foreign_row(
         const pylsq_result *, const pylsq_rows *, const double *, size_t *)
     ctypedef struct pylsq_agreement:
         double y_norm, spread_norm, pearson
     pylsq_status pylsq_find_agreement(
-        const pylsq_rows *, const double *, pylsq_agreement *, pylsq_monitor *)
+        const pylsq_rows *, pylsq_agreement *, pylsq_monitor *)
 
 cdef extern from "fit/rows.h" nogil:
     ctypedef struct pylsq_request:
-        double *covariance_root
         const pylsq_restriction *restriction
         pylsq_findings *findings
     pylsq_status pylsq_fit_as_requested(
         const pylsq_rows *, const pylsq_fit_options *, pylsq_request, pylsq_monitor *,
         pylsq_result **)
+    ctypedef struct pylsq_deviance:
+        double residual_norm, log_dets
+    pylsq_status pylsq_restricted_deviance(
+        const pylsq_rows *, const pylsq_result *, pylsq_deviance *, pylsq_monitor *)
+
+cdef extern from "noise/noise.h" nogil:
+    ctypedef struct pylsq_noise_kind:
+        pass
+    ctypedef struct pylsq_correlation:
+        const pylsq_noise_kind *kind
+        const double *parameters
+        size_t count
+        const double *times
+        const size_t *order
+        double *cholesky
+        bint is_factored
+    const pylsq_noise_kind pylsq_dense_noise, pylsq_autoregressive_noise, pylsq_exponential_noise
+    enum: PYLSQ_MAX_AUTOREGRESSIVE_ORDER
+    pylsq_status pylsq_whiten_vector(const pylsq_rows *, double *, pylsq_monitor *)
 
 cdef extern from "solve/lstsq.h" nogil:
     ctypedef struct pylsq_stack:

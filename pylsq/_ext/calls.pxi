@@ -84,6 +84,11 @@ cdef object exception_for(
     if not PYLSQ_ERR_NAN <= status <= PYLSQ_ERR_INDEFINITE:
         return ValueError(message)
 
+    if status == PYLSQ_ERR_INDEFINITE and rows.noise != PYLSQ_NOISE_COVARIANCE:
+        first, second = sorted((fault.row, fault.column))
+        return ValueError(
+            f"times[{first}] and times[{second}] are equal, so those rows would have the same noise; "
+            "average them, or leave one out")
     element = name_element(fault, rows, of_curve)
     if status == PYLSQ_ERR_NAN:
         hint = "" if element.startswith("y_cov") else '; missing="drop" leaves out such rows'

@@ -101,7 +101,16 @@ class Result:
         root: _Floats | None = None,
     ) -> tuple[_Floats, _Floats]: ...
 
+MAX_AUTOREGRESSIVE_ORDER: int
+
+class Correlation:
+    def __init__(
+        self, parameters: _Floats, times: _Floats | None = None, order: _Indexes | None = None
+    ) -> None: ...
+
 class Solution(Result):
+    noise_correlation: Correlation | None
+    clusters: int
     has_rows: bool
     cov_type: str
     sandwich: _Floats | None
@@ -112,7 +121,10 @@ class Solution(Result):
     fitted: _Floats
     residuals: _Floats
     def recall_noise(self, keyword: str | None, common: float | None) -> None: ...
-    def decorrelate(self, values: _Floats) -> _Floats: ...
+    def whiten(self, values: _Floats) -> _Floats: ...
+    def restricted_deviance(
+        self, fitted: Rows, basis: Basis | None, correlation: Correlation
+    ) -> tuple[float, float]: ...
     def influence(
         self, x: _Readable, basis: Basis | None = None
     ) -> tuple[_Floats, _Floats, _Floats]: ...
@@ -131,11 +143,13 @@ def fit(
     hac_lags: int | None,
     restriction: Restriction | None = None,
     basis: Basis | None = None,
+    correlation: Correlation | None = None,
+    clusters: _Indexes | None = None,
 ) -> Solution: ...
 def export_result(source: Result) -> dict[str, Any]: ...
 def restore_result(state: dict[str, Any]) -> Result: ...
 def export(solution: Solution) -> dict[str, Any]: ...
-def restore(state: dict[str, Any]) -> Solution: ...
+def restore(state: dict[str, Any], correlation: Correlation | None = None) -> Solution: ...
 
 class Triangle:
     nobs: int

@@ -106,9 +106,9 @@ cdef class Restriction:
 
 cdef pylsq_request request_for(Restriction restriction, size_t n, size_t rows) except *:
     if restriction is None:
-        return pylsq_request(NULL, NULL, NULL)
+        return pylsq_request(NULL, NULL)
     restriction.prepare(n, rows)
-    return pylsq_request(NULL, &restriction.given, &restriction.found)
+    return pylsq_request(&restriction.given, &restriction.found)
 
 
 def are_worth_refining(size, residual_norm, scale, spread, bint known_scale):

@@ -1,6 +1,6 @@
 # A C result: the coefficients, and all that follows from the triangle alone.
 
-COV_TYPES = ("classical", "HC0", "HC1", "HC2", "HC3", "HAC")  # in the order of pylsq_cov_type
+COV_TYPES = ("classical", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster")  # in the order of pylsq_cov_type
 
 
 cdef class Result:
@@ -73,6 +73,10 @@ cdef class Result:
     @property
     def intercept(self):
         return self.result.intercept
+
+    @property
+    def clusters(self):
+        return self.result.fit.clusters
 
     @property
     def hac_lags(self):

@@ -8,6 +8,7 @@ cdef class Solution(Result):
     cdef pylsq_noise noise
     cdef cnp.ndarray noise_values  # weights, sigma, or the factor of y_cov
     cdef pylsq_cov_type cov_code
+    cdef readonly Correlation noise_correlation
 
     cdef pylsq_status attempt(
         self, const pylsq_rows *rows, pylsq_fit_options *options, pylsq_request request, Call *call
@@ -24,7 +25,7 @@ cdef class Solution(Result):
         self.m = rows.x.rows
         if self.outputs is None:
             self.outputs = new_matrix(2, self.m)
-        return end_call(&call, self.attempt(rows, &options, pylsq_request(NULL, NULL, NULL), &call), rows)
+        return end_call(&call, self.attempt(rows, &options, pylsq_request(NULL, NULL), &call), rows)
 
     cdef bint take_noise(self, pylsq_rows *rows, sigma, weights) except -1:
         """A private copy; False unless there is at most one, and it needs no more checks."""
@@ -51,19 +52,18 @@ cdef class Solution(Result):
                 "use pylsq.fit on rows in memory, or predict")
         return doubles(self.outputs) + index * self.m
 
-    cdef const double *recall_rows(self, pylsq_rows *rows) except? NULL:
-        """All but x, with the residuals as y. Returns the factor of y_cov, if any."""
+    cdef int recall_rows(self, pylsq_rows *rows) except -1:
+        """All but x, with the residuals as y."""
         memset(rows, 0, sizeof(pylsq_rows))
         rows.y = view_of(self.residuals)
         rows.intercept = self.result.intercept
         rows.skip = <unsigned char *>doubles(self.skip)
         rows.noise = self.noise
-        if self.noise == PYLSQ_NOISE_EQUAL:
-            return NULL
-        if self.noise_values is None:
-            raise ValueError("this needs y_cov, which a copied or pickled fit leaves out; fit again")
-        rows.noise_values = view_of(self.noise_values)
-        return doubles(self.noise_values) if self.noise == PYLSQ_NOISE_COVARIANCE else NULL
+        if self.noise != PYLSQ_NOISE_EQUAL:
+            if self.noise_values is None:
+                raise ValueError("this needs y_cov, which a copied or pickled fit leaves out; fit again")
+            rows.noise_values = view_of(self.noise_values)
+        return 0 if self.noise_correlation is None else self.noise_correlation.attach(rows)
 
     def recall_noise(self, keyword, common):
         """For a fit without rows that no one else holds yet: the one sigma or weight, if any."""
@@ -113,25 +113,38 @@ cdef class Solution(Result):
     def residuals(self):
         return frozen_view(self.row_values(1), self.m, self)
 
-    def decorrelate(self, values):
-        """L^-1 values, for finite values with zeros in the rows left out."""
-        cdef pylsq_rows rows
-        cdef const double *root = self.recall_rows(&rows)
-        cdef cnp.ndarray copy = checked(values, (self.m,)).copy()
+    def whiten(self, values):
+        """L^-1 values, where LL' is the covariance at unit scale; zero in the rows left out."""
         cdef Call call
-        begin_call(&call, 0)
-        if root:
-            end_call(&call, pylsq_trsm(
-                PYLSQ_LEFT, PYLSQ_ADJOINT, dense_real(root, self.m, self.m, self.m),
-                dense_real(doubles(copy), self.m, 1, self.m)))
-        return copy
+        cdef pylsq_rows rows
+        cdef cnp.ndarray given = checked(values, (self.m,)), whitened = new_vector(self.m)
+        cdef double *target = doubles(whitened)
+        self.recall_rows(&rows)
+        rows.x = rows.y = view_of(given)
+        rows.x.cols = rows.intercept = 0
+        end_call(&call, pylsq_whiten_vector(&rows, target, begin_call(&call, work_of(&rows))), &rows)
+        return whitened
+
+    def restricted_deviance(self, Rows fitted not None, Basis basis, Correlation correlation not None):
+        """sqrt(chi2) and the log determinants, for these same rows with another correlation."""
+        cdef Call call
+        cdef pylsq_rows rows
+        cdef pylsq_basis attached
+        cdef pylsq_deviance found
+        self.recall_rows(&rows)
+        rows.x = fitted.rows.x
+        correlation.attach(&rows)
+        if basis is not None:
+            basis.attach(&rows, &attached, 0)
+        end_call(&call, pylsq_restricted_deviance(&rows, self.result, &found, fitted.begin(&call)), &rows)
+        return found.residual_norm, found.log_dets
 
     def influence(self, x, Basis basis=None):
         cdef Call call
         cdef size_t foreign_row = self.m
         cdef pylsq_rows rows
         cdef pylsq_basis attached
-        cdef const double *root = self.recall_rows(&rows)
+        self.recall_rows(&rows)
         rows.x = view_of(x)
         arrays = new_vector(self.m), new_vector(self.m), new_vector(self.m)
         cdef pylsq_influence out = pylsq_influence(
@@ -145,17 +158,17 @@ cdef class Solution(Result):
         if foreign_row < self.m:
             raise ValueError(f"X is not the design that was fitted: row {foreign_row} differs")
         end_call(&call, pylsq_find_influence(
-            self.result, &rows, root, out, begin_call(&call, work_of(&rows))), &rows)
+            self.result, &rows, out, begin_call(&call, work_of(&rows))), &rows)
         return arrays
 
     def agreement(self):
         cdef Call call
         cdef pylsq_rows rows
         cdef pylsq_agreement out
-        cdef const double *root = self.recall_rows(&rows)
+        self.recall_rows(&rows)
         rows.x = view_of(self.fitted)
         end_call(&call, pylsq_find_agreement(
-            &rows, root, &out, begin_call(&call, work_of(&rows))), &rows)
+            &rows, &out, begin_call(&call, work_of(&rows))), &rows)
         return out.y_norm, out.spread_norm, out.pearson
 
 
@@ -220,7 +233,8 @@ def fit_degree_plain(x, y, degree, sigma, weights):
 
 
 def fit(Rows rows not None, double rcond, cov_type, hac_lags, Restriction restriction=None,
-        Basis basis=None):
+        Basis basis=None, Correlation correlation=None, cnp.ndarray clusters=None):
+    """`clusters` numbers them from zero."""
     cdef Call call
     cdef pylsq_basis attached
     cdef pylsq_rows read = rows.rows
@@ -232,6 +246,9 @@ def fit(Rows rows not None, double rcond, cov_type, hac_lags, Restriction restri
     options.cov_type = <pylsq_cov_type><int>COV_TYPES.index(cov_type)
     options.fixed_lags = hac_lags is not None
     options.hac_lags = hac_lags or 0
+    if clusters is not None:
+        options.clusters = <const size_t *>indexes_of(clusters, read.x.rows)
+        options.cluster_count = max(clusters.max(), 0) + 1
 
     cdef pylsq_request request = request_for(restriction, pylsq_rows_terms(&read), read.x.rows)
     cdef Solution solution = Solution.__new__(Solution)
@@ -242,13 +259,19 @@ def fit(Rows rows not None, double rcond, cov_type, hac_lags, Restriction restri
     solution.outputs = new_matrix(2, solution.m)
     if read.noise == PYLSQ_NOISE_COVARIANCE:
         solution.noise_values = new_matrix(solution.m, solution.m)
-        request.covariance_root = doubles(solution.noise_values)
+        correlation = dense_correlation(solution.noise_values)
+    if correlation is not None:
+        correlation.attach(&read)
 
     cdef pylsq_status status = solution.attempt(&read, &options, request, &call)
     if status == PYLSQ_ERR_NAN and rows.drop_missing():
         read.skip = rows.rows.skip
         status = solution.attempt(&read, &options, request, &call)
-    solution.skip = rows.skip
+    solution.skip, solution.noise_correlation = rows.skip, correlation
+    if correlation is not None:
+        correlation.given.is_factored = True
+    if status == PYLSQ_ERR_ARGUMENT and clusters is not None:
+        raise ValueError("the rows used lie in a single cluster, but clustered errors need two or more")
     if status == PYLSQ_ERR_ARGUMENT and options.fixed_lags:
         raise ValueError(f"hac_lags is {options.hac_lags}, but must be below the rows used")
     if status == PYLSQ_ERR_ARGUMENT and restriction is not None:

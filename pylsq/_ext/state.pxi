@@ -118,6 +118,7 @@ def export(Solution solution not None):
     state = export_result(solution)
     state.update(
         cov_type=solution.cov_type,
+        clusters=solution.clusters,
         sandwich=solution.sandwich,
         unfitted=solution.unfitted,
         imprecise=solution.imprecise,
@@ -130,10 +131,14 @@ def export(Solution solution not None):
     return state
 
 
-def restore(dict state not None):
+def restore(dict state not None, Correlation correlation=None):
     cdef Solution solution = restore_result(state, Solution.__new__(Solution))
     solution.cov_code = <pylsq_cov_type><int>COV_TYPES.index(state["cov_type"])
     solution.noise = <pylsq_noise><int>NOISE_KEYWORDS.index(state["noise_keyword"])
+    solution.noise_correlation = correlation
+    solution.result.fit.clusters = state["clusters"]
+    if (solution.cov_code == PYLSQ_COV_CLUSTER) != (solution.clusters > 1):
+        raise ValueError(f"{solution.cov_type} errors do not go with {solution.clusters} clusters")
     solution.result.fit.imprecise = state["imprecise"]
     unknown = [[part] * (solution.n + 1) for part in (0.0, 0.0, 1.0, 0.0)]  # as if no row weighed much
     sandwich = unknown if state["sandwich"] is None else state["sandwich"]

@@ -13,6 +13,7 @@ from pylsq._inputs import options
 from pylsq._inputs.labels import UNNAMED, Labels, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows
+from pylsq._model.correlation import Autoregressive, Exponential
 from pylsq._model.penalties import Penalty
 from pylsq._public import public
 from pylsq._results.fit import Fit, blank, hold
@@ -28,11 +29,13 @@ def fit(
     sigma: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     y_cov: ArrayLike | None = None,
+    correlation: Autoregressive | Exponential | None = None,
     rescale: bool = False,
     penalty: Penalty | None = None,
     constraints: tuple[ArrayLike, ArrayLike] | None = None,
     cov_type: CovType = "classical",
     hac_lags: int | None = None,
+    clusters: ArrayLike | None = None,
     missing: Literal["raise", "drop"] = "raise",
     names: Iterable[str] | None = None,
     rcond: float | None = None,
@@ -54,17 +57,22 @@ def fit(
     y_cov : array_like of shape (m, m), optional
         The known covariance of y. Give at most one of `sigma`, `weights` and `y_cov`; with none,
         the noise is equal in all rows and is estimated.
+    correlation : Autoregressive or Exponential, optional
+        Of the noise between rows, whose size still comes from `sigma`, `weights` or the residuals.
     rescale : bool
         Take `sigma` or `y_cov` as known only up to a factor, and estimate that.
     penalty : Tikhonov or TruncatedSVD, optional
         Regularisation, which lowers the variance at the price of a bias.
     constraints : (C, d), optional
         Make ``C @ coef == d`` hold. C has a column for each coefficient, the intercept included.
-    cov_type : {"classical", "HC0", "HC1", "HC2", "HC3", "HAC"}
+    cov_type : {"classical", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster"}
         The HC errors allow for unequal noise that was not stated; HAC also for correlation between
-        neighbouring rows. Neither goes with a penalty or constraints.
+        neighbouring rows, and "cluster" for any within a cluster. None goes with a penalty or
+        constraints.
     hac_lags : int, optional
         Lags of the Bartlett window; by default ``floor(4 * (nobs / 100) ** (2 / 9))``.
+    clusters : array_like of shape (m,), optional
+        A label for each row, with ``cov_type="cluster"``.
     missing : {"raise", "drop"}
         What to do with rows that have a NaN. Masked rows are always dropped.
     names : list of str, optional
@@ -90,7 +98,7 @@ def fit(
         If the data, the penalty and the constraints leave coefficients undetermined. The result is
         then the solution of least norm.
     UserWarning
-        If a rule chose the penalty's strength at an end of the range that it searched.
+        If a penalty's strength or a correlation was found at an end of the range searched.
 
     Examples
     --------
@@ -105,6 +113,7 @@ def fit(
     if (
         (y_cov is None and penalty is None and constraints is None)
         and (hac_lags is None and rcond is None)
+        and (correlation is None and clusters is None)
         and rescale is False
         and cov_type == "classical"
         and missing == "raise"
@@ -117,11 +126,12 @@ def fit(
         return result if solution.trustworthy else warn_of_doubts(result)
 
     intercept = options.flag(intercept, "intercept")
-    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond)
+    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
     observed = Observed(y, sigma, weights, y_cov, rescale, missing)
-    rows, labels = read_rows(X, observed, intercept, names)
+    rows, labels = read_rows(X, observed, intercept, names, beside=method.per_row)
     n = rows.x.shape[1] + intercept
     if method.needs_matching:
         method = method.matched(labels.unknowns(n, intercept), intercept)
-    solution, restricted = solve(rows, n, intercept, method)
-    return warn_of_doubts(Fit(FitRecord.of(solution, labels, restricted=restricted)))
+    solution, restricted, correlated = solve(rows, n, intercept, method)
+    record = FitRecord.of(solution, labels, restricted=restricted, correlated=correlated)
+    return warn_of_doubts(Fit(record))

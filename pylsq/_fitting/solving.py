@@ -6,8 +6,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from pylsq._errors import warn
 from pylsq._ext import core
+from pylsq._fitting.reml import estimate_correlation
 from pylsq._inputs import options
+from pylsq._inputs.given import Given
+from pylsq._inputs.groups import read_clusters
 from pylsq._inputs.labels import Unknowns
+from pylsq._model.correlation import Correlated, Correlation, process_of
 from pylsq._model.matching import matched_constraints, matched_penalty
 from pylsq._model.penalties import labelled_arguments
 from pylsq._model.request import Request, Tabulate
@@ -18,13 +22,15 @@ _AnyFit = TypeVar("_AnyFit", bound=Fit)
 
 
 class Method(NamedTuple):
-    """The options that are not about the rows."""
+    """The options other than y and the size of its noise."""
 
     penalty: Any = None
     constraints: Any = None
     cov_type: str = "classical"
     hac_lags: int | None = None
     rcond: float = 0.0
+    correlation: Correlation | None = None
+    clusters: Given | None = None
 
     @classmethod
     def checked(
@@ -34,6 +40,8 @@ class Method(NamedTuple):
         cov_type: object = "classical",
         hac_lags: object = None,
         rcond: object = None,
+        correlation: object = None,
+        clusters: object = None,
     ) -> Method:
         kind = options.choice(cov_type, "cov_type", core.COV_TYPES)
         if kind != "HAC" and hac_lags is not None:
@@ -41,7 +49,23 @@ class Method(NamedTuple):
         if kind != "classical" and not (penalty is None and constraints is None):
             raise ValueError(f"{kind} errors are not available with a penalty or constraints")
         lags = None if hac_lags is None else options.whole_number(hac_lags, "hac_lags", least=0)
-        return cls(penalty, constraints, kind, lags, options.rank_cutoff(rcond))
+        if kind == "cluster" and clusters is None:
+            raise ValueError('cov_type="cluster" needs clusters, a label for each row')
+        if kind != "cluster" and clusters is not None:
+            raise ValueError(f'clusters needs cov_type="cluster", not {cov_type!r}')
+        if correlation is not None and not isinstance(correlation, Correlation):
+            raise TypeError(
+                "correlation must be a pylsq.Autoregressive or a pylsq.Exponential, not "
+                f"{correlation!r:.60}; for a matrix, pass y_cov"
+            )
+        codes = None if clusters is None else read_clusters(clusters)
+        return cls(penalty, constraints, kind, lags, options.rank_cutoff(rcond), correlation, codes)
+
+    @property
+    def per_row(self) -> list[Given]:
+        """What is to be read beside X and y."""
+        times = None if self.correlation is None else process_of(self.correlation).per_row
+        return [given for given in (times, self.clusters) if given is not None]
 
     @property
     def needs_matching(self) -> bool:
@@ -56,6 +80,12 @@ class Method(NamedTuple):
         )
 
 
+class Solved(NamedTuple):
+    solution: core.Solution
+    restricted: Restricted | None = None
+    correlated: Correlated | None = None
+
+
 def solve(
     rows: core.Rows,
     n: int,
@@ -63,12 +93,30 @@ def solve(
     method: Method,
     basis: core.Basis | None = None,
     tabulate: Tabulate | None = None,
-) -> tuple[core.Solution, Restricted | None]:
-    penalty, constraints, cov_type, hac_lags, rcond = method
-    if penalty is None and constraints is None:
-        return core.fit(rows, rcond, cov_type, hac_lags, None, basis), None
-    request = Request(penalty, constraints, n, intercept, rows.known_scale, tabulate)
-    return request.run(lambda asked: core.fit(rows, rcond, cov_type, hac_lags, asked, basis))
+) -> Solved:
+    def run(own: Method, correlation: core.Correlation | None) -> Solved:
+        penalty, constraints, cov_type, hac_lags, rcond, _, clusters = own
+        codes = None if clusters is None else clusters.values
+
+        def within(asked: core.Restriction | None) -> core.Solution:
+            return core.fit(rows, rcond, cov_type, hac_lags, asked, basis, correlation, codes)
+
+        if penalty is None and constraints is None:
+            return Solved(within(None))
+        request = Request(penalty, constraints, n, intercept, rows.known_scale, tabulate)
+        return Solved(*request.run(within))
+
+    if method.correlation is None:
+        return run(method, None)
+    if rows.noise_keyword == "y_cov":
+        raise ValueError("y_cov holds the correlation already; with correlation, pass sigma")
+    found = Correlated(method.correlation)
+    if process_of(method.correlation).unknowns:
+        independent = Method(constraints=method.constraints, rcond=method.rcond)
+        found = estimate_correlation(
+            method.correlation, run(independent, None).solution, rows, basis
+        )
+    return run(method, process_of(found.correlation).native())._replace(correlated=found)
 
 
 def warn_of_doubts(fit: _AnyFit) -> _AnyFit:
@@ -82,4 +130,8 @@ def warn_of_doubts(fit: _AnyFit) -> _AnyFit:
         from pylsq._views.doubts.restriction import end_doubt
 
         warn(end_doubt(record.restricted).message)
+    if record.correlated is not None and record.correlated.end:
+        from pylsq._views.doubts.coverage import range_doubt
+
+        warn(range_doubt(record.correlated).message)
     return fit

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylsq._errors import warn
+from pylsq._inputs import arrays, options
 from pylsq._inputs.containers import Table
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given, Readable
@@ -82,6 +83,33 @@ def read_span(value: object, name: str) -> Given:
     if span.values.dtype.kind == "M" or span.ndim or isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be a number, not {value!r:.60}")
     return span._replace(values=in_days(span.values)) if span.values.dtype.kind == "m" else span
+
+
+def length_among(times: Given, value: object, name: str) -> float:
+    """A positive distance in the unit of these times, which are numbers."""
+    if times.units is None and read(value, name, times=True).values.dtype.kind == "m":
+        raise TypeError(f"{name} is a duration, but times are numbers, whose unit it cannot know")
+    unit = DURATION if times.unit is not None and times.unit.clock else times.unit
+    span = read_span(value, name).in_units(unit, "times", difference=True)
+    return options.positive_number(span.filled().item(), name)
+
+
+def read_times(value: object, name: str) -> Given:
+    """A private copy in which differences are kept. What is missing is NaN, and in `nulls`."""
+    given = read(value, name, times=True)
+    given = arrays.as_column(given, len(given.values) if given.ndim else 1)
+    values = given.values
+    if values.dtype.kind in "Mm":
+        values = (
+            in_days(values) if values.dtype.kind == "m" else days_since(values, _earliest(given))
+        )
+    values = np.array(given._replace(values=values, rest=None).filled(), dtype=np.float64)
+    arrays.refuse_infinity(values, name)
+    nulls = np.isnan(values)
+    if given.rest is not None:  # from the least, they need only one word
+        values = (values - np.fmin.reduce(values)) + given.rest
+    values.flags.writeable = False
+    return given._replace(values=values, rest=None, nulls=nulls if nulls.any() else None)
 
 
 def check_vector(x: Given) -> None:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-CovType = Literal["classical", "HC0", "HC1", "HC2", "HC3", "HAC"]
+CovType = Literal["classical", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster"]
 
 
 def flag(value: object, name: str) -> bool:

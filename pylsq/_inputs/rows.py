@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from pylsq._ext import core
@@ -34,6 +34,17 @@ def as_design(X: Given, rows_dim: object = None) -> Given:
     return X.in_one_unit(per_column=True)
 
 
+def _with_nulls_masked(given: Given, drops_missing: bool) -> Given:
+    if given.nulls is None:
+        return given
+    shown = given.nulls if given.mask is None else given.nulls & ~given.mask
+    if shown.any() and not drops_missing:
+        raise ValueError(
+            f'{given.name}[{shown.argmax()}] is missing; missing="drop" leaves out such rows'
+        )
+    return given._replace(mask=shown if given.mask is None else shown | given.mask)
+
+
 def read_rows(
     X: object,
     observed: Observed,
@@ -43,9 +54,9 @@ def read_rows(
     of_curve: bool = False,
     may_be_empty: bool = False,
     earlier: FitUnits | None = None,
-    beside: Given | None = None,
+    beside: Sequence[Given] = (),
 ) -> tuple[core.Rows, Labels]:
-    """`earlier` has the units of rows that these join. `beside` has a value for each row too."""
+    """`earlier` has the units of rows that these join. `beside` have a value for each row too."""
     keyword, stated = noise.stated_noise(
         sigma=observed.sigma, weights=observed.weights, y_cov=observed.y_cov
     )
@@ -59,7 +70,9 @@ def read_rows(
     if columns == 0 and not intercept:
         raise ValueError("X has no columns; for a constant alone, pass intercept=True")
     spread = noise.read_noise(keyword, stated, count, name) if keyword else None
-    pairing.check_rows(x, y, spread, beside)
+    drops_missing = options.drops_missing(observed.missing)
+    beside = [_with_nulls_masked(arrays.as_column(v, count, name), drops_missing) for v in beside]
+    pairing.check_rows(x, y, spread, *beside)
     if spread is not None and spread.ndim == 2:
         down = [(own.name, own.axis(0)) for own in (x, y, spread)]
         pairing.check_together(*down, ("the columns of y_cov", spread.axis(1)), strict=False)
@@ -74,8 +87,8 @@ def read_rows(
         keyword,
         None if spread is None else noise.noise_values(spread, count),
         options.flag(observed.rescale, "rescale"),
-        arrays.masked_rows(count, x, y, None if keyword == "y_cov" else spread),
-        options.drops_missing(observed.missing),
+        arrays.masked_rows(count, x, y, None if keyword == "y_cov" else spread, *beside),
+        drops_missing,
         of_curve,
     )
     weights = spread.unit if spread is not None and keyword == "weights" else None

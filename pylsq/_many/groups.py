@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
+from pylsq._inputs.groups import group_rows, read_labels
 from pylsq._inputs.rows import Observed
-from pylsq._many.labels import group_rows, read_labels
 from pylsq._many.result import BatchFit, Records
 from pylsq._many.table import read_table
 from pylsq._model.penalties import Penalty
@@ -58,7 +58,7 @@ def fit_groups(
     (['a', 'b'], array([1., 3.]))
     """
     observed = Observed(y, sigma, weights, None, rescale, missing)
-    given = read_labels(groups)
+    given = read_labels(groups, "groups")
     rows, model = read_table(X, observed, intercept, penalty, names, given)
     restriction = model.restriction()
     labels, ends, order = group_rows(given, len(rows.y), missing == "drop")

@@ -75,13 +75,6 @@ def _as_whole_numbers(times: Given) -> NDArray[Any] | None:
     return whole
 
 
-def _length_of(window: Given, times: Given) -> float:
-    if window.values.dtype.kind == "m" and times.units is None:
-        raise TypeError("window is a duration, but times are numbers, whose unit it cannot know")
-    span = abscissa.read_span(window, "window").in_units(times.unit, "times", difference=True)
-    return options.positive_number(span.filled().item(), "window")
-
-
 def _window_starts(times: Given, window: Given, rows: int) -> NDArray[np.intp]:
     """The first row that is later than each row's time less the window."""
     times = arrays.as_column(times, rows)
@@ -103,11 +96,11 @@ def _window_starts(times: Given, window: Given, rows: int) -> NDArray[np.intp]:
         )
     ticks: NDArray[Any]
     if values.dtype.kind == "f":
-        return _starts_among_floats(values, _length_of(window, times))
+        return _starts_among_floats(values, abscissa.length_among(times, window, "window"))
     if values.dtype.kind in "Mm":
         ticks, span = _in_ticks(values, window)
     else:
-        length = _length_of(window, times)
+        length = abscissa.length_among(times, window, "window")
         ticks, span = values, math.ceil(length - _EDGE_SHARE * min(length, 1))
         span += 0 if window.rest is None else int(window.rest)
     elapsed = ticks.astype(np.uint64) - ticks[:1].astype(np.uint64)

@@ -118,6 +118,12 @@ class Fit:
         return self._record.solution.residuals
 
     @property
+    def correlation(self) -> Any:
+        """The `Autoregressive` or `Exponential` that was fitted, with its values set; or None."""
+        correlated = self._record.correlated
+        return correlated and correlated.correlation
+
+    @property
     def doubts(self) -> tuple[Doubt, ...]:
         """What the summary says in words; empty for a fit that gives no cause for doubt.
 

@@ -11,6 +11,7 @@ from pylsq._inputs.gate import read
 from pylsq._inputs.labels import Labels
 from pylsq._model.basis import in_unit
 from pylsq._model.basis_state import export_basis, restore_basis
+from pylsq._model.correlation import Correlated, process_of
 from pylsq._model.restricted import Restricted
 from pylsq._views.record import FitRecord, Recalled
 from pylsq._views.values import frozen
@@ -22,6 +23,7 @@ def export_fit(fit: FitRecord) -> dict[str, Any]:
         **core.export(fit.solution),
         **fit.labels.exported(),
         "restriction": fit.restricted and as_saved("restriction", fit.restricted),
+        "correlation": fit.correlated and fit.correlated.exported(),
         "agreement": fit.agreement,  # it cannot be found later without y_cov
         "residual_tests": None,
         "chosen_by": fit.recalled.chosen_by,
@@ -44,11 +46,19 @@ def export_fit(fit: FitRecord) -> dict[str, Any]:
 
 def restore_fit(state: dict[str, Any], is_curve: bool) -> FitRecord:
     state = upgraded(state, "this fit")
-    solution, restricted = core.restore(state), state["restriction"]
+    correlated = state["correlation"] and Correlated.restored(state["correlation"])
+    native = correlated and process_of(correlated.correlation).native()
+    solution, restricted = core.restore(state, native), state["restriction"]
     if restricted is not None:
         restricted = Restricted.restored(restricted, solution.n)
     labels = Labels.restored(state, solution.n)
-    fit = FitRecord.of(solution, labels, restricted=restricted, recalled=Recalled.restored(state))
+    fit = FitRecord.of(
+        solution,
+        labels,
+        restricted=restricted,
+        correlated=correlated,
+        recalled=Recalled.restored(state),
+    )
     if not is_curve:
         return fit
     shown = solution if state["shown"] is None else core.restore_result(state["shown"])

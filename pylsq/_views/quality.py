@@ -89,17 +89,24 @@ def loglik(fit: FitRecord) -> float:
     return -(m * math.log(2 * math.pi) + fit.solution.log_det + misfit) / 2
 
 
+def _parameters(fit: FitRecord) -> float:
+    return nobs(fit) - dof(fit) + (fit.correlated.estimated if fit.correlated else 0)
+
+
 def aic(fit: FitRecord) -> float:
-    """Akaike's criterion, ``-2 * loglik + 2 * k``, with ``k = nobs - dof``."""
-    return -2 * loglik(fit) + 2 * (nobs(fit) - dof(fit))
+    """Akaike's criterion, ``-2 * loglik + 2 * k``.
+
+    k is ``nobs - dof``, and one more for each value of a correlation that was estimated.
+    """
+    return -2 * loglik(fit) + 2 * _parameters(fit)
 
 
 def aicc(fit: FitRecord) -> float:
     """Akaike's criterion for small samples, ``aic + 2 * k * (k + 1) / (nobs - k - 1)``."""
-    k = nobs(fit) - dof(fit)
-    return aic(fit) + _ratio(2 * k * (k + 1), dof(fit) - 1)
+    k, estimated = _parameters(fit), fit.correlated.estimated if fit.correlated else 0
+    return aic(fit) + _ratio(2 * k * (k + 1), dof(fit) - estimated - 1)
 
 
 def bic(fit: FitRecord) -> float:
     """The Bayesian criterion, ``-2 * loglik + k * log(nobs)``."""
-    return -2 * loglik(fit) + (nobs(fit) - dof(fit)) * math.log(nobs(fit))
+    return -2 * loglik(fit) + _parameters(fit) * math.log(nobs(fit))

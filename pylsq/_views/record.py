@@ -13,6 +13,7 @@ from pylsq._format import as_fields
 from pylsq._inputs.given import Floats, Readable
 from pylsq._inputs.labels import Labels, Unknowns, default_names
 from pylsq._model.basis import Basis, names_in, unknowns_of
+from pylsq._model.correlation import Correlated
 from pylsq._model.families import Powers
 from pylsq._model.restricted import Restricted
 from pylsq._views.values import frozen
@@ -64,6 +65,7 @@ class FitRecord(NamedTuple):
     exact_x: Readable = np.empty(0)
     stated_basis: Basis | None = None  # None for a degree, until `basis` is asked for
     restricted: Restricted | None = None
+    correlated: Correlated | None = None
     recalled: Recalled = Recalled()
 
     @classmethod
@@ -117,10 +119,15 @@ class FitRecord(NamedTuple):
         return self.labels.unknowns(self.solution.n, self.solution.intercept)
 
     @property
+    def error_dof(self) -> float:
+        """The degrees of freedom behind estimated errors."""
+        return self.solution.clusters - 1 if self.solution.clusters else self.solution.dof
+
+    @property
     def interval_dof(self) -> float | None:
         """Of Student's t, or None for the normal distribution."""
         solution = self.solution
-        return None if solution.known_scale and solution.cov_type == "classical" else solution.dof
+        return None if solution.known_scale and solution.cov_type == "classical" else self.error_dof
 
     @property
     def agreement(self) -> Agreement:

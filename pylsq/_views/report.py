@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pylsq._ext.core import Solution
+from pylsq._model.correlation import process_of
 from pylsq._model.families import Powers
 from pylsq._views import quality as q
 from pylsq._views.coefficients import cond, conf_int
@@ -43,6 +44,12 @@ def _term_row(name: str, value: float, stderr: float, ends: list[float]) -> tupl
         f"{percent:.0f}" if 100 <= percent < 1e6 else f"{percent:.3g}",
         *(_to_its_error(end, stderr) for end in ends),
     )
+
+
+def _correlation_lines(fit: FitRecord) -> Iterator[str]:
+    if fit.correlated is not None:
+        how = ", estimated by REML" * (fit.correlated.estimated > 0)
+        yield f"Correlation: {process_of(fit.correlated.correlation).described()}{how}."
 
 
 def _restriction_lines(fit: FitRecord) -> Iterator[str]:
@@ -96,10 +103,12 @@ def _heading(fit: FitRecord, solution: Solution) -> list[str]:
     else:
         noise = f"from {keyword}, with the scale estimated from the residuals"
     errors = solution.cov_type + f" with {solution.hac_lags} lags" * (solution.cov_type == "HAC")
+    errors += f", with {solution.clusters} clusters" * (solution.clusters > 0)
     dof = int(solution.dof) if solution.dof.is_integer() else f"{solution.dof:.6g}"
     return [
         f"Least-squares fit: nobs {fit.solution.nobs}, rank {fit.solution.rank}, dof {dof}",
         f"Noise: {noise}. Errors: {errors}.",
+        *_correlation_lines(fit),
         *_restriction_lines(fit),
         *_curve_lines(fit),
         *_unit_lines(fit),

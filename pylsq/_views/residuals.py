@@ -26,8 +26,8 @@ def stated_deviations(solution: Solution, used: Mask) -> Floats | None:
 
 def standardized(solution: Solution, used: Mask) -> Floats:
     """The whitened residuals of these rows, in standard deviations as their scatter shows them."""
-    if solution.noise_factor is not None:
-        whitened = solution.decorrelate(np.where(used, solution.residuals, 0.0))[used]
+    if solution.noise_correlation is not None:
+        whitened = solution.whiten(np.where(used, solution.residuals, 0.0))[used]
     else:
         deviations = stated_deviations(solution, used)
         whitened = solution.residuals[used] / (1.0 if deviations is None else deviations)

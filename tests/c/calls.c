@@ -5,6 +5,7 @@
 #include "describe/diagnostics.h"
 #include "fixtures.h"
 #include "many/many.h"
+#include "noise/noise.h"
 #include "reduce/powers.h"
 #include "solve/lstsq.h"
 
@@ -66,7 +67,7 @@ static pylsq_status fit_with(pylsq_rows rows, pylsq_fit_options options,
     pylsq_findings findings = {.values = values, .multipliers = multipliers};
     pylsq_result *result;
     const pylsq_status status = pylsq_fit_as_requested(
-        &rows, &options, (pylsq_request){NULL, restriction, &findings}, NULL, &result);
+        &rows, &options, (pylsq_request){restriction, &findings}, NULL, &result);
     CHECK((status == PYLSQ_OK) == (result != NULL));
     return describe(status, result, &rows, answer);
 }
@@ -87,6 +88,48 @@ static pylsq_status correlated(size_t m, double *answer) {
     return fit_with(rows, (pylsq_fit_options){.cov_type = PYLSQ_COV_HC3}, NULL, answer);
 }
 
+/* With gaps, so that a filter must start again; then clustered errors, and the REML criterion. */
+static pylsq_status serial(size_t m, pylsq_correlation correlation, double *answer) {
+    static unsigned char skip[MOST_ROWS];
+    static size_t labels[MOST_ROWS];
+    for (size_t i = 0; i < m; i++)
+        skip[i] = i % 97 == 5, labels[i] = i % 7;
+    pylsq_rows rows = rows_with(m, N);
+    rows.skip = skip;
+    rows.correlation_ = &correlation;
+    const pylsq_fit_options options = {
+        .cov_type = PYLSQ_COV_CLUSTER, .clusters = labels, .cluster_count = 7};
+    pylsq_result *result;
+    pylsq_deviance deviance;
+    pylsq_status status =
+        pylsq_fit_as_requested(&rows, &options, (pylsq_request){0}, NULL, &result);
+    if (status == PYLSQ_OK)
+        status = pylsq_restricted_deviance(&rows, result, &deviance, NULL);
+    return describe(status, result, &rows, answer);
+}
+
+static pylsq_status autoregressive(size_t m, double *answer) {
+    static const double PARTIALS[] = {0.5, -0.2, 0.1};
+    return serial(m,
+                  (pylsq_correlation){
+                      .kind = &pylsq_autoregressive_noise, .parameters = PARTIALS, .count = 3},
+                  answer);
+}
+
+static pylsq_status exponential(size_t m, double *answer) {
+    static double times[MOST_ROWS];
+    static size_t order[MOST_ROWS];
+    for (size_t i = 0; i < m; i++)
+        times[i] = -(double)i, order[i] = m - 1 - i;
+    return serial(m,
+                  (pylsq_correlation){.kind = &pylsq_exponential_noise,
+                                      .parameters = &(double){2},
+                                      .count = 1,
+                                      .times = times,
+                                      .order = order},
+                  answer);
+}
+
 static pylsq_status diagnostics(size_t m, double *answer) {
     pylsq_rows rows = rows_with(m, N);
     const pylsq_fit_options options = {.fitted = out, .residuals = out + m};
@@ -96,12 +139,12 @@ static pylsq_status diagnostics(size_t m, double *answer) {
     PYLSQ_TRY(pylsq_fit_rows(&rows, &options, NULL, &fit));
     rows.y = pylsq_column_major(options.residuals, m, 1);
     const pylsq_status status =
-        pylsq_find_influence(pylsq_result_of(fit), &rows, NULL,
+        pylsq_find_influence(pylsq_result_of(fit), &rows,
                              (pylsq_influence){out + 2 * m, out + 3 * m, out + 4 * m}, NULL);
     pylsq_fit_free(fit);
     PYLSQ_TRY(status);
     rows.x = pylsq_column_major(options.fitted, m, 1);
-    PYLSQ_TRY(pylsq_find_agreement(&rows, NULL, &agreement, NULL));
+    PYLSQ_TRY(pylsq_find_agreement(&rows, &agreement, NULL));
     *answer = agreement.pearson;
     return PYLSQ_OK;
 }
@@ -163,9 +206,9 @@ static pylsq_status curve(size_t m, double *answer) {
     const pylsq_restriction penalty = {
         .kind = PYLSQ_TIKHONOV, .beta = 1e-6, .l = {dense_real(ONES, 5, 5, 0), NULL, true}};
     pylsq_result *result, *shown;
-    PYLSQ_TRY(pylsq_fit_as_requested(
-        &rows, NULL, (pylsq_request){NULL, &penalty, &(pylsq_findings){.values = values}}, NULL,
-        &result));
+    PYLSQ_TRY(pylsq_fit_as_requested(&rows, NULL,
+                                     (pylsq_request){&penalty, &(pylsq_findings){.values = values}},
+                                     NULL, &result));
     pylsq_status status = pylsq_result_in_powers(result, sets, &shown);
     const double slope = shown ? shown->fit.coef[1] : 0;
     pylsq_release(shown);
@@ -287,6 +330,8 @@ static pylsq_status lstsq_gapped(size_t m, double *answer) {
 const test_call CALLS[] = {{"robust", robust, 3},
                            {"deficient", deficient, 3},
                            {"correlated", correlated, 3},
+                           {"autoregressive", autoregressive, 3},
+                           {"exponential", exponential, 3},
                            {"diagnostics", diagnostics, 1},
                            {"ridge", ridge, 3},
                            {"cross-validated", cross_validated, 3},

@@ -35,6 +35,22 @@ static void test_line(void) {
     pylsq_fit_free(fit);
 }
 
+/* The slope's scores (x - 2) r / 10 sum to 0.2 in one cluster and -0.2 in the other. */
+static void test_clusters(void) {
+    const pylsq_rows rows = line(Y);
+    pylsq_fit_options options = {.cov_type = PYLSQ_COV_CLUSTER,
+                                 .clusters = (const size_t[]){0, 2, 2, 0, 2},
+                                 .cluster_count = 3};
+    pylsq_fit *fit;
+    CHECK(pylsq_fit_rows(&rows, &options, NULL, &fit) == PYLSQ_OK && fit->clusters == 2);
+    CHECK_CLOSE(fit->std_error[1], sqrt(0.08 * 2 * 4 / 3), 1e-14);
+    pylsq_fit_free(fit);
+    options.cluster_count = 2;
+    CHECK(pylsq_fit_rows(&rows, &options, NULL, &fit) == PYLSQ_ERR_ARGUMENT);
+    options.clusters = NULL;
+    CHECK(pylsq_fit_rows(&rows, &options, NULL, &fit) == PYLSQ_ERR_ARGUMENT);
+}
+
 static void test_missing_rows(void) {
     pylsq_rows rows = line((const double[]){1, 3, 2, 5, NAN});
     pylsq_monitor monitor = {0};
@@ -110,6 +126,7 @@ int main(void) {
     if (!kernel_is_as_requested())
         return SKIPPED;
     test_line();
+    test_clusters();
     test_missing_rows();
     test_refusals();
     test_interrupt();

@@ -197,7 +197,7 @@ def test_slow_drift_under_much_noise_is_correlation():
 def test_forecast_for_the_mean_of_a_group_is_exact(cov_type, factor):
     fit = pylsq.fit(groups(3, 30), NOISE[:33], cov_type=cov_type)
     expected = 2 * stats.t.sf(stats.t.ppf(0.975, 31) * np.sqrt(factor), 2)
-    assert miss_rates(record_of(fit).solution)[0] == pytest.approx(expected, rel=1e-3)
+    assert miss_rates(record_of(fit))[0] == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -211,7 +211,7 @@ def test_forecast_agrees_with_simulation(x, cov_type, lags):
     variances = (scores @ np.maximum(1 - APART[:m, :m] / (lags + 1), 0) * scores).sum(axis=1)
     missed = np.abs(noise @ inverse[1]) > stats.t.ppf(0.975, m - 2) * np.sqrt(variances)
     fit = pylsq.fit(X, noise[0], cov_type=cov_type, hac_lags=lags or None)
-    assert miss_rates(record_of(fit).solution)[1] == pytest.approx(missed.mean(), abs=0.02)
+    assert miss_rates(record_of(fit))[1] == pytest.approx(missed.mean(), abs=0.02)
 
 
 @pytest.mark.parametrize("penalty", [None, pylsq.Tikhonov(300)])

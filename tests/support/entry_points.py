@@ -44,6 +44,7 @@ ARGUMENTS = {
     "groups": Argument(_T % 2, ("row",)),
     "times": Argument(_T, ("row",), "s"),
     "window": Argument(np.array(5.0), (), "s", True),
+    "phi": Argument(np.array([0.5, 0.25]), (None,)),
     "later_X": Argument(_X[::-1] + 1, ("row", "column"), "s", True),
     "later_y": Argument(_Y + _T % 2, ("row",), "m", True),
     "same_X": Argument(_X, (None, "column"), "s", True),
@@ -150,6 +151,15 @@ CALLS = {
     "fit": lambda X, y, sigma: _fit(pylsq.fit(X, y, sigma=sigma)),
     "fit, weights": lambda X, y, weights: _fit(pylsq.fit(X, y, weights=weights)),
     "fit, y_cov": lambda X, y, y_cov: _fit(pylsq.fit(X, y, y_cov=y_cov)),
+    "fit, clusters": lambda X, y, groups: _fit(
+        pylsq.fit(X, y, cov_type="cluster", clusters=groups)
+    ),
+    "Autoregressive": lambda X, y, phi: _fit(
+        pylsq.fit(X, y, correlation=pylsq.Autoregressive(phi=phi))
+    ),
+    "Exponential": lambda X, y, times, window: _fit(
+        pylsq.fit(X, y, correlation=pylsq.Exponential(times, window))
+    ),
     "fit, constraints": lambda X, y, C, d: _fit(pylsq.fit(X, y, constraints=(C, d))),
     "Tikhonov": lambda X, y, Q, coef: _fit(
         pylsq.fit(X, y, penalty=pylsq.Tikhonov(90, Q=Q, prior=coef))

@@ -14,7 +14,8 @@ typedef enum {
     PYLSQ_COV_HC1 = 2,
     PYLSQ_COV_HC2 = 3,
     PYLSQ_COV_HC3 = 4,
-    PYLSQ_COV_HAC = 5 /* Bartlett weights, no small-sample correction */
+    PYLSQ_COV_HAC = 5,    /* Bartlett weights, no small-sample correction */
+    PYLSQ_COV_CLUSTER = 6 /* times G / (G - 1) (nobs - 1) / dof, for G >= 2 clusters in use */
 } pylsq_cov_type;
 
 /* Zero-initialise; zero is every default. */
@@ -26,6 +27,8 @@ typedef struct {
     bool fixed_lags; /* use hac_lags in place of floor(4 (nobs / 100)^(2/9)) */
     size_t hac_lags;
     double *fitted, *residuals; /* out: NULL, or m values each, NaN in skipped rows */
+    const size_t *clusters;     /* for PYLSQ_COV_CLUSTER: m labels, each below cluster_count */
+    size_t cluster_count;
 } pylsq_fit_options;
 
 /* Allocated by the library and read-only. Undefined statistics are NaN. */
@@ -42,6 +45,7 @@ typedef struct {
     const unsigned char *estimable; /* n; whether the data determine each coefficient */
     /* From a triangle: rounding may have moved coef by more than 0.01 standard errors. */
     bool imprecise;
+    size_t clusters; /* G, with PYLSQ_COV_CLUSTER: intervals then have G - 1 degrees of freedom */
 } pylsq_fit;
 
 /* On success *fit is a new result for pylsq_fit_free; on failure it is NULL. options and monitor

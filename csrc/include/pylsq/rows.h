@@ -43,7 +43,8 @@ typedef struct {
     pylsq_matrix noise_values;
     bool rescale;              /* sigma or V is known only up to a factor */
     const unsigned char *skip; /* NULL, or m flags: rows that are left out and never inspected */
-    const struct pylsq_basis *basis_; /* private: leave it NULL */
+    const struct pylsq_basis *basis_;             /* private: leave it NULL */
+    const struct pylsq_correlation *correlation_; /* likewise */
 } pylsq_rows;
 
 typedef enum {

@@ -16,22 +16,26 @@ import numpy as np
 
 from pylsq._ext.core import Solution
 from pylsq._inputs.arrays import Floats, Mask
+from pylsq._model.correlation import Correlated, process_of
 from pylsq._numerics import distributions
 from pylsq._views.doubts.levels import LEAST_COVERAGE, LEVEL
 from pylsq._views.doubts.wording import Doubt, doubt, listing
 from pylsq._views.record import FitRecord, ResidualTests
+from pylsq._views.residuals import rows_used
 
 _LEAST_AT_WORST_ROW = 0.85  # with many columns, a sound design has one row near 90%
+_FEW_INDEPENDENT = 20  # with fewer such rows, intervals cover about 90% in bench/coverage.py
 _TINY = 1e-100  # stands for a part with no mean or no variance
 _SINES = np.sin((np.arange(32) + 0.5) * np.pi / 64)[:, np.newaxis]
 
 
-def miss_rates(solution: Solution, shrinkage: float = 1.0) -> Floats:
+def miss_rates(fit: FitRecord, shrinkage: float = 1.0) -> Floats:
     """Of the interval of each coefficient of the solution, and then of the heaviest row's fit."""
+    solution = fit.solution
     parts = solution.sandwich
     if parts is None:
         parts = np.outer([1, 1 / solution.dof], np.ones(solution.n + 1))
-    reach = shrinkage * (distributions.interval_factor(LEVEL, solution.dof) / _SINES) ** 2
+    reach = shrinkage * (distributions.interval_factor(LEVEL, fit.error_dof) / _SINES) ** 2
     exponent = np.zeros((len(_SINES), solution.n + 1))
     for mean, half_variance in zip(parts[::2], parts[1::2], strict=True):
         scale = np.maximum(half_variance / np.maximum(mean, _TINY), _TINY)
@@ -41,7 +45,7 @@ def miss_rates(solution: Solution, shrinkage: float = 1.0) -> Floats:
 
 
 def _undercovered(fit: FitRecord, shrinkage: float = 1.0) -> Mask:
-    covered = 1 - miss_rates(fit.solution, shrinkage)
+    covered = 1 - miss_rates(fit, shrinkage)
     short = (covered[:-1] < LEAST_COVERAGE) & fit.solution.estimable
     return np.append(short, covered[-1] < _LEAST_AT_WORST_ROW)
 
@@ -58,6 +62,8 @@ def leverage_doubts(fit: FitRecord) -> Iterator[Doubt]:
     names = named or "some fitted values"
     if lags := _lags(solution):
         yield doubt("hac_short", names=names, lags=lags)
+    elif solution.clusters:
+        yield doubt("few_clusters", names=names)
     else:
         case = "leverage/HC3" if solution.cov_type == "HC3" else "leverage"
         yield doubt(case, cov_type=solution.cov_type, names=names)
@@ -81,6 +87,24 @@ def correlation_doubts(fit: FitRecord, tests: ResidualTests) -> Iterator[Doubt]:
     if solution.cov_type == "HAC":
         yield doubt("hac_correlation", how=how, lags=lags)
     else:
-        yield doubt(
-            "correlated/y_cov" if solution.noise_keyword == "y_cov" else "correlated", how=how
-        )
+        stated = "y_cov" if solution.noise_keyword == "y_cov" else fit.correlated and "correlation"
+        yield doubt("correlated/stated" if stated else "correlated", how=how, stated=stated)
+
+
+def range_doubt(correlated: Correlated) -> Doubt:
+    described = process_of(correlated.correlation).described()
+    return doubt("correlation_range" + "/none" * (correlated.end < 0), described=described)
+
+
+def estimate_doubts(fit: FitRecord) -> Iterator[Doubt]:
+    """The errors take an estimated correlation as known."""
+    correlated = fit.correlated
+    if correlated is None or not correlated.estimated or fit.solution.scale == 0:
+        return
+    if correlated.end:
+        yield range_doubt(correlated)
+        return
+    rho = max(process_of(correlated.correlation).between_neighbours(rows_used(fit.solution)), 0)
+    independent = fit.solution.dof * (1 - rho) / (1 + rho)
+    if independent < _FEW_INDEPENDENT:
+        yield doubt("correlation_short", count=independent)

@@ -84,8 +84,8 @@ class _Residuals:
         self.z = standardized(solution, used)
         self.fitted = _centred(solution.fitted[used])
         self.x = None if x is None else _centred(x[used])
-        self.is_dense = solution.noise_factor is not None
-        self.deviations = None if self.is_dense else stated_deviations(solution, used)
+        self.is_correlated = solution.noise_correlation is not None
+        self.deviations = None if self.is_correlated else stated_deviations(solution, used)
         # Robust errors expect unequal noise, and HAC correlation within this many rows.
         self.is_robust = solution.cov_type != "classical"
         self.window = 1 + (solution.hac_lags if solution.cov_type == "HAC" else 0)
@@ -98,9 +98,9 @@ class _Residuals:
         deviations, whole = self.deviations, np.zeros(len(self.used))
         constant = np.ones(len(axis)) if deviations is None else deviations.min() / deviations
         for shape in _polynomials(axis, constant):
-            if self.is_dense:
+            if self.is_correlated:
                 whole[self.used] = shape
-                shape = self.solution.decorrelate(whole)[self.used]
+                shape = self.solution.whiten(whole)[self.used]
                 shape /= np.hypot.reduce(shape)
             yield shape
 
@@ -201,6 +201,8 @@ def _examine(fit: FitRecord) -> ResidualTests:
     with np.errstate(all="ignore"):
         found = _Residuals(solution, used, fit.x if fit.is_curve else None, fit.is_biased)
         variance = found.variance_pvalue()
+        if solution.clusters:  # what a cluster's rows share would pass for a curve or a drift
+            return ResidualTests(variance_pvalue=variance, outlier=found.outlier())
         curve = found.curve_pvalue(found.is_robust or variance < UNCOMMON)
         return ResidualTests(curve, variance, found.correlation(), found.drift(), found.outlier())
 

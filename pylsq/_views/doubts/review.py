@@ -9,7 +9,7 @@ import numpy as np
 
 from pylsq._errors import RankWarning, warn
 from pylsq._numerics import distributions
-from pylsq._views.doubts.coverage import correlation_doubts, leverage_doubts
+from pylsq._views.doubts.coverage import correlation_doubts, estimate_doubts, leverage_doubts
 from pylsq._views.doubts.levels import RARE, UNCOMMON
 from pylsq._views.doubts.patterns import residual_tests
 from pylsq._views.doubts.restriction import restriction_doubts
@@ -85,6 +85,7 @@ def _all_doubts(fit: FitRecord) -> Iterator[Doubt]:
     if fit.restricted is not None:
         yield from restriction_doubts(solution, fit.restricted)
     yield from _noise_doubts(fit)
+    yield from estimate_doubts(fit)
     entangled = (fit.shown.inflation() > _HIGH_INFLATION) & fit.shown.estimable
     if entangled.any():
         yield doubt("collinear", names=listing(fit.names, entangled))

@@ -120,13 +120,28 @@ _WORDINGS = {
     ),
     "correlated": _Wording(
         "Neighbouring residuals are correlated ({how}): the model may miss a trend, or the noise",
-        'may call for y_cov or cov_type="HAC".',
+        "may call for correlation=pylsq.Autoregressive(), or Exponential for uneven times.",
         "may be correlated, which these errors ignore. Average neighbouring rows, and fit those.",
     ),
-    "correlated/y_cov": _Wording(
-        "Neighbouring residuals are correlated ({how}) even after allowing for y_cov: the model "
-        "may miss a trend, or y_cov misstate the correlation.",
-        "Add a term, or revise y_cov.",
+    "correlated/stated": _Wording(
+        "Neighbouring residuals are correlated ({how}) even after allowing for {stated}: the model "
+        "may miss a trend, or {stated} misdescribe the noise.",
+        "Add a term, or describe the noise otherwise.",
+    ),
+    "correlation_short": _Wording(
+        "The series holds only as much as {count:.0f} independent rows, too few to estimate its "
+        "correlation well, so 95% intervals may cover 90% or less.",
+        "Give the correlation's values if you know them, or use a longer series.",
+    ),
+    "correlation_range": _Wording(
+        "The estimated correlation ({described}) is at the end of its range: the residuals wander "
+        "like a random walk or repeat exactly, and the errors may be far out.",
+        "Add a term for the trend or the cycle, or fit differences.",
+    ),
+    "correlation_range/none": _Wording(
+        "The estimated correlation ({described}) is at the short end of its range: even the "
+        "closest rows show no correlation.",
+        "The fit is as good without it.",
     ),
     "unequal_noise": _Wording(
         "The scatter of the residuals is unequal in a way that the fit was not told, so errors and "
@@ -161,12 +176,17 @@ _WORDINGS = {
     "hac_short": _Wording(
         "Too few rows stand behind the HAC errors of {names} for {lags} lags, so 95% intervals "
         "cover 90% at best even in independent noise.",
-        "Use fewer hac_lags or a longer series, or state the correlation with y_cov.",
+        "Use fewer hac_lags or a longer series, or model the noise with correlation.",
     ),
     "hac_correlation": _Wording(
         "The correlation of the residuals ({how}) outlasts what HAC with {lags} lags allows for, "
         "so the errors are too small.",
-        "State it with y_cov, fit differences, or on a long series raise hac_lags.",
+        "Use correlation=pylsq.Autoregressive(), or on a long series raise hac_lags.",
+    ),
+    "few_clusters": _Wording(
+        "The clustered errors of {names} rest on a few clusters, so 95% intervals cover 90% at "
+        "best.",
+        "Use more clusters of like size, or fit the clusters' means.",
     ),
     # Choices made from the data, penalties and constraints.
     "selected": _Wording(

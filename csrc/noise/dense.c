@@ -1,10 +1,13 @@
-#include "reduce/covariance.h"
-
+/* A dense covariance: V = U'U by Cholesky's method, and rows are whitened by solving with U'.
+ *
+ * V is m x m already, so here alone the rows are copied. The rows and columns of V that are left
+ * out are replaced by those of the identity. */
 #include <float.h>
 #include <math.h>
 #include <string.h>
 
 #include "dense/sums.h"
+#include "noise/noise.h"
 #include "reduce/scan.h"
 
 enum {
@@ -45,7 +48,7 @@ static pylsq_status report_bad_entry(pylsq_job *job, const pylsq_design *design,
 typedef struct {
     const pylsq_design *design;
     const double *deviations;
-    double *root;
+    double *cholesky;
 } copy_task;
 
 /* One block column of the upper triangle, compared with its mirror image on the way. */
@@ -63,7 +66,7 @@ static pylsq_status copy_columns(void *context, const pylsq_worker *worker, size
         worker->job->kernels->pack(&mirrored, top, height, mirror, TILE);
         for (size_t j = 0; j < width; j++) {
             double *a = tile + j * TILE, *b = mirror + j * TILE;
-            double *target = task->root + (left + j) * m + top;
+            double *target = task->cholesky + (left + j) * m + top;
             for (size_t i = 0; design->rows.skip && i < height; i++)
                 if (is_skipped(design, top + i) || is_skipped(design, left + j))
                     a[i] = b[i] = top + i == left + j;
@@ -79,21 +82,14 @@ static pylsq_status copy_columns(void *context, const pylsq_worker *worker, size
 }
 
 /* V_jj over what is left of it once the rows before are known. */
-static double pivot_loss(const pylsq_design *design, const double *root, size_t j) {
+static double pivot_loss(const pylsq_design *design, const double *cholesky, size_t j) {
     if (is_skipped(design, j))
         return 1;
-    const double pivot = root[j * design->m + j];
+    const double pivot = cholesky[j * design->m + j];
     return pylsq_element(&design->rows.noise_values, j, j) / pivot / pivot;
 }
 
-double pylsq_covariance_condition(const pylsq_design *design, const double *root) {
-    double worst = 1;
-    for (size_t j = 0; j < design->m; j++)
-        worst = fmax(worst, pivot_loss(design, root, j));
-    return worst;
-}
-
-pylsq_status pylsq_covariance_factor(pylsq_job *job, const pylsq_design *design, double *root) {
+static pylsq_status check_and_factor(pylsq_job *job, const pylsq_design *design, double *cholesky) {
     const size_t m = design->m;
     const pylsq_matrix *v = &design->rows.noise_values;
     double *deviations = pylsq_take(job, m);
@@ -102,7 +98,7 @@ pylsq_status pylsq_covariance_factor(pylsq_job *job, const pylsq_design *design,
     for (size_t j = 0; j < m; j++)
         deviations[j] = is_skipped(design, j) ? 1 : sqrt(pylsq_element(v, j, j));
 
-    copy_task task = {design, deviations, root};
+    copy_task task = {design, deviations, cholesky};
     const pylsq_tasks tasks = {ceil_div(m, TILE), PYLSQ_READ_FLOPS * (double)m * (double)m,
                                2 * TILE * TILE, &task};
     pylsq_status status = pylsq_parallel_for(job, tasks, copy_columns);
@@ -111,13 +107,13 @@ pylsq_status pylsq_covariance_factor(pylsq_job *job, const pylsq_design *design,
     PYLSQ_TRY(status);
 
     size_t pivot = m;
-    status = pylsq_cholesky(job, dense_real(root, m, m, m), &pivot);
+    status = pylsq_cholesky(job, dense_real(cholesky, m, m, m), &pivot);
     if (status != PYLSQ_OK && status != PYLSQ_ERR_INDEFINITE)
         return status;
     /* A singular V often leaves a pivot of rounding noise that happens to be positive. */
     const double loss_allowed = 1 / (8 * sqrt((double)m) * DBL_EPSILON);
     for (size_t j = 0; j < pivot; j++)
-        if (!(pivot_loss(design, root, j) < loss_allowed))
+        if (!(pivot_loss(design, cholesky, j) < loss_allowed))
             pivot = j;
     if (pivot == m)
         return PYLSQ_OK;
@@ -125,8 +121,29 @@ pylsq_status pylsq_covariance_factor(pylsq_job *job, const pylsq_design *design,
     return pylsq_job_fault(job, PYLSQ_ERR_INDEFINITE, fault);
 }
 
-pylsq_status pylsq_covariance_whiten(pylsq_job *job, const pylsq_design *design, const double *root,
-                                     pylsq_design *whitened) {
+static pylsq_status factor(pylsq_job *job, pylsq_design *design) {
+    const size_t m = design->m;
+    pylsq_correlation *own = (void *)pylsq_take(job, ceil_div(sizeof *own, sizeof(double)));
+    if (!own)
+        return PYLSQ_ERR_MEMORY;
+    *own = *design->rows.correlation_;
+    if (!own->cholesky && !(own->cholesky = pylsq_take(job, size_mul(m, m))))
+        return PYLSQ_ERR_MEMORY;
+    if (!own->is_factored)
+        PYLSQ_TRY(check_and_factor(job, design, own->cholesky));
+    for (size_t j = 0; j < m; j++) {
+        design->log_det += 2 * log(own->cholesky[j * m + j]);
+        if (!own->is_factored)
+            design->correlation_loss =
+                fmax(design->correlation_loss, pivot_loss(design, own->cholesky, j));
+    }
+    own->is_factored = true;
+    design->rows.correlation_ = own;
+    return PYLSQ_OK;
+}
+
+static pylsq_status whiten(pylsq_job *job, pylsq_design *design) {
+    const double *cholesky = design->rows.correlation_->cholesky;
     const size_t m = design->m, n = design->n;
     const pylsq_source source = pylsq_design_source(design);
     const pylsq_dense copy = pylsq_take_dense(job, m, n + 1, PYLSQ_REAL);
@@ -139,36 +156,17 @@ pylsq_status pylsq_covariance_whiten(pylsq_job *job, const pylsq_design *design,
         pylsq_design scanned = *design;
         PYLSQ_TRY(pylsq_design_scan(job, &scanned));
     }
-    PYLSQ_TRY(pylsq_solve_triangle(job, PYLSQ_ADJOINT, dense_real(root, m, m, m), copy));
+    PYLSQ_TRY(pylsq_solve_triangle(job, PYLSQ_ADJOINT, dense_real(cholesky, m, m, m), copy));
     if (!pylsq_block_is_finite(job->kernels, block))
         return PYLSQ_ERR_RANGE;
 
     pylsq_matrix view = pylsq_column_major(copy.data, copy.ld, n + 1);
     view.rows = m;
-    *whitened = *design;
-    whitened->origin = NULL;
-    whitened->rows = (pylsq_rows){.x = pylsq_view_part(view, 0, n),
-                                  .y = pylsq_view_part(view, n, 1),
-                                  .skip = design->rows.skip};
-    for (size_t j = 0; j < m; j++)
-        whitened->log_det += 2 * log(root[j * m + j]);
+    design->origin = NULL;
+    design->rows = (pylsq_rows){.x = pylsq_view_part(view, 0, n),
+                                .y = pylsq_view_part(view, n, 1),
+                                .skip = design->rows.skip};
     return PYLSQ_OK;
-}
-
-pylsq_status pylsq_whitened_design(pylsq_job *job, const pylsq_rows *rows, const double **root,
-                                   pylsq_design *whitened) {
-    if (!rows || rows->noise != PYLSQ_NOISE_COVARIANCE)
-        return pylsq_design_prepare(job, rows, whitened);
-    pylsq_design design;
-    PYLSQ_TRY(pylsq_design_prepare(job, rows, &design));
-    if (!*root) {
-        double *space = pylsq_take(job, size_mul(design.m, design.m));
-        if (!space)
-            return PYLSQ_ERR_MEMORY;
-        PYLSQ_TRY(pylsq_covariance_factor(job, &design, space));
-        *root = space;
-    }
-    return pylsq_covariance_whiten(job, &design, *root, whitened);
 }
 
 typedef struct {
@@ -201,21 +199,24 @@ static pylsq_status subtract_product(void *context, const pylsq_worker *worker, 
     return PYLSQ_OK;
 }
 
-static pylsq_status solve_in_place(const pylsq_kernels *kernels, const double *root, size_t m,
+static pylsq_status solve_in_place(const pylsq_kernels *kernels, const double *cholesky, size_t m,
                                    double *vector) {
-    const pylsq_dense triangle = dense_real(root, m, m, m), column = dense_real(vector, m, 1, m);
+    const pylsq_dense triangle = dense_real(cholesky, m, m, m),
+                      column = dense_real(vector, m, 1, m);
     if (isnan(kernels->magnitude(vector, padded(m))))
         return PYLSQ_ERR_RANGE;
     PYLSQ_TRY(pylsq_trsm(PYLSQ_LEFT, PYLSQ_ADJOINT, triangle, column));
     return pylsq_trsm(PYLSQ_LEFT, PYLSQ_PLAIN, triangle, column);
 }
 
-pylsq_status pylsq_covariance_solve(pylsq_job *job, const pylsq_design *design, const double *root,
-                                    pylsq_extended r, pylsq_extended u) {
+/* Refined once against V itself. */
+static pylsq_status solve(pylsq_job *job, const pylsq_design *design, pylsq_extended r,
+                          pylsq_extended u) {
+    const double *cholesky = design->rows.correlation_->cholesky;
     const size_t m = design->m;
     memcpy(u.high, r.high, padded(m) * sizeof(double));
     memset(u.low, 0, padded(m) * sizeof(double));
-    PYLSQ_TRY(solve_in_place(job->kernels, root, m, u.high));
+    PYLSQ_TRY(solve_in_place(job->kernels, cholesky, m, u.high));
 
     remainder_task task = {design, r, u, pylsq_take_zeros(job, padded(m))};
     if (!task.remainder)
@@ -223,7 +224,7 @@ pylsq_status pylsq_covariance_solve(pylsq_job *job, const pylsq_design *design, 
     const pylsq_tasks tasks = {ceil_div(m, STRIP), PYLSQ_READ_FLOPS * (double)m * (double)m,
                                pylsq_block_size(padded(m), STRIP), &task};
     PYLSQ_TRY(pylsq_parallel_for(job, tasks, subtract_product));
-    PYLSQ_TRY(solve_in_place(job->kernels, root, m, task.remainder));
+    PYLSQ_TRY(solve_in_place(job->kernels, cholesky, m, task.remainder));
     for (size_t i = 0; i < m; i++) {
         const pylsq_sum sum = pylsq_exact_sum(u.high[i], task.remainder[i]);
         u.high[i] = sum.high;
@@ -231,3 +232,5 @@ pylsq_status pylsq_covariance_solve(pylsq_job *job, const pylsq_design *design, 
     }
     return PYLSQ_OK;
 }
+
+const pylsq_noise_kind pylsq_dense_noise = {factor, whiten, solve, true};

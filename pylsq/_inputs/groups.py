@@ -1,4 +1,4 @@
-"""Labels of any kind, as the order that brings each group's rows together."""
+"""Labels of any kind that put rows into groups or clusters."""
 
 from __future__ import annotations
 
@@ -22,11 +22,11 @@ class Grouping(NamedTuple):
     order: _Indexes | None  # None if they are already; it leaves out rows with no label
 
 
-def read_labels(groups: object) -> Given:
-    given = unwrap(groups, "groups", as_labels=True)
+def read_labels(value: object, name: str) -> Given:
+    given = unwrap(value, name, as_labels=True)
     if not isinstance(given, Given) or given.ndim != 1:
         shape = given.shape if isinstance(given, Given) else f"{len(given.columns)} columns"
-        raise ValueError(f"groups must have shape (m,), one label per row, not {shape}")
+        raise ValueError(f"{name} must have shape (m,), one label per row, not {shape}")
     if hasattr(given.values.dtype, "na_object"):  # NumPy cannot sort such text
         return given._replace(values=given.values.astype(object))
     return given
@@ -57,13 +57,10 @@ def _already_in_order(labels: NDArray[Any]) -> Grouping | None:
     return Grouping(labels[ends - 1], ends, None)
 
 
-def group_rows(groups: Given, rows: int, drop_missing: bool) -> Grouping:
-    labels, mask = groups.values, groups.mask
-    if len(labels) != rows:
-        raise ValueError(f"groups has {len(labels)} rows, but X has {rows}")
-    if groups.levels is None and mask is None and (grouping := _already_in_order(labels)):
-        return grouping
-    codes, distinct = _codes(labels) if groups.levels is None else (labels, groups.levels)
+def _codes_of_known(given: Given) -> tuple[_Indexes, NDArray[Any]]:
+    """The code is -1 where the label is missing."""
+    labels = given.values
+    codes, distinct = _codes(labels) if given.levels is None else (labels, given.levels)
     null = (
         distinct != distinct
         if distinct.dtype.kind != "O"
@@ -72,6 +69,28 @@ def group_rows(groups: Given, rows: int, drop_missing: bool) -> Grouping:
     if null.any():
         places = np.append(np.where(null, -1, np.cumsum(~null) - 1), -1)
         codes, distinct = places[codes], distinct[~null]
+    return codes, distinct
+
+
+def read_clusters(value: object) -> Given:
+    """Numbers from zero in the place of the labels. Those that are missing are in `nulls`."""
+    given = read_labels(value, "clusters")
+    codes = _codes_of_known(given)[0].astype(np.intp, copy=False)
+    nulls = codes < 0
+    return Given(
+        "clusters",
+        np.maximum(codes, 0),
+        given.mask,
+        axes=given.axes,
+        nulls=nulls if nulls.any() else None,
+    )
+
+
+def group_rows(groups: Given, rows: int, drop_missing: bool) -> Grouping:
+    labels, mask = groups.values, groups.mask
+    if groups.levels is None and mask is None and (grouping := _already_in_order(labels)):
+        return grouping
+    codes, distinct = _codes_of_known(groups)
     if (
         not drop_missing
         and (codes < 0).any()

@@ -1,0 +1,43 @@
+"""A correlation's parameters by restricted maximum likelihood, as in csrc/fit/deviance.c."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pylsq._ext import core
+from pylsq._inputs.given import Floats
+from pylsq._model.correlation import Correlated, Correlation, process_of
+from pylsq._numerics.minimize import minimize
+from pylsq._views.residuals import rows_used, standardized
+
+
+def estimate_correlation(
+    correlation: Correlation, first: core.Solution, rows: core.Rows, basis: core.Basis | None
+) -> Correlated:
+    """`first` is the fit of these rows with independent noise and no penalty."""
+    process, used = process_of(correlation), rows_used(first)
+    needed = process.unknowns + (not first.known_scale)
+    if first.dof < needed:
+        raise ValueError(
+            f"estimating this correlation takes {needed} degrees of freedom, but the fit has "
+            f"{first.dof:g}; give its values, or more rows"
+        )
+    residuals = np.zeros(len(used))
+    residuals[used] = standardized(first, used)
+    starts, low, high, is_white_at_low = process.search(residuals, used)
+    if first.residual_norm == 0 and not first.known_scale:  # any correlation gives this same fit
+        return Correlated(process.at(starts[0]), process.unknowns)
+
+    def deviance(point: Floats) -> float:
+        trial = process_of(process.at(point)).native()
+        norm, log_dets = first.restricted_deviance(rows, basis, trial)
+        if first.known_scale:
+            return norm * norm + log_dets
+        return 2 * first.dof * math.log(norm / first.residual_norm) + log_dets
+
+    best = minimize(deviance, starts, low, high)
+    is_least = best.min() == low
+    end = -1 if is_least and is_white_at_low else int(is_least or best.max() == high)
+    return Correlated(process.at(best), process.unknowns, end)
