@@ -10,7 +10,7 @@ from pylsq._ext import core
 from pylsq._inputs.given import Floats
 from pylsq._model.correlation import Correlated, Correlation, process_of
 from pylsq._numerics.minimize import minimize
-from pylsq._views.residuals import rows_used, standardized
+from pylsq._views.residuals import rows_used, stated_deviations
 
 
 def estimate_correlation(
@@ -24,8 +24,9 @@ def estimate_correlation(
             f"estimating this correlation takes {needed} degrees of freedom, but the fit has "
             f"{first.dof:g}; give its values, or more rows"
         )
-    residuals = np.zeros(len(used))
-    residuals[used] = standardized(first, used)
+    residuals = np.where(used, first.residuals, 0) / (first.residual_norm or 1)
+    if (deviations := stated_deviations(first, used)) is not None:
+        residuals[used] /= deviations
     starts, low, high, is_white_at_low = process.search(residuals, used)
     if first.residual_norm == 0 and not first.known_scale:  # any correlation gives this same fit
         return Correlated(process.at(starts[0]), process.unknowns)

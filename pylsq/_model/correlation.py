@@ -117,6 +117,7 @@ def _extended(phi: Floats, partial: float) -> Floats:
 
 def _sample_partials(z: Floats, order: int) -> Floats:
     """Yule and Walker's estimates, which are always those of a stationary process."""
+    # Not by NumPy's BLAS, whose threads would go on spinning beside those of the fit.
     covariances = np.array(
         [np.einsum("i,i", z[lag:], z[: len(z) - lag]) for lag in range(order + 1)]
     )
