@@ -2,8 +2,8 @@
  * Predictions stay with the result that it came from, in which nothing cancels. */
 #include <string.h>
 
+#include "basis/powers.h"
 #include "describe/result.h"
-#include "reduce/powers.h"
 
 static pylsq_status map_rows(pylsq_job *job, const pylsq_term_map *map, size_t n, size_t cols,
                              pylsq_extended from, pylsq_extended to) {

@@ -3,7 +3,7 @@
 #define PYLSQ_DESCRIBE_RESULT_H
 
 #include "pylsq/fit.h"
-#include "solve/problem.h"
+#include "subspace/problem.h"
 
 typedef struct {
     size_t n;

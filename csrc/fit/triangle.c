@@ -4,9 +4,9 @@
 #include <math.h>
 #include <string.h>
 
+#include "design/scan.h"
 #include "noise/noise.h"
 #include "reduce/origin.h"
-#include "reduce/scan.h"
 
 static size_t square_size(size_t order) {
     return size_mul(padded(order), order);

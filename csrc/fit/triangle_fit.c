@@ -1,8 +1,8 @@
 /* The fit of a triangle: the same solve and describe as for rows in memory. Where the rows are gone
  * there is nothing to refine from, so it also judges what their rounding may have cost. */
+#include "design/scan.h"
 #include "fit/triangle.h"
 #include "reduce/origin.h"
-#include "reduce/scan.h"
 #include "solve/rounding.h"
 
 static void judge_rounding(const pylsq_triangle *triangle, pylsq_result *result) {

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
+#include "design/scan.h"
 #include "reduce/origin.h"
-#include "reduce/scan.h"
 #include "solve/rounding.h"
 
 static void fill_with_nan(double *values, size_t count) {

@@ -2,8 +2,8 @@
  * single general solve finds, whatever the rank and the penalty. */
 #include <string.h>
 
+#include "design/scan.h"
 #include "many/records.h"
-#include "reduce/scan.h"
 #include "solve/rounding.h"
 
 enum {

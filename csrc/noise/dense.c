@@ -7,8 +7,8 @@
 #include <string.h>
 
 #include "dense/sums.h"
+#include "design/scan.h"
 #include "noise/noise.h"
-#include "reduce/scan.h"
 
 enum {
     TILE = 32,

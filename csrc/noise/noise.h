@@ -1,10 +1,10 @@
 /* Correlated noise. The covariance of y is V = S R S, where S is diagonal and comes from the rows'
- * sigma or weights, as in reduce/design.h. A kind of noise says what R is, in one file. */
+ * sigma or weights, as in design/design.h. A kind of noise says what R is, in one file. */
 #ifndef PYLSQ_NOISE_NOISE_H
 #define PYLSQ_NOISE_NOISE_H
 
 #include "dense/dense.h"
-#include "reduce/design.h"
+#include "design/design.h"
 
 typedef struct pylsq_noise_kind {
     /* Checks R, factors it in the job's arena, and adds ln det R to the design's log_det. A row

@@ -4,8 +4,8 @@
 #include <math.h>
 
 #include "dense/sums.h"
+#include "design/scan.h"
 #include "reduce/reduce.h"
-#include "reduce/scan.h"
 
 static const double PLAIN_ERROR = DBL_EPSILON, EXTENDED_ERROR = 4e-30;
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "dense/precise.h"
-#include "reduce/scan.h"
+#include "design/scan.h"
 
 static const double GREATEST_ORIGIN = 1e290; /* so that no difference overflows */
 

@@ -9,7 +9,7 @@
 
 #include <math.h>
 
-#include "reduce/design.h"
+#include "design/design.h"
 #include "reduce/reduce.h"
 
 /* Whether value - origin is exact (Sterbenz), and at most half the origin. */

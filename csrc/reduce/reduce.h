@@ -3,7 +3,7 @@
 #define PYLSQ_REDUCE_REDUCE_H
 
 #include "dense/dense.h"
-#include "reduce/source.h"
+#include "pass/source.h"
 
 typedef struct {
     /* Square and upper triangular, with zeros below down to ld; or, if there were too few rows for

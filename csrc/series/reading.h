@@ -2,8 +2,8 @@
 #ifndef PYLSQ_SERIES_READING_H
 #define PYLSQ_SERIES_READING_H
 
+#include "design/design.h"
 #include "realtime/real.h"
-#include "reduce/design.h"
 #include "series/estimators.h"
 
 #define OURS(any) (&(any)->BY_PRECISION(in_double, in_float))

@@ -8,7 +8,7 @@
 #include <float.h>
 
 #include "dense/precise.h"
-#include "reduce/design.h"
+#include "design/design.h"
 #include "reduce/reduce.h"
 
 #define PYLSQ_DEFAULT_RCOND 1e-11

@@ -3,7 +3,7 @@
 #define PYLSQ_SOLVE_RESIDUALS_H
 
 #include "dense/precise.h"
-#include "reduce/design.h"
+#include "design/design.h"
 #include "reduce/reduce.h"
 
 typedef struct {

@@ -4,8 +4,8 @@
  *     double Gram           balanced |R^-1| up to 30      standard errors to 13 digits
  *     double-double Gram    up to 1e12                    at least as many as Householder's
  *     Householder           anything */
+#include "design/scan.h"
 #include "reduce/origin.h"
-#include "reduce/scan.h"
 #include "solve/estimate.h"
 
 static const double PLAIN_GRAM_LIMIT = 30, EXTENDED_GRAM_LIMIT = 1e12;

@@ -1,6 +1,6 @@
 from libc.stddef cimport ptrdiff_t
 
-cdef extern from "reduce/basis.h" nogil:
+cdef extern from "basis/basis.h" nogil:
     ctypedef enum pylsq_family:
         PYLSQ_CHEBYSHEV
         PYLSQ_LEGENDRE
@@ -104,7 +104,7 @@ cdef extern from "pylsq/fit.h" nogil:
     void pylsq_fit_free(pylsq_fit *)
     pylsq_status pylsq_fit_covariance(const pylsq_fit *, double *)
 
-cdef extern from "reduce/design.h" nogil:
+cdef extern from "design/design.h" nogil:
     ctypedef struct pylsq_extended:
         double *high
         double *low
@@ -120,10 +120,10 @@ cdef extern from "reduce/design.h" nogil:
         const pylsq_rows *, const pylsq_terms *, pylsq_step *, pylsq_orthogonality *,
         pylsq_monitor *)
 
-cdef extern from "reduce/powers.h" nogil:
+cdef extern from "basis/powers.h" nogil:
     pylsq_status pylsq_find_power_maps(const pylsq_terms *, size_t, double *, double *)
 
-cdef extern from "solve/problem.h" nogil:
+cdef extern from "subspace/problem.h" nogil:
     ctypedef enum pylsq_field:
         PYLSQ_REAL
         PYLSQ_COMPLEX
@@ -255,7 +255,7 @@ cdef extern from "noise/noise.h" nogil:
     enum: PYLSQ_MAX_AUTOREGRESSIVE_ORDER
     pylsq_status pylsq_whiten_vector(const pylsq_rows *, double *, pylsq_monitor *)
 
-cdef extern from "solve/lstsq.h" nogil:
+cdef extern from "lstsq/lstsq.h" nogil:
     ctypedef struct pylsq_stack:
         pylsq_matrix view
         ptrdiff_t stack_stride

@@ -1,6 +1,6 @@
 # What RLS and the Kalman filter share: a precision, memory, a guard, and quick reading of a sample.
 
-cdef extern from "reduce/design.h" nogil:
+cdef extern from "design/design.h" nogil:
     double pylsq_element(const pylsq_matrix *, size_t, size_t)
 
 

@@ -2,12 +2,12 @@
 
 #include <string.h>
 
+#include "basis/powers.h"
 #include "describe/diagnostics.h"
 #include "fixtures.h"
+#include "lstsq/lstsq.h"
 #include "many/many.h"
 #include "noise/noise.h"
-#include "reduce/powers.h"
-#include "solve/lstsq.h"
 
 /* y = 3 + x0 + 2 x1 + 3 x2 + noise, and x2 has a twin for deficient designs. */
 enum {

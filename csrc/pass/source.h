@@ -1,0 +1,65 @@
+/* Anything that yields rows a block at a time. Reduction does not care where they come from. */
+#ifndef PYLSQ_PASS_SOURCE_H
+#define PYLSQ_PASS_SOURCE_H
+
+#include "pass/fold.h"
+
+typedef struct {
+    size_t rows, cols;
+    const void *context;
+    /* Fills the block with span.count rows from span.first, and its padding with zeros. */
+    pylsq_status (*load)(const void *context, const pylsq_kernels *kernels, pylsq_span span,
+                         pylsq_block block);
+    size_t scratch_per_row, scratch; /* doubles that load needs, per row of a block and in all */
+    bool sequential;                 /* blocks must come in order, with the same scratch */
+    const pylsq_matrix *read_ahead;  /* optional: the memory behind the rows */
+} pylsq_source;
+
+static inline pylsq_matrix pylsq_view_part(pylsq_matrix view, size_t col, size_t cols) {
+    view.data = (const char *)view.data + (ptrdiff_t)col * view.col_stride;
+    view.cols = cols;
+    return view;
+}
+
+static inline pylsq_matrix pylsq_view_transposed(pylsq_matrix view) {
+    return (pylsq_matrix){view.data,       view.cols,       view.rows,
+                          view.col_stride, view.row_stride, view.dtype};
+}
+
+/* The memory of the rows that follow a span, if they lie together. */
+static inline pylsq_upcoming pylsq_rows_after(const pylsq_matrix *view, pylsq_span span) {
+    const size_t next = span.first + span.count;
+    if (!view || next >= view->rows || view->col_stride <= 0 || view->col_stride > 16 ||
+        view->row_stride <= 0 || (size_t)view->row_stride > 16 * view->cols)
+        return (pylsq_upcoming){NULL, 0};
+    const size_t stride = (size_t)view->row_stride;
+    return (pylsq_upcoming){(const char *)view->data + next * stride,
+                            size_min(span.count, view->rows - next) * stride};
+}
+
+static inline size_t pylsq_source_own_scratch(const pylsq_source *source, size_t block_rows) {
+    return size_add(padded(source->scratch), pylsq_block_size(block_rows, source->scratch_per_row));
+}
+
+/* Doubles that pylsq_source_load needs in span.scratch: the source's own, then the block. */
+static inline size_t pylsq_source_scratch(const pylsq_source *source, size_t block_rows) {
+    return size_add(pylsq_source_own_scratch(source, block_rows),
+                    pylsq_block_size(block_rows, source->cols));
+}
+
+static inline pylsq_status pylsq_source_load(const pylsq_source *source,
+                                             const pylsq_kernels *kernels, pylsq_span span,
+                                             pylsq_block *block) {
+    double *data = span.scratch + pylsq_source_own_scratch(source, padded(span.count));
+    *block = pylsq_block_at(data, span.count, source->cols);
+    return source->load(source->context, kernels, span, *block);
+}
+
+static inline bool pylsq_block_is_finite(const pylsq_kernels *kernels, pylsq_block block) {
+    for (size_t j = 0; j < block.cols; j++)
+        if (!(kernels->magnitude(block.data + j * block.ld, block.rows) >= 0))
+            return false;
+    return true;
+}
+
+#endif

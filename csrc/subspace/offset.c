@@ -1,0 +1,60 @@
+/* The default rank cut-off for columns that lie far from zero.
+ *
+ * A column that varies little beside its mean, as Unix seconds do, looks like a constant to the
+ * balanced singular values. The centred columns say how many directions there are, besides the
+ * constant. The cut-off is lowered to keep those, but never to where the rounding of the data
+ * themselves could pass for one. */
+#include "subspace/problem.h"
+
+static const double FAR_FROM = 1e2; /* a column's norm over its spread */
+
+/* Of r with its columns over these norms, or left out where a norm is zero. */
+static pylsq_status balanced_values(pylsq_job *job, pylsq_dense r, const double *norms,
+                                    double *values) {
+    const pylsq_dense copy = pylsq_take_dense(job, r.rows, r.cols, PYLSQ_REAL);
+    if (!copy.data)
+        return PYLSQ_ERR_MEMORY;
+    for (size_t j = 0; j < r.cols; j++)
+        for (size_t i = 0; i < r.rows; i++)
+            *dense_at(copy, i, j) = norms[j] > 0 ? *dense_at(r, i, j) / norms[j] : 0;
+    return pylsq_singular_values(job, copy, values);
+}
+
+pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_estimate *plain,
+                                     pylsq_problem *problem, bool *resolved) {
+    const size_t n = plain->n, first = problem->from.intercept;
+    const pylsq_dense r = problem->factor->r;
+    /* Below an intercept's row, any triangle is that of the centred columns. */
+    const pylsq_dense centred =
+        first ? dense_part(r, 1, 1, n - 1, n - 1) : problem->factor->centred;
+    if (r.rows < r.cols || centred.cols == 0)
+        return PYLSQ_OK;
+    const pylsq_arena_mark mark = job->arena.top;
+    double *spreads = pylsq_take(job, n), *values = pylsq_take(job, n);
+    if (!spreads || !values)
+        return PYLSQ_ERR_MEMORY;
+    const double noise = problem->from.two_words ? 0 : PYLSQ_LEAST_RCOND;
+    bool far = false, has_constant = first;
+    for (size_t j = 0; j < centred.cols; j++) {
+        const double spread = pylsq_norm(dense_at(centred, 0, j), j + 1);
+        const double norm = plain->column_norms[first + j];
+        spreads[j] = spread > noise * norm ? spread : 0;
+        has_constant |= spread == 0 && norm > 0;
+        far |= spreads[j] > 0 && FAR_FROM * spread < norm;
+    }
+    if (far) {
+        PYLSQ_TRY(balanced_values(job, centred, spreads, values));
+        size_t rank = 1;
+        while (rank < n && values[rank - 1] > problem->rcond * values[0])
+            rank++;
+        const size_t certain = has_constant ? rank : rank - 1;
+        PYLSQ_TRY(balanced_values(job, dense_part(r, 0, 0, n, n), plain->column_norms, values));
+        while (values[rank - 1] <= PYLSQ_LEAST_RCOND * values[0])
+            rank--;
+        *resolved = !problem->from.two_words || rank >= certain;
+        const double keeps_those = fmax(values[rank - 1] / values[0] / 2, PYLSQ_LEAST_RCOND);
+        problem->rcond = fmin(problem->rcond, keeps_those);
+    }
+    pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}

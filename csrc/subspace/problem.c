@@ -1,0 +1,310 @@
+/* Which subspace a problem is solved in, if any. */
+#include <string.h>
+
+#include "solve/refine.h"
+#include "subspace/constraints.h"
+#include "subspace/standard_form.h"
+
+/* All coefficients. The stand-in for a curve's powers needs low words, or the map back cancels, as
+ * does a stiff penalty; and a diagonal penalty on those powers stays diagonal only in their own
+ * coordinates. */
+static pylsq_status whole_space(pylsq_job *job, const pylsq_setting *s, bool in_powers,
+                                pylsq_subspace *space) {
+    PYLSQ_TRY(pylsq_precise_create(job, s->n, 1, true, &space->origin));
+    PYLSQ_TRY(pylsq_precise_diagonal(job, NULL, s->n, &space->directions));
+    if (!s->powers.terms && !s->stiff)
+        return PYLSQ_OK;
+    if (!in_powers)
+        return pylsq_precise_copy(job, space->directions, PYLSQ_PLAIN, true, &space->directions);
+    pylsq_term_map inverse;
+    pylsq_precise loaded;
+    PYLSQ_TRY(pylsq_map_inverse(job, &s->powers, &inverse));
+    PYLSQ_TRY(pylsq_map_apply(job, &inverse, space->directions, &space->directions));
+    PYLSQ_TRY(pylsq_precise_diagonal(job, s->units.high.data, s->n, &loaded));
+    for (size_t j = 0; j < s->n; j++)
+        loaded.high.data[j] = 1 / loaded.high.data[j];
+    return pylsq_multiply(job, loaded, space->directions, &space->directions);
+}
+
+static pylsq_status deliver_path(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p) {
+    pylsq_findings *out = s->problem->findings;
+    const double unit = s->problem->from.unit;
+    pylsq_precise origin, directions;
+    PYLSQ_TRY(pylsq_to_user(job, s, p->space.origin, &origin));
+    PYLSQ_TRY(pylsq_to_user(job, s, p->space.directions, &directions));
+    for (size_t j = 0; j < s->n; j++)
+        out->origin[j] = origin.high.data[j] / s->y_scale;
+    pylsq_dense_copy(directions.high, dense_real(out->directions, s->n, p->count, s->n));
+    for (size_t k = 0; k < p->count; k++) {
+        out->gains[k] = p->gains[k] * unit;
+        out->cutoffs[k] = p->cutoffs[k] * unit;
+        out->along[k] = p->along[k] / s->y_scale * unit;
+    }
+    out->directions_found = p->count;
+    out->floor = p->floor / s->y_scale * unit;
+    return PYLSQ_OK;
+}
+
+/* Drops the directions that the rank cut-off would, unless the damping holds them. */
+static pylsq_status drop_unheld(pylsq_job *job, pylsq_spectrum *p, double damping) {
+    double *flags = pylsq_take(job, p->count);
+    if (!flags)
+        return PYLSQ_ERR_MEMORY;
+    for (size_t k = 0; k < p->count; k++)
+        flags[k] = hypot(p->gains[k], damping) > p->cutoffs[k];
+    pylsq_keep_directions(p, flags);
+    return PYLSQ_OK;
+}
+
+static pylsq_status truncate_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_spectrum *p) {
+    const pylsq_restriction *given = s->problem->restriction;
+    pylsq_findings *findings = s->problem->findings;
+    PYLSQ_TRY(drop_unheld(job, p, 0));
+    findings->greatest_rank = p->count - p->free;
+    for (size_t k = 0; k < findings->count; k++)
+        findings->values[k] =
+            k < findings->greatest_rank ? p->gains[p->free + k] * s->problem->from.unit : 0;
+    findings->rank = given->choice == PYLSQ_AS_GIVEN ? given->rank : pylsq_choose_rank(s, p);
+    p->space.directions.high.cols = p->free + findings->rank;
+    return findings->rank <= findings->greatest_rank ? PYLSQ_OK : PYLSQ_ERR_ARGUMENT;
+}
+
+/* Where the rows are too few, the penalty alone settles some directions. Between terms
+ * of very different sizes those cancel, and there are no rows to refine them against. */
+static bool is_wide_and_far_from_one(const pylsq_setting *s) {
+    if (s->problem->from.nobs >= s->n || !(s->powers.terms || s->bare_powers))
+        return false;
+    double least = HUGE_VAL, greatest = 0;
+    for (size_t j = 0; j < s->n; j++) {
+        const double size = s->sizes.high.data[j] / s->units.high.data[j];
+        least = fmin(least, size);
+        greatest = fmax(greatest, size);
+    }
+    for (size_t k = 0; s->powers.terms && k < s->powers.terms->count; k++) {
+        const double *term = dense_at(s->powers.matrix.high, 0, k);
+        least = fmin(least, term[k]);
+        greatest = fmax(greatest, pylsq_norm(term, k + 1));
+    }
+    return greatest > least / DBL_EPSILON;
+}
+
+/* Narrows the subspace, and sets the damping. */
+static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_subspace *space,
+                               pylsq_spectrum *p, double *damping) {
+    const pylsq_restriction *given = s->problem->restriction;
+    pylsq_findings *findings = s->problem->findings;
+    const double unit = s->problem->from.unit;
+    const bool fixed = given->kind == PYLSQ_TIKHONOV && given->choice == PYLSQ_AS_GIVEN;
+    /* Ridge regression of full rank needs no better coordinates than it has, if it has residuals.
+     */
+    const bool as_it_is = fixed && s->l.diagonal && space->directions.diagonal &&
+                          s->spread.rank == s->n && s->problem->from.nobs > s->n &&
+                          !findings->origin;
+    PYLSQ_TRY(pylsq_find_spectrum(job, s, *space, as_it_is, p));
+    PYLSQ_TRY(pylsq_shorten(job, s, &p->undetermined, &p->space));
+    if (findings->origin)
+        PYLSQ_TRY(deliver_path(job, s, p));
+    if (given->kind == PYLSQ_TRUNCATION) {
+        PYLSQ_TRY(truncate_spectrum(job, s, p));
+    } else {
+        *damping = sqrt(given->beta) / unit;
+        if (!fixed)
+            PYLSQ_TRY(pylsq_choose_damping(job, s, p, damping));
+        findings->beta = fixed ? given->beta : (*damping * unit) * (*damping * unit);
+        if (!isfinite(*damping) || (!fixed && !isnormal(findings->beta)))
+            return PYLSQ_ERR_RANGE;
+        if (as_it_is)
+            return PYLSQ_OK;
+        const size_t count = p->count;
+        PYLSQ_TRY(drop_unheld(job, p, *damping));
+        p->doubtful |= p->count < count || (*damping < p->noise_cutoff && s->bare_powers);
+        /* With every direction kept any origin serves, and a prior's can dwarf the fit. */
+        if (p->count == space->directions.high.cols) {
+            space->directions = p->space.directions;
+            return PYLSQ_OK;
+        }
+    }
+    *space = p->space;
+    return PYLSQ_OK;
+}
+
+/* Along the directions left out, a fit moves with d as the point of least penalty does, not as any
+ * feasible point. */
+static pylsq_status discount_penalized(pylsq_job *job, const pylsq_setting *s,
+                                       pylsq_precise penalized, pylsq_precise gradient) {
+    pylsq_precise v;
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, penalized, gradient, &v));
+    PYLSQ_TRY(pylsq_multiply(job, penalized, v, &v));
+    PYLSQ_TRY(pylsq_to_user(job, s, v, &v));
+    PYLSQ_TRY(pylsq_multiply(job, s->l, v, &v));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, s->l, v, &v));
+    PYLSQ_TRY(pylsq_from_user_adjoint(job, s, v, &v));
+    pylsq_precise_add(job->kernels, gradient, -1, v);
+    return PYLSQ_OK;
+}
+
+static pylsq_status find_pinned(pylsq_job *job, pylsq_setting *s, pylsq_precise feasible) {
+    unsigned char *pinned = (unsigned char *)pylsq_take(job, ceil_div(s->n, sizeof(double)));
+    if (!pinned)
+        return PYLSQ_ERR_MEMORY;
+    PYLSQ_TRY(pylsq_to_user(job, s, feasible, &feasible));
+    s->pinned = memset(pinned, 1, s->n);
+    for (size_t k = 0; k < feasible.high.cols; k++)
+        for (size_t j = 0; j < s->n; j++)
+            pinned[j] &= *dense_at(feasible.high, j, k) == 0;
+    return PYLSQ_OK;
+}
+
+/* A power whose value cancels away in the stand-in comes back as zero. */
+static pylsq_status check_constraints(pylsq_job *job, const pylsq_setting *s, pylsq_estimate *e) {
+    const pylsq_restriction *given = s->problem->restriction;
+    pylsq_precise a;
+    PYLSQ_TRY(pylsq_to_user(job, s, pylsq_precise_vector(e->coef, s->n), &a));
+    for (size_t i = 0; i < given->c.high.rows; i++) {
+        double miss = given->d[i] * s->y_scale, size = 0;
+        for (size_t j = 0; j < s->n; j++) {
+            const double term = *dense_at(given->c.high, i, j) * a.high.data[j];
+            miss -= term, size += fabs(term);
+        }
+        e->converged &= given->d[i] == 0 || fabs(miss) <= 1e-6 * size;
+    }
+    return PYLSQ_OK;
+}
+
+/* The rounding of large dependent columns can pass for a small column. An SVD then mixes a dropped
+ * direction into one that it keeps, by the ratio of their gains. */
+static pylsq_status check_blur(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p,
+                               double damping, pylsq_estimate *e) {
+    if (!p->graded || !p->blur || pylsq_norm(p->blur, s->n) == 0)
+        return PYLSQ_OK;
+    pylsq_precise root;
+    PYLSQ_TRY(pylsq_to_user(
+        job, s, damping > 0 ? e->restricted->cov_root : e->restricted->inverse_root, &root));
+    PYLSQ_TRY(pylsq_precise_copy(job, root, PYLSQ_ADJOINT, false, &root));
+    const double weakest = e->rank > p->free ? hypot(p->gains[e->rank - 1], damping) : HUGE_VAL;
+    for (size_t j = 0; j < s->n; j++) {
+        const double error = p->blur[j] / weakest / weakest;
+        const double spread = pylsq_norm(dense_at(root.high, 0, j), root.high.rows);
+        /* A column with nothing of its own has no spread to go by. */
+        const bool unseen =
+            !s->powers.terms && error / s->units.high.data[j] * s->norms[j] <= 1e-10;
+        e->converged &= unseen || error <= 1e-3 * spread;
+    }
+    return PYLSQ_OK;
+}
+
+/* The rows may show that columns which were taken as dependent are so only to their rounding. The
+ * gradient is then left with a part along the difference, which would move the fit by itself over
+ * beta. */
+static pylsq_status check_narrowing(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p,
+                                    double damping, pylsq_precise gradient, pylsq_estimate *e) {
+    const double share_of_error = 0.01, share_of_rounding = 1e-4;
+    const double scale = e->residual_norm / sqrt((double)s->problem->from.nobs);
+    const double noise =
+        share_of_rounding * DBL_EPSILON * scale + 10 * PYLSQ_EXTENDED_ROUNDOFF * e->y_norm;
+    double *sizes;
+    pylsq_precise left;
+    PYLSQ_TRY(pylsq_balanced_norms(job, s, p->penalized, &sizes));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, p->penalized, gradient, &left));
+    for (size_t k = 0; k < left.high.rows; k++)
+        if (fabs(left.high.data[k]) <= noise * sizes[k])
+            pylsq_set_entry(left, k, 0, (pylsq_sum){0});
+    PYLSQ_TRY(pylsq_multiply(job, p->penalized, left, &left));
+    for (size_t j = 0; j < s->n; j++)
+        e->converged &= fabs(left.high.data[j]) / damping / damping <=
+                        share_of_error * scale * e->root_norms[j] +
+                            PYLSQ_MANY_TOLERANCE * fabs(e->coef.high[j]);
+    return PYLSQ_OK;
+}
+
+/* Where the fit all but passes through every row, the residuals are below their own rounding, which
+ * for a triangle without its rows is that of double. */
+static void sum_tiny_misfit(const pylsq_setting *s, const pylsq_spectrum *p, double damping,
+                            pylsq_estimate *e) {
+    const double rounding =
+        fmax(1e-24 * e->y_norm,
+             s->problem->pass ? 0 : PYLSQ_TINY_MISFIT * pylsq_norm(s->z.high.data, s->z.high.rows));
+    if (!p->blur || p->count < s->problem->from.nobs || e->residual_norm > rounding)
+        return;
+    double norm = 0;
+    for (size_t k = p->free; k < p->count; k++)
+        norm = hypot(norm, p->along[k] * pylsq_filter(damping, p->gains[k]));
+    e->residual_norm = norm <= rounding ? norm : e->residual_norm;
+}
+
+static pylsq_status solve_whole(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *e) {
+    PYLSQ_TRY(pylsq_settle_rank(job, problem->factor, problem->rcond, problem->from.nobs,
+                                problem->from.column_scale, e));
+    /* At full rank, a triangle with low words has been solved in double-double already. */
+    const bool can_improve = problem->pass || (problem->factor->low && e->rank < e->n);
+    return can_improve ? pylsq_refine(job, problem->pass, problem->factor, e) : PYLSQ_OK;
+}
+
+static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *problem,
+                                     pylsq_estimate *estimate) {
+    const pylsq_restriction *given =
+        problem->restriction ? problem->restriction : &(pylsq_restriction){0};
+    const bool constrained = given->c.high.rows;
+    const bool penalized =
+        given->kind != PYLSQ_NO_PENALTY &&
+        !(given->kind == PYLSQ_TIKHONOV && given->choice == PYLSQ_AS_GIVEN && given->beta == 0);
+    if (given->choice == PYLSQ_BY_LEAVE_ONE_OUT && !problem->whitened)
+        return PYLSQ_ERR_ARGUMENT;
+    pylsq_setting s;
+    pylsq_system system;
+    pylsq_subspace space;
+    pylsq_spectrum spectrum = {0};
+    pylsq_precise gradient;
+    double damping = 0;
+    bool resolved = true;
+    PYLSQ_TRY(pylsq_setting_create(job, problem, estimate, &s));
+    PYLSQ_TRY(constrained ? pylsq_find_feasible(job, &s, &system, &space, &resolved)
+                          : whole_space(job, &s, s.l.diagonal, &space));
+    if (constrained && s.powers.terms)
+        PYLSQ_TRY(find_pinned(job, &s, space.directions));
+    const size_t feasible = space.directions.high.cols;
+    if (given->kind != PYLSQ_NO_PENALTY) {
+        pylsq_subspace narrowed = space;
+        PYLSQ_TRY(regularize(job, &s, &narrowed, &spectrum, &damping));
+        space = penalized ? narrowed : space;
+    }
+    if (!penalized && !constrained) {
+        if (!s.powers.terms || s.spread.rank == s.n)
+            return solve_whole(job, problem, estimate);
+        PYLSQ_TRY(whole_space(job, &s, false, &space));
+    }
+    if (!penalized) {
+        PYLSQ_TRY(pylsq_split_undetermined(job, &s, &space.directions, &spectrum.undetermined));
+        PYLSQ_TRY(pylsq_shorten(job, &s, &spectrum.undetermined, &space));
+    }
+    PYLSQ_TRY(pylsq_solve_within(job, &s, space, damping, estimate, &gradient));
+    estimate->converged &= resolved && !(penalized && spectrum.doubtful);
+    estimate->converged &= !(penalized && is_wide_and_far_from_one(&s));
+    if (penalized)
+        PYLSQ_TRY(check_blur(job, &s, &spectrum, damping, estimate));
+    if (damping > 0 && spectrum.narrowed && problem->pass)
+        PYLSQ_TRY(check_narrowing(job, &s, &spectrum, damping, gradient, estimate));
+    if (damping > 0)
+        sum_tiny_misfit(&s, &spectrum, damping, estimate);
+    if (s.pinned && !given->c_in_basis)
+        PYLSQ_TRY(check_constraints(job, &s, estimate));
+    if (constrained && penalized && estimate->rank < feasible)
+        PYLSQ_TRY(discount_penalized(job, &s, spectrum.penalized, gradient));
+    if (constrained)
+        pylsq_find_multipliers(&s, &system, gradient, problem->findings->multipliers);
+    return pylsq_mark_determined(job, &s, &spectrum.undetermined, estimate);
+}
+
+pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *given, pylsq_estimate *estimate) {
+    pylsq_problem problem = *given;
+    const pylsq_basis *basis = problem.pass ? problem.pass->design->rows.basis_ : NULL;
+    const bool full_rank = pylsq_proves_full_rank(estimate, problem.rcond, problem.from.nobs);
+    bool resolved = true;
+    if (!full_rank && problem.rcond == PYLSQ_DEFAULT_RCOND)
+        PYLSQ_TRY(pylsq_allow_for_offsets(job, estimate, &problem, &resolved));
+    const bool plain = !problem.restriction && (!basis || !basis->stand_in || full_rank);
+    PYLSQ_TRY(plain ? solve_whole(job, &problem, estimate)
+                    : solve_restricted(job, &problem, estimate));
+    estimate->converged &= resolved;
+    return PYLSQ_OK;
+}

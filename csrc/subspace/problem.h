@@ -1,0 +1,93 @@
+/* What is to be solved on a triangle: the plain fit, or one with a penalty and constraints. */
+#ifndef PYLSQ_SUBSPACE_PROBLEM_H
+#define PYLSQ_SUBSPACE_PROBLEM_H
+
+#include "solve/estimate.h"
+#include "solve/residuals.h"
+
+typedef enum {
+    PYLSQ_NO_PENALTY,
+    PYLSQ_TIKHONOV,  /* adds beta |L (a - prior)|^2 to chi2 */
+    PYLSQ_TRUNCATION /* keeps the leading singular directions of X L^+ */
+} pylsq_penalty_kind;
+
+typedef enum {
+    PYLSQ_AS_GIVEN,
+    PYLSQ_BY_GCV,
+    PYLSQ_BY_LEAVE_ONE_OUT, /* needs the rows */
+    PYLSQ_BY_L_CURVE,
+    PYLSQ_BY_DISCREPANCY,
+    PYLSQ_BY_GAP
+} pylsq_choice;
+
+/* On the coefficients that the user sees, in the user's units. All values are finite. */
+typedef struct {
+    pylsq_penalty_kind kind;
+    pylsq_choice choice;
+    double beta;
+    size_t rank;
+    pylsq_precise l;     /* p x n, or diagonal; need not be padded */
+    const double *prior; /* NULL, or n values */
+
+    pylsq_precise c; /* q x n, with c a = d; q may be 0; need not be padded */
+    const double *d;
+    bool c_in_basis; /* c is about the coefficients of a basis's stand-in instead */
+} pylsq_restriction;
+
+/* What a restricted fit finds besides its coefficients. The arrays are the caller's, and hold k
+ * values each, where k is the lesser of n and the rows. */
+typedef struct {
+    double beta;
+    size_t rank;
+    bool at_end;         /* the choice is at an end of the range that was searched */
+    size_t free;         /* directions that the penalty leaves alone and the data determine */
+    size_t penalized;    /* directions that it acts on */
+    size_t count;        /* of values */
+    double *values;      /* the singular values of the standard form, with zeros for noise */
+    double *multipliers; /* q of them */
+
+    /* After PYLSQ_ERR_ARGUMENT: */
+    size_t contradiction; /* 1 + a row of c that contradicts those before it, or 0 */
+    size_t greatest_rank; /* that truncation could keep */
+
+    /* Optional, for a whole path: a = origin + the sum of filter[k] along[k] / gains[k] times
+     * direction k, of which the first `free` are unfiltered. */
+    double *origin, *directions; /* n, and n x k */
+    double *gains, *along, *cutoffs;
+    size_t directions_found;
+    double floor; /* sqrt(chi2) with every filter at 1 */
+} pylsq_findings;
+
+/* What travels with a triangle. */
+typedef struct {
+    size_t nobs;
+    double log_det;
+    bool known_scale, intercept;
+    double unit;                /* as in pylsq_design */
+    const double *column_scale; /* likewise */
+    bool two_words;             /* so the data may hold more than a triangle about zero can show */
+} pylsq_provenance;
+
+typedef struct {
+    const pylsq_factor *factor;
+    pylsq_provenance from;
+    double rcond;
+    const pylsq_restriction *restriction; /* may be NULL, and findings with it */
+    pylsq_findings *findings;
+    /* NULL if the rows are gone. */
+    const pylsq_residual_pass *pass;
+    const pylsq_design *whitened;
+} pylsq_problem;
+
+/* Lowers the problem's rcond if columns look dependent only because they lie far from zero.
+ * *resolved is cleared if exact data have a direction that even so is lost. */
+pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_estimate *plain,
+                                     pylsq_problem *problem, bool *resolved);
+
+/* Without rows, residuals below this share of y are summed from a penalty's filter factors. */
+#define PYLSQ_TINY_MISFIT 1e-8
+
+/* Turns the plain estimate into the answer: settles the rank, restricts, and refines. */
+pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *estimate);
+
+#endif

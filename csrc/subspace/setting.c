@@ -1,0 +1,100 @@
+#include "subspace/subspace.h"
+
+static const double STIFF_FROM = 1e6; /* a column's penalty beside its data */
+
+static bool has_bare_powers(const pylsq_basis *basis) {
+    for (size_t k = 0; basis && k < basis->count; k++)
+        if (basis->sets[k].family == PYLSQ_POWERS && basis->sets[k].count + !!basis->stand_in > 1)
+            return true;
+    return false;
+}
+
+static pylsq_status measure_stiffness(pylsq_job *job, pylsq_setting *s) {
+    const pylsq_restriction *given = s->problem->restriction;
+    if (s->l.diagonal && !given->c.high.rows)
+        return PYLSQ_OK;
+    const double damping = sqrt(given->beta) / s->problem->from.unit;
+    double *held = pylsq_take(job, s->n);
+    if (!held)
+        return PYLSQ_ERR_MEMORY;
+    for (size_t j = 0; j < s->n; j++) {
+        const double root = s->l.diagonal ? fabs(s->l.high.data[j])
+                                          : pylsq_norm(dense_at(s->l.high, 0, j), s->l.high.rows);
+        const double penalty = damping * root * s->units.high.data[j];
+        s->stiff |= s->norms[j] > 0 && penalty > STIFF_FROM * s->norms[j];
+        held[j] = fmin(fmax(s->sizes.high.data[j], penalty), DBL_MAX);
+    }
+    if (s->stiff && !s->powers.terms)
+        s->held = held;
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
+                                  const pylsq_estimate *plain, pylsq_setting *s) {
+    const size_t n = plain->n;
+    const double *scales = problem->from.column_scale;
+    const pylsq_precise triangle = pylsq_precise_of(problem->factor->r);
+    const pylsq_basis *basis = problem->pass ? problem->pass->design->rows.basis_ : NULL;
+    *s = (pylsq_setting){.problem = problem,
+                         .n = n,
+                         .r = pylsq_columns_of(triangle, 0, n),
+                         .z = pylsq_columns_of(triangle, n, 1),
+                         .norms = plain->column_norms,
+                         .cond = plain->inverse_norm,
+                         .bare_powers = has_bare_powers(basis),
+                         .y_scale = scales ? scales[n] : 1};
+    PYLSQ_TRY(pylsq_measure_spread(job, problem->factor, problem->rcond, problem->from.nobs, plain,
+                                   &s->spread));
+    PYLSQ_TRY(pylsq_precise_diagonal(job, plain->column_norms, n, &s->sizes));
+    for (size_t j = 0; j < n; j++)
+        s->sizes.high.data[j] += s->sizes.high.data[j] == 0;
+    s->held = s->sizes.high.data;
+    PYLSQ_TRY(pylsq_precise_diagonal(job, scales, n, &s->units));
+    PYLSQ_TRY(pylsq_map_to_powers(job, basis ? basis->stand_in : NULL, &s->powers));
+    PYLSQ_TRY(pylsq_map_adjoint(job, &s->powers, &s->powers_adjoint));
+
+    const pylsq_restriction *given = problem->restriction;
+    if (!given || given->kind == PYLSQ_NO_PENALTY)
+        return PYLSQ_OK;
+    PYLSQ_TRY(given->l.diagonal ? pylsq_precise_diagonal(job, given->l.high.data, n, &s->l)
+                                : pylsq_precise_copy(job, given->l, PYLSQ_PLAIN, false, &s->l));
+    PYLSQ_TRY(measure_stiffness(job, s));
+    PYLSQ_TRY(pylsq_precise_create(job, n, 1, false, &s->prior));
+    for (size_t j = 0; given->prior && j < n; j++)
+        s->prior.high.data[j] = given->prior[j] * s->y_scale;
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_to_user(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
+                           pylsq_precise *image) {
+    if (s->problem->from.column_scale)
+        PYLSQ_TRY(pylsq_multiply(job, s->units, b, &b));
+    return pylsq_map_apply(job, &s->powers, b, image);
+}
+
+pylsq_status pylsq_from_user_adjoint(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
+                                     pylsq_precise *image) {
+    PYLSQ_TRY(pylsq_map_apply(job, &s->powers_adjoint, b, &b));
+    return pylsq_multiply(job, s->units, b, image);
+}
+
+pylsq_status pylsq_pull(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
+                        pylsq_precise *pull) {
+    PYLSQ_TRY(pylsq_to_user(job, s, b, &b));
+    PYLSQ_TRY(pylsq_precise_copy(job, s->prior, PYLSQ_PLAIN, true, pull));
+    pylsq_precise_add(job->kernels, *pull, -1, b);
+    return pylsq_multiply(job, s->l, *pull, pull);
+}
+
+pylsq_status pylsq_balanced_norms(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
+                                  double **norms) {
+    if (!(*norms = pylsq_take(job, b.high.cols)))
+        return PYLSQ_ERR_MEMORY;
+    const pylsq_arena_mark mark = job->arena.top;
+    PYLSQ_TRY(pylsq_multiply(job, s->sizes, pylsq_rounded(b), &b));
+    for (size_t k = 0; k < b.high.cols; k++)
+        (*norms)[k] =
+            b.diagonal ? fabs(b.high.data[k]) : pylsq_norm(dense_at(b.high, 0, k), b.high.rows);
+    pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}

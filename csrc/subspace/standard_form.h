@@ -1,0 +1,51 @@
+/* One decomposition for every beta and every rank.
+ *
+ * A subspace is split into directions that the penalty leaves free and ones on which it is |w|^2
+ * (Elden's standard form). With the free ones projected out, an SVD makes the rest orthogonal to
+ * the data and to the penalty at once. Then
+ *     b = origin + the sum over k of filter_k (along_k / gain_k) direction_k,
+ * where Tikhonov's filter is gain^2 / (gain^2 + damping^2), and damping^2 is beta as loaded. */
+#ifndef PYLSQ_SUBSPACE_STANDARD_FORM_H
+#define PYLSQ_SUBSPACE_STANDARD_FORM_H
+
+#include "subspace/subspace.h"
+
+typedef struct {
+    size_t free, count;   /* the free directions come first; then gains descend */
+    pylsq_subspace space; /* without the directions whose gain is rounding noise */
+    double *gains, *along;
+    double *cutoffs; /* a direction is dropped if its gain and the damping are both below this */
+    double floor;    /* the misfit's norm with every filter at 1 */
+    pylsq_undetermined undetermined;
+    pylsq_precise penalized; /* the directions on which the penalty is |w|^2, before the SVD */
+    double *blur; /* per coefficient of the user's: its part in the noise, times the noise's gain */
+    double noise_cutoff; /* the least damping that would hold every direction dropped as noise */
+    bool narrowed;       /* to the directions that the data see, as in subspace/seen.h */
+    bool graded;         /* the columns differ much in size */
+    bool doubtful;       /* more than noise was dropped, or the penalty could not be made |w|^2 */
+} pylsq_spectrum;
+
+/* Also sets the findings' values and counts. With `values_only` that is all it does. */
+pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *setting,
+                                 pylsq_subspace feasible, bool values_only,
+                                 pylsq_spectrum *spectrum);
+
+/* Keeps the directions whose flag is not zero. */
+void pylsq_keep_directions(pylsq_spectrum *spectrum, const double *flags);
+
+/* The damping or the rank that the restriction's rule chooses. These set the findings' at_end. */
+pylsq_status pylsq_choose_damping(pylsq_job *job, const pylsq_setting *setting,
+                                  const pylsq_spectrum *spectrum, double *damping);
+size_t pylsq_choose_rank(const pylsq_setting *setting, const pylsq_spectrum *spectrum);
+
+/* For each damping, the sum over the whitened rows of the squared error of predicting each from the
+ * others. */
+pylsq_status pylsq_leave_one_out(pylsq_job *job, const pylsq_design *whitened,
+                                 const pylsq_spectrum *spectrum, const double *dampings,
+                                 size_t count, double *scores);
+
+static inline double pylsq_filter(double gain, double damping) {
+    return 1 / (1 + (damping / gain) * (damping / gain));
+}
+
+#endif

@@ -1,0 +1,301 @@
+/* Least squares in a subspace: a QR of the data's rows over the penalty's, and the plain solve. */
+#include <string.h>
+
+#include "design/scan.h"
+#include "solve/refine.h"
+#include "subspace/subspace.h"
+
+/* What a number may be off by, beside itself and its standard error, without a warning. */
+static const double TOLERATED = 1e-4;
+static const double WORD_PAIR = DBL_EPSILON * DBL_EPSILON;
+
+typedef struct {
+    const pylsq_setting *setting;
+    pylsq_subspace space;
+    double damping;
+    pylsq_precise last, data_gradient; /* b and X'W (y - X b), when the rows were last read */
+} confined;
+
+static pylsq_status locate(pylsq_job *job, pylsq_subspace space, pylsq_extended y,
+                           pylsq_precise *b) {
+    const pylsq_precise coordinates = pylsq_precise_vector(y, space.directions.high.cols);
+    PYLSQ_TRY(pylsq_multiply(job, space.directions, coordinates, b));
+    pylsq_precise_add(job->kernels, *b, 1, space.origin);
+    return PYLSQ_OK;
+}
+
+static pylsq_status add_pull(pylsq_job *job, const confined *c, pylsq_precise pull, double factor,
+                             pylsq_precise gradient) {
+    pylsq_precise damped;
+    PYLSQ_TRY(pylsq_precise_create(job, pull.high.rows, 1, true, &damped));
+    pylsq_precise_add(job->kernels, damped, c->damping, pull);
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, c->setting->l, damped, &pull));
+    PYLSQ_TRY(pylsq_from_user_adjoint(job, c->setting, pull, &pull));
+    pylsq_precise_add(job->kernels, gradient, factor, pull);
+    return PYLSQ_OK;
+}
+
+static pylsq_status add_penalty_gradient(pylsq_job *job, const confined *c, pylsq_precise b,
+                                         pylsq_precise gradient) {
+    if (c->damping == 0)
+        return PYLSQ_OK;
+    pylsq_precise pull;
+    PYLSQ_TRY(pylsq_pull(job, c->setting, b, &pull));
+    return add_pull(job, c, pull, c->damping, gradient);
+}
+
+static void overwrite(pylsq_precise target, pylsq_precise source) {
+    memcpy(target.high.data, source.high.data, target.high.rows * sizeof(double));
+    memcpy(target.low, source.low, target.high.rows * sizeof(double));
+}
+
+static pylsq_status evaluate(pylsq_job *job, const void *context, pylsq_extended y,
+                             double *gradient, double *chi2) {
+    const confined *c = context;
+    const pylsq_residual_pass *pass = c->setting->problem->pass;
+    const pylsq_arena_mark mark = job->arena.top;
+    pylsq_precise b, g;
+    PYLSQ_TRY(locate(job, c->space, y, &b));
+    PYLSQ_TRY(pylsq_precise_create(job, c->setting->n, 1, true, &g));
+    PYLSQ_TRY(pass ? pylsq_evaluate_residuals(job, pass, pylsq_column_of(b, 0),
+                                              pylsq_column_of(g, 0), chi2)
+                   : pylsq_read_triangle(job, c->setting->problem->factor, b, &g, chi2));
+    overwrite(c->last, b);
+    overwrite(c->data_gradient, g);
+    PYLSQ_TRY(add_penalty_gradient(job, c, b, g));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, c->space.directions, g, &g));
+    memcpy(gradient, g.high.data, g.high.rows * sizeof(double));
+    pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}
+
+/* The last step was too small to read the rows again for, but the triangle knows its effect. */
+static pylsq_status final_gradient(pylsq_job *job, const confined *c, pylsq_precise b,
+                                   pylsq_precise *gradient) {
+    pylsq_precise_add(job->kernels, c->last, -1, b);
+    PYLSQ_TRY(pylsq_multiply(job, c->setting->r, c->last, gradient));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, c->setting->r, *gradient, gradient));
+    pylsq_precise_add(job->kernels, *gradient, 1, c->data_gradient);
+    return add_penalty_gradient(job, c, b, *gradient);
+}
+
+/* The two blocks of rows, in the subspace's coordinates. */
+typedef struct {
+    pylsq_precise data, penalty;
+} stack;
+
+/* Also scales the directions, so that the stack's columns are near 1 whatever the units. */
+static pylsq_status find_stack(pylsq_job *job, confined *c, stack *rows) {
+    const pylsq_setting *s = c->setting;
+    const size_t k = c->space.directions.high.cols;
+    pylsq_precise scales, seen;
+    PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(c->space.directions), &rows->data));
+    if (c->damping > 0) {
+        PYLSQ_TRY(pylsq_to_user(job, s, c->space.directions, &seen));
+        PYLSQ_TRY(pylsq_multiply(job, s->l,
+                                 s->powers.terms || s->stiff ? seen : pylsq_rounded(seen), &seen));
+        PYLSQ_TRY(pylsq_precise_copy(job, seen, PYLSQ_PLAIN, false, &rows->penalty));
+    } else {
+        PYLSQ_TRY(pylsq_precise_create(job, 0, k, false, &rows->penalty));
+    }
+    PYLSQ_TRY(pylsq_precise_diagonal(job, NULL, k, &scales));
+    for (size_t j = 0; j < k; j++) {
+        double *data = dense_at(rows->data.high, 0, j),
+               *penalty = dense_at(rows->penalty.high, 0, j);
+        const double size = hypot(pylsq_norm(data, rows->data.high.rows),
+                                  c->damping * pylsq_norm(penalty, rows->penalty.high.rows));
+        if (!isfinite(size))
+            return PYLSQ_ERR_RANGE;
+        const double scale = scales.high.data[j] = pylsq_balancing_scale(size);
+        for (size_t i = 0; i < rows->data.high.rows; i++)
+            data[i] *= scale;
+        for (size_t i = 0; i < rows->penalty.high.rows; i++)
+            penalty[i] = penalty[i] * c->damping * scale;
+    }
+    return pylsq_multiply(job, c->space.directions, scales, &c->space.directions);
+}
+
+/* A reflector rounds its first row by the size of the whole column. So each column gets its largest
+ * entry there, or a strong penalty would swamp the data that it shrinks. */
+static void lead_with_largest(pylsq_dense a, size_t count) {
+    for (size_t k = 0; k < count; k++) {
+        const double *column = dense_at(a, 0, k);
+        size_t best = k;
+        for (size_t i = k + 1; i < a.rows; i++)
+            best = fabs(column[i]) > fabs(column[best]) ? i : best;
+        for (size_t j = 0; best != k && j < a.cols; j++) {
+            const double entry = *dense_at(a, k, j);
+            *dense_at(a, k, j) = *dense_at(a, best, j);
+            *dense_at(a, best, j) = entry;
+        }
+    }
+}
+
+static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, pylsq_estimate *e) {
+    const pylsq_setting *s = c->setting;
+    const size_t k = rows.data.high.cols, above = rows.data.high.rows,
+                 below = rows.penalty.high.rows;
+    pylsq_precise all, side;
+    PYLSQ_TRY(pylsq_precise_create(job, size_max(above + below, k + 1), k + 1, false, &all));
+    pylsq_dense_copy(rows.data.high, all.high);
+    pylsq_dense_copy(rows.penalty.high, dense_part(all.high, above, 0, below, k));
+    PYLSQ_TRY(pylsq_misfit(job, s->problem->factor, c->space.origin, &side));
+    pylsq_dense_copy(side.high, dense_part(all.high, 0, k, above, 1));
+    if (below)
+        PYLSQ_TRY(pylsq_pull(job, s, c->space.origin, &side));
+    for (size_t i = 0; i < below; i++)
+        *dense_at(all.high, above + i, k) = c->damping * side.high.data[i];
+    if (isnan(job->kernels->magnitude(dense_at(all.high, 0, k), all.high.ld)))
+        return PYLSQ_ERR_RANGE;
+
+    lead_with_largest(all.high, below ? k : 0);
+    PYLSQ_TRY(pylsq_qr_factor(job, all.high, &(pylsq_qr){0}));
+    pylsq_dense_zero_below_diagonal(all.high);
+    PYLSQ_TRY(
+        pylsq_solve_plain(job, &(pylsq_factor){.r = dense_part(all.high, 0, 0, k + 1, k + 1)}, e));
+    if (!e->inverse_root.data)
+        return PYLSQ_ERR_CONVERGENCE;
+    /* Rounding goes by the size of a direction's terms, however much of them cancels. */
+    double *sizes, *origin_size;
+    PYLSQ_TRY(pylsq_balanced_norms(job, s, c->space.directions, &sizes));
+    PYLSQ_TRY(pylsq_balanced_norms(job, s, c->space.origin, &origin_size));
+    for (size_t j = 0; j < k; j++)
+        e->column_norms[j] = fmax(e->column_norms[j], sizes[j]);
+    e->y_norm += *origin_size;
+    return pylsq_measure_inverse(job, e);
+}
+
+/* F = directions F_y. With a penalty, cov = GG' for G = F Y', where Y is the data's rows of Q. */
+static pylsq_status find_roots(pylsq_job *job, const confined *c, stack rows, pylsq_dense inverse,
+                               pylsq_restricted *out) {
+    const bool cancels = c->setting->powers.terms;
+    const pylsq_precise directions =
+        cancels ? c->space.directions : pylsq_rounded(c->space.directions);
+    pylsq_precise y;
+    PYLSQ_TRY(pylsq_multiply(job, directions, pylsq_precise_of(inverse), &out->inverse_root));
+    if (c->damping == 0)
+        return PYLSQ_OK;
+    PYLSQ_TRY(pylsq_multiply(job, rows.penalty, pylsq_precise_of(inverse), &y));
+    out->shrinkage = pylsq_dot(y.high.data, y.high.data, y.high.ld * y.high.cols);
+    PYLSQ_TRY(pylsq_multiply(job, rows.data, pylsq_precise_of(inverse), &y));
+    y.high.rows = size_min(y.high.rows, c->setting->n); /* below is y's own row */
+    PYLSQ_TRY(pylsq_precise_copy(job, y, PYLSQ_ADJOINT, false, &y));
+    return pylsq_multiply(job, out->inverse_root, y, &out->cov_root);
+}
+
+/* Takes the step that refinement left undone, which is tiny in b but not in the gradient if the
+ * penalty is stiff. */
+static pylsq_status settle_gradient(pylsq_job *job, const confined *c, pylsq_dense inverse,
+                                    pylsq_precise gradient) {
+    const pylsq_setting *s = c->setting;
+    pylsq_precise step, v;
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, c->space.directions, gradient, &step));
+    PYLSQ_TRY(pylsq_precise_copy(job, pylsq_precise_of(inverse), PYLSQ_PLAIN, false, &v));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, v, step, &step));
+    PYLSQ_TRY(pylsq_multiply(job, v, step, &step));
+    PYLSQ_TRY(pylsq_multiply(job, c->space.directions, step, &step));
+    PYLSQ_TRY(pylsq_multiply(job, s->r, step, &v));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, s->r, v, &v));
+    pylsq_precise_add(job->kernels, gradient, -1, v);
+    if (c->damping == 0)
+        return PYLSQ_OK;
+    PYLSQ_TRY(pylsq_to_user(job, s, step, &v));
+    PYLSQ_TRY(pylsq_multiply(job, s->l, v, &v));
+    return add_pull(job, c, v, -c->damping, gradient);
+}
+
+/* The sizes of the terms of a v, for sizes v. */
+static void add_term_sizes(pylsq_precise a, const double *v, double *sums) {
+    for (size_t k = 0; k < a.high.cols; k++)
+        for (size_t j = a.diagonal ? k : 0; j < (a.diagonal ? k + 1 : a.high.rows); j++)
+            sums[j] += fabs(pylsq_entry(a, j, k).high * v[k]);
+}
+
+/* b is a sum in double-double, and a curve's powers are sums of b. Either can cancel further than
+ * that reaches, and refinement would not notice. */
+static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_estimate *inner,
+                                 pylsq_estimate *e) {
+    const pylsq_setting *s = c->setting;
+    const size_t n = s->n;
+    const double data = pylsq_norm(s->z.high.data, s->z.high.rows);
+    double *terms = pylsq_take_zeros(job, 3 * n), fitted_error = 0;
+    if (!terms)
+        return PYLSQ_ERR_MEMORY;
+    add_term_sizes(c->space.origin, &(double){1}, terms);
+    add_term_sizes(c->space.directions, inner->coef.high, terms);
+    for (size_t j = 0; j < n; j++)
+        fitted_error += WORD_PAIR * terms[j] * s->norms[j];
+    const double noise = fmax(e->residual_norm, TOLERATED * data);
+    e->converged &= (noise == 0 || fitted_error <= TOLERATED * noise) &&
+                    inner->inverse_norm * DBL_EPSILON <= 10 * TOLERATED;
+    if (!s->powers.terms)
+        return PYLSQ_OK;
+
+    pylsq_precise t, a, root;
+    double *coef_terms = terms + n, *root_terms = terms + 2 * n;
+    PYLSQ_TRY(pylsq_map_apply(job, &s->powers, s->units, &t));
+    PYLSQ_TRY(pylsq_multiply(job, t, pylsq_precise_vector(e->coef, n), &a));
+    PYLSQ_TRY(pylsq_multiply(
+        job, t, c->damping > 0 ? e->restricted->cov_root : e->restricted->inverse_root, &root));
+    PYLSQ_TRY(pylsq_precise_copy(job, root, PYLSQ_ADJOINT, false, &root));
+    add_term_sizes(t, terms, coef_terms);
+    add_term_sizes(t, e->root_norms, root_terms);
+    for (size_t j = 0; j < n; j++) {
+        const double spread = pylsq_norm(dense_at(root.high, 0, j), root.high.rows);
+        const double size =
+            fabs(a.high.data[j]) + spread * noise / sqrt((double)s->problem->from.nobs);
+        const bool pinned = s->pinned && s->pinned[j];
+        if (!pinned || a.high.data[j] != 0)
+            e->converged &= WORD_PAIR * coef_terms[j] <= TOLERATED * size;
+        if (!pinned)
+            e->converged &= WORD_PAIR * root_terms[j] <= TOLERATED * spread;
+    }
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_setting *s, pylsq_subspace space,
+                                double damping, pylsq_estimate *estimate, pylsq_precise *gradient) {
+    const pylsq_problem *problem = s->problem;
+    confined c = {.setting = s, .space = space, .damping = damping};
+    stack rows;
+    pylsq_estimate inner;
+    pylsq_precise b;
+    PYLSQ_TRY(pylsq_precise_create(job, s->n, 1, true, &c.last));
+    PYLSQ_TRY(pylsq_precise_create(job, s->n, 1, true, &c.data_gradient));
+    PYLSQ_TRY(find_stack(job, &c, &rows));
+    PYLSQ_TRY(solve_stack(job, &c, rows, &inner));
+    PYLSQ_TRY(pylsq_refine_restated(job, problem->pass, problem->factor,
+                                    &(pylsq_restatement){&c, evaluate}, &inner));
+    PYLSQ_TRY(locate(job, c.space, inner.coef, &b));
+    PYLSQ_TRY(final_gradient(job, &c, b, gradient));
+    const bool gradient_is_read =
+        problem->restriction && (problem->restriction->c.high.rows || s->spread.rank < s->n);
+    for (int round = 0; gradient_is_read && round < 2; round++)
+        PYLSQ_TRY(settle_gradient(job, &c, inner.inverse_root, *gradient));
+
+    pylsq_restricted *restricted =
+        (pylsq_restricted *)(void *)pylsq_take(job, ceil_div(sizeof *restricted, sizeof(double)));
+    double *root_norms = pylsq_take_zeros(job, padded(s->n));
+    if (!restricted || !root_norms)
+        return PYLSQ_ERR_MEMORY;
+    *restricted = (pylsq_restricted){.design_rank = s->spread.rank};
+    PYLSQ_TRY(find_roots(job, &c, rows, inner.inverse_root, restricted));
+    const pylsq_dense root = (damping > 0 ? restricted->cov_root : restricted->inverse_root).high;
+    job->kernels->row_norms((pylsq_block){root.data, padded(s->n), root.cols, root.ld}, root_norms);
+    *estimate = (pylsq_estimate){.n = s->n,
+                                 .rank = inner.rank,
+                                 .coef = pylsq_column_of(b, 0),
+                                 .inverse_root = restricted->inverse_root.high,
+                                 .root_norms = root_norms,
+                                 .column_norms = s->sizes.high.data,
+                                 .inverse_norm = inner.inverse_norm,
+                                 .y_norm = inner.y_norm,
+                                 .residual_norm = inner.residual_norm,
+                                 .converged = inner.converged,
+                                 .largest_dropped = s->spread.largest_dropped,
+                                 .restricted = restricted};
+    if (problem->restriction)
+        PYLSQ_TRY(check_digits(job, &c, &inner, estimate));
+    return problem->pass && damping == 0 ? pylsq_settle_exactness(job, problem->pass, estimate)
+                                         : PYLSQ_OK;
+}
