@@ -74,9 +74,11 @@ class Channel(NamedTuple):
 
         `has_begun` says that values came before, in plain numbers if no units are known.
         """
+        if given.units is None and not given.axes:
+            return given, self
         if given.ndim and (self.size > 1 or given.ndim > 1):
             given, self = self.in_order(given, -1)
-        if has_begun and not any(self.scales):
+        if given.units is not None and has_begun and not any(self.scales):
             return given.in_units(None, "what came before").bare(), self
         if given.units is None or given.units.shape[-1:] not in ((), (1,), (self.size,)):
             return given, self

@@ -68,10 +68,11 @@ def _of_sequence(items: Sequence[Any], name: str, as_labels: bool) -> Given | Ta
         shown = next((item for item, hidden in zip(items, mask, strict=True) if not hidden), 0)
         filled = [shown if hidden else item for item, hidden in zip(items, mask, strict=True)]
         return _of_sequence(filled, name, True)._replace(mask=mask)  # type: ignore[call-arg]
-    _check_depth(items, name)
     leaves: Any = items
     kinds, depth = set(map(type, leaves)), 1
     while kinds and kinds <= {list, tuple} and not as_labels:
+        if depth == 2:
+            _check_depth(items, name)
         leaves = list(chain.from_iterable(leaves))
         kinds, depth = set(map(type, leaves)), depth + 1
     if kinds == {np.ndarray} and {leaf.dtype.kind for leaf in leaves} in _STACKED_WHOLE:
@@ -103,6 +104,8 @@ def unwrap(value: Any, name: str, as_labels: bool = False) -> Given | Table:
     """The values in whatever type they have, or the parts of a table or a list."""
     if type(value) is np.ndarray and not value.dtype.names:
         return Given(name, value)
+    if type(value) is list:
+        return _of_sequence(value, name, as_labels)
     found = value if isinstance(value, (Given, Table, Wrapped)) else opened(value, name, as_labels)
     if found is None:
         if isinstance(value, _SEQUENCES):
@@ -230,6 +233,8 @@ def read(value: object, name: str, *, times: bool = False, has_columns: bool = F
     """
     if type(value) is np.ndarray and value.dtype in _READ_IN_PLACE:
         return Given(name, value)
+    if type(value) is Given and value.nulls is None and value.values.dtype in _READ_IN_PLACE:
+        return value if value.name == name else value._replace(name=name)
     found = unwrap(value, name)
     if isinstance(found, Given) and found.values.dtype.kind == "O":
         items = found.values.ravel().tolist()

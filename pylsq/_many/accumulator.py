@@ -76,6 +76,8 @@ class _Contents(NamedTuple):
         return self.labels.units if self.triangles and self.labels.units != NOT_KEPT else None
 
     def _joined_labels(self, other: Labels, has_rows: bool) -> Labels:
+        if other == self.labels:
+            return self.labels
         own, units = self.labels, self.units
         if own.columns and other.columns and own.columns != other.columns:
             raise ValueError(f"the columns {list(other.columns)} are not {list(own.columns)}")
@@ -168,6 +170,8 @@ class Accumulator:
             self._contents = self._contents.taking(triangle, noise, labels)
 
     def _read_design(self, X: object, y: Given, labels: Labels) -> Given:
+        if type(X) is np.ndarray and X.shape[1:] == (self._columns,) and not X.dtype.hasobject:
+            return read(X, "X")
         held = unwrap_rows(X, "X")
         if isinstance(held, Given) and held.ndim == 2:
             held = pairing.with_dim_at(held, y.axis(0).dim, 0)

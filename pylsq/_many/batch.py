@@ -45,6 +45,8 @@ class _Stacks(NamedTuple):
 
 def _in_one_unit_if_possible(given: Given, per_column: bool = False) -> Given:
     """The problems are independent, so they may measure different things."""
+    if given.units is None:
+        return given
     with suppress(TypeError, ValueError):
         return given.in_one_unit(per_column)
     return given
@@ -117,7 +119,7 @@ def _read_stacks(
                 noise_given = noise_given._replace(units=stated_y.units)
             noise_given = noise_given.in_units(y.units, "Y", difference=True)
     parts = [part for part in (x, y, noise_given) if part is not None]
-    for index in (0, 1):
+    for index in (0, 1) if any(part.axes for part in parts) else ():
         pairing.check_together(*((part.name, part.axis(index)) for part in parts), strict=False)
     skip = None
     for part in parts:
@@ -134,7 +136,9 @@ def _common_labels(
 ) -> Labels:
     """A unit that differs between the problems is not kept."""
     x, y = (v if v.units is None or len(v.units) == 1 else v.bare() for v in (x, y))
-    return find_labels(x, y._replace(title=None), weights and weights.unit, names, intercept)
+    return find_labels(
+        x, y._replace(title=None) if y.title else y, weights and weights.unit, names, intercept
+    )
 
 
 @public
@@ -202,7 +206,7 @@ def fit_batch(
     if not stacks.share_a_design or rows < model.n:
         return BatchFit(solve(stacks, False), model)
     records, triangle_of = solve(stacks, True), np.zeros(count, dtype=np.intp)
-    left = np.flatnonzero(records.status == core.NEEDS_OWN_ROWS)
+    left = (records.status == core.NEEDS_OWN_ROWS).nonzero()[0]
     if left.size:
         own = solve(stacks.taken(left), False)
         for name in set(Records._fields) - {"triangles", "coef_low"}:

@@ -144,7 +144,7 @@ class RLS(core.RLSCore):
 
     @property
     def _has_begun(self) -> bool:
-        return bool(self.gain.any())
+        return any(self.gain.tolist())
 
     def _update_through_gate(self, x: object, y: object, weight: object) -> float:
         given = zip(
