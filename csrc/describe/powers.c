@@ -117,6 +117,7 @@ pylsq_status pylsq_result_in_powers(const pylsq_result *from, const pylsq_terms 
     to->fit.coef = arrays.coef;
     to->fit.std_error = arrays.std_error;
     to->fit.estimable = arrays.estimable;
+    pylsq_set_causes(to, from->causes);
     to->restricted = from->restricted;
     to->hac_lags = from->hac_lags;
     to->residual_norm = from->residual_norm;

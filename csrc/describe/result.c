@@ -95,7 +95,7 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
     result->inverse_norm = estimate->inverse_norm;
     fit->log_det = from->log_det;
     fit->known_scale = from->known_scale;
-    fit->converged = estimate->converged;
+    pylsq_set_causes(result, estimate->causes);
     result->intercept = from->intercept;
     result->largest_dropped = estimate->largest_dropped;
     /* With no degrees of freedom the fit is exact, whatever rounding has left. */

@@ -29,6 +29,7 @@ typedef struct {
 typedef struct {
     pylsq_fit fit; /* first, so that the public pointer is the result's */
     pylsq_result_shape shape;
+    unsigned causes; /* as in the estimate; set only by pylsq_set_causes */
     bool intercept;
     bool restricted;      /* it comes from a subspace, so F is not the inverse of R */
     size_t hac_lags;      /* those used */
@@ -53,6 +54,11 @@ typedef struct {
 
 static inline const pylsq_result *pylsq_result_of(const pylsq_fit *fit) {
     return (const pylsq_result *)(const void *)fit;
+}
+
+static inline void pylsq_set_causes(pylsq_result *result, unsigned causes) {
+    result->causes = causes;
+    result->fit.converged = !causes;
 }
 
 /* Sizes and pointers are set, and the rest is left to the caller. NULL on failure. */

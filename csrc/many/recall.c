@@ -39,8 +39,10 @@ static pylsq_status recall(pylsq_job *job, const pylsq_kept *kept, size_t index,
     result->residual_norm = record.figures[PYLSQ_FIGURE_RESIDUAL_NORM];
     fit->chi2 = result->residual_norm * result->residual_norm;
     fit->imprecise = *record.outcomes == PYLSQ_IMPRECISE;
-    fit->converged =
-        *record.outcomes != PYLSQ_RANK_DEFICIENT || (result->row_space && fit->converged);
+    if (*record.outcomes != PYLSQ_RANK_DEFICIENT)
+        pylsq_set_causes(result, 0);
+    else if (!result->row_space && !result->causes)
+        pylsq_set_causes(result, PYLSQ_CAUSE_UNRECORDED);
     fit->dof = record.figures[PYLSQ_FIGURE_DOF];
     if (!fit->known_scale)
         result->cov_scale = fit->scale = result->residual_norm / sqrt(fit->dof);

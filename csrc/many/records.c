@@ -73,7 +73,7 @@ pylsq_status pylsq_judge(pylsq_status status, const pylsq_result *result, size_t
     /* An argument is refused if there are fewer directions than a truncation is to keep. */
     const bool singular = status == PYLSQ_ERR_NO_ROWS || status == PYLSQ_ERR_ARGUMENT ||
                           status == PYLSQ_ERR_CONVERGENCE ||
-                          (result && (result->row_space || !result->fit.converged));
+                          (result && (result->row_space || result->causes));
     *outcome = singular                ? (nobs < n ? PYLSQ_TOO_FEW_ROWS : PYLSQ_RANK_DEFICIENT)
                : !result               ? PYLSQ_NON_FINITE
                : result->fit.imprecise ? PYLSQ_IMPRECISE

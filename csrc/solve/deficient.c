@@ -79,7 +79,7 @@ static pylsq_status solve_least_norm(pylsq_job *job, const pylsq_factor *factor,
     if (estimate->inverse_norm < MAX_GROWTH)
         return PYLSQ_OK;
     /* The user's norm asks for more than double precision holds: take the balanced norm. */
-    estimate->converged = false;
+    estimate->causes |= PYLSQ_CAUSE_LEAST_NORM;
     pylsq_dense_copy(estimate->row_space, z);
     return solve_in_span(job, factor, balanced, z, estimate);
 }
@@ -137,8 +137,8 @@ static pylsq_status decide_by_svd(pylsq_job *job, pylsq_dense balanced, double r
     PYLSQ_TRY(pylsq_gesvd(job, balanced, s, vt));
     const pylsq_spread spread = read_values(s, count, rcond, max_rank, estimate);
     const size_t rank = spread.rank;
-    /* A tiny rcond may have let in a direction that is all rounding noise. */
-    estimate->converged = rank == 0 || s[rank - 1] > PYLSQ_RESOLUTION * s[0];
+    pylsq_doubt_unless(rank == 0 || s[rank - 1] > PYLSQ_RESOLUTION * s[0], PYLSQ_CAUSE_RCOND,
+                       estimate);
     if (rank == n)
         return PYLSQ_OK;
 

@@ -19,6 +19,23 @@
  * rank cut-off exceeds 1. */
 #define PYLSQ_ALWAYS_A_DEPENDENCE 1e-3
 
+/* Why the coefficients may have no correct digits. A set of these is an unsigned, and the Python
+ * package names them in this order. */
+enum {
+    PYLSQ_CAUSE_UNRECORDED = 1 << 0,     /* a batch or an old file kept only that there was one */
+    PYLSQ_CAUSE_RCOND = 1 << 1,          /* the cut-off let in a direction that is rounding noise */
+    PYLSQ_CAUSE_STALLED = 1 << 2,        /* the steps of refinement stopped shrinking */
+    PYLSQ_CAUSE_LEAST_NORM = 1 << 3,     /* the norm is the balanced one, not the user's */
+    PYLSQ_CAUSE_OFFSET = 1 << 4,         /* exact data far from zero lost a direction */
+    PYLSQ_CAUSE_WEAK_DIRECTION = 1 << 5, /* the subspace has one that is all but undetermined */
+    PYLSQ_CAUSE_LOST_DIRECTION = 1 << 6, /* the standard form dropped or blurred a real one */
+    PYLSQ_CAUSE_NEAR_DEPENDENCE = 1 << 7, /* large columns are dependent only to their rounding */
+    PYLSQ_CAUSE_FEW_ROWS = 1 << 8,        /* the penalty alone settles terms of very unlike sizes */
+    PYLSQ_CAUSE_CANCELLATION = 1 << 9,    /* a sum cancels beyond double-double */
+    PYLSQ_CAUSE_CLOSE_CONSTRAINTS = 1 << 10, /* rows of C could not be told apart */
+    PYLSQ_CAUSE_UNMET_CONSTRAINT = 1 << 11
+};
+
 /* What an estimate from a subspace has besides. Its rank counts that subspace's directions. */
 typedef struct {
     size_t design_rank;
@@ -35,7 +52,7 @@ typedef struct {
     double *column_norms;     /* of X */
     double inverse_norm;      /* about the 2-norm of balanced F; infinite if there is none */
     double y_norm, residual_norm;
-    bool converged;
+    unsigned causes;
 
     const pylsq_restricted *restricted; /* NULL unless it comes from a subspace */
 
@@ -46,6 +63,10 @@ typedef struct {
     double *span_tolerances;
     double largest_dropped; /* balanced singular value, beside the largest */
 } pylsq_estimate;
+
+static inline void pylsq_doubt_unless(bool sound, unsigned cause, pylsq_estimate *estimate) {
+    estimate->causes |= sound ? 0 : cause;
+}
 
 /* The rows of F's column k that may be non-zero: at full rank F is triangular. */
 static inline size_t pylsq_root_height(const pylsq_estimate *estimate, size_t k) {

@@ -125,8 +125,7 @@ pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor,
                                  .root_norms = vectors + 2 * length,
                                  .column_norms = vectors + 3 * length,
                                  .inverse_norm = INFINITY,
-                                 .y_norm = pylsq_norm(dense_at(r, 0, n), r.rows),
-                                 .converged = true};
+                                 .y_norm = pylsq_norm(dense_at(r, 0, n), r.rows)};
     bool invertible = triangular;
     for (size_t j = 0; j < n; j++) {
         estimate->column_norms[j] = pylsq_norm(dense_at(r, 0, j), triangular ? j + 1 : r.rows);

@@ -151,8 +151,9 @@ pylsq_status pylsq_refine_restated(pylsq_job *job, const pylsq_residual_pass *pa
         if (exact)
             return PYLSQ_OK;
         if (step >= previous || count == MAX_STEPS) {
-            e->converged &=
-                step <= 1e-8 * r || ((restated || r > noise) && step <= ROUNDOFF * size);
+            pylsq_doubt_unless(step <= 1e-8 * r ||
+                                   ((restated || r > noise) && step <= ROUNDOFF * size),
+                               PYLSQ_CAUSE_STALLED, e);
             return PYLSQ_OK;
         }
         take_step(e, direction, gradient);

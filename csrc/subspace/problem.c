@@ -166,7 +166,8 @@ static pylsq_status check_constraints(pylsq_job *job, const pylsq_setting *s, py
             const double term = *dense_at(given->c.high, i, j) * a.high.data[j];
             miss -= term, size += fabs(term);
         }
-        e->converged &= given->d[i] == 0 || fabs(miss) <= 1e-6 * size;
+        pylsq_doubt_unless(given->d[i] == 0 || fabs(miss) <= 1e-6 * size,
+                           PYLSQ_CAUSE_UNMET_CONSTRAINT, e);
     }
     return PYLSQ_OK;
 }
@@ -188,7 +189,7 @@ static pylsq_status check_blur(pylsq_job *job, const pylsq_setting *s, const pyl
         /* A column with nothing of its own has no spread to go by. */
         const bool unseen =
             !s->powers.terms && error / s->units.high.data[j] * s->norms[j] <= 1e-10;
-        e->converged &= unseen || error <= 1e-3 * spread;
+        pylsq_doubt_unless(unseen || error <= 1e-3 * spread, PYLSQ_CAUSE_NEAR_DEPENDENCE, e);
     }
     return PYLSQ_OK;
 }
@@ -211,9 +212,10 @@ static pylsq_status check_narrowing(pylsq_job *job, const pylsq_setting *s, cons
             pylsq_set_entry(left, k, 0, (pylsq_sum){0});
     PYLSQ_TRY(pylsq_multiply(job, p->penalized, left, &left));
     for (size_t j = 0; j < s->n; j++)
-        e->converged &= fabs(left.high.data[j]) / damping / damping <=
-                        share_of_error * scale * e->root_norms[j] +
-                            PYLSQ_MANY_TOLERANCE * fabs(e->coef.high[j]);
+        pylsq_doubt_unless(fabs(left.high.data[j]) / damping / damping <=
+                               share_of_error * scale * e->root_norms[j] +
+                                   PYLSQ_MANY_TOLERANCE * fabs(e->coef.high[j]),
+                           PYLSQ_CAUSE_NEAR_DEPENDENCE, e);
     return PYLSQ_OK;
 }
 
@@ -278,8 +280,10 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
         PYLSQ_TRY(pylsq_shorten(job, &s, &spectrum.undetermined, &space));
     }
     PYLSQ_TRY(pylsq_solve_within(job, &s, space, damping, estimate, &gradient));
-    estimate->converged &= resolved && !(penalized && spectrum.doubtful);
-    estimate->converged &= !(penalized && is_wide_and_far_from_one(&s));
+    pylsq_doubt_unless(resolved, PYLSQ_CAUSE_CLOSE_CONSTRAINTS, estimate);
+    pylsq_doubt_unless(!(penalized && spectrum.doubtful), PYLSQ_CAUSE_LOST_DIRECTION, estimate);
+    pylsq_doubt_unless(!(penalized && is_wide_and_far_from_one(&s)), PYLSQ_CAUSE_FEW_ROWS,
+                       estimate);
     if (penalized)
         PYLSQ_TRY(check_blur(job, &s, &spectrum, damping, estimate));
     if (damping > 0 && spectrum.narrowed && problem->pass)
@@ -305,6 +309,6 @@ pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *given, pylsq_estim
     const bool plain = !problem.restriction && (!basis || !basis->stand_in || full_rank);
     PYLSQ_TRY(plain ? solve_whole(job, &problem, estimate)
                     : solve_restricted(job, &problem, estimate));
-    estimate->converged &= resolved;
+    pylsq_doubt_unless(resolved, PYLSQ_CAUSE_OFFSET, estimate);
     return PYLSQ_OK;
 }

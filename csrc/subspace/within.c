@@ -226,8 +226,10 @@ static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_
     for (size_t j = 0; j < n; j++)
         fitted_error += WORD_PAIR * terms[j] * s->norms[j];
     const double noise = fmax(e->residual_norm, TOLERATED * data);
-    e->converged &= (noise == 0 || fitted_error <= TOLERATED * noise) &&
-                    inner->inverse_norm * DBL_EPSILON <= 10 * TOLERATED;
+    pylsq_doubt_unless(noise == 0 || fitted_error <= TOLERATED * noise, PYLSQ_CAUSE_CANCELLATION,
+                       e);
+    pylsq_doubt_unless(inner->inverse_norm * DBL_EPSILON <= 10 * TOLERATED,
+                       PYLSQ_CAUSE_WEAK_DIRECTION, e);
     if (!s->powers.terms)
         return PYLSQ_OK;
 
@@ -246,9 +248,11 @@ static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_
             fabs(a.high.data[j]) + spread * noise / sqrt((double)s->problem->from.nobs);
         const bool pinned = s->pinned && s->pinned[j];
         if (!pinned || a.high.data[j] != 0)
-            e->converged &= WORD_PAIR * coef_terms[j] <= TOLERATED * size;
+            pylsq_doubt_unless(WORD_PAIR * coef_terms[j] <= TOLERATED * size,
+                               PYLSQ_CAUSE_CANCELLATION, e);
         if (!pinned)
-            e->converged &= WORD_PAIR * root_terms[j] <= TOLERATED * spread;
+            pylsq_doubt_unless(WORD_PAIR * root_terms[j] <= TOLERATED * spread,
+                               PYLSQ_CAUSE_CANCELLATION, e);
     }
     return PYLSQ_OK;
 }
@@ -291,7 +295,7 @@ pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_setting *s, pylsq_su
                                  .inverse_norm = inner.inverse_norm,
                                  .y_norm = inner.y_norm,
                                  .residual_norm = inner.residual_norm,
-                                 .converged = inner.converged,
+                                 .causes = inner.causes,
                                  .largest_dropped = s->spread.largest_dropped,
                                  .restricted = restricted};
     if (problem->restriction)

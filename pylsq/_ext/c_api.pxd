@@ -193,6 +193,7 @@ cdef extern from "describe/diagnostics.h" nogil:
     ctypedef struct pylsq_result:
         pylsq_fit fit
         pylsq_result_shape shape
+        unsigned causes
         bint intercept, restricted
         size_t hac_lags
         double residual_norm, cov_scale, largest_dropped, inverse_norm
@@ -207,6 +208,8 @@ cdef extern from "describe/diagnostics.h" nogil:
         double *span_tolerances
         void *sandwich
         double *unfitted
+    enum: PYLSQ_CAUSE_UNRECORDED
+    void pylsq_set_causes(pylsq_result *, unsigned)
     pylsq_result *pylsq_result_create(pylsq_result_shape)
     pylsq_status pylsq_result_in_powers(const pylsq_result *, const pylsq_terms *, pylsq_result **)
     pylsq_status pylsq_result_predict(

@@ -72,6 +72,7 @@ class Result:
     log_det: float
     known_scale: bool
     converged: bool
+    causes: list[str]
     imprecise: bool
     determined: int
     directions: int

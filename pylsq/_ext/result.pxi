@@ -1,5 +1,9 @@
 # A C result: the coefficients, and all that follows from the triangle alone.
 
+CAUSES = (  # in the order of their bits in solve/estimate.h; saved files hold these names
+    "unrecorded", "rcond", "stalled", "least_norm", "offset", "weak_direction", "lost_direction",
+    "near_dependence", "few_rows", "cancellation", "close_constraints", "unmet_constraint")
+
 COV_TYPES = ("classical", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster")  # in the order of pylsq_cov_type
 
 
@@ -47,6 +51,11 @@ cdef class Result:
     @property
     def converged(self):
         return self.result.fit.converged
+
+    @property
+    def causes(self):
+        """Why the coefficients may have no correct digits."""
+        return [name for bit, name in enumerate(CAUSES) if self.result.causes & (1 << bit)]
 
     @property
     def imprecise(self):

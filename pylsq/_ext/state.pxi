@@ -86,7 +86,7 @@ def restore_result(dict state not None, Result target=None):
     result.fit.scale = state["scale"]
     result.fit.log_det = state["log_det"]
     result.fit.known_scale = state["known_scale"]
-    result.fit.converged = state["converged"]
+    pylsq_set_causes(result, 0 if state["converged"] else PYLSQ_CAUSE_UNRECORDED)
     result.intercept = state["intercept"]
     result.restricted = state["restricted"]
     result.hac_lags = state["hac_lags"]
@@ -122,6 +122,7 @@ def export(Solution solution not None):
         sandwich=solution.sandwich,
         unfitted=solution.unfitted,
         imprecise=solution.imprecise,
+        causes=solution.causes,
         noise_keyword=solution.noise_keyword,
         row_noise=solution.row_noise,
         skip=solution.skip,
@@ -140,6 +141,8 @@ def restore(dict state not None, Correlation correlation=None):
     if (solution.cov_code == PYLSQ_COV_CLUSTER) != (solution.clusters > 1):
         raise ValueError(f"{solution.cov_type} errors do not go with {solution.clusters} clusters")
     solution.result.fit.imprecise = state["imprecise"]
+    if state["causes"]:
+        pylsq_set_causes(solution.result, sum({1 << CAUSES.index(name) for name in state["causes"]}))
     unknown = [[part] * (solution.n + 1) for part in (0.0, 0.0, 1.0, 0.0)]  # as if no row weighed much
     sandwich = unknown if state["sandwich"] is None else state["sandwich"]
     copy_in(solution.result.sandwich, sandwich, (4, solution.n + 1))

@@ -13,7 +13,7 @@ from pylsq._views.doubts.coverage import correlation_doubts, estimate_doubts, le
 from pylsq._views.doubts.levels import RARE, UNCOMMON
 from pylsq._views.doubts.patterns import residual_tests
 from pylsq._views.doubts.restriction import restriction_doubts
-from pylsq._views.doubts.wording import Doubt, doubt, listing
+from pylsq._views.doubts.wording import Doubt, doubt, listing, singular_doubt
 from pylsq._views.record import FitRecord, ResidualTests
 
 _HIGH_INFLATION = 1e3  # of a standard error, by the other columns: three digits cancel
@@ -27,8 +27,8 @@ def _grave_doubts(fit: FitRecord) -> Iterator[Doubt]:
         sources = "the data" + ", the penalty and the constraints" * restricted
         names = listing(fit.names, ~fit.shown.estimable)
         yield doubt("rank", rank=solution.rank, n=solution.n, sources=sources, names=names)
-    if not solution.converged:
-        yield doubt("singular/restricted" if restricted else "singular")
+    if solution.causes:
+        yield singular_doubt(solution.causes, restricted)
     elif solution.imprecise:
         yield doubt("rounding")
 

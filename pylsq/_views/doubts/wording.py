@@ -28,6 +28,25 @@ class _Wording(NamedTuple):
     shell_remedy: str | None = None  # if only a caller of the library can follow the other
 
 
+_SINGULAR = (
+    "The problem is too close to singular for double precision, so the coefficients may have no "
+    "correct digits: {causes}."
+)
+_CAUSES = {
+    "unrecorded": "the cause was not kept, but a new fit of these rows alone names it",
+    "rcond": "rcond let in a direction that is only rounding noise",
+    "stalled": "iterative refinement did not converge",
+    "least_norm": "the dependent columns differ too much in size to find the least norm",
+    "offset": "integers far from zero vary too little to be told from a constant",
+    "weak_direction": "the data and the restrictions leave a direction all but undetermined",
+    "lost_direction": "a direction that the penalty is too weak to hold may be lost to rounding",
+    "near_dependence": "large columns are dependent only to within their rounding",
+    "few_rows": "there are fewer rows than terms, and those differ in size by over 16 decades",
+    "cancellation": "the terms of a coefficient or of its error cancel beyond double-double",
+    "close_constraints": "some constraints are too nearly parallel to be told apart",
+    "unmet_constraint": "a constraint was lost to rounding, and does not hold",
+}
+
 # A key is the kind, and after any slash the case of it.
 _WORDINGS = {
     # The solve.
@@ -37,15 +56,13 @@ _WORDINGS = {
         "Drop a dependent column, or use only its predictions.",
     ),
     "singular": _Wording(
-        "The problem is too close to singular for double precision, so the coefficients may have "
-        "no correct digits.",
+        _SINGULAR,
         "A larger rcond drops the dependent directions. If a column lies far from zero, subtract "
         "an origin.",
         "Fit fewer terms.",
     ),
     "singular/restricted": _Wording(
-        "The problem is too close to singular for double precision, so the coefficients may have "
-        "no correct digits.",
+        _SINGULAR,
         "Columns in like units and near their origin, or a stronger penalty, may help.",
     ),
     "rounding": _Wording(
@@ -239,6 +256,11 @@ _WORDINGS = {
 def doubt(case: str, **details: object) -> Doubt:
     finding, remedy, _ = _WORDINGS[case]
     return Doubt(case.partition("/")[0], f"{finding.format(**details)} {remedy}".rstrip())
+
+
+def singular_doubt(causes: Sequence[str], restricted: bool) -> Doubt:
+    found = "; ".join(_CAUSES[cause] for cause in causes)
+    return doubt("singular/restricted" if restricted else "singular", causes=found)
 
 
 def for_command_line(found: Doubt) -> Doubt:
