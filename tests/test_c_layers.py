@@ -42,3 +42,10 @@ def test_no_folder_includes_a_later_one():
         if used in ORDER[place + 1 :]
     ]
     assert not upward
+
+
+def test_the_solver_knows_no_basis():
+    words = re.compile(r'basis_|pylsq_basis|pylsq_terms|powers|"basis/', re.IGNORECASE)
+    solver = sources("solve") + sources("subspace")
+    assert solver
+    assert not [path.name for path in solver if words.search(path.read_text())]

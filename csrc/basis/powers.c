@@ -4,10 +4,8 @@
 #include <string.h>
 
 /* Column k holds the coefficients of p_k, by its own recurrence with u = scale x - scale center. */
-pylsq_status pylsq_map_to_powers(pylsq_job *job, const pylsq_terms *terms, pylsq_term_map *map) {
-    map->terms = terms;
-    if (!terms)
-        return PYLSQ_OK;
+pylsq_status pylsq_map_to_powers(pylsq_job *job, const pylsq_terms *terms, pylsq_map *map) {
+    *map = (pylsq_map){.count = terms->count, .rows = terms->columns};
     const size_t count = terms->count;
     pylsq_precise times_x;
     PYLSQ_TRY(pylsq_precise_create(job, count, count, true, &map->matrix));
@@ -34,59 +32,8 @@ pylsq_status pylsq_map_to_powers(pylsq_job *job, const pylsq_terms *terms, pylsq
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_map_inverse(pylsq_job *job, const pylsq_term_map *map, pylsq_term_map *inverse) {
-    if (!(inverse->terms = map->terms))
-        return PYLSQ_OK;
-    const size_t count = map->terms->count, ld = map->matrix.high.ld;
-    const pylsq_extended t = pylsq_column_of(map->matrix, 0);
-    pylsq_precise reciprocals;
-    PYLSQ_TRY(pylsq_precise_create(job, count, count, true, &inverse->matrix));
-    PYLSQ_TRY(pylsq_precise_create(job, count, 1, true, &reciprocals));
-    job->kernels->reciprocals_extended(t, ld, count, pylsq_column_of(reciprocals, 0));
-    for (size_t j = 0; j < count; j++) {
-        const pylsq_extended column = pylsq_column_of(inverse->matrix, j);
-        column.high[j] = 1;
-        job->kernels->solve_extended(t, ld, pylsq_column_of(reciprocals, 0), j + 1, column);
-    }
-    return PYLSQ_OK;
-}
-
-pylsq_status pylsq_map_adjoint(pylsq_job *job, const pylsq_term_map *map, pylsq_term_map *adjoint) {
-    if (!(adjoint->terms = map->terms))
-        return PYLSQ_OK;
-    return pylsq_precise_copy(job, map->matrix, PYLSQ_ADJOINT, true, &adjoint->matrix);
-}
-
-static bool is_whole(const pylsq_terms *terms, size_t rows) {
-    size_t k = 0;
-    while (k < terms->count && terms->columns[k] == k)
-        k++;
-    return k == rows;
-}
-
-pylsq_status pylsq_map_apply(pylsq_job *job, const pylsq_term_map *map, pylsq_precise b,
-                             pylsq_precise *image) {
-    *image = b;
-    if (!map->terms)
-        return PYLSQ_OK;
-    if (is_whole(map->terms, b.high.rows))
-        return pylsq_multiply(job, map->matrix, b, image);
-    const size_t count = map->terms->count, cols = b.high.cols, *rows = map->terms->columns;
-    pylsq_precise gathered, product;
-    PYLSQ_TRY(pylsq_precise_copy(job, b, PYLSQ_PLAIN, true, image));
-    PYLSQ_TRY(pylsq_precise_create(job, count, cols, true, &gathered));
-    for (size_t j = 0; j < cols; j++)
-        for (size_t k = 0; k < count; k++)
-            pylsq_set_entry(gathered, k, j, pylsq_entry(b, rows[k], j));
-    PYLSQ_TRY(pylsq_multiply(job, map->matrix, gathered, &product));
-    for (size_t j = 0; j < cols; j++)
-        for (size_t k = 0; k < count; k++)
-            pylsq_set_entry(*image, rows[k], j, pylsq_entry(product, k, j));
-    return PYLSQ_OK;
-}
-
 static pylsq_status write_maps(pylsq_job *job, const pylsq_terms *terms, size_t n, double *out[2]) {
-    pylsq_term_map maps[2];
+    pylsq_map maps[2];
     pylsq_precise identity, whole;
     PYLSQ_TRY(pylsq_map_to_powers(job, terms, &maps[0]));
     PYLSQ_TRY(pylsq_map_inverse(job, &maps[0], &maps[1]));

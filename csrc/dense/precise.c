@@ -142,3 +142,56 @@ pylsq_status pylsq_multiply_adjoint(pylsq_job *job, pylsq_precise a, pylsq_preci
         pylsq_set_entry(*product, j, 0, pylsq_total_lanes(pylsq_column_of(lanes, 0), j));
     return check_range(job, *product);
 }
+
+pylsq_status pylsq_map_inverse(pylsq_job *job, const pylsq_map *map, pylsq_map *inverse) {
+    *inverse = *map;
+    if (!map->count)
+        return PYLSQ_OK;
+    const size_t count = map->count, ld = map->matrix.high.ld;
+    const pylsq_extended t = pylsq_column_of(map->matrix, 0);
+    pylsq_precise reciprocals;
+    PYLSQ_TRY(pylsq_precise_create(job, count, count, true, &inverse->matrix));
+    PYLSQ_TRY(pylsq_precise_create(job, count, 1, true, &reciprocals));
+    job->kernels->reciprocals_extended(t, ld, count, pylsq_column_of(reciprocals, 0));
+    for (size_t j = 0; j < count; j++) {
+        const pylsq_extended column = pylsq_column_of(inverse->matrix, j);
+        column.high[j] = 1;
+        job->kernels->solve_extended(t, ld, pylsq_column_of(reciprocals, 0), j + 1, column);
+    }
+    return PYLSQ_OK;
+}
+
+pylsq_status pylsq_map_adjoint(pylsq_job *job, const pylsq_map *map, pylsq_map *adjoint) {
+    *adjoint = *map;
+    if (!map->count)
+        return PYLSQ_OK;
+    return pylsq_precise_copy(job, map->matrix, PYLSQ_ADJOINT, true, &adjoint->matrix);
+}
+
+static bool is_whole(const pylsq_map *map, size_t rows) {
+    size_t k = 0;
+    while (k < map->count && map->rows[k] == k)
+        k++;
+    return k == rows;
+}
+
+pylsq_status pylsq_map_apply(pylsq_job *job, const pylsq_map *map, pylsq_precise b,
+                             pylsq_precise *image) {
+    *image = b;
+    if (!map->count)
+        return PYLSQ_OK;
+    if (is_whole(map, b.high.rows))
+        return pylsq_multiply(job, map->matrix, b, image);
+    const size_t count = map->count, cols = b.high.cols, *rows = map->rows;
+    pylsq_precise gathered, product;
+    PYLSQ_TRY(pylsq_precise_copy(job, b, PYLSQ_PLAIN, true, image));
+    PYLSQ_TRY(pylsq_precise_create(job, count, cols, true, &gathered));
+    for (size_t j = 0; j < cols; j++)
+        for (size_t k = 0; k < count; k++)
+            pylsq_set_entry(gathered, k, j, pylsq_entry(b, rows[k], j));
+    PYLSQ_TRY(pylsq_multiply(job, map->matrix, gathered, &product));
+    for (size_t j = 0; j < cols; j++)
+        for (size_t k = 0; k < count; k++)
+            pylsq_set_entry(*image, rows[k], j, pylsq_entry(product, k, j));
+    return PYLSQ_OK;
+}

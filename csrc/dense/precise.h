@@ -76,4 +76,19 @@ pylsq_status pylsq_orthonormalize(pylsq_job *job, pylsq_precise directions, pyls
 pylsq_status pylsq_multiply_adjoint(pylsq_job *job, pylsq_precise a, pylsq_precise v,
                                     pylsq_precise *product);
 
+/* A square matrix that acts on some rows, and leaves the others. With none it is the identity. */
+typedef struct {
+    size_t count;
+    const size_t *rows;
+    pylsq_precise matrix;
+} pylsq_map;
+
+/* The inverse of an upper triangular map, and the transpose of any. */
+pylsq_status pylsq_map_inverse(pylsq_job *job, const pylsq_map *map, pylsq_map *inverse);
+pylsq_status pylsq_map_adjoint(pylsq_job *job, const pylsq_map *map, pylsq_map *adjoint);
+
+/* *image = map b: b itself for the identity, and else a new matrix with a low word. */
+pylsq_status pylsq_map_apply(pylsq_job *job, const pylsq_map *map, pylsq_precise b,
+                             pylsq_precise *image);
+
 #endif

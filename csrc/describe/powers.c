@@ -5,7 +5,7 @@
 #include "basis/powers.h"
 #include "describe/result.h"
 
-static pylsq_status map_rows(pylsq_job *job, const pylsq_term_map *map, size_t n, size_t cols,
+static pylsq_status map_rows(pylsq_job *job, const pylsq_map *map, size_t n, size_t cols,
                              pylsq_extended from, pylsq_extended to) {
     const pylsq_arena_mark mark = job->arena.top;
     pylsq_precise image;
@@ -19,14 +19,14 @@ static pylsq_status map_rows(pylsq_job *job, const pylsq_term_map *map, size_t n
     return PYLSQ_OK;
 }
 
-static pylsq_status map_design(pylsq_job *job, const pylsq_term_map *map, const pylsq_result *from,
+static pylsq_status map_design(pylsq_job *job, const pylsq_map *map, const pylsq_result *from,
                                pylsq_result *to) {
-    const size_t n = from->fit.n, height = from->shape.height, *columns = map->terms->columns;
-    pylsq_term_map inverse;
+    const size_t n = from->fit.n, height = from->shape.height, *columns = map->rows;
+    pylsq_map inverse;
     PYLSQ_TRY(pylsq_map_inverse(job, map, &inverse));
     memcpy(to->design_root, from->design_root, height * n * sizeof(double));
     memcpy(to->column_norms, from->column_norms, n * sizeof(double));
-    for (size_t j = 0; j < map->terms->count; j++) {
+    for (size_t j = 0; j < map->count; j++) {
         double *restrict column =
             memset(to->design_root + columns[j] * height, 0, height * sizeof(double));
         for (size_t k = 0; k <= j; k++) {
@@ -41,9 +41,9 @@ static pylsq_status map_design(pylsq_job *job, const pylsq_term_map *map, const 
 }
 
 /* Coefficient k is the prediction at row k of T, and is estimable if that is. */
-static pylsq_status map_estimable(pylsq_job *job, const pylsq_term_map *map,
-                                  const pylsq_result *from, unsigned char *estimable) {
-    const size_t n = from->fit.n, count = map->terms->count, *columns = map->terms->columns;
+static pylsq_status map_estimable(pylsq_job *job, const pylsq_map *map, const pylsq_result *from,
+                                  unsigned char *estimable) {
+    const size_t n = from->fit.n, count = map->count, *columns = map->rows;
     memcpy(estimable, from->fit.estimable, n);
     if (!from->row_space)
         return PYLSQ_OK;
@@ -77,7 +77,7 @@ static pylsq_status fill(pylsq_job *job, const pylsq_terms *terms, const pylsq_r
                          pylsq_result *to) {
     const size_t n = from->fit.n;
     const pylsq_result_shape shape = from->shape;
-    pylsq_term_map map;
+    pylsq_map map;
     double *std_error = (double *)to->fit.std_error;
     PYLSQ_TRY(pylsq_map_to_powers(job, terms, &map));
     PYLSQ_TRY(map_rows(job, &map, n, 1, (pylsq_extended){(double *)from->fit.coef, from->coef_low},

@@ -58,6 +58,16 @@ static inline bool pylsq_rows_have_low_words(const pylsq_rows *rows) {
     return rows->basis_ || rows->x.dtype == PYLSQ_TWO_WORDS;
 }
 
+/* Whether the caller gave X itself to more than double precision. */
+static inline bool pylsq_design_is_in_two_words(const pylsq_design *design) {
+    return design->rows.x.dtype == PYLSQ_TWO_WORDS && !design->rows.basis_;
+}
+
+/* Whether its columns are the caller's own values, from which an origin can be taken exactly. */
+static inline bool pylsq_design_takes_origin(const pylsq_design *design) {
+    return !design->rows.basis_ && !design->column_scale && !design->load_correlated;
+}
+
 static inline bool pylsq_rows_are_in_two_words(const pylsq_rows *rows) {
     return rows->x.dtype == PYLSQ_TWO_WORDS || rows->y.dtype == PYLSQ_TWO_WORDS;
 }

@@ -1,11 +1,20 @@
 /* A fit of rows held in memory: reduce, solve, refine, describe. */
 #include "fit/rows.h"
 
+#include "basis/powers.h"
 #include "describe/diagnostics.h"
 #include "noise/noise.h"
 
 /* Matrices of the triangle's size that are alive at once, at worst. */
 static const size_t TRIANGLES_HELD = 6;
+
+/* Powers that are evaluated as they are look dependent far from zero. */
+static bool has_bare_powers(const pylsq_basis *basis) {
+    for (size_t k = 0; basis && k < basis->count; k++)
+        if (basis->sets[k].family == PYLSQ_POWERS && basis->sets[k].count + !!basis->stand_in > 1)
+            return true;
+    return false;
+}
 
 static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_options options,
                         pylsq_request request, pylsq_result **result) {
@@ -33,17 +42,20 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
     pylsq_estimate estimate;
     PYLSQ_TRY(pylsq_reduce_and_solve(job, &whitened, true, &factor, &estimate));
     design.column_scale = whitened.column_scale;
-    const pylsq_residual_pass pass = {&design, options.fitted, options.residuals};
-    const pylsq_problem problem = {
+    const pylsq_residual_pass pass = {&design, options.fitted, options.residuals, rows->basis_};
+    pylsq_problem problem = {
         .factor = &factor,
         .from = {design.nobs, whitened.log_det, pylsq_rows_know_scale(rows), rows->intercept,
                  design.unit, design.column_scale,
-                 rows->x.dtype == PYLSQ_TWO_WORDS && !rows->basis_ && !design.rows.correlation_},
+                 pylsq_design_is_in_two_words(&design) && !design.rows.correlation_},
         .rcond = options.rcond,
         .restriction = request.restriction,
         .findings = request.findings,
+        .surely_independent = has_bare_powers(rows->basis_),
         .pass = &pass,
         .whitened = &whitened};
+    if (rows->basis_ && rows->basis_->stand_in && pylsq_needs_map(&problem, &estimate))
+        PYLSQ_TRY(pylsq_map_to_powers(job, rows->basis_->stand_in, &problem.to_user));
     PYLSQ_TRY(pylsq_solve(job, &problem, &estimate));
     PYLSQ_TRY(pylsq_describe(&problem.from, &factor, &estimate, robust, result));
     if (!robust)

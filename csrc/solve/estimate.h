@@ -36,6 +36,16 @@ enum {
     PYLSQ_CAUSE_UNMET_CONSTRAINT = 1 << 11
 };
 
+/* What travels with a triangle. */
+typedef struct {
+    size_t nobs;
+    double log_det;
+    bool known_scale, intercept;
+    double unit;                /* as in pylsq_design */
+    const double *column_scale; /* likewise */
+    bool two_words;             /* so the data may hold more than a triangle about zero can show */
+} pylsq_provenance;
+
 /* What an estimate from a subspace has besides. Its rank counts that subspace's directions. */
 typedef struct {
     size_t design_rank;
@@ -104,6 +114,12 @@ typedef struct {
 
 pylsq_vector_errors pylsq_find_vector_errors(const pylsq_spread *spread, double value, size_t count,
                                              size_t nobs);
+
+/* Lowers *rcond if columns look dependent only because they lie far from zero. *resolved is cleared
+ * if exact data have a direction that even so is lost. */
+pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_factor *factor,
+                                     const pylsq_provenance *from, const pylsq_estimate *plain,
+                                     double *rcond, bool *resolved);
 
 /* Finds the rank, at most max_rank, and if it is below n replaces the plain estimate with the one
  * of least norm in the units that column_scale (NULL for none) undoes. */

@@ -129,7 +129,7 @@ pylsq_status pylsq_refine_restated(pylsq_job *job, const pylsq_residual_pass *pa
     const pylsq_extended spare = {gradient + 2 * n, gradient + 3 * n};
     const double rate = contraction(pass, factor, e);
     double size = e->y_norm + balanced_norm(e), previous = INFINITY;
-    const bool combined = restated || pass->design->rows.basis_;
+    const bool combined = restated || pass->combined;
     bool extended = combined || pass->design->rows.correlation_ ||
                     !double_is_enough(e, nobs, size) ||
                     pylsq_rows_are_in_two_words(&pass->design->rows);

@@ -9,6 +9,7 @@
 typedef struct {
     const pylsq_design *design;
     double *fitted, *residuals; /* NULL, or m values each, in the user's units */
+    bool combined;              /* the coefficients will be combined, in ways that may cancel */
 } pylsq_residual_pass;
 
 /* gradient = X'W r and *chi2 = r'W r for r = y - X coef, in double-double if coef.low is set. */

@@ -60,7 +60,7 @@ static bool sample_rules_out_plain(pylsq_job *job, const pylsq_design *design) {
 static pylsq_status find_shifted(pylsq_job *job, const pylsq_design *design,
                                  pylsq_design *shifted) {
     shifted->origin = NULL;
-    if (design->rows.basis_ || design->column_scale || design->load_correlated)
+    if (!pylsq_design_takes_origin(design))
         return PYLSQ_OK;
     PYLSQ_TRY(pylsq_design_about_origin(job, design, shifted));
     if (shifted->origin && pylsq_norm(shifted->origin, shifted->n) == 0)
@@ -100,8 +100,7 @@ pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, bool f
     const pylsq_source source = pylsq_design_source(design);
     const size_t n = design->n;
     /* A Gram matrix would leave out the low words. */
-    const bool may_square =
-        design->nobs >= n && (design->rows.x.dtype != PYLSQ_TWO_WORDS || design->rows.basis_);
+    const bool may_square = design->nobs >= n && !pylsq_design_is_in_two_words(design);
     /* With few rows a column, factoring in double-double takes longer than reducing does. */
     const bool may_be_extended =
         may_square && n <= EXTENDED_GRAM_UP_TO && (for_errors || design->nobs >= 8 * n);

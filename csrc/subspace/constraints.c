@@ -22,12 +22,13 @@ static pylsq_status eliminate(pylsq_job *job, const pylsq_setting *s, pylsq_prec
     return pylsq_eliminate(job, s->held, system);
 }
 
-/* Powers at points far from zero are all but parallel, so each such row cancels further than the
+/* Rows of independent columns can be all but parallel, so that each cancels further than the
  * last. A contradiction is then certain only if its row is empty or repeats another, or if no
  * unknown is left. */
 static bool may_be_rounding(const pylsq_setting *s, pylsq_precise normals,
                             const pylsq_system *system) {
-    if (!system->contradiction || !s->bare_powers || !s->problem->restriction->c_in_basis)
+    if (!system->contradiction || !s->problem->surely_independent ||
+        !s->problem->restriction->c_unmapped)
         return false;
     const size_t row = system->contradiction - 1;
     size_t pivots = 0;
@@ -44,13 +45,12 @@ static bool may_be_rounding(const pylsq_setting *s, pylsq_precise normals,
            (rows_are_crowded || system->least_pivot < CROWDED_BELOW);
 }
 
-/* Rows about powers become all but parallel in a stand-in, so they are judged as they were given.
- */
+/* The map can make rows all but parallel, so they are judged as they were given. */
 pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *s, pylsq_system *system,
                                  pylsq_subspace *feasible, bool *resolved) {
     const pylsq_restriction *given = s->problem->restriction;
     const size_t n = s->n, count = given->c.high.rows;
-    const bool mapped = s->powers.terms && !given->c_in_basis;
+    const bool mapped = s->map.count && !given->c_unmapped;
     pylsq_precise normals, pivots;
     pylsq_system judged;
     PYLSQ_TRY(pylsq_precise_copy(job, given->c, PYLSQ_ADJOINT, true, &normals));

@@ -10,7 +10,7 @@
 #include "subspace/subspace.h"
 
 /* The subspace that satisfies them. PYLSQ_ERR_ARGUMENT, and a finding, if they contradict.
- * *resolved is false if rows that differ could not be told apart in a curve's basis. */
+ * *resolved is false if rows that differ could not be told apart. */
 pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *setting, pylsq_system *system,
                                  pylsq_subspace *feasible, bool *resolved);
 

@@ -5,20 +5,19 @@
 #include "subspace/constraints.h"
 #include "subspace/standard_form.h"
 
-/* All coefficients. The stand-in for a curve's powers needs low words, or the map back cancels, as
- * does a stiff penalty; and a diagonal penalty on those powers stays diagonal only in their own
- * coordinates. */
-static pylsq_status whole_space(pylsq_job *job, const pylsq_setting *s, bool in_powers,
+/* All coefficients. They need low words where a map or a stiff penalty cancels; and a diagonal
+ * penalty stays diagonal only in the user's coordinates. */
+static pylsq_status whole_space(pylsq_job *job, const pylsq_setting *s, bool as_user,
                                 pylsq_subspace *space) {
     PYLSQ_TRY(pylsq_precise_create(job, s->n, 1, true, &space->origin));
     PYLSQ_TRY(pylsq_precise_diagonal(job, NULL, s->n, &space->directions));
-    if (!s->powers.terms && !s->stiff)
+    if (!s->map.count && !s->stiff)
         return PYLSQ_OK;
-    if (!in_powers)
+    if (!as_user)
         return pylsq_precise_copy(job, space->directions, PYLSQ_PLAIN, true, &space->directions);
-    pylsq_term_map inverse;
+    pylsq_map inverse;
     pylsq_precise loaded;
-    PYLSQ_TRY(pylsq_map_inverse(job, &s->powers, &inverse));
+    PYLSQ_TRY(pylsq_map_inverse(job, &s->map, &inverse));
     PYLSQ_TRY(pylsq_map_apply(job, &inverse, space->directions, &space->directions));
     PYLSQ_TRY(pylsq_precise_diagonal(job, s->units.high.data, s->n, &loaded));
     for (size_t j = 0; j < s->n; j++)
@@ -72,7 +71,7 @@ static pylsq_status truncate_spectrum(pylsq_job *job, const pylsq_setting *s, py
 /* Where the rows are too few, the penalty alone settles some directions. Between terms
  * of very different sizes those cancel, and there are no rows to refine them against. */
 static bool is_wide_and_far_from_one(const pylsq_setting *s) {
-    if (s->problem->from.nobs >= s->n || !(s->powers.terms || s->bare_powers))
+    if (s->problem->from.nobs >= s->n || !(s->map.count || s->problem->surely_independent))
         return false;
     double least = HUGE_VAL, greatest = 0;
     for (size_t j = 0; j < s->n; j++) {
@@ -80,8 +79,8 @@ static bool is_wide_and_far_from_one(const pylsq_setting *s) {
         least = fmin(least, size);
         greatest = fmax(greatest, size);
     }
-    for (size_t k = 0; s->powers.terms && k < s->powers.terms->count; k++) {
-        const double *term = dense_at(s->powers.matrix.high, 0, k);
+    for (size_t k = 0; k < s->map.count; k++) {
+        const double *term = dense_at(s->map.matrix.high, 0, k);
         least = fmin(least, term[k]);
         greatest = fmax(greatest, pylsq_norm(term, k + 1));
     }
@@ -117,7 +116,8 @@ static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_sub
             return PYLSQ_OK;
         const size_t count = p->count;
         PYLSQ_TRY(drop_unheld(job, p, *damping));
-        p->doubtful |= p->count < count || (*damping < p->noise_cutoff && s->bare_powers);
+        p->doubtful |=
+            p->count < count || (*damping < p->noise_cutoff && s->problem->surely_independent);
         /* With every direction kept any origin serves, and a prior's can dwarf the fit. */
         if (p->count == space->directions.high.cols) {
             space->directions = p->space.directions;
@@ -155,7 +155,7 @@ static pylsq_status find_pinned(pylsq_job *job, pylsq_setting *s, pylsq_precise 
     return PYLSQ_OK;
 }
 
-/* A power whose value cancels away in the stand-in comes back as zero. */
+/* A coefficient whose value cancels away in the map comes back as zero. */
 static pylsq_status check_constraints(pylsq_job *job, const pylsq_setting *s, pylsq_estimate *e) {
     const pylsq_restriction *given = s->problem->restriction;
     pylsq_precise a;
@@ -187,8 +187,7 @@ static pylsq_status check_blur(pylsq_job *job, const pylsq_setting *s, const pyl
         const double error = p->blur[j] / weakest / weakest;
         const double spread = pylsq_norm(dense_at(root.high, 0, j), root.high.rows);
         /* A column with nothing of its own has no spread to go by. */
-        const bool unseen =
-            !s->powers.terms && error / s->units.high.data[j] * s->norms[j] <= 1e-10;
+        const bool unseen = !s->map.count && error / s->units.high.data[j] * s->norms[j] <= 1e-10;
         pylsq_doubt_unless(unseen || error <= 1e-3 * spread, PYLSQ_CAUSE_NEAR_DEPENDENCE, e);
     }
     return PYLSQ_OK;
@@ -262,7 +261,7 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
     PYLSQ_TRY(pylsq_setting_create(job, problem, estimate, &s));
     PYLSQ_TRY(constrained ? pylsq_find_feasible(job, &s, &system, &space, &resolved)
                           : whole_space(job, &s, s.l.diagonal, &space));
-    if (constrained && s.powers.terms)
+    if (constrained && s.map.count)
         PYLSQ_TRY(find_pinned(job, &s, space.directions));
     const size_t feasible = space.directions.high.cols;
     if (given->kind != PYLSQ_NO_PENALTY) {
@@ -271,7 +270,7 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
         space = penalized ? narrowed : space;
     }
     if (!penalized && !constrained) {
-        if (!s.powers.terms || s.spread.rank == s.n)
+        if (!s.map.count || s.spread.rank == s.n)
             return solve_whole(job, problem, estimate);
         PYLSQ_TRY(whole_space(job, &s, false, &space));
     }
@@ -290,7 +289,7 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
         PYLSQ_TRY(check_narrowing(job, &s, &spectrum, damping, gradient, estimate));
     if (damping > 0)
         sum_tiny_misfit(&s, &spectrum, damping, estimate);
-    if (s.pinned && !given->c_in_basis)
+    if (s.pinned && !given->c_unmapped)
         PYLSQ_TRY(check_constraints(job, &s, estimate));
     if (constrained && penalized && estimate->rank < feasible)
         PYLSQ_TRY(discount_penalized(job, &s, spectrum.penalized, gradient));
@@ -301,12 +300,12 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
 
 pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *given, pylsq_estimate *estimate) {
     pylsq_problem problem = *given;
-    const pylsq_basis *basis = problem.pass ? problem.pass->design->rows.basis_ : NULL;
     const bool full_rank = pylsq_proves_full_rank(estimate, problem.rcond, problem.from.nobs);
     bool resolved = true;
     if (!full_rank && problem.rcond == PYLSQ_DEFAULT_RCOND)
-        PYLSQ_TRY(pylsq_allow_for_offsets(job, estimate, &problem, &resolved));
-    const bool plain = !problem.restriction && (!basis || !basis->stand_in || full_rank);
+        PYLSQ_TRY(pylsq_allow_for_offsets(job, problem.factor, &problem.from, estimate,
+                                          &problem.rcond, &resolved));
+    const bool plain = !problem.restriction && (!problem.to_user.count || full_rank);
     PYLSQ_TRY(plain ? solve_whole(job, &problem, estimate)
                     : solve_restricted(job, &problem, estimate));
     pylsq_doubt_unless(resolved, PYLSQ_CAUSE_OFFSET, estimate);

@@ -31,7 +31,7 @@ typedef struct {
 
     pylsq_precise c; /* q x n, with c a = d; q may be 0; need not be padded */
     const double *d;
-    bool c_in_basis; /* c is about the coefficients of a basis's stand-in instead */
+    bool c_unmapped; /* c is about the triangle's own coefficients instead */
 } pylsq_restriction;
 
 /* What a restricted fit finds besides its coefficients. The arrays are the caller's, and hold k
@@ -58,31 +58,26 @@ typedef struct {
     double floor; /* sqrt(chi2) with every filter at 1 */
 } pylsq_findings;
 
-/* What travels with a triangle. */
-typedef struct {
-    size_t nobs;
-    double log_det;
-    bool known_scale, intercept;
-    double unit;                /* as in pylsq_design */
-    const double *column_scale; /* likewise */
-    bool two_words;             /* so the data may hold more than a triangle about zero can show */
-} pylsq_provenance;
-
 typedef struct {
     const pylsq_factor *factor;
     pylsq_provenance from;
     double rcond;
     const pylsq_restriction *restriction; /* may be NULL, and findings with it */
     pylsq_findings *findings;
+    /* T, where the user's coefficients are a = T b, and not the b of the triangle's columns. It is
+     * read only if pylsq_needs_map, and may cancel badly. */
+    pylsq_map to_user;
+    bool surely_independent; /* the columns are, however dependent they look */
     /* NULL if the rows are gone. */
     const pylsq_residual_pass *pass;
     const pylsq_design *whitened;
 } pylsq_problem;
 
-/* Lowers the problem's rcond if columns look dependent only because they lie far from zero.
- * *resolved is cleared if exact data have a direction that even so is lost. */
-pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_estimate *plain,
-                                     pylsq_problem *problem, bool *resolved);
+/* A plain fit of full rank is the same in any coordinates. */
+static inline bool pylsq_needs_map(const pylsq_problem *problem, const pylsq_estimate *plain) {
+    return problem->restriction ||
+           !pylsq_proves_full_rank(plain, problem->rcond, problem->from.nobs);
+}
 
 /* Without rows, residuals below this share of y are summed from a penalty's filter factors. */
 #define PYLSQ_TINY_MISFIT 1e-8

@@ -2,13 +2,6 @@
 
 static const double STIFF_FROM = 1e6; /* a column's penalty beside its data */
 
-static bool has_bare_powers(const pylsq_basis *basis) {
-    for (size_t k = 0; basis && k < basis->count; k++)
-        if (basis->sets[k].family == PYLSQ_POWERS && basis->sets[k].count + !!basis->stand_in > 1)
-            return true;
-    return false;
-}
-
 static pylsq_status measure_stiffness(pylsq_job *job, pylsq_setting *s) {
     const pylsq_restriction *given = s->problem->restriction;
     if (s->l.diagonal && !given->c.high.rows)
@@ -24,7 +17,7 @@ static pylsq_status measure_stiffness(pylsq_job *job, pylsq_setting *s) {
         s->stiff |= s->norms[j] > 0 && penalty > STIFF_FROM * s->norms[j];
         held[j] = fmin(fmax(s->sizes.high.data[j], penalty), DBL_MAX);
     }
-    if (s->stiff && !s->powers.terms)
+    if (s->stiff && !s->map.count)
         s->held = held;
     return PYLSQ_OK;
 }
@@ -34,14 +27,13 @@ pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
     const size_t n = plain->n;
     const double *scales = problem->from.column_scale;
     const pylsq_precise triangle = pylsq_precise_of(problem->factor->r);
-    const pylsq_basis *basis = problem->pass ? problem->pass->design->rows.basis_ : NULL;
     *s = (pylsq_setting){.problem = problem,
                          .n = n,
                          .r = pylsq_columns_of(triangle, 0, n),
                          .z = pylsq_columns_of(triangle, n, 1),
                          .norms = plain->column_norms,
                          .cond = plain->inverse_norm,
-                         .bare_powers = has_bare_powers(basis),
+                         .map = problem->to_user,
                          .y_scale = scales ? scales[n] : 1};
     PYLSQ_TRY(pylsq_measure_spread(job, problem->factor, problem->rcond, problem->from.nobs, plain,
                                    &s->spread));
@@ -50,8 +42,7 @@ pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
         s->sizes.high.data[j] += s->sizes.high.data[j] == 0;
     s->held = s->sizes.high.data;
     PYLSQ_TRY(pylsq_precise_diagonal(job, scales, n, &s->units));
-    PYLSQ_TRY(pylsq_map_to_powers(job, basis ? basis->stand_in : NULL, &s->powers));
-    PYLSQ_TRY(pylsq_map_adjoint(job, &s->powers, &s->powers_adjoint));
+    PYLSQ_TRY(pylsq_map_adjoint(job, &s->map, &s->map_adjoint));
 
     const pylsq_restriction *given = problem->restriction;
     if (!given || given->kind == PYLSQ_NO_PENALTY)
@@ -69,12 +60,12 @@ pylsq_status pylsq_to_user(pylsq_job *job, const pylsq_setting *s, pylsq_precise
                            pylsq_precise *image) {
     if (s->problem->from.column_scale)
         PYLSQ_TRY(pylsq_multiply(job, s->units, b, &b));
-    return pylsq_map_apply(job, &s->powers, b, image);
+    return pylsq_map_apply(job, &s->map, b, image);
 }
 
 pylsq_status pylsq_from_user_adjoint(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
                                      pylsq_precise *image) {
-    PYLSQ_TRY(pylsq_map_apply(job, &s->powers_adjoint, b, &b));
+    PYLSQ_TRY(pylsq_map_apply(job, &s->map_adjoint, b, &b));
     return pylsq_multiply(job, s->units, b, image);
 }
 

@@ -130,14 +130,14 @@ static pylsq_status split_general(pylsq_job *job, const pylsq_setting *s, pylsq_
     double *sizes;
     pylsq_precise pivots, null_space;
     PYLSQ_TRY(pylsq_balanced_norms(job, s, directions, &sizes));
-    /* Rows about powers become all but parallel in a stand-in, so they are judged as given. */
-    if (s->powers.terms)
+    /* The map can make rows all but parallel, so they are judged as given. */
+    if (s->map.count)
         PYLSQ_TRY(eliminate_rows(job, s->l, s->sizes.high.data, NULL, &judged));
-    PYLSQ_TRY(eliminate_rows(job, penalty, sizes, s->powers.terms ? &judged : NULL, &system));
+    PYLSQ_TRY(eliminate_rows(job, penalty, sizes, s->map.count ? &judged : NULL, &system));
     PYLSQ_TRY(pylsq_split_unknowns(job, &system, &pivots, &null_space));
     PYLSQ_TRY(pylsq_multiply(job, directions,
                              directions.low ? null_space : pylsq_rounded(null_space), &out->free));
-    if (!s->powers.terms)
+    if (!s->map.count)
         PYLSQ_TRY(sort_pivots(job, penalty, sizes, pivots));
     PYLSQ_TRY(pylsq_multiply(job, pylsq_rounded(penalty), pivots, &out->image));
     out->penalized_count = system.rank;
@@ -168,7 +168,7 @@ static bool is_graded(const pylsq_setting *s, pylsq_precise penalized, pylsq_den
         least = size > 0 ? fmin(least, size) : least;
         greatest = fmax(greatest, size);
     }
-    return s->powers.terms || greatest > GRADED_FROM * least;
+    return s->map.count || greatest > GRADED_FROM * least;
 }
 
 void pylsq_keep_directions(pylsq_spectrum *p, const double *flags) {
@@ -295,7 +295,7 @@ static pylsq_status find_seen(pylsq_job *job, const pylsq_setting *s, const pyls
                               split *parts) {
     const size_t free = parts->free.high.cols;
     pylsq_precise image;
-    if (s->spread.rank == s->n || s->powers.terms || s->problem->from.nobs <= free)
+    if (s->spread.rank == s->n || s->map.count || s->problem->from.nobs <= free)
         return PYLSQ_OK;
     PYLSQ_TRY(find_image(job, s, qr, parts->penalized, &image));
     return pylsq_find_seen(job, s, parts->penalized,
@@ -318,8 +318,8 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
     pylsq_qr qr;
     *p = (pylsq_spectrum){0};
     PYLSQ_TRY(split_by_penalty(job, s, feasible, &parts));
-    const bool hides_terms = !s->powers.terms && (pylsq_hides_terms(s, parts.free) ||
-                                                  pylsq_hides_terms(s, parts.penalized));
+    const bool hides_terms = !s->map.count && (pylsq_hides_terms(s, parts.free) ||
+                                               pylsq_hides_terms(s, parts.penalized));
     PYLSQ_TRY(pylsq_split_undetermined(job, s, &parts.free, &p->undetermined));
     PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(parts.free), &image));
     PYLSQ_TRY(pylsq_orthonormalize(job, parts.free, image, &qr, &parts.free));

@@ -1,12 +1,11 @@
 /* Fits whose coefficients are confined to origin + directions y.
  *
- * Constraints, truncation, Tikhonov's method and a curve of least norm each come down to a choice
- * of such a subspace, and share one solve in it. Directions count as exact, so an error in choosing
- * them cannot spoil the fit along them. */
+ * Constraints, truncation, Tikhonov's method and a least norm through a map each come down to a
+ * choice of such a subspace, and share one solve in it. Directions count as exact, so an error in
+ * choosing them cannot spoil the fit along them. */
 #ifndef PYLSQ_SUBSPACE_SUBSPACE_H
 #define PYLSQ_SUBSPACE_SUBSPACE_H
 
-#include "basis/powers.h"
 #include "subspace/problem.h"
 
 typedef struct {
@@ -26,9 +25,8 @@ typedef struct {
     double cond;         /* likewise, as the plain estimate has it */
     pylsq_precise units; /* diagonal */
     double y_scale;
-    pylsq_term_map powers, powers_adjoint; /* T and T' */
-    bool bare_powers; /* with no stand-in: far from zero they look dependent, though they are not */
-    pylsq_precise l, prior; /* with a penalty; prior is times y_scale */
+    pylsq_map map, map_adjoint; /* T and T' */
+    pylsq_precise l, prior;     /* with a penalty; prior is times y_scale */
     bool stiff; /* rounding a direction that L leaves free would give it a penalty that matters */
     const unsigned char *pinned; /* NULL, or which of the user's coefficients constraints fix */
 } pylsq_setting;

@@ -92,8 +92,8 @@ static pylsq_status find_stack(pylsq_job *job, confined *c, stack *rows) {
     PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(c->space.directions), &rows->data));
     if (c->damping > 0) {
         PYLSQ_TRY(pylsq_to_user(job, s, c->space.directions, &seen));
-        PYLSQ_TRY(pylsq_multiply(job, s->l,
-                                 s->powers.terms || s->stiff ? seen : pylsq_rounded(seen), &seen));
+        PYLSQ_TRY(pylsq_multiply(job, s->l, s->map.count || s->stiff ? seen : pylsq_rounded(seen),
+                                 &seen));
         PYLSQ_TRY(pylsq_precise_copy(job, seen, PYLSQ_PLAIN, false, &rows->penalty));
     } else {
         PYLSQ_TRY(pylsq_precise_create(job, 0, k, false, &rows->penalty));
@@ -168,7 +168,7 @@ static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, p
 /* F = directions F_y. With a penalty, cov = GG' for G = F Y', where Y is the data's rows of Q. */
 static pylsq_status find_roots(pylsq_job *job, const confined *c, stack rows, pylsq_dense inverse,
                                pylsq_restricted *out) {
-    const bool cancels = c->setting->powers.terms;
+    const bool cancels = c->setting->map.count;
     const pylsq_precise directions =
         cancels ? c->space.directions : pylsq_rounded(c->space.directions);
     pylsq_precise y;
@@ -211,8 +211,8 @@ static void add_term_sizes(pylsq_precise a, const double *v, double *sums) {
             sums[j] += fabs(pylsq_entry(a, j, k).high * v[k]);
 }
 
-/* b is a sum in double-double, and a curve's powers are sums of b. Either can cancel further than
- * that reaches, and refinement would not notice. */
+/* b is a sum in double-double, and the user's coefficients may be sums of b. Either can cancel
+ * further than that reaches, and refinement would not notice. */
 static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_estimate *inner,
                                  pylsq_estimate *e) {
     const pylsq_setting *s = c->setting;
@@ -230,12 +230,12 @@ static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_
                        e);
     pylsq_doubt_unless(inner->inverse_norm * DBL_EPSILON <= 10 * TOLERATED,
                        PYLSQ_CAUSE_WEAK_DIRECTION, e);
-    if (!s->powers.terms)
+    if (!s->map.count)
         return PYLSQ_OK;
 
     pylsq_precise t, a, root;
     double *coef_terms = terms + n, *root_terms = terms + 2 * n;
-    PYLSQ_TRY(pylsq_map_apply(job, &s->powers, s->units, &t));
+    PYLSQ_TRY(pylsq_map_apply(job, &s->map, s->units, &t));
     PYLSQ_TRY(pylsq_multiply(job, t, pylsq_precise_vector(e->coef, n), &a));
     PYLSQ_TRY(pylsq_multiply(
         job, t, c->damping > 0 ? e->restricted->cov_root : e->restricted->inverse_root, &root));

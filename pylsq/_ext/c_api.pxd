@@ -154,7 +154,7 @@ cdef extern from "subspace/problem.h" nogil:
         pylsq_precise l, c
         const double *prior
         const double *d
-        bint c_in_basis
+        bint c_unmapped
     ctypedef struct pylsq_findings:
         double beta, floor
         size_t rank, free, penalized, count, contradiction, greatest_rank, directions_found

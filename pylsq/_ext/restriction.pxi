@@ -47,7 +47,7 @@ cdef class Restriction:
         self.given.c = self.hold_matrix(c)
         self.given.c.low = self.hold(c_low, c.shape)
         self.given.d = self.hold(d, (len(c),))
-        self.given.c_in_basis = in_basis
+        self.given.c_unmapped = in_basis
 
     cdef int prepare(self, size_t n, size_t rows) except -1:
         if n != self.n:

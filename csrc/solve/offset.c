@@ -4,7 +4,7 @@
  * balanced singular values. The centred columns say how many directions there are, besides the
  * constant. The cut-off is lowered to keep those, but never to where the rounding of the data
  * themselves could pass for one. */
-#include "subspace/problem.h"
+#include "solve/estimate.h"
 
 static const double FAR_FROM = 1e2; /* a column's norm over its spread */
 
@@ -20,20 +20,20 @@ static pylsq_status balanced_values(pylsq_job *job, pylsq_dense r, const double 
     return pylsq_singular_values(job, copy, values);
 }
 
-pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_estimate *plain,
-                                     pylsq_problem *problem, bool *resolved) {
-    const size_t n = plain->n, first = problem->from.intercept;
-    const pylsq_dense r = problem->factor->r;
+pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_factor *factor,
+                                     const pylsq_provenance *from, const pylsq_estimate *plain,
+                                     double *rcond, bool *resolved) {
+    const size_t n = plain->n, first = from->intercept;
+    const pylsq_dense r = factor->r;
     /* Below an intercept's row, any triangle is that of the centred columns. */
-    const pylsq_dense centred =
-        first ? dense_part(r, 1, 1, n - 1, n - 1) : problem->factor->centred;
+    const pylsq_dense centred = first ? dense_part(r, 1, 1, n - 1, n - 1) : factor->centred;
     if (r.rows < r.cols || centred.cols == 0)
         return PYLSQ_OK;
     const pylsq_arena_mark mark = job->arena.top;
     double *spreads = pylsq_take(job, n), *values = pylsq_take(job, n);
     if (!spreads || !values)
         return PYLSQ_ERR_MEMORY;
-    const double noise = problem->from.two_words ? 0 : PYLSQ_LEAST_RCOND;
+    const double noise = from->two_words ? 0 : PYLSQ_LEAST_RCOND;
     bool far = false, has_constant = first;
     for (size_t j = 0; j < centred.cols; j++) {
         const double spread = pylsq_norm(dense_at(centred, 0, j), j + 1);
@@ -45,15 +45,15 @@ pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_estimate *plain
     if (far) {
         PYLSQ_TRY(balanced_values(job, centred, spreads, values));
         size_t rank = 1;
-        while (rank < n && values[rank - 1] > problem->rcond * values[0])
+        while (rank < n && values[rank - 1] > *rcond * values[0])
             rank++;
         const size_t certain = has_constant ? rank : rank - 1;
         PYLSQ_TRY(balanced_values(job, dense_part(r, 0, 0, n, n), plain->column_norms, values));
         while (values[rank - 1] <= PYLSQ_LEAST_RCOND * values[0])
             rank--;
-        *resolved = !problem->from.two_words || rank >= certain;
+        *resolved = !from->two_words || rank >= certain;
         const double keeps_those = fmax(values[rank - 1] / values[0] / 2, PYLSQ_LEAST_RCOND);
-        problem->rcond = fmin(problem->rcond, keeps_those);
+        *rcond = fmin(*rcond, keeps_those);
     }
     pylsq_arena_rewind(&job->arena, mark);
     return PYLSQ_OK;
