@@ -63,9 +63,7 @@ class RidgeSpectrum:
         parts = np.vstack([own.whiten(self._rest), lost.T * self._picard])
         sizes = np.abs(parts).max(axis=0, initial=np.finfo(float).tiny)
         misfit = sizes * np.linalg.norm(parts / sizes, axis=0)
-        dof = own.nobs - len(self._picard) + lost.sum(axis=1)
-        scale = misfit / np.sqrt(np.where(dof > 0, dof, np.nan))
-        stderr = scale[:, np.newaxis] * self._spectrum.unit_errors(kept)
+        _, scale, stderr = self._spectrum.errors(kept, lost, misfit, own.nobs)
         coef = (kept * self._picard.T) @ self._unit.T
         found = own.estimates(coef, np.where(self._first.estimable, stderr, np.nan))
         size = 2 * np.abs(coef) @ np.hypot.reduce(self._first.design_root(), axis=0) + misfit

@@ -11,10 +11,12 @@ from pylsq._format import as_fields
 from pylsq._inputs.arrays import Floats
 
 
-def tikhonov_filter(values: Floats, beta: Floats | float) -> Floats:
-    """s^2 / (s^2 + beta), and zero where s is."""
+def filter_factors(values: Floats, beta: Floats | float) -> tuple[Floats, Floats]:
+    """s^2 / (s^2 + beta), which is zero where s is, and one less that, without cancellation."""
+    damping = np.sqrt(beta)
     with np.errstate(all="ignore"):
-        return np.where(values > 0, 1 / (1 + (np.sqrt(beta) / values) ** 2), 0.0)
+        kept = np.where(values > 0, 1 / (1 + (damping / values) ** 2), 0.0)
+        return kept, 1 / (1 + (values / damping) ** 2)
 
 
 def times_L(L: Floats, values: Floats) -> Floats:

@@ -219,11 +219,8 @@ def _trace(spectrum: Spectrum, fit: core.Solution, betas: Floats) -> tuple[Mask,
     kept, lost = spectrum.filters(betas)
     weights = kept * (spectrum.picard / spectrum.values)
     misfit = np.hypot(spectrum.floor, _row_norms(lost * spectrum.picard))
-    dof = fit.nobs - len(spectrum.values) + lost.sum(axis=1)
-    positive_dof = np.where(dof > 0, dof, np.nan)
-    scale = np.ones(len(betas)) if fit.known_scale else misfit / np.sqrt(positive_dof)
+    dof, scale, stderr = spectrum.errors(kept, lost, misfit, fit.nobs, fit.known_scale)
     coef = spectrum.origin + weights @ spectrum.directions.T
-    stderr = scale[:, np.newaxis] * spectrum.unit_errors(kept)
     terms = np.abs(spectrum.origin) + np.abs(weights) @ np.abs(spectrum.directions.T)
     if fit.nobs < len(spectrum.origin):  # an SVD of a wide design keeps no small entry's digits
         terms += np.outer(_row_norms(weights), _row_norms(spectrum.directions))
@@ -241,7 +238,7 @@ def _trace(spectrum: Spectrum, fit: core.Solution, betas: Floats) -> tuple[Mask,
         "stderr": np.where(fit.estimable, stderr, np.nan),
         "residual_norm": misfit,
         "solution_norm": _row_norms(weights[:, spectrum.free :]),
-        "gcv": fit.nobs * (misfit / positive_dof) ** 2,
+        "gcv": fit.nobs * (misfit / dof) ** 2,
         "effective_rank": kept.sum(axis=1),
         "singular_values": spectrum.values[spectrum.free :].copy(),
         "filter_factors": kept[:, spectrum.free :].copy(),

@@ -8,7 +8,7 @@ import numpy as np
 
 from pylsq._inputs.arrays import Floats
 from pylsq._model.request import Request
-from pylsq._model.restricted import tikhonov_filter, times_L
+from pylsq._model.restricted import filter_factors, times_L
 from pylsq._views.bias import check_digits
 
 
@@ -40,21 +40,23 @@ class Spectrum(NamedTuple):
 
     def filters(self, betas: Floats) -> tuple[Floats, Floats]:
         """What is kept of each direction and what is lost, with a row for each beta."""
-        dampings = np.sqrt(betas)[:, np.newaxis]
-        kept = tikhonov_filter(self.values, betas[:, np.newaxis])
-        with np.errstate(all="ignore"):
-            lost = 1 / (1 + (self.values / dampings) ** 2)
-        dropped = np.hypot(self.values, dampings) <= self.cutoffs
+        kept, lost = filter_factors(self.values, betas[:, np.newaxis])
+        dropped = np.hypot(self.values, np.sqrt(betas)[:, np.newaxis]) <= self.cutoffs
         kept[dropped], lost[dropped] = 0, 1
         kept[:, : self.free], lost[:, : self.free] = 1, 0
         return kept, lost
 
-    def unit_errors(self, kept: Floats) -> Floats:
-        """The standard errors at unit scale."""
+    def errors(
+        self, kept: Floats, lost: Floats, misfit: Floats, nobs: int, known_scale: bool = False
+    ) -> tuple[Floats, Floats, Floats]:
+        """For each row of filters and its sqrt(chi2): dof or NaN, the scale, and stderr."""
+        dof = nobs - len(self.values) + lost.sum(axis=1)
+        dof = np.where(dof > 0, dof, np.nan)
+        scale = np.ones(len(dof)) if known_scale else misfit / np.sqrt(dof)
         unit = self.directions / self.values
         sizes = np.abs(unit).max(axis=1, initial=np.finfo(float).tiny)
-        errors: Floats = np.sqrt(kept**2 @ ((unit.T / sizes) ** 2)) * sizes
-        return errors
+        at_unit_scale = np.sqrt(kept**2 @ ((unit.T / sizes) ** 2)) * sizes
+        return dof, scale, scale[:, np.newaxis] * at_unit_scale
 
 
 def find_path_bias(

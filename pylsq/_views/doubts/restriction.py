@@ -15,7 +15,7 @@ import numpy as np
 
 from pylsq._ext.core import Solution
 from pylsq._inputs.arrays import Floats
-from pylsq._model.restricted import Restricted, tikhonov_filter
+from pylsq._model.restricted import Restricted, filter_factors
 from pylsq._numerics import distributions
 from pylsq._views.doubts.wording import Doubt, doubt
 
@@ -64,8 +64,7 @@ def _rule_doubts(solution: Solution, restricted: Restricted, picard: Floats) -> 
     )
     if restricted.kind == "truncation":
         betas[-1] = values[min(restricted.rank, len(values)) - 1] ** 2
-    kept = tikhonov_filter(values, betas[:, np.newaxis])
-    lost = 1 / (1 + values**2 / betas[:, np.newaxis])
+    kept, lost = filter_factors(values, betas[:, np.newaxis])
     misfit = floor + lost @ squares
     deviance = size * size * misfit if solution.known_scale else rows * np.log(misfit)
     deviance -= np.log(lost).sum(axis=1)
