@@ -68,6 +68,8 @@ def _of_sequence(items: Sequence[Any], name: str, as_labels: bool) -> Given | Ta
         shown = next((item for item, hidden in zip(items, mask, strict=True) if not hidden), 0)
         filled = [shown if hidden else item for item, hidden in zip(items, mask, strict=True)]
         return _of_sequence(filled, name, True)._replace(mask=mask)  # type: ignore[call-arg]
+    if as_labels and items and isinstance(items[0], tuple):
+        return Given(name, np.fromiter(items, object, len(items)))
     leaves: Any = items
     kinds, depth = set(map(type, leaves)), 1
     while kinds and kinds <= {list, tuple} and not as_labels:

@@ -22,6 +22,9 @@ from pylsq._public import public
 _Kind = TypeVar("_Kind", bound="Correlation")
 
 _UNIT_ROOT = 1e-13  # a partial autocorrelation this close to 1 is 1 but for rounding
+_LEAST_WHITE = 1e-15  # over the filter's greatest gain, squared: about 1 / cond(R)
+_ENOUGH_PAIRS = 100  # at each lag, for the sample's correlations to lead to the only minimum
+_LEAST_GAP = 1e-18  # of the whole span: far less than the rounding of its far end
 _LONGEST = 100  # times the series: noise that lasts longer looks like a random walk in it
 _SHORTEST = 0.1  # of the least gap, across which the correlation is then below 1e-4
 _GRID_STEP = 1.4  # of ln length
@@ -41,8 +44,9 @@ class Process(NamedTuple):
 
     per_row: Given | None
     unknowns: int
+    is_singular: bool
     native: Callable[[], core.Correlation]
-    search: Callable[[Floats, Mask], Search]
+    search: Callable[[Floats, Mask, bool], Search]
     at: Callable[[Floats], Correlation]
     between_neighbours: Callable[[Mask], float]
     described: Callable[[], str]
@@ -55,6 +59,11 @@ class Correlation(ABC):
         return None
 
     @property
+    def _is_singular(self) -> bool:
+        """Whether R is, to working precision, whatever the rows."""
+        return False
+
+    @property
     @abstractmethod
     def _unknowns(self) -> int: ...
 
@@ -62,7 +71,7 @@ class Correlation(ABC):
     def _native(self) -> core.Correlation: ...
 
     @abstractmethod
-    def _search(self, residuals: Floats, used: Mask) -> Search:
+    def _search(self, residuals: Floats, used: Mask, known_scale: bool) -> Search:
         """From a first fit's residuals over their sigma, which are zero in the other rows."""
 
     @abstractmethod
@@ -128,6 +137,13 @@ def _sample_partials(z: Floats, order: int) -> Floats:
     return partials
 
 
+def _spread_starts(order: int) -> Floats:
+    """A line of first partial autocorrelations, and for higher orders a cloud of all of them."""
+    line = np.linspace(-3.5, 3.5, 11)[:, np.newaxis] * np.eye(1, order)
+    cloud = np.random.default_rng(0).uniform(-1, 1, (40 * min(order - 1, 4), order))
+    return np.vstack([line, cloud * min(2, 4 / math.sqrt(order))])
+
+
 @public
 @dataclass(frozen=True)
 class Autoregressive(Correlation):
@@ -168,6 +184,11 @@ class Autoregressive(Correlation):
             order = phi.size
             partials = _partial_autocorrelations(phi)
             vars(self).update(phi=tuple(phi.tolist()), _partials=tuple(partials.tolist()))
+        if self._is_singular:
+            raise ValueError(
+                f"phi = {self.phi} is so close to not being stationary that the correlation is "
+                "singular in double precision"
+            )
         if order > core.MAX_AUTOREGRESSIVE_ORDER:
             raise ValueError(f"order must be at most {core.MAX_AUTOREGRESSIVE_ORDER}, not {order}")
         vars(self).update(order=order)
@@ -176,16 +197,22 @@ class Autoregressive(Correlation):
     def _unknowns(self) -> int:
         return self.order if self.phi is None else 0
 
+    @property
+    def _is_singular(self) -> bool:
+        white = math.prod((1 - k) * (1 + k) for k in self._partials)
+        return bool(white < _LEAST_WHITE * (1 + sum(map(abs, self.phi or ()))) ** 2)
+
     def _native(self) -> core.Correlation:
         return core.Correlation(np.array(self._partials))
 
-    def _search(self, residuals: Floats, used: Mask) -> Search:
+    def _search(self, residuals: Floats, used: Mask, known_scale: bool) -> Search:
         """In the inverse hyperbolic tangents of the partial autocorrelations."""
         reach = math.atanh(math.exp(-1 / (_LONGEST * len(used))))
         starts = np.arctanh(_sample_partials(residuals, self.order))[np.newaxis]
-        if not used.all():  # gaps hide the short lags from the sample
-            starts = np.repeat(starts, 7, axis=0)
-            starts[1:, 0] = 0.7, 1.5, 2.5, 3.5, -0.7, -1.5
+        lags = range(1, self.order + 1)
+        pairs = min(np.count_nonzero(used[lag:] & used[:-lag]) for lag in lags)
+        if known_scale or pairs < max(_ENOUGH_PAIRS, np.count_nonzero(used) / 2):
+            starts = np.vstack([starts, _spread_starts(self.order)])
         return Search(starts, -reach, reach)
 
     def _at(self, point: Floats) -> Autoregressive:
@@ -273,11 +300,17 @@ class Exponential(Correlation):
         times, order = self._given.values, self._order
         return np.diff(times[used] if order is None else times[order[used[order]]])
 
-    def _search(self, residuals: Floats, used: Mask) -> Search:
+    def _search(self, residuals: Floats, used: Mask, known_scale: bool) -> Search:
         """In ln length, from a grid, as the criterion is flat for short lengths."""
         gaps = self._gaps(used)
         gaps = gaps[gaps > 0] if gaps.any() else np.ones(1)  # the C core names equal times
-        low, high = math.log(_SHORTEST * gaps.min()), math.log(_LONGEST * gaps.sum())
+        least, span = float(gaps.min()), float(gaps.sum())
+        if not (least >= _LEAST_GAP * span and 2 * _LONGEST * span < math.inf):
+            raise ValueError(
+                f"times span {span:g} with gaps down to {least:g}, which is too wide a range to "
+                "search for a length; merge rows at all but equal times, or use other units"
+            )
+        low, high = math.log(_SHORTEST * least), math.log(_LONGEST * span)
         grid = np.linspace(low, high, math.ceil((high - low) / _GRID_STEP) + 1)
         return Search(grid[:, np.newaxis], low, high, True)
 

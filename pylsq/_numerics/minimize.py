@@ -1,13 +1,15 @@
 """The least of a smooth function of a few variables whose natural scale is 1, within a box.
 
 Newton's method, with derivatives by differences. The Hessian's eigenvalues are taken positive, so
-every step descends, and a step is halved until it gains.
+every step descends, and a step is halved until it gains. It sets out from each start that is lower
+than those near it, since there may be several minima.
 """
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +17,18 @@ from pylsq._inputs.given import Floats
 
 _DIFFERENCE = 2.0**-12  # it moves the minimum by about its square
 _SETTLED = 1e-4  # after a step this short, the error is about its square
+_CLOSE = 0.1  # a longer step that gains nothing at any length shows that the differences fail
 _LONGEST_STEP = 1.0
 _MOST_STEPS = 100
+_NEAR = 1.5  # starts this close are taken to lead to one minimum
+_MOST_DESCENTS = 8
+_TIE = 1e-6  # of two minima this alike, the one with the greater first variable wins
+
+
+class Minimum(NamedTuple):
+    point: Floats
+    value: float
+    is_settled: bool
 
 
 def _derivatives(
@@ -40,22 +52,38 @@ def _newton_step(gradient: Floats, hessian: Floats) -> Floats:
     return step
 
 
-def minimize(f: Callable[[Floats], float], starts: Floats, low: float, high: float) -> Floats:
-    """From the best row of `starts`. `f` must also be defined just outside the box."""
-    starts = np.clip(starts, low, high)
-    values = [f(start) for start in starts]
-    point: Floats = starts[np.argmin(values)]
-    value = min(values)
+def _descend(
+    f: Callable[[Floats], float], point: Floats, value: float, low: float, high: float
+) -> Minimum:
     for _ in range(_MOST_STEPS):
         gradient, hessian = _derivatives(f, point, value)
+        if not np.isfinite(hessian).all():
+            break
         free = np.where(gradient > 0, point > low, point < high)
         step = np.zeros(len(point))
         step[free] = _newton_step(gradient[free], hessian[np.ix_(free, free)])
         if not np.abs(step).max() > _SETTLED:
-            return np.clip(point + step, low, high)
+            return Minimum(np.clip(point + step, low, high), value, True)
+        is_close = np.abs(step).max() < _CLOSE
         while not (gained := f(trial := np.clip(point + step, low, high))) < value:
             step /= 2
             if np.abs(step).max() < _SETTLED**2:
-                return point
+                return Minimum(point, value, is_close)
         point, value = trial, gained
-    return point
+    return Minimum(point, value, False)
+
+
+@np.errstate(invalid="ignore")
+def minimize(f: Callable[[Floats], float], starts: Floats, low: float, high: float) -> Minimum:
+    """`f` is also asked just outside the box, and is infinite where it has no value."""
+    starts = np.clip(starts, low, high)
+    values = np.array([f(start) for start in starts])
+    order = np.argsort(values, kind="stable")
+    starts, values = starts[order], values[order]
+    ends = (
+        _descend(f, start, values[k], low, high)
+        for k, start in enumerate(starts)
+        if (np.square(starts[:k] - start).sum(axis=1) > _NEAR**2).all()
+    )
+    found = itertools.islice(ends, _MOST_DESCENTS)
+    return min(found, key=lambda end: end.value - _TIE * np.sign(end.point[0]))

@@ -59,7 +59,7 @@ def test_only_the_clusters_of_rows_in_use_count():
     named = pd.Series(np.where(gone, None, labels.astype(str)))
     for fit in [
         clustered(X, np.where(gone, np.nan, y), labels, missing="drop"),
-        clustered(X, y, labels, weights=1.0 - gone),
+        clustered(X, y, [("firm", label) for label in labels], weights=1.0 - gone),
         clustered(X, y, np.ma.array(labels, mask=gone)),
         clustered(X, y, named, missing="drop"),
         clustered(X, y, named.astype("category"), missing="drop"),
@@ -71,7 +71,7 @@ def test_only_the_clusters_of_rows_in_use_count():
 
 def test_intervals_cover_or_the_fit_says_why_not():
     rng = np.random.default_rng(2)
-    for sizes, is_sound in ([8] * 100, True), ([300] + [3] * 12, False):
+    for sizes, is_sound in ([8] * 100, True), ([300] + [3] * 12, False), ([30] * 2, False):
         fits = [clustered(*panel(rng, sizes)) for _ in range(300)]
         covered = np.mean([fit.conf_int()[1, 0] < 1 < fit.conf_int()[1, 1] for fit in fits])
         doubted = np.mean([bool(fit.doubts) for fit in fits])

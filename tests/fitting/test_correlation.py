@@ -226,6 +226,39 @@ def test_an_estimate_where_no_two_neighbours_are_left(step):
     assert phi**step == pytest.approx(closed, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("phi", "step"), [([-1.2, -0.8], 2), ([1.6, -0.9], 2), ([0, 0, 0, 0.8], 3)]
+)
+def test_the_least_of_several_minima_that_gaps_make(phi, step, seed):
+    y = lfilter([1], np.r_[1, -np.array(phi)], np.random.default_rng(seed).normal(size=460))[300:]
+    used, X = np.arange(160) % step == 0, np.vander(np.arange(160.0), 2)
+    found = pylsq.fit(X, np.ma.array(y, mask=~used), correlation=Autoregressive(len(phi)))
+    ours, true = (
+        dense_deviance(X[used], y[used], matrix_of(own, 160)[used][:, used], False)
+        for own in (found.correlation, Autoregressive(phi=phi))
+    )
+    assert ours < true
+
+
+def test_the_least_of_the_minima_that_too_large_a_sigma_makes():
+    X, grid = np.vander(np.arange(30.0), 3), np.tanh(np.linspace(-3, 3, 25))
+    for y in np.random.default_rng(2).normal(size=(8, 30)):
+        found = pylsq.fit(X, y, sigma=5, correlation=Autoregressive()).correlation
+        ours, *others = (
+            dense_deviance(X, y, 25 * toeplitz(phi ** np.arange(30)), True)
+            for phi in (*found.phi, *grid)
+        )
+        assert ours <= min(others)
+
+
+@pytest.mark.parametrize("order", [3, 6, 8])
+@pytest.mark.parametrize("cycle", [[1, -1], [1, 3, -2, 5]])
+def test_a_series_that_repeats_exactly_warns(cycle, order):
+    with pytest.warns(UserWarning, match="repeat exactly"):
+        pylsq.fit_poly(np.arange(120), np.resize(cycle, 120), 1, correlation=Autoregressive(order))
+
+
 def test_the_estimate_ignores_origins_scales_and_repeated_columns():
     (phi,) = pylsq.fit_poly(YEAR - 1920, FLOW, 1, correlation=Autoregressive()).correlation.phi
     for x, y in [(YEAR + 1e9, FLOW + 1e12), (YEAR * 1e150, FLOW * 1e-150), (YEAR, FLOW * 1e200)]:
@@ -312,6 +345,9 @@ def test_a_million_rows_need_no_copy_of_x():
         (lambda: Autoregressive(phi=1), ValueError, "not stationary"),
         (lambda: Autoregressive(phi=[0.3, 0.7]), ValueError, "not stationary"),
         (lambda: Autoregressive(phi=[1.5, 0.2, -0.1]), ValueError, "not stationary"),
+        (lambda: Autoregressive(phi=-np.poly([0.5] * 20)[1:]), ValueError, "singular"),
+        (lambda: Exponential([0, 1e-200, 1, 2, 3]), ValueError, "too wide a range"),
+        (lambda: Exponential(np.arange(5) * 1e306), ValueError, "too wide a range"),
         (lambda: Autoregressive(phi=np.nan), ValueError, "phi is NaN"),
         (lambda: Autoregressive(2, 0.5), ValueError, r"shape \(2,\)"),
         (lambda: Autoregressive(0.5), TypeError, "phi=0.5"),

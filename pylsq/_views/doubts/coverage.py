@@ -25,6 +25,7 @@ from pylsq._views.residuals import rows_used
 
 _LEAST_AT_WORST_ROW = 0.85  # with many columns, a sound design has one row near 90%
 _FEW_INDEPENDENT = 20  # with fewer such rows, intervals cover about 90% in bench/coverage.py
+_FEW_CLUSTERS = 10  # the forecast takes independent noise, and what clusters share costs more
 _TINY = 1e-100  # stands for a part with no mean or no variance
 _SINES = np.sin((np.arange(32) + 0.5) * np.pi / 64)[:, np.newaxis]
 
@@ -56,7 +57,9 @@ def _lags(solution: Solution) -> int:
 
 def leverage_doubts(fit: FitRecord) -> Iterator[Doubt]:
     solution = fit.solution
-    if solution.cov_type == "classical" or not (short := _undercovered(fit)).any():
+    if solution.cov_type == "classical":
+        return
+    if not (short := _undercovered(fit) | (0 < solution.clusters < _FEW_CLUSTERS)).any():
         return
     named = listing(fit.names, short[:-1]) if fit.shown is solution else "the curve"
     names = named or "some fitted values"

@@ -201,8 +201,8 @@ _WORDINGS = {
         "Use correlation=pylsq.Autoregressive(), or on a long series raise hac_lags.",
     ),
     "few_clusters": _Wording(
-        "The clustered errors of {names} rest on a few clusters, so 95% intervals cover 90% at "
-        "best.",
+        "The clustered errors of {names} rest on a few clusters, so 95% intervals may cover 90% or "
+        "less. A term that one cluster alone determines has no such error.",
         "Use more clusters of like size, or fit the clusters' means.",
     ),
     # Choices made from the data, penalties and constraints.
