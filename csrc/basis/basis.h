@@ -8,9 +8,8 @@
 typedef struct pylsq_basis {
     size_t n, count;
     const pylsq_terms *sets; /* count of them, which share out the n columns */
-    /* NULL, or the polynomials that stand in for 1, x, x^2 ..., whose coefficients the user sees.
-     */
-    const pylsq_terms *stand_in;
+    /* In a working basis, the set that replaces the user's 1, x, x^2 ...; else NULL. */
+    const pylsq_terms *for_powers;
     unsigned order; /* of the derivative that is evaluated */
 } pylsq_basis;
 

@@ -61,9 +61,10 @@ static pylsq_status compare(pylsq_job *job, const pylsq_rows *rows, pylsq_agreem
     constant.y = pylsq_column_major(y, m, 1);
     pylsq_dense r;
     PYLSQ_TRY(reduce_rows(job, &constant, &r, &unit));
-    const double spread = fabs(*dense_at(r, 1, 1));
-    agreement->spread_norm = spread * unit;
-    agreement->y_norm = hypot(*dense_at(r, 0, 1) + y_origin * *dense_at(r, 0, 0), spread) * unit;
+    const double centred_norm = fabs(*dense_at(r, 1, 1));
+    agreement->centred_norm = centred_norm * unit;
+    agreement->y_norm =
+        hypot(*dense_at(r, 0, 1) + y_origin * *dense_at(r, 0, 0), centred_norm) * unit;
 
     const pylsq_rows line = {
         .x = pylsq_column_major(fitted, m, 1), .y = constant.y, .intercept = true, .skip = unused};

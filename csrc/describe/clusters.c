@@ -19,7 +19,7 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     pylsq_orthonormal_rows rows;
     PYLSQ_TRY(pylsq_load_orthonormal(pass->result, pass->design, kernels, span, &rows));
     if (squares.data)
-        PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, dense_real(pass->result->inverse_root, n, rank, n),
+        PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, dense_real(pass->result->inverse_factor, n, rank, n),
                              PYLSQ_ADJOINT, dense_real(rows.q.data, span.count, rank, rows.q.ld), 0,
                              effects));
     for (size_t i = 0; i < span.count; i++) {
@@ -54,7 +54,7 @@ pylsq_status pylsq_sum_clusters(pylsq_job *job, const pylsq_result *result,
     if (!sums->scores.data || (few && !sums->squared_effects.data) || !sums->inverse_norms ||
         !pass.seen)
         return PYLSQ_ERR_MEMORY;
-    pylsq_root_row_norms(result->inverse_root, n, rank, sums->inverse_norms);
+    pylsq_row_norms(result->inverse_factor, n, rank, sums->inverse_norms);
     for (size_t j = 0; j < n; j++)
         sums->inverse_norms[j] = sums->inverse_norms[j] > 0 ? 1 / sums->inverse_norms[j] : 0;
     const size_t columns = pylsq_orthonormal_columns(result);

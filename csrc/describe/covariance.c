@@ -3,13 +3,13 @@
 
 #include "describe/result.h"
 
-void pylsq_root_row_norms(const double *root, size_t rows, size_t cols, double *norms) {
+void pylsq_row_norms(const double *factor, size_t rows, size_t cols, double *norms) {
     for (size_t i = 0; i < rows; i++) {
         double largest = 0, sum = 0;
         for (size_t k = 0; k < cols; k++)
-            largest = fmax(largest, fabs(root[k * rows + i]));
+            largest = fmax(largest, fabs(factor[k * rows + i]));
         for (size_t k = 0; largest > 0 && k < cols; k++)
-            sum += (root[k * rows + i] / largest) * (root[k * rows + i] / largest);
+            sum += (factor[k * rows + i] / largest) * (factor[k * rows + i] / largest);
         norms[i] = sqrt(sum) * largest;
     }
 }
@@ -20,7 +20,7 @@ static pylsq_status correlate(pylsq_job *job, const pylsq_result *result, pylsq_
     const pylsq_dense directions = pylsq_take_dense(job, rank, n, PYLSQ_REAL);
     if (!directions.data)
         return PYLSQ_ERR_MEMORY;
-    pylsq_dense_copy_adjoint(dense_real(result->cov_root, n, rank, n), directions);
+    pylsq_dense_copy_adjoint(dense_real(result->cov_factor, n, rank, n), directions);
     for (size_t j = 0; j < n; j++) {
         double *direction = dense_at(directions, 0, j);
         deviations[j] = pylsq_norm(direction, rank);

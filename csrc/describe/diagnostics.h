@@ -22,9 +22,9 @@ pylsq_status pylsq_find_foreign_row(const pylsq_result *result, const pylsq_rows
                                     const double *fitted, size_t *row);
 
 typedef struct {
-    double y_norm;      /* sqrt(y'Wy) */
-    double spread_norm; /* sqrt(chi2 of the best constant) */
-    double pearson;     /* of y and the fitted values, unweighted */
+    double y_norm;       /* sqrt(y'Wy) */
+    double centred_norm; /* sqrt(chi2 of the best constant) */
+    double pearson;      /* of y and the fitted values, unweighted */
 } pylsq_agreement;
 
 /* Here rows->x is one column: the fitted values. */

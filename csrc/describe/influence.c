@@ -1,10 +1,14 @@
 /* With leverage h and whitened residual e:
  *     studentized = e / (s_i sqrt(1 - h)),  s_i^2 = (chi2 - e^2 / (1 - h)) / (dof - 1)
- *     Cook's distance = e^2 h / ((nobs - dof) scale^2 (1 - h)^2) */
+ *     Cook's distance = e^2 h / ((nobs - dof) scale^2 (1 - h)^2)
+ * Cook (1977), Technometrics 19, 15-18. */
 #include <math.h>
 
 #include "describe/diagnostics.h"
 #include "noise/noise.h"
+
+/* Of a fitted value's terms: far more than a sum's rounding, so the row is not the fit's. */
+static const double FOREIGN_FROM = 1e-9;
 
 pylsq_status pylsq_load_orthonormal(const pylsq_result *result, const pylsq_design *design,
                                     const pylsq_kernels *kernels, pylsq_span span,
@@ -19,7 +23,7 @@ pylsq_status pylsq_load_orthonormal(const pylsq_result *result, const pylsq_desi
     if (!pylsq_block_is_finite(kernels, block))
         return PYLSQ_ERR_RANGE;
     PYLSQ_TRY(pylsq_gemm(design->unit, PYLSQ_PLAIN, dense_real(block.data, block.rows, n, block.ld),
-                         PYLSQ_PLAIN, dense_real(result->inverse_root, n, rank, n), 0,
+                         PYLSQ_PLAIN, dense_real(result->inverse_factor, n, rank, n), 0,
                          dense_real(q.data, q.rows, rank, q.ld)));
     kernels->row_norms(q, leverage);
     for (size_t i = 0; i < block.rows; i++) {
@@ -160,7 +164,7 @@ pylsq_status pylsq_find_foreign_row(const pylsq_result *result, const pylsq_rows
             sum += term;
             size += fabs(term);
         }
-        if (!(fabs(sum - fitted[*row]) <= 1e-9 * (size + largest)) || isinf(size))
+        if (!(fabs(sum - fitted[*row]) <= FOREIGN_FROM * (size + largest)) || isinf(size))
             break;
     }
     return PYLSQ_OK;

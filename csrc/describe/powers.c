@@ -24,15 +24,15 @@ static pylsq_status map_design(pylsq_job *job, const pylsq_map *map, const pylsq
     const size_t n = from->fit.n, height = from->shape.height, *columns = map->rows;
     pylsq_map inverse;
     PYLSQ_TRY(pylsq_map_inverse(job, map, &inverse));
-    memcpy(to->design_root, from->design_root, height * n * sizeof(double));
+    memcpy(to->r_factor, from->r_factor, height * n * sizeof(double));
     memcpy(to->column_norms, from->column_norms, n * sizeof(double));
     for (size_t j = 0; j < map->count; j++) {
         double *restrict column =
-            memset(to->design_root + columns[j] * height, 0, height * sizeof(double));
+            memset(to->r_factor + columns[j] * height, 0, height * sizeof(double));
         for (size_t k = 0; k <= j; k++) {
             const double share = *dense_at(inverse.matrix.high, k, j);
             for (size_t i = 0; i < height; i++)
-                column[i] += from->design_root[columns[k] * height + i] * share;
+                column[i] += from->r_factor[columns[k] * height + i] * share;
         }
         if (!isfinite(to->column_norms[columns[j]] = pylsq_norm(column, height)))
             return PYLSQ_ERR_RANGE;
@@ -64,12 +64,12 @@ static pylsq_status map_estimable(pylsq_job *job, const pylsq_map *map, const py
 
 /* Beside errors of zero, what double-double leaves of a coefficient that is zero would look real.
  */
-static void clear_rounding(const pylsq_result *from, const double *root_norms, pylsq_result *to) {
+static void clear_rounding(const pylsq_result *from, const double *unit_errors, pylsq_result *to) {
     double *coef = (double *)to->fit.coef, size = 0;
     for (size_t j = 0; j < from->fit.n; j++)
         size += fabs(from->fit.coef[j]) * from->column_norms[j];
     for (size_t j = 0; j < from->fit.n; j++)
-        if (fabs(coef[j]) < PYLSQ_EXTENDED_ROUNDOFF * size * root_norms[j])
+        if (fabs(coef[j]) < PYLSQ_EXTENDED_ROUNDOFF * size * unit_errors[j])
             coef[j] = to->coef_low[j] = 0;
 }
 
@@ -83,20 +83,20 @@ static pylsq_status fill(pylsq_job *job, const pylsq_terms *terms, const pylsq_r
     PYLSQ_TRY(map_rows(job, &map, n, 1, (pylsq_extended){(double *)from->fit.coef, from->coef_low},
                        (pylsq_extended){(double *)to->fit.coef, to->coef_low}));
     PYLSQ_TRY(map_rows(job, &map, n, shape.directions,
-                       (pylsq_extended){from->inverse_root, from->inverse_root_low},
-                       (pylsq_extended){to->inverse_root, NULL}));
-    if (shape.own_cov_root)
+                       (pylsq_extended){from->inverse_factor, from->inverse_factor_low},
+                       (pylsq_extended){to->inverse_factor, NULL}));
+    if (shape.own_cov_factor)
         PYLSQ_TRY(map_rows(job, &map, n, shape.cov_columns,
-                           (pylsq_extended){from->cov_root, from->cov_root_low},
-                           (pylsq_extended){to->cov_root, NULL}));
+                           (pylsq_extended){from->cov_factor, from->cov_factor_low},
+                           (pylsq_extended){to->cov_factor, NULL}));
     PYLSQ_TRY(map_design(job, &map, from, to));
     PYLSQ_TRY(map_estimable(job, &map, from, (unsigned char *)to->fit.estimable));
-    pylsq_root_row_norms(to->cov_root, n, shape.cov_columns, std_error);
+    pylsq_row_norms(to->cov_factor, n, shape.cov_columns, std_error);
     /* The highest power takes from one term alone, so a zero there is underflow. */
     const size_t last = terms->columns[terms->count - 1];
     if (isnormal(from->fit.coef[last]) && !isnormal(to->fit.coef[last]))
         return PYLSQ_ERR_RANGE;
-    if (from->residual_norm == 0 && !shape.own_cov_root)
+    if (from->residual_norm == 0 && !shape.own_cov_factor)
         clear_rounding(from, std_error, to);
     for (size_t j = 0; j < n; j++)
         std_error[j] *= to->fit.estimable[j] ? to->cov_scale : (double)NAN;
@@ -107,7 +107,7 @@ pylsq_status pylsq_result_in_powers(const pylsq_result *from, const pylsq_terms 
                                     pylsq_result **created) {
     pylsq_result_shape shape = from->shape;
     shape.span = shape.n;
-    shape.low_roots = false;
+    shape.low_factors = false;
     pylsq_result *to = pylsq_result_create(shape);
     *created = NULL;
     if (!to)

@@ -10,11 +10,11 @@ typedef struct {
     double *value, *std_error;
 } prediction;
 
-/* norms[i] = |x_i root| for the rows of x. `space` holds a block of root.cols columns. */
-static pylsq_status image_norms(const pylsq_kernels *kernels, pylsq_block x, const double *root,
+/* norms[i] = |x_i factor| for the rows of x. `space` holds a block of factor.cols columns. */
+static pylsq_status image_norms(const pylsq_kernels *kernels, pylsq_block x, const double *factor,
                                 size_t rank, double *space, double *norms) {
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, dense_real(x.data, x.rows, x.cols, x.ld), PYLSQ_PLAIN,
-                         dense_real(root, x.cols, rank, x.cols), 0,
+                         dense_real(factor, x.cols, rank, x.cols), 0,
                          dense_real(space, x.rows, rank, x.ld)));
     kernels->row_norms((pylsq_block){space, x.rows, rank, x.ld}, norms);
     return PYLSQ_OK;
@@ -110,7 +110,8 @@ static pylsq_status predict_block(const void *context, const pylsq_kernels *kern
     if (!p->std_error)
         return PYLSQ_OK;
 
-    PYLSQ_TRY(image_norms(kernels, x, result->cov_root, result->shape.cov_columns, space, values));
+    PYLSQ_TRY(
+        image_norms(kernels, x, result->cov_factor, result->shape.cov_columns, space, values));
     if (result->row_space)
         PYLSQ_TRY(pylsq_mark_undetermined(result, kernels, x, space, values));
     for (size_t i = 0; i < span.count; i++)

@@ -5,17 +5,18 @@
 
 pylsq_result *pylsq_result_create(pylsq_result_shape shape) {
     const size_t n = shape.n, header = ceil_div(sizeof(pylsq_result), sizeof(double));
-    const size_t root_columns =
-        size_add(shape.directions, shape.own_cov_root ? shape.cov_columns : 0);
-    const size_t all_roots = size_mul(root_columns, shape.low_roots ? 2 : 1);
-    const size_t columns =
-        size_add(size_add(all_roots, shape.span < n ? shape.span : 0), size_add(shape.height, 11));
+    const size_t factor_columns =
+        size_add(shape.directions, shape.own_cov_factor ? shape.cov_columns : 0);
+    const size_t all_factors = size_mul(factor_columns, shape.low_factors ? 2 : 1);
+    const size_t columns = size_add(size_add(all_factors, shape.span < n ? shape.span : 0),
+                                    size_add(shape.height, 11));
     double *next = pylsq_allocate(size_add(header + 4, size_mul(columns, n)));
     if (!next)
         return NULL;
     pylsq_result *result = (pylsq_result *)(void *)next;
-    double *vectors = next + header, *f = vectors + 7 * n + 4 * (n + 1), *r = f + all_roots * n;
-    const size_t to_g = shape.own_cov_root ? shape.directions * n : 0, to_low = root_columns * n;
+    double *vectors = next + header, *f = vectors + 7 * n + 4 * (n + 1), *r = f + all_factors * n;
+    const size_t to_g = shape.own_cov_factor ? shape.directions * n : 0,
+                 to_low = factor_columns * n;
     *result = (pylsq_result){.fit = {.n = n,
                                      .coef = vectors,
                                      .std_error = vectors + n,
@@ -26,11 +27,11 @@ pylsq_result *pylsq_result_create(pylsq_result_shape shape) {
                              .span_tolerances = vectors + 5 * n,
                              .unfitted = vectors + 6 * n,
                              .sandwich = (void *)(vectors + 7 * n),
-                             .inverse_root = f,
-                             .cov_root = f + to_g,
-                             .inverse_root_low = shape.low_roots ? f + to_low : NULL,
-                             .cov_root_low = shape.low_roots ? f + to_low + to_g : NULL,
-                             .design_root = r,
+                             .inverse_factor = f,
+                             .cov_factor = f + to_g,
+                             .inverse_factor_low = shape.low_factors ? f + to_low : NULL,
+                             .cov_factor_low = shape.low_factors ? f + to_low + to_g : NULL,
+                             .r_factor = r,
                              .row_space = shape.span < n ? r + shape.height * n : NULL};
     return result;
 }
@@ -44,16 +45,17 @@ static double rescaled(double value, double up, double down) {
     return up == down ? value : ldexp(value, ilogb(up) - ilogb(down));
 }
 
-/* target = diag(scales) root. If there is a low word, the product keeps that precision. */
-static void scale_root(pylsq_precise root, const double *restrict scales, pylsq_extended target) {
-    const size_t n = root.high.rows;
-    for (size_t k = 0; k < root.high.cols; k++) {
-        const double *restrict column = dense_at(root.high, 0, k);
+/* target = diag(scales) factor. If there is a low word, the product keeps that precision. */
+static void scale_factor(pylsq_precise factor, const double *restrict scales,
+                         pylsq_extended target) {
+    const size_t n = factor.high.rows;
+    for (size_t k = 0; k < factor.high.cols; k++) {
+        const double *restrict column = dense_at(factor.high, 0, k);
         for (size_t j = 0; j < n; j++)
             target.high[k * n + j] = column[j] * scales[j];
         for (size_t j = 0; target.low && j < n; j++) {
             const pylsq_sum entry =
-                pylsq_product(pylsq_entry(root, j, k), (pylsq_sum){scales[j], 0});
+                pylsq_product(pylsq_entry(factor, j, k), (pylsq_sum){scales[j], 0});
             target.high[k * n + j] = entry.high;
             target.low[k * n + j] = entry.low;
         }
@@ -77,11 +79,11 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
     const size_t n = estimate->n, rank = estimate->rank, height = size_min(factor->r.rows, n);
     const pylsq_restricted *restricted = estimate->restricted;
     const pylsq_precise f =
-        restricted ? restricted->inverse_root : pylsq_precise_of(estimate->inverse_root);
-    const bool penalized = restricted && restricted->cov_root.high.data;
+        restricted ? restricted->inverse_factor : pylsq_precise_of(estimate->inverse_factor);
+    const bool penalized = restricted && restricted->cov_factor.high.data;
     const size_t span = estimate->estimable ? estimate->row_space.cols : n;
     pylsq_result *result = pylsq_result_create(
-        (pylsq_result_shape){n, height, rank, penalized ? restricted->cov_root.high.cols : rank,
+        (pylsq_result_shape){n, height, rank, penalized ? restricted->cov_factor.high.cols : rank,
                              span, robust || penalized, f.low && !robust});
     if (!result)
         return PYLSQ_ERR_MEMORY;
@@ -107,7 +109,7 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
     result->cov_scale = fit->scale;
 
     double *coef = (double *)fit->coef, *std_error = (double *)fit->std_error;
-    double *restrict root_scales = std_error; /* until the errors take their place */
+    double *restrict row_scales = std_error; /* until the errors take their place */
     unsigned char *estimable = (unsigned char *)fit->estimable;
     bool in_range = isnormal(result->residual_norm) || !fit->dof || estimate->residual_norm == 0;
     for (size_t j = 0; j < n; j++) {
@@ -117,22 +119,23 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
         result->coef_low[j] = rescaled(estimate->coef.low[j], x_scale, y_scale);
         result->column_norms[j] = estimate->column_norms[j] * to_user;
         estimable[j] = !estimate->estimable || estimate->estimable[j];
-        root_scales[j] = x_scale / unit;
+        row_scales[j] = x_scale / unit;
         for (size_t i = 0; i < height; i++)
-            result->design_root[j * height + i] = column[i] * to_user;
+            result->r_factor[j * height + i] = column[i] * to_user;
         in_range = in_range && isfinite(coef[j]) && isfinite(result->column_norms[j]) &&
-                   isfinite(estimate->root_norms[j] * root_scales[j]) &&
+                   isfinite(estimate->unit_errors[j] * row_scales[j]) &&
                    (coef[j] != 0 || estimate->coef.high[j] == 0 || rank < n);
     }
     if (restricted)
         find_unfitted(factor->r, estimate->coef.high, unit / y_scale, result);
-    scale_root(f, root_scales, (pylsq_extended){result->inverse_root, result->inverse_root_low});
+    scale_factor(f, row_scales,
+                 (pylsq_extended){result->inverse_factor, result->inverse_factor_low});
     if (penalized)
-        scale_root(restricted->cov_root, root_scales,
-                   (pylsq_extended){result->cov_root, result->cov_root_low});
+        scale_factor(restricted->cov_factor, row_scales,
+                     (pylsq_extended){result->cov_factor, result->cov_factor_low});
     for (size_t j = 0; j < n; j++)
-        root_scales[j] =
-            estimable[j] ? estimate->root_norms[j] * root_scales[j] * fit->scale : (double)NAN;
+        row_scales[j] =
+            estimable[j] ? estimate->unit_errors[j] * row_scales[j] * fit->scale : (double)NAN;
     if (span < n) {
         pylsq_dense_copy(estimate->row_space, dense_real(result->row_space, n, span, n));
         memcpy(result->span_tolerances, estimate->span_tolerances, span * sizeof(double));

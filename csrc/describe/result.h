@@ -7,12 +7,12 @@
 
 typedef struct {
     size_t n;
-    size_t height;      /* rows of R */
-    size_t directions;  /* columns of F: the rank, unless the fit is restricted */
-    size_t cov_columns; /* of G */
-    size_t span;        /* columns of the row space; n if all is determined, and there is none */
-    bool own_cov_root;  /* G is not F */
-    bool low_roots;     /* F and G have low words */
+    size_t height;       /* rows of R */
+    size_t directions;   /* columns of F: the rank, unless the fit is restricted */
+    size_t cov_columns;  /* of G */
+    size_t span;         /* columns of the row space; n if all is determined, and there is none */
+    bool own_cov_factor; /* G is not F */
+    bool low_factors;    /* F and G have low words */
 } pylsq_result_shape;
 
 /* A coefficient's robust variance over its true one, if the noise were equal and independent, is
@@ -36,13 +36,13 @@ typedef struct {
     double residual_norm; /* sqrt(chi2), which stays in range where chi2 does not */
     double cov_scale;     /* cov = cov_scale^2 G G' */
     double largest_dropped;
-    double inverse_norm;  /* as in the estimate; only straight after the fit */
-    double *coef_low;     /* n: what double-double adds to coef */
-    double *column_norms; /* n, of the whitened design */
-    double *inverse_root; /* F, with X FF' X' the whitened hat matrix */
-    double *cov_root;     /* G; F itself for classical errors without a penalty */
-    double *inverse_root_low, *cov_root_low;
-    double *design_root;     /* R, with R'R = X'WX */
+    double inverse_norm;    /* as in the estimate; only straight after the fit */
+    double *coef_low;       /* n: what double-double adds to coef */
+    double *column_norms;   /* n, of the whitened design */
+    double *inverse_factor; /* F, with X FF' X' the whitened hat matrix */
+    double *cov_factor;     /* G; F itself for classical errors without a penalty */
+    double *inverse_factor_low, *cov_factor_low;
+    double *r_factor;        /* R, with R'R = X'WX */
     double *row_space;       /* as in the estimate */
     double *span_tolerances; /* likewise */
     /* For robust errors: n, and one more for the fitted value at the row of greatest leverage. */
@@ -88,6 +88,6 @@ pylsq_status pylsq_result_correlation(const pylsq_result *result, double *corr, 
 pylsq_status pylsq_result_singular_values(const pylsq_result *result, double *values);
 
 /* Norms of the rows of a column-major matrix, safe from overflow. */
-void pylsq_root_row_norms(const double *root, size_t rows, size_t cols, double *norms);
+void pylsq_row_norms(const double *factor, size_t rows, size_t cols, double *norms);
 
 #endif

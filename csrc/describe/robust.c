@@ -2,7 +2,9 @@
  *
  * M is never formed. The scores are rows like any others, and their triangle T has T'T = M, so
  * G = F T'. Bartlett's weights with L lags are those of moving sums over L + 1 scores, divided by
- * L + 1, so HAC reduces those sums and costs the same at any lag. */
+ * L + 1, so HAC reduces those sums and costs the same at any lag.
+ * MacKinnon and White (1985), J. Econometrics 29, 305-325; Newey and West (1987), Econometrica 55,
+ * 703-708. */
 #include <math.h>
 #include <string.h>
 
@@ -93,13 +95,13 @@ static pylsq_status load_scores(const void *context, const pylsq_kernels *kernel
     return PYLSQ_OK;
 }
 
-static pylsq_status find_cov_root(pylsq_job *job, const pylsq_source *source,
-                                  pylsq_result *result) {
+static pylsq_status find_cov_factor(pylsq_job *job, const pylsq_source *source,
+                                    pylsq_result *result) {
     const size_t n = result->fit.n, rank = result->fit.rank;
     pylsq_factor meat;
     PYLSQ_TRY(pylsq_reduce_householder(job, source, &meat));
-    return pylsq_gemm(1, PYLSQ_PLAIN, dense_real(result->inverse_root, n, rank, n), PYLSQ_ADJOINT,
-                      meat.r, 0, dense_real(result->cov_root, n, rank, n));
+    return pylsq_gemm(1, PYLSQ_PLAIN, dense_real(result->inverse_factor, n, rank, n), PYLSQ_ADJOINT,
+                      meat.r, 0, dense_real(result->cov_factor, n, rank, n));
 }
 
 static pylsq_status reduce_scores(pylsq_job *job, const scores *s, pylsq_result *result) {
@@ -111,7 +113,7 @@ static pylsq_status reduce_scores(pylsq_job *job, const scores *s, pylsq_result 
                                  .scratch_per_row = pylsq_orthonormal_columns(result),
                                  .scratch = window_size(s),
                                  .sequential = s->type == PYLSQ_COV_HAC};
-    return find_cov_root(job, &source, result);
+    return find_cov_factor(job, &source, result);
 }
 
 /* With p_i a row's share in a coefficient's variance, and w_i the factor on its squared residual,
@@ -162,7 +164,7 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
     const pylsq_dense effects = pylsq_take_dense(job, n, step, PYLSQ_REAL);
     if (!scratch || !norms || !tops || !effects.data)
         return PYLSQ_ERR_MEMORY;
-    pylsq_root_row_norms(result->inverse_root, n, rank, norms);
+    pylsq_row_norms(result->inverse_factor, n, rank, norms);
     for (size_t first = 0; first < m; first += step) {
         while (first < m && s->heavy[first] == LIGHT)
             first++;
@@ -172,7 +174,7 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
         pylsq_orthonormal_rows rows;
         PYLSQ_TRY(pylsq_load_orthonormal(result, &s->design, job->kernels,
                                          (pylsq_span){first, count, NULL, scratch}, &rows));
-        PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, dense_real(result->inverse_root, n, rank, n),
+        PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, dense_real(result->inverse_factor, n, rank, n),
                              PYLSQ_ADJOINT, dense_real(rows.q.data, count, rank, rows.q.ld), 0,
                              dense_part(effects, 0, 0, n, count)));
         for (size_t i = 0; i < count; i++) {
@@ -270,7 +272,7 @@ static pylsq_status errors_by_clusters(pylsq_job *job, const pylsq_design *desig
                                  .m = sums.scores.cols,
                                  .n = fit->rank};
     const pylsq_source source = pylsq_design_source(&summed);
-    return find_cov_root(job, &source, result);
+    return find_cov_factor(job, &source, result);
 }
 
 pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows,
@@ -287,11 +289,11 @@ pylsq_status pylsq_robust_errors(pylsq_job *job, const pylsq_rows *rows,
     if (status != PYLSQ_ERR_INDEFINITE) {
         PYLSQ_TRY(status);
     } else { /* the errors are undefined */
-        memset(result->cov_root, 0, n * fit->rank * sizeof(double));
+        memset(result->cov_factor, 0, n * fit->rank * sizeof(double));
         result->cov_scale = NAN;
     }
     double *std_error = (double *)fit->std_error;
-    pylsq_root_row_norms(result->cov_root, n, fit->rank, std_error);
+    pylsq_row_norms(result->cov_factor, n, fit->rank, std_error);
     for (size_t j = 0; j < n; j++)
         std_error[j] *= fit->estimable[j] ? result->cov_scale : (double)NAN;
     return PYLSQ_OK;

@@ -1,6 +1,7 @@
 /* Polynomials orthonormal on the data (Forsythe), by Stieltjes's procedure in double-double:
  *     b_(k+1) q_(k+1) = (u - c_k) q_k - b_k q_(k-1).
- * Pass k evaluates q_0 .. q_(k-1), v = b_k q_k and u v, and sums the product of each with v. */
+ * Pass k evaluates q_0 .. q_(k-1), v = b_k q_k and u v, and sums the product of each with v.
+ * Forsythe (1957), J. Soc. Indust. Appl. Math. 5, 74-88. */
 #include <math.h>
 
 #include "dense/sums.h"

@@ -27,7 +27,7 @@ static pylsq_status evaluate(pylsq_job *job, const pylsq_rows *rows, const pylsq
         for (size_t i = 0; i < r.rows; i++)
             *dense_at(r, i, j) *= design.unit / (design.column_scale ? design.column_scale[j] : 1);
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, dense_part(r, 0, 0, r.rows, n), PYLSQ_PLAIN,
-                         dense_real(first->inverse_root, n, k, n), 0,
+                         dense_real(first->inverse_factor, n, k, n), 0,
                          dense_part(narrowed, 0, 0, r.rows, k)));
     pylsq_dense_copy(dense_part(r, 0, n, r.rows, 1), dense_part(narrowed, 0, k, r.rows, 1));
     PYLSQ_TRY(pylsq_qr_factor(job, narrowed, &(pylsq_qr){0}));

@@ -11,7 +11,7 @@ static const size_t TRIANGLES_HELD = 6;
 /* Powers that are evaluated as they are look dependent far from zero. */
 static bool has_bare_powers(const pylsq_basis *basis) {
     for (size_t k = 0; basis && k < basis->count; k++)
-        if (basis->sets[k].family == PYLSQ_POWERS && basis->sets[k].count + !!basis->stand_in > 1)
+        if (basis->sets[k].family == PYLSQ_POWERS && basis->sets[k].count + !!basis->for_powers > 1)
             return true;
     return false;
 }
@@ -50,12 +50,12 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
                  pylsq_design_is_in_two_words(&design) && !design.rows.correlation_},
         .rcond = options.rcond,
         .restriction = request.restriction,
-        .findings = request.findings,
+        .info = request.info,
         .surely_independent = has_bare_powers(rows->basis_),
         .pass = &pass,
         .whitened = &whitened};
-    if (rows->basis_ && rows->basis_->stand_in && pylsq_needs_map(&problem, &estimate))
-        PYLSQ_TRY(pylsq_map_to_powers(job, rows->basis_->stand_in, &problem.to_user));
+    if (rows->basis_ && rows->basis_->for_powers && pylsq_needs_map(&problem, &estimate))
+        PYLSQ_TRY(pylsq_map_to_powers(job, rows->basis_->for_powers, &problem.to_user));
     PYLSQ_TRY(pylsq_solve(job, &problem, &estimate));
     PYLSQ_TRY(pylsq_describe(&problem.from, &factor, &estimate, robust, result));
     if (!robust)

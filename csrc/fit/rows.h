@@ -5,8 +5,8 @@
 #include "describe/result.h"
 
 typedef struct {
-    const pylsq_restriction *restriction; /* may be NULL, and findings with it */
-    pylsq_findings *findings;
+    const pylsq_restriction *restriction; /* may be NULL, and info with it */
+    pylsq_restriction_info *info;
 } pylsq_request;
 
 pylsq_status pylsq_fit_as_requested(const pylsq_rows *rows, const pylsq_fit_options *options,

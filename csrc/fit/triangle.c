@@ -176,6 +176,6 @@ pylsq_status pylsq_triangle_add(pylsq_triangle *triangle, const pylsq_rows *rows
 }
 
 double pylsq_triangle_constant_chi2(const pylsq_triangle *triangle) {
-    const double spread = *dense_at(pylsq_triangle_baseline(triangle), 1, 1);
-    return spread * spread;
+    const double centred_norm = *dense_at(pylsq_triangle_baseline(triangle), 1, 1);
+    return centred_norm * centred_norm;
 }

@@ -14,7 +14,7 @@ static void judge_rounding(const pylsq_triangle *triangle, pylsq_result *result)
     pylsq_rounding rounding = {.size = pylsq_norm(y, r.rows),
                                .residual_norm = result->residual_norm,
                                .scale = result->fit.scale,
-                               .spread = pylsq_norm(y + 1, first + n)};
+                               .centred_norm = pylsq_norm(y + 1, first + n)};
     /* A penalty can leave a fraction of a degree of freedom, which magnifies the residuals' error.
      */
     if (!triangle->known_scale && result->fit.dof > 0 && result->fit.dof < 1 &&
@@ -26,7 +26,7 @@ static void judge_rounding(const pylsq_triangle *triangle, pylsq_result *result)
         const double reduced = first + j ? pylsq_norm(dense_at(r, 0, first + j), first + j + 1) : 0;
         double square = 0;
         for (size_t k = 0; k < result->shape.directions; k++) {
-            const double entry = result->inverse_root[k * n + j] * reduced;
+            const double entry = result->inverse_factor[k * n + j] * reduced;
             square += entry * entry;
         }
         given_size += coef * result->column_norms[j];
@@ -75,7 +75,7 @@ pylsq_status pylsq_triangle_solve(pylsq_job *job, const pylsq_triangle *triangle
                                             design.column_scale, triangle->two_words},
                                    .rcond = rcond,
                                    .restriction = request.restriction,
-                                   .findings = request.findings,
+                                   .info = request.info,
                                    .pass = rows ? &(pylsq_residual_pass){.design = &design} : NULL};
     pylsq_estimate estimate;
     PYLSQ_TRY(pylsq_solve_plain(job, &factor, &estimate));

@@ -113,7 +113,7 @@ static void lanes_solve(const pylsq_lane_model *model, const double *state, doub
     }
     figures[PYLSQ_LANE_CORNER] = square_root(tail[PYLSQ_LANE_CHI2]);
     figures[PYLSQ_LANE_RESIDUAL_NORM] = norm;
-    figures[PYLSQ_LANE_SPREAD] =
+    figures[PYLSQ_LANE_CENTRED_NORM] =
         square_root(model->intercept ? varying : tail[PYLSQ_LANE_CONSTANT_CHI2]);
     figures[PYLSQ_LANE_DOF] = dof;
     figures[PYLSQ_LANE_SIZE] = inverse.size;

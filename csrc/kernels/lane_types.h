@@ -70,7 +70,7 @@ static inline size_t pylsq_lane_state_size(size_t n, bool shifts) {
 enum {
     PYLSQ_LANE_CORNER,
     PYLSQ_LANE_RESIDUAL_NORM,
-    PYLSQ_LANE_SPREAD, /* of y about its best constant */
+    PYLSQ_LANE_CENTRED_NORM, /* of y about its best constant */
     PYLSQ_LANE_DOF,
     PYLSQ_LANE_FULL_RANK, /* 1 if that is proved, or else 0 */
     PYLSQ_LANE_ACCURATE,  /* likewise, for 8 digits of each coefficient or of its error */

@@ -6,6 +6,8 @@
 #include "lstsq/lstsq.h"
 #include "solve/estimate.h"
 
+static const double SVD_ERROR = 1e-15; /* of any singular value, beside the largest */
+
 /* Columns closer in size than this factor do not count as having different units. */
 static const double UNLIKE_UNITS = 100;
 /* Relative sizes between these are neither plainly rounding nor plainly more. */
@@ -67,7 +69,7 @@ static pylsq_status check_units(pylsq_job *job, pylsq_dense tall, bool wide, dou
     }
     /* Scaling changes a ratio of singular values by at most greatest / least. */
     const double cut = fmax(rcond, PYLSQ_DEFAULT_RCOND);
-    const double dropped = solution->values[solution->rank] + 1e-15 * solution->values[0];
+    const double dropped = solution->values[solution->rank] + SVD_ERROR * solution->values[0];
     if (greatest < UNLIKE_UNITS * least ||
         dropped * (greatest / least) <= cut * solution->values[0])
         return PYLSQ_OK;

@@ -8,9 +8,12 @@
 #include "solve/refine.h"
 
 static const double MAX_REFINABLE = 1e13; /* balanced norm of the inverse */
+static const double CALL_FLOPS = 1e5;     /* what even the smallest problem costs */
 
 enum {
-    TILE = 64
+    TILE = 64,
+    FEW_SIDES = 16, /* beyond twice A's columns; more cost too much to carry into a triangle */
+    TALL_FROM = 4   /* rows per column, where the triangle is much smaller than a copy */
 };
 
 typedef struct {
@@ -223,7 +226,7 @@ static pylsq_status solve_once(pylsq_job *job, const problem *p) {
     pylsq_status status = PYLSQ_ERR_RANGE;
     if (p->field == PYLSQ_REAL && k == 1 && m >= n)
         status = solve_refined(job, p);
-    else if (k <= 2 * n + 16 && m >= 4 * (n + k) * p->field)
+    else if (k <= 2 * n + FEW_SIDES && m >= TALL_FROM * (n + k) * p->field)
         status = solve_through_triangle(job, p);
     /* The copy is also where extreme and non-finite values are dealt with. */
     if (status == PYLSQ_ERR_RANGE || status == PYLSQ_ERR_NAN || status == PYLSQ_ERR_INFINITY) {
@@ -306,7 +309,8 @@ pylsq_status pylsq_lstsq(const pylsq_lstsq_problems *problems, pylsq_monitor *mo
     if (problems->count == 1)
         return pylsq_job_end(&job, solve_problem(&job, problem_at(problems, 0)));
     const double m = (double)problems->a.view.rows, n = (double)problems->a.view.cols;
-    const double flops = 1e5 + m * (n + (double)problems->b.view.cols) * (n + PYLSQ_READ_FLOPS);
+    const double flops =
+        CALL_FLOPS + m * (n + (double)problems->b.view.cols) * (n + PYLSQ_READ_FLOPS);
     const pylsq_tasks tasks = {problems->count, flops * (double)problems->count, 0,
                                (void *)problems};
     return pylsq_job_end(&job, pylsq_parallel_for(&job, tasks, solve_on_worker));

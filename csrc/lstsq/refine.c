@@ -11,7 +11,7 @@ enum {
 };
 
 /* About the norm of a column of B less its mean. */
-static double estimate_spread(const pylsq_matrix *b, size_t j) {
+static double estimate_centred_norm(const pylsq_matrix *b, size_t j) {
     double least = HUGE_VAL, greatest = -HUGE_VAL;
     for (size_t i = 0; i < b->rows; i += ceil_div(b->rows, SAMPLE_ROWS)) {
         least = fmin(least, pylsq_element(b, i, j));
@@ -29,7 +29,7 @@ bool pylsq_lstsq_needs_refining(const pylsq_matrix *b, size_t j, size_t rank, do
     /* Data in single precision have far more rounding of their own than the solve adds. */
     if (b->dtype == PYLSQ_FLOAT32 || !isfinite(size) || !pylsq_rounding_matters(&rounding))
         return false;
-    rounding.spread = estimate_spread(b, j);
+    rounding.centred_norm = estimate_centred_norm(b, j);
     return pylsq_is_worth_refining(&rounding);
 }
 

@@ -19,7 +19,7 @@ typedef enum {
 enum {
     PYLSQ_FIGURE_NOBS,
     PYLSQ_FIGURE_LOG_DET,
-    PYLSQ_FIGURE_SPREAD, /* the norm of y about its best constant */
+    PYLSQ_FIGURE_CENTRED_NORM, /* the norm of y about its best constant */
     PYLSQ_FIGURE_RESIDUAL_NORM,
     PYLSQ_FIGURE_DOF,
     PYLSQ_FIGURE_RANK,
@@ -84,7 +84,7 @@ typedef struct {
 } pylsq_kept;
 
 /* The whole result of one problem that has coefficients, which agrees with its record. */
-pylsq_status pylsq_recall_fit(const pylsq_kept *kept, size_t index, pylsq_findings *findings,
+pylsq_status pylsq_recall_fit(const pylsq_kept *kept, size_t index, pylsq_restriction_info *info,
                               pylsq_result **result);
 
 /* count x n x n. */

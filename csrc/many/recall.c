@@ -15,12 +15,12 @@ static pylsq_records record_of(const pylsq_kept *kept, size_t index) {
 }
 
 static pylsq_status recall(pylsq_job *job, const pylsq_kept *kept, size_t index,
-                           pylsq_findings *findings, pylsq_result **created) {
+                           pylsq_restriction_info *info, pylsq_result **created) {
     const pylsq_records record = record_of(kept, index);
     const size_t n = kept->n;
     pylsq_triangle triangle = {
         .n = n, .intercept = kept->intercept, .known_scale = kept->known_scale};
-    const pylsq_request request = {.restriction = kept->penalty, .findings = findings};
+    const pylsq_request request = {.restriction = kept->penalty, .info = info};
     PYLSQ_TRY(pylsq_unpack_triangle(job, record, &triangle));
     PYLSQ_TRY(pylsq_triangle_solve(job, &triangle, NULL, PYLSQ_DEFAULT_RCOND, request, created));
     /* Its cut-off may have allowed for offsets, which a triangle about zero does not show. */
@@ -49,11 +49,11 @@ static pylsq_status recall(pylsq_job *job, const pylsq_kept *kept, size_t index,
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_recall_fit(const pylsq_kept *kept, size_t index, pylsq_findings *findings,
+pylsq_status pylsq_recall_fit(const pylsq_kept *kept, size_t index, pylsq_restriction_info *info,
                               pylsq_result **result) {
     pylsq_job job;
     pylsq_job_begin(&job, NULL);
-    return pylsq_job_end(&job, recall(&job, kept, index, findings, result));
+    return pylsq_job_end(&job, recall(&job, kept, index, info, result));
 }
 
 /* The usual case needs no more than scale^2 FF'. */
@@ -90,10 +90,9 @@ static pylsq_status find_covariance(pylsq_job *job, const pylsq_kept *kept, size
         cov[i] = NAN;
     if (isnan(*record.coef))
         return PYLSQ_OK;
-    pylsq_findings findings = {.values = pylsq_take(job, kept->n)};
+    pylsq_restriction_info info = {.values = pylsq_take(job, kept->n)};
     pylsq_result *result = NULL;
-    pylsq_status status =
-        findings.values ? recall(job, kept, index, &findings, &result) : PYLSQ_ERR_MEMORY;
+    pylsq_status status = info.values ? recall(job, kept, index, &info, &result) : PYLSQ_ERR_MEMORY;
     if (status == PYLSQ_OK)
         status = pylsq_fit_covariance(&result->fit, cov);
     pylsq_release(result);

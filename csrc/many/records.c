@@ -44,7 +44,8 @@ pylsq_status pylsq_record_triangle(pylsq_job *job, pylsq_records record,
     memcpy(record.z, dense_at(r, 0, triangle->n), r.rows * sizeof(double));
     record.figures[PYLSQ_FIGURE_NOBS] = (double)triangle->nobs;
     record.figures[PYLSQ_FIGURE_LOG_DET] = triangle->log_det;
-    record.figures[PYLSQ_FIGURE_SPREAD] = fabs(*dense_at(pylsq_triangle_baseline(triangle), 1, 1));
+    record.figures[PYLSQ_FIGURE_CENTRED_NORM] =
+        fabs(*dense_at(pylsq_triangle_baseline(triangle), 1, 1));
     return PYLSQ_OK;
 }
 
@@ -86,10 +87,10 @@ pylsq_status pylsq_solve_one(pylsq_job *job, const pylsq_triangle *triangle, con
     *result = NULL;
     if (triangle->nobs < (penalty ? 1 : triangle->n))
         return PYLSQ_ERR_NO_ROWS;
-    pylsq_findings findings = {.values = pylsq_take(job, triangle->n)};
-    if (!findings.values)
+    pylsq_restriction_info info = {.values = pylsq_take(job, triangle->n)};
+    if (!info.values)
         return PYLSQ_ERR_MEMORY;
-    const pylsq_request request = {.restriction = penalty, .findings = &findings};
+    const pylsq_request request = {.restriction = penalty, .info = &info};
     return pylsq_triangle_solve(job, triangle, rows, PYLSQ_DEFAULT_RCOND, request, result);
 }
 
@@ -213,7 +214,7 @@ static void copy_lane(size_t n, size_t lanes, const double *restrict state,
     record.z[n] = figures[PYLSQ_LANE_CORNER * lanes];
     record.figures[PYLSQ_FIGURE_NOBS] = tail[PYLSQ_LANE_NOBS * lanes];
     record.figures[PYLSQ_FIGURE_LOG_DET] = tail[PYLSQ_LANE_LOG_DET * lanes];
-    record.figures[PYLSQ_FIGURE_SPREAD] = figures[PYLSQ_LANE_SPREAD * lanes];
+    record.figures[PYLSQ_FIGURE_CENTRED_NORM] = figures[PYLSQ_LANE_CENTRED_NORM * lanes];
     record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = figures[PYLSQ_LANE_RESIDUAL_NORM * lanes];
     record.figures[PYLSQ_FIGURE_DOF] = figures[PYLSQ_LANE_DOF * lanes];
     record.figures[PYLSQ_FIGURE_RANK] = (double)n;
@@ -240,7 +241,7 @@ static bool is_worth_refining(const pylsq_lane_plan *plan, const double *figures
                                .cond = figures[PYLSQ_LANE_COND * lanes],
                                .residual_norm = figures[PYLSQ_LANE_RESIDUAL_NORM * lanes],
                                .scale = figures[PYLSQ_LANE_SCALE * lanes]};
-    rounding.spread = figures[PYLSQ_LANE_SPREAD * lanes];
+    rounding.centred_norm = figures[PYLSQ_LANE_CENTRED_NORM * lanes];
     rounding.data_rounding =
         pylsq_data_rounding(rounding.size, pylsq_rows_have_certain_noise(&plan->many->rows));
     return pylsq_is_worth_refining(&rounding);

@@ -63,14 +63,14 @@ static void load_sides(const shared *s, const pylsq_kernels *kernels, size_t fir
     }
 }
 
-static double spread_of(const shared *s, const double *restrict y, double *restrict centred,
-                        double *y_norm) {
+static double centred_norm_of(const shared *s, const double *restrict y, double *restrict centred,
+                              double *y_norm) {
     const double mean = pylsq_dot(s->constant, y, s->design.m);
     for (size_t i = 0; i < s->design.m; i++)
         centred[i] = y[i] - mean * s->constant[i];
-    const double spread = pylsq_norm(centred, s->design.m);
-    *y_norm = spread + fabs(mean); /* or a little less */
-    return spread;
+    const double centred_norm = pylsq_norm(centred, s->design.m);
+    *y_norm = centred_norm + fabs(mean); /* or a little less */
+    return centred_norm;
 }
 
 static pylsq_status find_coefficients(const shared *s, pylsq_dense z, pylsq_dense coef,
@@ -99,7 +99,7 @@ static bool needs_own_rows(const shared *s, pylsq_records record, double y_norm,
         return true;
     if (!pylsq_rounding_matters(&rounding))
         return false;
-    rounding.spread = record.figures[PYLSQ_FIGURE_SPREAD];
+    rounding.centred_norm = record.figures[PYLSQ_FIGURE_CENTRED_NORM];
     rounding.data_rounding =
         pylsq_data_rounding(size, pylsq_rows_have_certain_noise(&s->many->rows));
     return pylsq_is_worth_refining(&rounding);
@@ -120,8 +120,8 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
     double y_norms[MOST_PER_TASK];
     load_sides(s, worker->job->kernels, first, block, spare);
     for (size_t k = 0; k < count; k++)
-        out.figures[k * PYLSQ_FIGURES + PYLSQ_FIGURE_SPREAD] =
-            spread_of(s, dense_at(y, 0, k), spare, y_norms + k);
+        out.figures[k * PYLSQ_FIGURES + PYLSQ_FIGURE_CENTRED_NORM] =
+            centred_norm_of(s, dense_at(y, 0, k), spare, y_norms + k);
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_ADJOINT, s->q, PYLSQ_PLAIN, y, 0, z));
     PYLSQ_TRY(pylsq_gemm(-1, PYLSQ_PLAIN, s->q, PYLSQ_PLAIN, z, 1, y));
     PYLSQ_TRY(find_coefficients(s, z, coef, misfit));
@@ -194,13 +194,13 @@ static pylsq_status factor_design(pylsq_job *job, const pylsq_rows *rows, shared
  * the size of F, though a penalty leaves smaller standard errors. */
 static pylsq_status find_map(pylsq_job *job, shared *s) {
     const size_t n = s->design.n, k = s->base->shape.directions;
-    const pylsq_dense f = dense_real(s->base->inverse_root, n, k, n);
+    const pylsq_dense f = dense_real(s->base->inverse_factor, n, k, n);
     const pylsq_dense image = pylsq_take_dense(job, n, k, PYLSQ_REAL);
     s->map = pylsq_take_dense(job, n, n, PYLSQ_REAL);
     double *norms = pylsq_take(job, n), shrinkage = 1;
     if (!image.data || !s->map.data || !norms)
         return PYLSQ_ERR_MEMORY;
-    pylsq_root_row_norms(f.data, n, k, norms);
+    pylsq_row_norms(f.data, n, k, norms);
     for (size_t j = 0; j < n; j++)
         if (s->base->fit.std_error[j] > 0)
             shrinkage = fmax(shrinkage, norms[j] / s->base->fit.std_error[j]);

@@ -1,5 +1,6 @@
-/* The fast ways to the triangle. Solving checks afterwards that the condition number allowed them.
- */
+/* Cholesky QR: R'R = [X y]'[X y], in double or double-double. Its error grows as cond^2, so solving
+ * checks afterwards that the condition number allowed it.
+ * Yamazaki, Tomov and Dongarra (2015), SIAM J. Sci. Comput. 37, C307-C330. */
 #include <float.h>
 #include <math.h>
 
@@ -7,6 +8,7 @@
 #include "design/scan.h"
 #include "reduce/reduce.h"
 
+/* Of a Gram matrix with unit columns, in each precision. */
 static const double PLAIN_ERROR = DBL_EPSILON, EXTENDED_ERROR = 4e-30;
 
 typedef struct {

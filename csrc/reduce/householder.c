@@ -1,4 +1,5 @@
-/* The way to the triangle that always works: each block of rows is reflected into it. */
+/* Tall-skinny QR, which always works: [R; block] = Q [R_new; 0], and two triangles merge likewise.
+ * Demmel, Grigori, Hoemmen and Langou (2012), SIAM J. Sci. Comput. 34, A206-A239. */
 #include "reduce/reduce.h"
 
 enum {

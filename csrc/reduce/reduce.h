@@ -39,9 +39,11 @@ static inline size_t pylsq_merge_scratch(size_t cols) {
     return 2 * PYLSQ_TPQRT_PANEL * cols;
 }
 
+#define PYLSQ_MOST_LEAF_ROWS 2048 /* unless the triangle is that large; more would idle threads */
+
 /* Enough rows that clearing and merging a leaf's triangle costs little beside filling it. */
 static inline size_t pylsq_triangle_leaf_rows(size_t cols) {
-    return size_min(8 * cols, size_max(2 * cols, 2048));
+    return size_min(8 * cols, size_max(2 * cols, PYLSQ_MOST_LEAF_ROWS));
 }
 
 #endif

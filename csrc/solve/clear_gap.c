@@ -1,6 +1,7 @@
 /* Most deficient designs have an exact dependence, or too few rows, and are otherwise sound. A QR
  * with pivoted columns, [R11 R12; 0 R22], proves that at a fraction of an SVD's cost: R22 bounds
- * the singular values that are dropped, and the inverse of R11 those that are kept. */
+ * the singular values that are dropped, and the inverse of R11 those that are kept.
+ * The pivoting is that of Businger and Golub (1965), Numer. Math. 7, 269-276. */
 #include <math.h>
 
 #include "solve/dependence.h"
@@ -107,9 +108,10 @@ pylsq_status pylsq_find_clear_gap(pylsq_job *job, pylsq_dense r, double rcond, s
     if (!e->row_space.data || !(e->span_tolerances = pylsq_take(job, rank)))
         return PYLSQ_ERR_MEMORY;
     PYLSQ_TRY(find_row_space(job, r, d->basic, e->row_space, values));
-    const pylsq_spread spread = {rank, rank, values[0], e->largest_dropped = dropped / values[0]};
+    const pylsq_balanced_svd svd = {rank, rank, values[0],
+                                    e->largest_dropped = dropped / values[0]};
     for (size_t k = 0; k < rank; k++)
-        e->span_tolerances[k] = pylsq_find_vector_errors(&spread, values[k], count, max_rank).row;
-    const double column_error = pylsq_find_vector_errors(&spread, 1, count, max_rank).entry;
+        e->span_tolerances[k] = pylsq_find_vector_errors(&svd, values[k], count, max_rank).row;
+    const double column_error = pylsq_find_vector_errors(&svd, 1, count, max_rank).entry;
     return pylsq_express_dependent(job, r, column_error, d);
 }

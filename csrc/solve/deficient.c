@@ -11,6 +11,7 @@
 #include "solve/dependence.h"
 #include "solve/estimate.h"
 
+static const double MAX_RATIO = 1e100; /* of two columns' sizes, so that its square is in range */
 static const double MAX_GROWTH = 1e12; /* of the balanced inverse, before Z counts as noise */
 
 /* R with unit columns, without z. */
@@ -22,7 +23,7 @@ static pylsq_dense balanced_copy(pylsq_job *job, pylsq_dense r, const double *no
     return copy;
 }
 
-/* Least squares over balanced coefficients Z c. Z becomes the estimate's inverse root. */
+/* Least squares over balanced coefficients Z c. Z becomes the estimate's inverse factor. */
 static pylsq_status solve_in_span(pylsq_job *job, const pylsq_factor *factor, pylsq_dense balanced,
                                   pylsq_dense z, pylsq_estimate *estimate) {
     const size_t n = z.rows, rank = z.cols, height = balanced.rows;
@@ -46,7 +47,7 @@ static pylsq_status solve_in_span(pylsq_job *job, const pylsq_factor *factor, py
             *entry = estimate->column_norms[j] ? *entry / estimate->column_norms[j] : 0;
             estimate->coef.high[j] += *entry * y.data[k];
         }
-    estimate->inverse_root = z;
+    estimate->inverse_factor = z;
     estimate->residual_norm = pylsq_norm(y.data + rank, height - rank);
     return pylsq_measure_inverse(job, estimate);
 }
@@ -72,7 +73,7 @@ static pylsq_status solve_least_norm(pylsq_job *job, const pylsq_factor *factor,
     for (size_t k = 0; k < rank; k++)
         for (size_t j = 0; j < n; j++) {
             const double exact = sizes[j] / sizes[dependence.basic[k]];
-            const double ratio = exact < 1e100 ? exact : 1e100;
+            const double ratio = exact < MAX_RATIO ? exact : MAX_RATIO;
             *dense_at(z, j, k) = *dense_at(dependence.t, k, j) * ratio * ratio;
         }
     PYLSQ_TRY(solve_in_span(job, factor, balanced, z, estimate));
@@ -84,22 +85,22 @@ static pylsq_status solve_least_norm(pylsq_job *job, const pylsq_factor *factor,
     return solve_in_span(job, factor, balanced, z, estimate);
 }
 
-static pylsq_spread read_values(const double *s, size_t count, double rcond, size_t max_rank,
-                                const pylsq_estimate *plain) {
-    pylsq_spread spread = {.largest = s[0]};
+static pylsq_balanced_svd read_values(const double *s, size_t count, double rcond, size_t max_rank,
+                                      const pylsq_estimate *plain) {
+    pylsq_balanced_svd svd = {.largest = s[0]};
     for (size_t k = 0; k < size_min(count, max_rank); k++) {
-        spread.rank += s[k] > rcond * s[0];
-        spread.above_noise += s[k] > fmin(rcond, PYLSQ_RESOLUTION) * s[0];
+        svd.rank += s[k] > rcond * s[0];
+        svd.above_noise += s[k] > fmin(rcond, PYLSQ_RESOLUTION) * s[0];
     }
-    if (spread.rank == plain->n && !isfinite(plain->inverse_norm))
-        spread.rank--; /* a pivot of exactly zero outranks a tiny rcond */
-    spread.largest_dropped = spread.rank < count && spread.rank ? s[spread.rank] / s[0] : 0;
-    return spread;
+    if (svd.rank == plain->n && !isfinite(plain->inverse_norm))
+        svd.rank--; /* a pivot of exactly zero outranks a tiny rcond */
+    svd.largest_dropped = svd.rank < count && svd.rank ? s[svd.rank] / s[0] : 0;
+    return svd;
 }
 
-pylsq_status pylsq_measure_spread(pylsq_job *job, const pylsq_factor *factor, double rcond,
-                                  size_t nobs, const pylsq_estimate *plain, pylsq_spread *spread) {
-    *spread = (pylsq_spread){.rank = plain->n, .above_noise = plain->n, .largest = 1};
+pylsq_status pylsq_measure_rank(pylsq_job *job, const pylsq_factor *factor, double rcond,
+                                size_t nobs, const pylsq_estimate *plain, pylsq_balanced_svd *svd) {
+    *svd = (pylsq_balanced_svd){.rank = plain->n, .above_noise = plain->n, .largest = 1};
     if (pylsq_proves_full_rank(plain, rcond, nobs))
         return PYLSQ_OK;
     const pylsq_arena_mark mark = job->arena.top;
@@ -109,18 +110,17 @@ pylsq_status pylsq_measure_spread(pylsq_job *job, const pylsq_factor *factor, do
     if (!balanced.data || !s)
         return PYLSQ_ERR_MEMORY;
     PYLSQ_TRY(pylsq_singular_values(job, balanced, s));
-    *spread = read_values(s, count, rcond, nobs, plain);
+    *svd = read_values(s, count, rcond, nobs, plain);
     pylsq_arena_rewind(&job->arena, mark);
     return PYLSQ_OK;
 }
 
 /* A singular vector moves by the perturbation over its value. What a large rcond drops is signal,
  * and no error in the rest; but any one row may hold all of it. */
-pylsq_vector_errors pylsq_find_vector_errors(const pylsq_spread *spread, double value, size_t count,
-                                             size_t nobs) {
-    const double rounding = PYLSQ_RESOLUTION * sqrt((double)count),
-                 dropped = spread->largest_dropped;
-    const double growth = value > 0 ? spread->largest / value : 1;
+pylsq_vector_errors pylsq_find_vector_errors(const pylsq_balanced_svd *svd, double value,
+                                             size_t count, size_t nobs) {
+    const double rounding = PYLSQ_RESOLUTION * sqrt((double)count), dropped = svd->largest_dropped;
+    const double growth = value > 0 ? svd->largest / value : 1;
     return (pylsq_vector_errors){(rounding + 4 * fmin(dropped, PYLSQ_DEFAULT_RCOND)) * growth,
                                  4 * (rounding + sqrt((double)nobs) * dropped) * growth};
 }
@@ -135,15 +135,15 @@ static pylsq_status decide_by_svd(pylsq_job *job, pylsq_dense balanced, double r
     if (!vt.data || !s)
         return PYLSQ_ERR_MEMORY;
     PYLSQ_TRY(pylsq_gesvd(job, balanced, s, vt));
-    const pylsq_spread spread = read_values(s, count, rcond, max_rank, estimate);
-    const size_t rank = spread.rank;
+    const pylsq_balanced_svd svd = read_values(s, count, rcond, max_rank, estimate);
+    const size_t rank = svd.rank;
     pylsq_doubt_unless(rank == 0 || s[rank - 1] > PYLSQ_RESOLUTION * s[0], PYLSQ_CAUSE_RCOND,
                        estimate);
     if (rank == n)
         return PYLSQ_OK;
 
     estimate->rank = vt.rows = rank;
-    estimate->largest_dropped = spread.largest_dropped;
+    estimate->largest_dropped = svd.largest_dropped;
     estimate->row_space = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
     double *errors = pylsq_take(job, rank);
     if (!errors || !estimate->row_space.data ||
@@ -151,7 +151,7 @@ static pylsq_status decide_by_svd(pylsq_job *job, pylsq_dense balanced, double r
         return PYLSQ_ERR_MEMORY;
     pylsq_dense_copy_adjoint(vt, estimate->row_space);
     for (size_t k = 0; k < rank; k++) {
-        const pylsq_vector_errors found = pylsq_find_vector_errors(&spread, s[k], count, max_rank);
+        const pylsq_vector_errors found = pylsq_find_vector_errors(&svd, s[k], count, max_rank);
         errors[k] = found.entry;
         estimate->span_tolerances[k] = found.row;
     }
@@ -163,10 +163,10 @@ pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, doubl
                                pylsq_estimate *estimate) {
     const size_t n = estimate->n;
     const bool nearly_proved = estimate->inverse_norm * rcond < 1 && rcond >= PYLSQ_RESOLUTION;
-    pylsq_spread spread = {0};
+    pylsq_balanced_svd svd = {0};
     if (nearly_proved)
-        PYLSQ_TRY(pylsq_measure_spread(job, factor, rcond, max_rank, estimate, &spread));
-    if (spread.rank == n || pylsq_proves_full_rank(estimate, rcond, max_rank))
+        PYLSQ_TRY(pylsq_measure_rank(job, factor, rcond, max_rank, estimate, &svd));
+    if (svd.rank == n || pylsq_proves_full_rank(estimate, rcond, max_rank))
         return PYLSQ_OK;
 
     const pylsq_dense balanced = balanced_copy(job, factor->r, estimate->column_norms);

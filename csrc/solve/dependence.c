@@ -37,12 +37,12 @@ pylsq_status pylsq_find_dependence(pylsq_job *job, pylsq_dense t, const double *
     *d = (pylsq_dependence){t, (size_t *)(void *)pylsq_take(job, rank), pylsq_take(job, rank),
                             row_errors};
     /* The same steps carry the errors along. */
-    const pylsq_dense spread = pylsq_take_dense(job, rank, rank, PYLSQ_REAL);
-    if (!d->basic || !d->scratch || !spread.data || !row_errors)
+    const pylsq_dense propagated = pylsq_take_dense(job, rank, rank, PYLSQ_REAL);
+    if (!d->basic || !d->scratch || !propagated.data || !row_errors)
         return PYLSQ_ERR_MEMORY;
-    pylsq_dense_zero(spread);
+    pylsq_dense_zero(propagated);
     for (size_t k = 0; k < rank; k++)
-        *dense_at(spread, k, k) = errors[k];
+        *dense_at(propagated, k, k) = errors[k];
 
     /* The largest entry of each row in turn keeps the basic columns well conditioned. */
     for (size_t k = 0; k < rank; k++) {
@@ -50,11 +50,11 @@ pylsq_status pylsq_find_dependence(pylsq_job *job, pylsq_dense t, const double *
         for (size_t j = 1; j < t.cols; j++)
             best = fabs(*dense_at(t, k, j)) > fabs(*dense_at(t, k, best)) ? j : best;
         pivot_on(d, k, best, 0);
-        eliminate(spread, k, d->scratch, 0);
+        eliminate(propagated, k, d->scratch, 0);
     }
     for (size_t j = 0; j < rank; j++)
         for (size_t k = 0; k < rank; k++)
-            row_errors[k] += *dense_at(spread, k, j) * *dense_at(spread, k, j);
+            row_errors[k] += *dense_at(propagated, k, j) * *dense_at(propagated, k, j);
     for (size_t k = 0; k < rank; k++)
         row_errors[k] = sqrt(row_errors[k]);
     pylsq_clear_within_errors(t, row_errors);

@@ -49,18 +49,18 @@ typedef struct {
 /* What an estimate from a subspace has besides. Its rank counts that subspace's directions. */
 typedef struct {
     size_t design_rank;
-    double shrinkage;           /* rank less the trace of the hat matrix */
-    pylsq_precise inverse_root; /* F again, with any low word */
-    pylsq_precise cov_root;     /* G, if the covariance is not FF' */
+    double shrinkage;             /* rank less the trace of the hat matrix */
+    pylsq_precise inverse_factor; /* F again, with any low word */
+    pylsq_precise cov_factor;     /* G, if the covariance is not FF' */
 } pylsq_restricted;
 
 typedef struct {
     size_t n, rank;
     pylsq_extended coef;
-    pylsq_dense inverse_root; /* F, n x rank, with FF' = (X'X)^+ */
-    double *root_norms;       /* of F's rows: the standard errors at unit scale */
-    double *column_norms;     /* of X */
-    double inverse_norm;      /* about the 2-norm of balanced F; infinite if there is none */
+    pylsq_dense inverse_factor; /* F, n x rank, with FF' = (X'X)^+ */
+    double *unit_errors;        /* norms of F's rows: the standard errors at unit scale */
+    double *column_norms;       /* of X */
+    double inverse_norm;        /* about the 2-norm of balanced F; infinite if there is none */
     double y_norm, residual_norm;
     unsigned causes;
 
@@ -79,7 +79,7 @@ static inline void pylsq_doubt_unless(bool sound, unsigned cause, pylsq_estimate
 }
 
 /* The rows of F's column k that may be non-zero: at full rank F is triangular. */
-static inline size_t pylsq_root_height(const pylsq_estimate *estimate, size_t k) {
+static inline size_t pylsq_factor_height(const pylsq_estimate *estimate, size_t k) {
     return estimate->rank == estimate->n ? k + 1 : estimate->n;
 }
 
@@ -87,7 +87,7 @@ static inline size_t pylsq_root_height(const pylsq_estimate *estimate, size_t k)
 pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor,
                                pylsq_estimate *estimate);
 
-/* Sets root_norms and inverse_norm from inverse_root. */
+/* Sets unit_errors and inverse_norm from inverse_factor. */
 pylsq_status pylsq_measure_inverse(pylsq_job *job, pylsq_estimate *estimate);
 
 /* Whether the plain estimate shows by itself that X has full rank. */
@@ -102,18 +102,18 @@ typedef struct {
     size_t rank, above_noise;
     double largest;
     double largest_dropped; /* beside the largest */
-} pylsq_spread;
+} pylsq_balanced_svd;
 
-pylsq_status pylsq_measure_spread(pylsq_job *job, const pylsq_factor *factor, double rcond,
-                                  size_t nobs, const pylsq_estimate *plain, pylsq_spread *spread);
+pylsq_status pylsq_measure_rank(pylsq_job *job, const pylsq_factor *factor, double rcond,
+                                size_t nobs, const pylsq_estimate *plain, pylsq_balanced_svd *svd);
 
 /* Of the singular vector with this value: the error of an entry, and how far a row may stray. */
 typedef struct {
     double entry, row;
 } pylsq_vector_errors;
 
-pylsq_vector_errors pylsq_find_vector_errors(const pylsq_spread *spread, double value, size_t count,
-                                             size_t nobs);
+pylsq_vector_errors pylsq_find_vector_errors(const pylsq_balanced_svd *svd, double value,
+                                             size_t count, size_t nobs);
 
 /* Lowers *rcond if columns look dependent only because they lie far from zero. *resolved is cleared
  * if exact data have a direction that even so is lost. */

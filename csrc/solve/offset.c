@@ -6,7 +6,7 @@
  * themselves could pass for one. */
 #include "solve/estimate.h"
 
-static const double FAR_FROM = 1e2; /* a column's norm over its spread */
+static const double FAR_FROM = 1e2; /* a column's norm over its norm about its mean */
 
 /* Of r with its columns over these norms, or left out where a norm is zero. */
 static pylsq_status balanced_values(pylsq_job *job, pylsq_dense r, const double *norms,
@@ -30,20 +30,20 @@ pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_factor *factor,
     if (r.rows < r.cols || centred.cols == 0)
         return PYLSQ_OK;
     const pylsq_arena_mark mark = job->arena.top;
-    double *spreads = pylsq_take(job, n), *values = pylsq_take(job, n);
-    if (!spreads || !values)
+    double *centred_norms = pylsq_take(job, n), *values = pylsq_take(job, n);
+    if (!centred_norms || !values)
         return PYLSQ_ERR_MEMORY;
     const double noise = from->two_words ? 0 : PYLSQ_LEAST_RCOND;
     bool far = false, has_constant = first;
     for (size_t j = 0; j < centred.cols; j++) {
-        const double spread = pylsq_norm(dense_at(centred, 0, j), j + 1);
+        const double centred_norm = pylsq_norm(dense_at(centred, 0, j), j + 1);
         const double norm = plain->column_norms[first + j];
-        spreads[j] = spread > noise * norm ? spread : 0;
-        has_constant |= spread == 0 && norm > 0;
-        far |= spreads[j] > 0 && FAR_FROM * spread < norm;
+        centred_norms[j] = centred_norm > noise * norm ? centred_norm : 0;
+        has_constant |= centred_norm == 0 && norm > 0;
+        far |= centred_norms[j] > 0 && FAR_FROM * centred_norm < norm;
     }
     if (far) {
-        PYLSQ_TRY(balanced_values(job, centred, spreads, values));
+        PYLSQ_TRY(balanced_values(job, centred, centred_norms, values));
         size_t rank = 1;
         while (rank < n && values[rank - 1] > *rcond * values[0])
             rank++;

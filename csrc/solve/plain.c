@@ -5,7 +5,8 @@
 #include "solve/estimate.h"
 
 enum {
-    POWER_STEPS = 4
+    POWER_STEPS = 4,
+    BOUND_IS_CLOSE_UP_TO = 32 /* columns, for which it is loose by less than 6 */
 };
 
 /* Below this, a closer estimate of the norm would change no decision. */
@@ -14,7 +15,7 @@ static const double SMALL_INVERSE_NORM = 4;
 /* |DF v| after a few power steps from a vector with no structure. It is a lower bound, and short by
  * half only if v starts all but orthogonal to the leading vectors. */
 static double power_estimate(const pylsq_estimate *estimate, double *v, double *image) {
-    const pylsq_dense f = estimate->inverse_root;
+    const pylsq_dense f = estimate->inverse_factor;
     double norm = 0;
     for (size_t j = 0; j < f.cols; j++)
         v[j] = fmod(0.7548776662466927 * (double)(j * j + 1), 1) - 0.5;
@@ -23,7 +24,7 @@ static double power_estimate(const pylsq_estimate *estimate, double *v, double *
         memset(image, 0, f.rows * sizeof(double));
         for (size_t j = 0; j < f.cols; j++) {
             const double *column = dense_at(f, 0, j), weight = v[j] / length;
-            for (size_t i = 0; i < pylsq_root_height(estimate, j); i++)
+            for (size_t i = 0; i < pylsq_factor_height(estimate, j); i++)
                 image[i] += column[i] * weight;
         }
         for (size_t i = 0; i < f.rows; i++)
@@ -32,16 +33,16 @@ static double power_estimate(const pylsq_estimate *estimate, double *v, double *
         for (size_t i = 0; i < f.rows; i++)
             image[i] *= estimate->column_norms[i] / norm;
         for (size_t j = 0; j < f.cols; j++)
-            v[j] = pylsq_dot(dense_at(f, 0, j), image, pylsq_root_height(estimate, j));
+            v[j] = pylsq_dot(dense_at(f, 0, j), image, pylsq_factor_height(estimate, j));
     }
     return norm;
 }
 
 pylsq_status pylsq_measure_inverse(pylsq_job *job, pylsq_estimate *estimate) {
-    const pylsq_dense f = estimate->inverse_root;
+    const pylsq_dense f = estimate->inverse_factor;
     const size_t n = f.rows;
     const double *restrict norms = estimate->column_norms;
-    double *restrict squares = estimate->root_norms;
+    double *restrict squares = estimate->unit_errors;
     double *restrict row_sums = pylsq_take_zeros(job, 2 * n);
     if (!row_sums)
         return PYLSQ_ERR_MEMORY;
@@ -49,7 +50,7 @@ pylsq_status pylsq_measure_inverse(pylsq_job *job, pylsq_estimate *estimate) {
     double one_norm = 0, infinity_norm = 0, frobenius = 0;
     for (size_t j = 0; j < f.cols; j++) {
         const double *restrict column = dense_at(f, 0, j);
-        const size_t height = pylsq_root_height(estimate, j);
+        const size_t height = pylsq_factor_height(estimate, j);
         double column_sum = 0;
         for (size_t i = 0; i < height; i++) {
             const double size = fabs(column[i]) * norms[i];
@@ -71,7 +72,7 @@ pylsq_status pylsq_measure_inverse(pylsq_job *job, pylsq_estimate *estimate) {
     /* Both are upper bounds, but loose by up to sqrt(n). */
     double bound =
         sqrt(frobenius < one_norm * infinity_norm ? frobenius : one_norm * infinity_norm);
-    if (bound > SMALL_INVERSE_NORM && f.cols > 32)
+    if (bound > SMALL_INVERSE_NORM && f.cols > BOUND_IS_CLOSE_UP_TO)
         bound = fmin(bound, 2 * power_estimate(estimate, row_sums + n, row_sums));
     estimate->inverse_norm = bound;
     return PYLSQ_OK;
@@ -87,7 +88,7 @@ static pylsq_status invert_extended(pylsq_job *job, const pylsq_factor *factor,
     const pylsq_extended reciprocals = {work, work + length};
     job->kernels->reciprocals_extended(r, ld, n, reciprocals);
     for (size_t j = 0; j < n; j++) {
-        const pylsq_extended column = {dense_at(estimate->inverse_root, 0, j), work + 2 * length};
+        const pylsq_extended column = {dense_at(estimate->inverse_factor, 0, j), work + 2 * length};
         memset(column.high, 0, length * sizeof(double));
         memset(column.low, 0, length * sizeof(double));
         column.high[j] = 1;
@@ -108,7 +109,7 @@ static pylsq_status invert(pylsq_job *job, pylsq_dense r, pylsq_estimate *estima
         for (size_t i = 0; i < k; i++)
             coef[i] -= coef[k] * column[i];
     }
-    return pylsq_invert_triangle(job, dense_part(r, 0, 0, n, n), estimate->inverse_root);
+    return pylsq_invert_triangle(job, dense_part(r, 0, 0, n, n), estimate->inverse_factor);
 }
 
 pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor,
@@ -122,20 +123,21 @@ pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor,
     *estimate = (pylsq_estimate){.n = n,
                                  .rank = n,
                                  .coef = {vectors, vectors + length},
-                                 .root_norms = vectors + 2 * length,
+                                 .unit_errors = vectors + 2 * length,
                                  .column_norms = vectors + 3 * length,
                                  .inverse_norm = INFINITY,
                                  .y_norm = pylsq_norm(dense_at(r, 0, n), r.rows)};
     bool invertible = triangular;
     for (size_t j = 0; j < n; j++) {
         estimate->column_norms[j] = pylsq_norm(dense_at(r, 0, j), triangular ? j + 1 : r.rows);
-        invertible = invertible && fabs(*dense_at(r, j, j)) > 1e-30 * estimate->column_norms[j];
+        invertible = invertible &&
+                     fabs(*dense_at(r, j, j)) > PYLSQ_EXTENDED_ROUNDOFF * estimate->column_norms[j];
     }
     if (!invertible)
         return PYLSQ_OK;
     estimate->residual_norm = fabs(*dense_at(r, n, n));
-    estimate->inverse_root = pylsq_take_dense(job, n, n, PYLSQ_REAL);
-    if (!estimate->inverse_root.data)
+    estimate->inverse_factor = pylsq_take_dense(job, n, n, PYLSQ_REAL);
+    if (!estimate->inverse_factor.data)
         return PYLSQ_ERR_MEMORY;
     PYLSQ_TRY(factor->low ? invert_extended(job, factor, estimate) : invert(job, r, estimate));
     return pylsq_measure_inverse(job, estimate);

@@ -1,4 +1,7 @@
-/* The pass that finds the residuals also finds the gradient, so one step is free. It is made in
+/* The corrected seminormal equations, R'R d = X'W (y - Xa), repeated as a += d.
+ * Bjorck (1987), Linear Algebra Appl. 88/89, 31-48.
+ *
+ * The pass that finds the residuals also finds the gradient, so one step is free. It is made in
  * double if an error estimate shows that enough, and else in double-double, as are any more.
  *
  * Sizes are balanced: |a| is the norm of the coefficients of unit columns. A step's length is that
@@ -15,6 +18,9 @@ static const double ROUNDOFF = DBL_EPSILON / 2;
 static const double NORM_TOLERANCE = 2e-15;     /* on the coefficients as a whole */
 static const double ENTRY_TOLERANCE = 1e-14;    /* on each, and on chi2 */
 static const double RESIDUAL_TOLERANCE = 1e-12; /* on the residual vector */
+/* A step of this share of |r| changes chi2 by less than its rounding. */
+static const double SETTLED = 1e-8;
+static const double FAR_BELOW = 1e-4; /* of a rounding: room for combinations that cancel */
 
 enum {
     MAX_STEPS = 30
@@ -35,33 +41,33 @@ static bool double_is_enough(const pylsq_estimate *e, size_t nobs, double size) 
     if (2 * ROUNDOFF * size > RESIDUAL_TOLERANCE * r ||
         2 * ROUNDOFF * size * averaging > ENTRY_TOLERANCE * r)
         return false;
-    double coef = 0, root = 0, balanced_coef = 0, balanced_root = 0;
+    double coef = 0, variance = 0, balanced_coef = 0, balanced_variance = 0;
     for (size_t j = 0; j < e->n; j++) {
-        const double a = fabs(e->coef.high[j]), f = e->root_norms[j], d = e->column_norms[j];
+        const double a = fabs(e->coef.high[j]), f = e->unit_errors[j], d = e->column_norms[j];
         /* Digits far below a coefficient's own standard error are not worth a slower pass. */
         if (error * f > ENTRY_TOLERANCE * a && error > ENTRY_TOLERANCE * r * averaging)
             return false;
-        coef += a * a, root += f * f;
-        balanced_coef += a * d * a * d, balanced_root += f * d * f * d;
+        coef += a * a, variance += f * f;
+        balanced_coef += a * d * a * d, balanced_variance += f * d * f * d;
     }
     const double excess = (error / NORM_TOLERANCE) * (error / NORM_TOLERANCE);
-    return excess * root <= coef && excess * balanced_root <= balanced_coef;
+    return excess * variance <= coef && excess * balanced_variance <= balanced_coef;
 }
 
 /* direction = F'g, whose length is returned. */
 static double find_step(const pylsq_estimate *e, const double *gradient, double *direction) {
     for (size_t k = 0; k < e->rank; k++)
         direction[k] =
-            pylsq_dot(dense_at(e->inverse_root, 0, k), gradient, pylsq_root_height(e, k));
+            pylsq_dot(dense_at(e->inverse_factor, 0, k), gradient, pylsq_factor_height(e, k));
     return pylsq_norm(direction, e->rank);
 }
 
 static void take_step(pylsq_estimate *e, const double *direction, double *restrict change) {
     memset(change, 0, e->n * sizeof(double));
     for (size_t k = 0; k < e->rank; k++) {
-        const double *column = dense_at(e->inverse_root, 0, k), along = direction[k];
-        for (size_t j = 0; j < pylsq_root_height(e, k); j++)
-            change[j] += column[j] * along;
+        const double *column = dense_at(e->inverse_factor, 0, k), weight = direction[k];
+        for (size_t j = 0; j < pylsq_factor_height(e, k); j++)
+            change[j] += column[j] * weight;
     }
     for (size_t j = 0; j < e->n; j++)
         pylsq_accumulate(e->coef, j, (pylsq_sum){change[j], 0});
@@ -70,7 +76,7 @@ static void take_step(pylsq_estimate *e, const double *direction, double *restri
 /* Whether an error of this length in the fitted values leaves every coefficient its last digit. */
 static bool is_negligible(const pylsq_estimate *e, double error) {
     for (size_t j = 0; j < e->n; j++)
-        if (error * e->root_norms[j] > ROUNDOFF * fabs(e->coef.high[j]))
+        if (error * e->unit_errors[j] > ROUNDOFF * fabs(e->coef.high[j]))
             return false;
     return true;
 }
@@ -78,7 +84,7 @@ static bool is_negligible(const pylsq_estimate *e, double error) {
 /* The same for coefficients that will be combined in ways unknown here: the error is that far below
  * the standard error of any combination. */
 static bool is_far_below_noise(const pylsq_estimate *e, double error, size_t nobs) {
-    return error * sqrt((double)nobs) <= 1e-4 * ROUNDOFF * e->residual_norm;
+    return error * sqrt((double)nobs) <= FAR_BELOW * ROUNDOFF * e->residual_norm;
 }
 
 /* Residuals at the level of double-double rounding would give standard errors and t values made of
@@ -86,7 +92,7 @@ static bool is_far_below_noise(const pylsq_estimate *e, double error, size_t nob
 static pylsq_status try_exact(pylsq_job *job, const pylsq_residual_pass *pass, double noise,
                               pylsq_extended cleaned, pylsq_estimate *e, bool *exact) {
     for (size_t j = 0; j < e->n; j++) {
-        const bool kept = fabs(e->coef.high[j]) > noise * e->root_norms[j];
+        const bool kept = fabs(e->coef.high[j]) > noise * e->unit_errors[j];
         cleaned.high[j] = kept ? e->coef.high[j] : 0;
         cleaned.low[j] = kept ? e->coef.low[j] : 0;
     }
@@ -151,14 +157,14 @@ pylsq_status pylsq_refine_restated(pylsq_job *job, const pylsq_residual_pass *pa
         if (exact)
             return PYLSQ_OK;
         if (step >= previous || count == MAX_STEPS) {
-            pylsq_doubt_unless(step <= 1e-8 * r ||
+            pylsq_doubt_unless(step <= SETTLED * r ||
                                    ((restated || r > noise) && step <= ROUNDOFF * size),
                                PYLSQ_CAUSE_STALLED, e);
             return PYLSQ_OK;
         }
         take_step(e, direction, gradient);
         /* No step can be trusted below the noise, unless the residuals are down there too. */
-        const double attainable = noise < 1e-8 * r ? noise : 0, left = rate * step;
+        const double attainable = noise < SETTLED * r ? noise : 0, left = rate * step;
         if (step <= fmax(RESIDUAL_TOLERANCE * r, attainable) &&
             (!extended || left <= attainable ||
              (combined ? is_far_below_noise(e, left, nobs) : is_negligible(e, left))))

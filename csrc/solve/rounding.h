@@ -9,10 +9,14 @@
 
 #include "kernels/lane_types.h"
 
+/* What exact data may lose: two digits before a slower solve is tried, and six before a warning. */
+#define PYLSQ_LOSS_UNREFINED 100
+#define PYLSQ_LOSS_UNSAID 1e6
+
 typedef struct {
     double size; /* |y| + sum |a_j| |x_j|, of the columns as they were reduced */
     double cond; /* of those, with unit columns */
-    double residual_norm, scale, spread;
+    double residual_norm, scale, centred_norm;
     /* The residual norm that rounding the data themselves could leave; negative if there is noise
      * for certain, because it was stated or because the data are exact integers. */
     double data_rounding;
@@ -34,21 +38,21 @@ static inline bool pylsq_is_exact_to_rounding(const pylsq_rounding *r) {
 }
 
 /* A little noise far from zero can pass for rounding. So exact data are excused only if they lose
- * no more than this factor, to dependence or beside y's spread about its mean. */
+ * no more than this factor, to dependence or beside y's norm about its mean. */
 static inline bool pylsq_loses_more(const pylsq_rounding *r, double harmless) {
     const bool keeps_digits =
-        r->cond <= harmless && (r->size <= harmless * r->spread || r->spread == 0);
+        r->cond <= harmless && (r->size <= harmless * r->centred_norm || r->centred_norm == 0);
     return pylsq_rounding_matters(r) && !(keeps_digits && pylsq_is_exact_to_rounding(r));
 }
 
 /* Where a slower solve could do better. */
 static inline bool pylsq_is_worth_refining(const pylsq_rounding *r) {
-    return pylsq_loses_more(r, 100);
+    return pylsq_loses_more(r, PYLSQ_LOSS_UNREFINED);
 }
 
 /* Where none can. */
 static inline bool pylsq_is_imprecise(const pylsq_rounding *r) {
-    return pylsq_loses_more(r, 1e6);
+    return pylsq_loses_more(r, PYLSQ_LOSS_UNSAID);
 }
 
 #endif

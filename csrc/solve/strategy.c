@@ -14,7 +14,9 @@ enum {
     EXTENDED_GRAM_UP_TO = 300, /* columns; BLAS-3 is far quicker beyond */
     SAMPLE_ROWS = 512,
     SAMPLE_UP_TO = 32, /* columns; a sample is then too small to poll or to start threads */
-    MIN_SAMPLE_STEP = 64
+    MIN_SAMPLE_STEP = 64,
+    LEAST_ROWS_PER_COLUMN = 8, /* with fewer, factoring in double-double outlasts reducing */
+    NEARLY_SQUARE = 16 /* columns per spare row; even random ones are then ill-conditioned */
 };
 
 static pylsq_status try_gram(pylsq_job *job, const pylsq_source *source, bool extended,
@@ -101,12 +103,10 @@ pylsq_status pylsq_reduce_and_solve(pylsq_job *job, pylsq_design *design, bool f
     const size_t n = design->n;
     /* A Gram matrix would leave out the low words. */
     const bool may_square = design->nobs >= n && !pylsq_design_is_in_two_words(design);
-    /* With few rows a column, factoring in double-double takes longer than reducing does. */
-    const bool may_be_extended =
-        may_square && n <= EXTENDED_GRAM_UP_TO && (for_errors || design->nobs >= 8 * n);
-    /* Even random columns are ill-conditioned in a large matrix that is nearly square. */
+    const bool may_be_extended = may_square && n <= EXTENDED_GRAM_UP_TO &&
+                                 (for_errors || design->nobs >= LEAST_ROWS_PER_COLUMN * n);
     const bool may_be_plain =
-        may_square && design->nobs - n >= n / 16 && !sample_rules_out_plain(job, design);
+        may_square && design->nobs - n >= n / NEARLY_SQUARE && !sample_rules_out_plain(job, design);
 
     bool scanned = false;
     for (int extended = 0; extended < 2; extended++) {

@@ -1,14 +1,19 @@
-/* Rules that choose the damping or the rank from the data. */
+/* Rules that choose the damping or the rank from the data.
+ *     GCV           least chi2 / dof^2: Golub, Heath and Wahba (1979), Technometrics 21, 215-223
+ *     L-curve       its corner: Hansen and O'Leary (1993), SIAM J. Sci. Comput. 14, 1487-1503
+ *     discrepancy   chi2 = nobs */
 #include "subspace/standard_form.h"
 
-/* The search runs this far beyond the gains, where every filter is within 1e-10 of 1 or 1e-6 of 0.
- * Where the fit would pass through every row, or for the L-curve, scores further down are noise. */
+/* The search runs this far beyond the singular values, where every filter is within 1e-10 of 1 or
+ * 1e-6 of 0. Where the fit would pass through every row, or for the L-curve, scores further down
+ * are noise. */
 static const double BELOW = 1e-5, BELOW_IF_NOISY = 1e-3, ABOVE = 1e3;
 static const double PRECISION = 1e-8, ROW_PASS_PRECISION = 1e-4; /* in ln damping */
 
 enum {
     PER_DECADE = 12, /* of damping, in the first sweep */
-    ZOOM_POINTS = 16
+    ZOOM_POINTS = 16,
+    BISECTIONS = 64 /* enough to bring any range of ln damping down to its rounding */
 };
 
 typedef struct {
@@ -16,11 +21,12 @@ typedef struct {
     double penalty, penalty_lost; /* the sums of w^2 and of w^2 (1 - filter), times damping^2 */
 } trial;
 
-static trial try_damping(const pylsq_setting *s, const pylsq_spectrum *p, double damping) {
+static trial try_damping(const pylsq_general_form *s, const pylsq_spectrum *p, double damping) {
     trial t = {.chi2 = p->floor * p->floor, .dof = (double)(s->problem->from.nobs - p->count)};
     for (size_t k = p->free; k < p->count; k++) {
-        const double lost = pylsq_filter(damping, p->gains[k]), square = p->along[k] * p->along[k];
-        const double penalty = square * lost * pylsq_filter(p->gains[k], damping);
+        const double lost = pylsq_filter(damping, p->values[k]),
+                     square = p->picard[k] * p->picard[k];
+        const double penalty = square * lost * pylsq_filter(p->values[k], damping);
         t = (trial){t.chi2 + square * lost * lost, t.dof + lost, t.penalty + penalty,
                     t.penalty_lost + penalty * lost};
     }
@@ -33,8 +39,9 @@ static double curvature(trial t) {
     return 2 * q * (1 - a - q * a) / (a * pow(1 + q * q, 1.5));
 }
 
-static pylsq_status find_scores(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p,
-                                const double *dampings, size_t count, double *scores) {
+static pylsq_status find_scores(pylsq_job *job, const pylsq_general_form *s,
+                                const pylsq_spectrum *p, const double *dampings, size_t count,
+                                double *scores) {
     const pylsq_choice rule = s->problem->restriction->choice;
     if (rule == PYLSQ_BY_LEAVE_ONE_OUT)
         return pylsq_leave_one_out(job, s->problem->whitened, p, dampings, count, scores);
@@ -46,7 +53,7 @@ static pylsq_status find_scores(pylsq_job *job, const pylsq_setting *s, const py
 }
 
 /* Sweeps ln damping from low to high, and then ever more finely around the best point. */
-static pylsq_status minimize(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p,
+static pylsq_status minimize(pylsq_job *job, const pylsq_general_form *s, const pylsq_spectrum *p,
                              double low, double high, double *found) {
     const bool reads_rows = s->problem->restriction->choice == PYLSQ_BY_LEAVE_ONE_OUT;
     size_t count = ZOOM_POINTS + (size_t)((high - low) / M_LN10 * PER_DECADE);
@@ -63,8 +70,8 @@ static pylsq_status minimize(pylsq_job *job, const pylsq_setting *s, const pylsq
             best = scores[i] < scores[best] || isnan(scores[best]) ? i : best;
         *found = dampings[best];
         if (first && (best == 0 || best == count - 1))
-            s->problem->findings->at_end = true;
-        if (s->problem->findings->at_end || step < (reads_rows ? ROW_PASS_PRECISION : PRECISION))
+            s->problem->info->at_end = true;
+        if (s->problem->info->at_end || step < (reads_rows ? ROW_PASS_PRECISION : PRECISION))
             return PYLSQ_OK;
         low = log(*found) - step;
         high = low + 2 * step;
@@ -72,41 +79,41 @@ static pylsq_status minimize(pylsq_job *job, const pylsq_setting *s, const pylsq
 }
 
 /* chi2 = nobs, as loaded. */
-static double expected_chi2(const pylsq_setting *s) {
+static double expected_chi2(const pylsq_general_form *s) {
     const double scale = s->y_scale / s->problem->from.unit;
     return (double)s->problem->from.nobs * scale * scale;
 }
 
-static double match_noise(const pylsq_setting *s, const pylsq_spectrum *p, double low,
+static double match_noise(const pylsq_general_form *s, const pylsq_spectrum *p, double low,
                           double high) {
     const bool too_large = try_damping(s, p, exp(low)).chi2 > expected_chi2(s);
     if (too_large || try_damping(s, p, exp(high)).chi2 < expected_chi2(s)) {
-        s->problem->findings->at_end = true;
+        s->problem->info->at_end = true;
         return exp(too_large ? low : high);
     }
-    for (int halving = 0; halving < 64; halving++) {
+    for (int halving = 0; halving < BISECTIONS; halving++) {
         const double middle = (low + high) / 2;
         *(try_damping(s, p, exp(middle)).chi2 > expected_chi2(s) ? &high : &low) = middle;
     }
     return exp(low);
 }
 
-pylsq_status pylsq_choose_damping(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p,
-                                  double *damping) {
+pylsq_status pylsq_choose_damping(pylsq_job *job, const pylsq_general_form *s,
+                                  const pylsq_spectrum *p, double *damping) {
     const pylsq_choice rule = s->problem->restriction->choice;
     if (p->count == p->free) {
-        s->problem->findings->at_end = true; /* every damping gives the same fit */
+        s->problem->info->at_end = true; /* every damping gives the same fit */
         *damping = 1 / s->problem->from.unit;
         return PYLSQ_OK;
     }
     const bool noisy = rule == PYLSQ_BY_L_CURVE ||
                        (rule == PYLSQ_BY_LEAVE_ONE_OUT && p->count >= s->problem->from.nobs);
-    double least = p->gains[p->count - 1] * (noisy ? BELOW_IF_NOISY : BELOW);
+    double least = p->values[p->count - 1] * (noisy ? BELOW_IF_NOISY : BELOW);
     if (rule == PYLSQ_BY_DISCREPANCY) /* a precise y may need far less, if it can be matched */
         least *= p->floor * p->floor < expected_chi2(s) ? BELOW : 1;
     for (size_t k = p->free; k < p->count; k++)
-        least = p->gains[k] <= p->cutoffs[k] ? fmax(least, 2 * p->cutoffs[k]) : least;
-    const double low = log(least), high = log(fmax(p->gains[p->free], least) * ABOVE);
+        least = p->values[k] <= p->cutoffs[k] ? fmax(least, 2 * p->cutoffs[k]) : least;
+    const double low = log(least), high = log(fmax(p->values[p->free], least) * ABOVE);
     if (!isfinite(high - low))
         return PYLSQ_ERR_RANGE;
     if (rule != PYLSQ_BY_DISCREPANCY)
@@ -116,9 +123,9 @@ pylsq_status pylsq_choose_damping(pylsq_job *job, const pylsq_setting *s, const 
 }
 
 /* Ranks are tried from the greatest down, so that chi2 is a sum and never a difference. */
-size_t pylsq_choose_rank(const pylsq_setting *s, const pylsq_spectrum *p) {
+size_t pylsq_choose_rank(const pylsq_general_form *s, const pylsq_spectrum *p) {
     const pylsq_choice rule = s->problem->restriction->choice;
-    pylsq_findings *findings = s->problem->findings;
+    pylsq_restriction_info *info = s->problem->info;
     const size_t greatest = p->count - p->free, nobs = s->problem->from.nobs;
     size_t best = greatest, searched_to = 0;
     double chi2 = p->floor * p->floor, best_score = HUGE_VAL;
@@ -129,15 +136,14 @@ size_t pylsq_choose_rank(const pylsq_setting *s, const pylsq_spectrum *p) {
         if (rule == PYLSQ_BY_GCV)
             score = chi2 / (dof * dof);
         else if (rule == PYLSQ_BY_GAP)
-            score = rank < findings->count ? findings->values[rank] / findings->values[rank - 1]
-                                           : (double)NAN;
+            score = rank < info->count ? info->values[rank] / info->values[rank - 1] : (double)NAN;
         if (isfinite(score) && score <= best_score) {
             best = rank;
             best_score = score;
             searched_to = size_max(searched_to, rank);
         }
-        chi2 += p->along[k] * p->along[k];
+        chi2 += p->picard[k] * p->picard[k];
     }
-    findings->at_end = rule == PYLSQ_BY_GCV ? best == 1 || best >= searched_to : searched_to == 0;
+    info->at_end = rule == PYLSQ_BY_GCV ? best == 1 || best >= searched_to : searched_to == 0;
     return best;
 }

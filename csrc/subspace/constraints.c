@@ -6,7 +6,7 @@ static const double CROWDED_BELOW = 1e-6;
 
 /* Each equation carries along a row of the identity, which records the steps taken. Those that
  * `earlier` found redundant are left empty. */
-static pylsq_status eliminate(pylsq_job *job, const pylsq_setting *s, pylsq_precise normals,
+static pylsq_status eliminate(pylsq_job *job, const pylsq_general_form *s, pylsq_precise normals,
                               const pylsq_system *earlier, bool exact, pylsq_system *system) {
     const size_t n = s->n, count = normals.high.cols;
     *system = (pylsq_system){.unknowns = n, .exact = exact};
@@ -25,7 +25,7 @@ static pylsq_status eliminate(pylsq_job *job, const pylsq_setting *s, pylsq_prec
 /* Rows of independent columns can be all but parallel, so that each cancels further than the
  * last. A contradiction is then certain only if its row is empty or repeats another, or if no
  * unknown is left. */
-static bool may_be_rounding(const pylsq_setting *s, pylsq_precise normals,
+static bool may_be_rounding(const pylsq_general_form *s, pylsq_precise normals,
                             const pylsq_system *system) {
     if (!system->contradiction || !s->problem->surely_independent ||
         !s->problem->restriction->c_unmapped)
@@ -46,7 +46,7 @@ static bool may_be_rounding(const pylsq_setting *s, pylsq_precise normals,
 }
 
 /* The map can make rows all but parallel, so they are judged as they were given. */
-pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *s, pylsq_system *system,
+pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_general_form *s, pylsq_system *system,
                                  pylsq_subspace *feasible, bool *resolved) {
     const pylsq_restriction *given = s->problem->restriction;
     const size_t n = s->n, count = given->c.high.rows;
@@ -61,7 +61,7 @@ pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *s, pylsq_s
     if (crowded)
         PYLSQ_TRY(eliminate(job, s, normals, NULL, true, &judged));
     if (judged.contradiction && !may_be_rounding(s, normals, &judged)) {
-        s->problem->findings->contradiction = judged.contradiction;
+        s->problem->info->contradiction = judged.contradiction;
         return PYLSQ_ERR_ARGUMENT;
     }
     *system = judged;
@@ -78,7 +78,7 @@ pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *s, pylsq_s
     return pylsq_split_unknowns(job, system, &pivots, &feasible->directions);
 }
 
-void pylsq_find_multipliers(const pylsq_setting *s, const pylsq_system *system,
+void pylsq_find_multipliers(const pylsq_general_form *s, const pylsq_system *system,
                             pylsq_precise gradient, double *multipliers) {
     const size_t count = system->equations.high.cols;
     const double unit = s->problem->from.unit;

@@ -9,13 +9,13 @@
 #include "subspace/elimination.h"
 #include "subspace/subspace.h"
 
-/* The subspace that satisfies them. PYLSQ_ERR_ARGUMENT, and a finding, if they contradict.
- * *resolved is false if rows that differ could not be told apart. */
-pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_setting *setting, pylsq_system *system,
-                                 pylsq_subspace *feasible, bool *resolved);
+/* The subspace that satisfies them. PYLSQ_ERR_ARGUMENT, with the row in the info, if they
+ * contradict. *resolved is false if rows that differ could not be told apart. */
+pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_general_form *form,
+                                 pylsq_system *system, pylsq_subspace *feasible, bool *resolved);
 
 /* lambda in the user's units, from the gradient at the solution; zero for a redundant row. */
-void pylsq_find_multipliers(const pylsq_setting *setting, const pylsq_system *system,
+void pylsq_find_multipliers(const pylsq_general_form *form, const pylsq_system *system,
                             pylsq_precise gradient, double *multipliers);
 
 #endif

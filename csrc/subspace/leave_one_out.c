@@ -1,5 +1,6 @@
 /* A row's error when it is left out is its residual over 1 - h. In the spectrum's directions both
- * are sums of filters, so one pass over the rows serves many dampings. */
+ * are sums of filters, so one pass over the rows serves many dampings.
+ * Rifkin and Lippert (2007), Notes on regularized least squares, MIT-CSAIL-TR-2007-025. */
 #include "subspace/standard_form.h"
 
 /* Closer to 1 than this, a leverage is 1 at every damping, and the row cannot be predicted. */
@@ -7,8 +8,8 @@ static const double LEAST_FREEDOM = 1e-14;
 
 typedef struct {
     pylsq_source source;
-    pylsq_dense images;          /* [X y] times this is X direction / gain, then the misfit */
-    pylsq_dense filters, fitted; /* per direction and damping: the filter, and that times along */
+    pylsq_dense images;          /* [X y] times this is X direction / s, then the misfit */
+    pylsq_dense filters, fitted; /* per direction and damping: the filter, and that times picard */
 } scoring;
 
 static pylsq_status add_block(const void *context, const pylsq_kernels *kernels, pylsq_span span) {
@@ -62,13 +63,13 @@ pylsq_status pylsq_leave_one_out(pylsq_job *job, const pylsq_design *whitened,
     for (size_t j = 0; j <= k; j++) {
         for (size_t i = 0; i < n; i++)
             *dense_at(s.images, i, j) =
-                j < k ? *dense_at(p->space.directions.high, i, j) / p->gains[j]
+                j < k ? *dense_at(p->space.directions.high, i, j) / p->values[j]
                       : -p->space.origin.high.data[i];
         *dense_at(s.images, n, j) = j == k;
         for (size_t i = 0; j < k && i < count; i++) {
-            const double filter = j < p->free ? 1 : pylsq_filter(p->gains[j], dampings[i]);
+            const double filter = j < p->free ? 1 : pylsq_filter(p->values[j], dampings[i]);
             *dense_at(s.filters, j, i) = filter;
-            *dense_at(s.fitted, j, i) = filter * p->along[j];
+            *dense_at(s.fitted, j, i) = filter * p->picard[j];
         }
     }
     const size_t block_rows = pylsq_block_rows(whitened->m, n + 1);

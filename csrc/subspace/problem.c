@@ -5,9 +5,15 @@
 #include "subspace/constraints.h"
 #include "subspace/standard_form.h"
 
+/* Of a constraint's terms: a miss of this share is far more than their rounding. */
+static const double UNMET_FROM = 1e-6;
+/* Blur is harmless below this share of a standard error, or this share beside its column's norm. */
+static const double BLUR_TOLERATED = 1e-3, BLUR_UNSEEN = 1e-10;
+static const double EXTENDED_MISFIT = 1e-24; /* of y: double-double keeps few digits of less */
+
 /* All coefficients. They need low words where a map or a stiff penalty cancels; and a diagonal
  * penalty stays diagonal only in the user's coordinates. */
-static pylsq_status whole_space(pylsq_job *job, const pylsq_setting *s, bool as_user,
+static pylsq_status whole_space(pylsq_job *job, const pylsq_general_form *s, bool as_user,
                                 pylsq_subspace *space) {
     PYLSQ_TRY(pylsq_precise_create(job, s->n, 1, true, &space->origin));
     PYLSQ_TRY(pylsq_precise_diagonal(job, NULL, s->n, &space->directions));
@@ -25,8 +31,9 @@ static pylsq_status whole_space(pylsq_job *job, const pylsq_setting *s, bool as_
     return pylsq_multiply(job, loaded, space->directions, &space->directions);
 }
 
-static pylsq_status deliver_path(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p) {
-    pylsq_findings *out = s->problem->findings;
+static pylsq_status deliver_path(pylsq_job *job, const pylsq_general_form *s,
+                                 const pylsq_spectrum *p) {
+    pylsq_restriction_info *out = s->problem->info;
     const double unit = s->problem->from.unit;
     pylsq_precise origin, directions;
     PYLSQ_TRY(pylsq_to_user(job, s, p->space.origin, &origin));
@@ -35,9 +42,9 @@ static pylsq_status deliver_path(pylsq_job *job, const pylsq_setting *s, const p
         out->origin[j] = origin.high.data[j] / s->y_scale;
     pylsq_dense_copy(directions.high, dense_real(out->directions, s->n, p->count, s->n));
     for (size_t k = 0; k < p->count; k++) {
-        out->gains[k] = p->gains[k] * unit;
+        out->path_values[k] = p->values[k] * unit;
         out->cutoffs[k] = p->cutoffs[k] * unit;
-        out->along[k] = p->along[k] / s->y_scale * unit;
+        out->picard[k] = p->picard[k] / s->y_scale * unit;
     }
     out->directions_found = p->count;
     out->floor = p->floor / s->y_scale * unit;
@@ -50,27 +57,28 @@ static pylsq_status drop_unheld(pylsq_job *job, pylsq_spectrum *p, double dampin
     if (!flags)
         return PYLSQ_ERR_MEMORY;
     for (size_t k = 0; k < p->count; k++)
-        flags[k] = hypot(p->gains[k], damping) > p->cutoffs[k];
+        flags[k] = hypot(p->values[k], damping) > p->cutoffs[k];
     pylsq_keep_directions(p, flags);
     return PYLSQ_OK;
 }
 
-static pylsq_status truncate_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_spectrum *p) {
+static pylsq_status truncate_spectrum(pylsq_job *job, const pylsq_general_form *s,
+                                      pylsq_spectrum *p) {
     const pylsq_restriction *given = s->problem->restriction;
-    pylsq_findings *findings = s->problem->findings;
+    pylsq_restriction_info *info = s->problem->info;
     PYLSQ_TRY(drop_unheld(job, p, 0));
-    findings->greatest_rank = p->count - p->free;
-    for (size_t k = 0; k < findings->count; k++)
-        findings->values[k] =
-            k < findings->greatest_rank ? p->gains[p->free + k] * s->problem->from.unit : 0;
-    findings->rank = given->choice == PYLSQ_AS_GIVEN ? given->rank : pylsq_choose_rank(s, p);
-    p->space.directions.high.cols = p->free + findings->rank;
-    return findings->rank <= findings->greatest_rank ? PYLSQ_OK : PYLSQ_ERR_ARGUMENT;
+    info->greatest_rank = p->count - p->free;
+    for (size_t k = 0; k < info->count; k++)
+        info->values[k] =
+            k < info->greatest_rank ? p->values[p->free + k] * s->problem->from.unit : 0;
+    info->rank = given->choice == PYLSQ_AS_GIVEN ? given->rank : pylsq_choose_rank(s, p);
+    p->space.directions.high.cols = p->free + info->rank;
+    return info->rank <= info->greatest_rank ? PYLSQ_OK : PYLSQ_ERR_ARGUMENT;
 }
 
 /* Where the rows are too few, the penalty alone settles some directions. Between terms
  * of very different sizes those cancel, and there are no rows to refine them against. */
-static bool is_wide_and_far_from_one(const pylsq_setting *s) {
+static bool is_wide_and_far_from_one(const pylsq_general_form *s) {
     if (s->problem->from.nobs >= s->n || !(s->map.count || s->problem->surely_independent))
         return false;
     double least = HUGE_VAL, greatest = 0;
@@ -88,20 +96,19 @@ static bool is_wide_and_far_from_one(const pylsq_setting *s) {
 }
 
 /* Narrows the subspace, and sets the damping. */
-static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_subspace *space,
+static pylsq_status regularize(pylsq_job *job, const pylsq_general_form *s, pylsq_subspace *space,
                                pylsq_spectrum *p, double *damping) {
     const pylsq_restriction *given = s->problem->restriction;
-    pylsq_findings *findings = s->problem->findings;
+    pylsq_restriction_info *info = s->problem->info;
     const double unit = s->problem->from.unit;
     const bool fixed = given->kind == PYLSQ_TIKHONOV && given->choice == PYLSQ_AS_GIVEN;
     /* Ridge regression of full rank needs no better coordinates than it has, if it has residuals.
      */
     const bool as_it_is = fixed && s->l.diagonal && space->directions.diagonal &&
-                          s->spread.rank == s->n && s->problem->from.nobs > s->n &&
-                          !findings->origin;
+                          s->svd.rank == s->n && s->problem->from.nobs > s->n && !info->origin;
     PYLSQ_TRY(pylsq_find_spectrum(job, s, *space, as_it_is, p));
     PYLSQ_TRY(pylsq_shorten(job, s, &p->undetermined, &p->space));
-    if (findings->origin)
+    if (info->origin)
         PYLSQ_TRY(deliver_path(job, s, p));
     if (given->kind == PYLSQ_TRUNCATION) {
         PYLSQ_TRY(truncate_spectrum(job, s, p));
@@ -109,8 +116,8 @@ static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_sub
         *damping = sqrt(given->beta) / unit;
         if (!fixed)
             PYLSQ_TRY(pylsq_choose_damping(job, s, p, damping));
-        findings->beta = fixed ? given->beta : (*damping * unit) * (*damping * unit);
-        if (!isfinite(*damping) || (!fixed && !isnormal(findings->beta)))
+        info->beta = fixed ? given->beta : (*damping * unit) * (*damping * unit);
+        if (!isfinite(*damping) || (!fixed && !isnormal(info->beta)))
             return PYLSQ_ERR_RANGE;
         if (as_it_is)
             return PYLSQ_OK;
@@ -130,7 +137,7 @@ static pylsq_status regularize(pylsq_job *job, const pylsq_setting *s, pylsq_sub
 
 /* Along the directions left out, a fit moves with d as the point of least penalty does, not as any
  * feasible point. */
-static pylsq_status discount_penalized(pylsq_job *job, const pylsq_setting *s,
+static pylsq_status discount_penalized(pylsq_job *job, const pylsq_general_form *s,
                                        pylsq_precise penalized, pylsq_precise gradient) {
     pylsq_precise v;
     PYLSQ_TRY(pylsq_multiply_adjoint(job, penalized, gradient, &v));
@@ -143,7 +150,7 @@ static pylsq_status discount_penalized(pylsq_job *job, const pylsq_setting *s,
     return PYLSQ_OK;
 }
 
-static pylsq_status find_pinned(pylsq_job *job, pylsq_setting *s, pylsq_precise feasible) {
+static pylsq_status find_pinned(pylsq_job *job, pylsq_general_form *s, pylsq_precise feasible) {
     unsigned char *pinned = (unsigned char *)pylsq_take(job, ceil_div(s->n, sizeof(double)));
     if (!pinned)
         return PYLSQ_ERR_MEMORY;
@@ -156,7 +163,8 @@ static pylsq_status find_pinned(pylsq_job *job, pylsq_setting *s, pylsq_precise 
 }
 
 /* A coefficient whose value cancels away in the map comes back as zero. */
-static pylsq_status check_constraints(pylsq_job *job, const pylsq_setting *s, pylsq_estimate *e) {
+static pylsq_status check_constraints(pylsq_job *job, const pylsq_general_form *s,
+                                      pylsq_estimate *e) {
     const pylsq_restriction *given = s->problem->restriction;
     pylsq_precise a;
     PYLSQ_TRY(pylsq_to_user(job, s, pylsq_precise_vector(e->coef, s->n), &a));
@@ -166,29 +174,31 @@ static pylsq_status check_constraints(pylsq_job *job, const pylsq_setting *s, py
             const double term = *dense_at(given->c.high, i, j) * a.high.data[j];
             miss -= term, size += fabs(term);
         }
-        pylsq_doubt_unless(given->d[i] == 0 || fabs(miss) <= 1e-6 * size,
+        pylsq_doubt_unless(given->d[i] == 0 || fabs(miss) <= UNMET_FROM * size,
                            PYLSQ_CAUSE_UNMET_CONSTRAINT, e);
     }
     return PYLSQ_OK;
 }
 
 /* The rounding of large dependent columns can pass for a small column. An SVD then mixes a dropped
- * direction into one that it keeps, by the ratio of their gains. */
-static pylsq_status check_blur(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p,
+ * direction into one that it keeps, by the ratio of their singular values. */
+static pylsq_status check_blur(pylsq_job *job, const pylsq_general_form *s, const pylsq_spectrum *p,
                                double damping, pylsq_estimate *e) {
     if (!p->graded || !p->blur || pylsq_norm(p->blur, s->n) == 0)
         return PYLSQ_OK;
-    pylsq_precise root;
+    pylsq_precise factor;
     PYLSQ_TRY(pylsq_to_user(
-        job, s, damping > 0 ? e->restricted->cov_root : e->restricted->inverse_root, &root));
-    PYLSQ_TRY(pylsq_precise_copy(job, root, PYLSQ_ADJOINT, false, &root));
-    const double weakest = e->rank > p->free ? hypot(p->gains[e->rank - 1], damping) : HUGE_VAL;
+        job, s, damping > 0 ? e->restricted->cov_factor : e->restricted->inverse_factor, &factor));
+    PYLSQ_TRY(pylsq_precise_copy(job, factor, PYLSQ_ADJOINT, false, &factor));
+    const double weakest = e->rank > p->free ? hypot(p->values[e->rank - 1], damping) : HUGE_VAL;
     for (size_t j = 0; j < s->n; j++) {
         const double error = p->blur[j] / weakest / weakest;
-        const double spread = pylsq_norm(dense_at(root.high, 0, j), root.high.rows);
-        /* A column with nothing of its own has no spread to go by. */
-        const bool unseen = !s->map.count && error / s->units.high.data[j] * s->norms[j] <= 1e-10;
-        pylsq_doubt_unless(unseen || error <= 1e-3 * spread, PYLSQ_CAUSE_NEAR_DEPENDENCE, e);
+        const double unit_error = pylsq_norm(dense_at(factor.high, 0, j), factor.high.rows);
+        /* A column with nothing of its own has no standard error to go by. */
+        const bool unseen =
+            !s->map.count && error / s->units.high.data[j] * s->norms[j] <= BLUR_UNSEEN;
+        pylsq_doubt_unless(unseen || error <= BLUR_TOLERATED * unit_error,
+                           PYLSQ_CAUSE_NEAR_DEPENDENCE, e);
     }
     return PYLSQ_OK;
 }
@@ -196,8 +206,9 @@ static pylsq_status check_blur(pylsq_job *job, const pylsq_setting *s, const pyl
 /* The rows may show that columns which were taken as dependent are so only to their rounding. The
  * gradient is then left with a part along the difference, which would move the fit by itself over
  * beta. */
-static pylsq_status check_narrowing(pylsq_job *job, const pylsq_setting *s, const pylsq_spectrum *p,
-                                    double damping, pylsq_precise gradient, pylsq_estimate *e) {
+static pylsq_status check_narrowing(pylsq_job *job, const pylsq_general_form *s,
+                                    const pylsq_spectrum *p, double damping, pylsq_precise gradient,
+                                    pylsq_estimate *e) {
     const double share_of_error = 0.01, share_of_rounding = 1e-4;
     const double scale = e->residual_norm / sqrt((double)s->problem->from.nobs);
     const double noise =
@@ -212,7 +223,7 @@ static pylsq_status check_narrowing(pylsq_job *job, const pylsq_setting *s, cons
     PYLSQ_TRY(pylsq_multiply(job, p->penalized, left, &left));
     for (size_t j = 0; j < s->n; j++)
         pylsq_doubt_unless(fabs(left.high.data[j]) / damping / damping <=
-                               share_of_error * scale * e->root_norms[j] +
+                               share_of_error * scale * e->unit_errors[j] +
                                    PYLSQ_MANY_TOLERANCE * fabs(e->coef.high[j]),
                            PYLSQ_CAUSE_NEAR_DEPENDENCE, e);
     return PYLSQ_OK;
@@ -220,16 +231,16 @@ static pylsq_status check_narrowing(pylsq_job *job, const pylsq_setting *s, cons
 
 /* Where the fit all but passes through every row, the residuals are below their own rounding, which
  * for a triangle without its rows is that of double. */
-static void sum_tiny_misfit(const pylsq_setting *s, const pylsq_spectrum *p, double damping,
+static void sum_tiny_misfit(const pylsq_general_form *s, const pylsq_spectrum *p, double damping,
                             pylsq_estimate *e) {
     const double rounding =
-        fmax(1e-24 * e->y_norm,
+        fmax(EXTENDED_MISFIT * e->y_norm,
              s->problem->pass ? 0 : PYLSQ_TINY_MISFIT * pylsq_norm(s->z.high.data, s->z.high.rows));
     if (!p->blur || p->count < s->problem->from.nobs || e->residual_norm > rounding)
         return;
     double norm = 0;
     for (size_t k = p->free; k < p->count; k++)
-        norm = hypot(norm, p->along[k] * pylsq_filter(damping, p->gains[k]));
+        norm = hypot(norm, p->picard[k] * pylsq_filter(damping, p->values[k]));
     e->residual_norm = norm <= rounding ? norm : e->residual_norm;
 }
 
@@ -251,14 +262,14 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
         !(given->kind == PYLSQ_TIKHONOV && given->choice == PYLSQ_AS_GIVEN && given->beta == 0);
     if (given->choice == PYLSQ_BY_LEAVE_ONE_OUT && !problem->whitened)
         return PYLSQ_ERR_ARGUMENT;
-    pylsq_setting s;
+    pylsq_general_form s;
     pylsq_system system;
     pylsq_subspace space;
     pylsq_spectrum spectrum = {0};
     pylsq_precise gradient;
     double damping = 0;
     bool resolved = true;
-    PYLSQ_TRY(pylsq_setting_create(job, problem, estimate, &s));
+    PYLSQ_TRY(pylsq_general_form_create(job, problem, estimate, &s));
     PYLSQ_TRY(constrained ? pylsq_find_feasible(job, &s, &system, &space, &resolved)
                           : whole_space(job, &s, s.l.diagonal, &space));
     if (constrained && s.map.count)
@@ -270,7 +281,7 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
         space = penalized ? narrowed : space;
     }
     if (!penalized && !constrained) {
-        if (!s.map.count || s.spread.rank == s.n)
+        if (!s.map.count || s.svd.rank == s.n)
             return solve_whole(job, problem, estimate);
         PYLSQ_TRY(whole_space(job, &s, false, &space));
     }
@@ -294,7 +305,7 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
     if (constrained && penalized && estimate->rank < feasible)
         PYLSQ_TRY(discount_penalized(job, &s, spectrum.penalized, gradient));
     if (constrained)
-        pylsq_find_multipliers(&s, &system, gradient, problem->findings->multipliers);
+        pylsq_find_multipliers(&s, &system, gradient, problem->info->multipliers);
     return pylsq_mark_determined(job, &s, &spectrum.undetermined, estimate);
 }
 

@@ -50,20 +50,20 @@ typedef struct {
     size_t contradiction; /* 1 + a row of c that contradicts those before it, or 0 */
     size_t greatest_rank; /* that truncation could keep */
 
-    /* Optional, for a whole path: a = origin + the sum of filter[k] along[k] / gains[k] times
-     * direction k, of which the first `free` are unfiltered. */
+    /* Optional, for a whole path: a = origin + the sum of filter[k] picard[k] / path_values[k]
+     * times direction k, of which the first `free` are unfiltered. */
     double *origin, *directions; /* n, and n x k */
-    double *gains, *along, *cutoffs;
+    double *path_values, *picard, *cutoffs;
     size_t directions_found;
     double floor; /* sqrt(chi2) with every filter at 1 */
-} pylsq_findings;
+} pylsq_restriction_info;
 
 typedef struct {
     const pylsq_factor *factor;
     pylsq_provenance from;
     double rcond;
-    const pylsq_restriction *restriction; /* may be NULL, and findings with it */
-    pylsq_findings *findings;
+    const pylsq_restriction *restriction; /* may be NULL, and info with it */
+    pylsq_restriction_info *info;
     /* T, where the user's coefficients are a = T b, and not the b of the triangle's columns. It is
      * read only if pylsq_needs_map, and may cancel badly. */
     pylsq_map to_user;

@@ -18,7 +18,7 @@ static bool are_unlike(pylsq_dense image, const double *sizes) {
     return greatest > UNLIKE_FROM * least;
 }
 
-pylsq_status pylsq_find_seen(pylsq_job *job, const pylsq_setting *s, pylsq_precise directions,
+pylsq_status pylsq_find_seen(pylsq_job *job, const pylsq_general_form *s, pylsq_precise directions,
                              pylsq_dense image, size_t max_rank, pylsq_seen *seen) {
     double *sizes;
     pylsq_precise balanced;
@@ -34,7 +34,7 @@ pylsq_status pylsq_find_seen(pylsq_job *job, const pylsq_setting *s, pylsq_preci
         for (size_t i = 0; sizes[j] > 0 && i < image.rows; i++)
             *dense_at(balanced.high, i, j) = *dense_at(image, i, j) / sizes[j];
     }
-    const double noise = PYLSQ_RESOLUTION * s->spread.largest;
+    const double noise = PYLSQ_RESOLUTION * s->svd.largest;
     const pylsq_gap gap = {CLEARLY_REAL, CLEARLY_REAL, noise * sqrt((double)candidates)};
     PYLSQ_TRY(pylsq_pivot_across_gap(job, balanced.high, gap, max_rank, &d, &(double){0}));
     if (!d.t.data || d.t.rows == candidates)
@@ -50,7 +50,7 @@ pylsq_status pylsq_find_seen(pylsq_job *job, const pylsq_setting *s, pylsq_preci
     return PYLSQ_OK;
 }
 
-bool pylsq_hides_terms(const pylsq_setting *s, pylsq_precise directions) {
+bool pylsq_hides_terms(const pylsq_general_form *s, pylsq_precise directions) {
     for (size_t k = 0; !directions.diagonal && k < directions.high.cols; k++) {
         double least = HUGE_VAL, greatest = 0;
         for (size_t j = 0; j < s->n; j++) {

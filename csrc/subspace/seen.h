@@ -15,11 +15,12 @@ typedef struct {
 } pylsq_seen;
 
 /* `image` is that of the directions, less what free ones imitate, and has this rank at most. */
-pylsq_status pylsq_find_seen(pylsq_job *job, const pylsq_setting *setting, pylsq_precise directions,
-                             pylsq_dense image, size_t max_rank, pylsq_seen *seen);
+pylsq_status pylsq_find_seen(pylsq_job *job, const pylsq_general_form *form,
+                             pylsq_precise directions, pylsq_dense image, size_t max_rank,
+                             pylsq_seen *seen);
 
 /* Whether some direction has a term below the rounding of its others. It may then look dependent.
  */
-bool pylsq_hides_terms(const pylsq_setting *setting, pylsq_precise directions);
+bool pylsq_hides_terms(const pylsq_general_form *form, pylsq_precise directions);
 
 #endif

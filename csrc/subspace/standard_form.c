@@ -24,7 +24,7 @@ typedef struct {
 } split;
 
 static pylsq_status split_diagonal(pylsq_job *job, pylsq_precise directions, pylsq_precise penalty,
-                                   pylsq_precise pull, split *out) {
+                                   pylsq_precise residual, split *out) {
     const size_t n = penalty.high.rows;
     PYLSQ_TRY(pylsq_precise_diagonal(job, NULL, n, &out->penalized));
     for (size_t j = 0; j < n; j++) {
@@ -36,7 +36,7 @@ static pylsq_status split_diagonal(pylsq_job *job, pylsq_precise directions, pyl
     for (size_t j = 0, k = 0; j < n; j++)
         if (penalty.high.data[j] == 0)
             *dense_at(out->free.high, j, k++) = 1;
-    return pylsq_multiply(job, out->penalized, pull, &out->origin);
+    return pylsq_multiply(job, out->penalized, residual, &out->origin);
 }
 
 static bool is_skewed(pylsq_dense triangle) {
@@ -46,16 +46,16 @@ static bool is_skewed(pylsq_dense triangle) {
     return false;
 }
 
-static pylsq_status apply_penalty(pylsq_job *job, const pylsq_setting *s, pylsq_precise directions,
-                                  pylsq_precise *image) {
+static pylsq_status apply_penalty(pylsq_job *job, const pylsq_general_form *s,
+                                  pylsq_precise directions, pylsq_precise *image) {
     PYLSQ_TRY(pylsq_to_user(job, s, directions, image));
     return pylsq_multiply(job, s->l, *image, image);
 }
 
 /* Makes the penalized directions' image orthonormal, and moves the origin to the least penalty. */
-static pylsq_status straighten(pylsq_job *job, const pylsq_setting *s, pylsq_precise image,
+static pylsq_status straighten(pylsq_job *job, const pylsq_general_form *s, pylsq_precise image,
                                split *parts) {
-    pylsq_precise pull;
+    pylsq_precise residual;
     pylsq_qr qr;
     PYLSQ_TRY(pylsq_orthonormalize(job, parts->penalized, image, &qr, &parts->penalized));
     if (parts->seen.span.high.cols)
@@ -66,17 +66,17 @@ static pylsq_status straighten(pylsq_job *job, const pylsq_setting *s, pylsq_pre
     parts->skewed = parts->penalized.low && is_skewed(qr.packed);
     /* Each step leaves a rounding of itself, and the first can dwarf where it ends. */
     for (int round = 0; round < MAX_ROUNDS; round++) {
-        PYLSQ_TRY(pylsq_pull(job, s, parts->origin, &pull));
-        PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, pull.high));
-        pull.high.rows = parts->penalized_count;
-        memset(pull.low, 0, pull.high.rows * sizeof(double));
-        PYLSQ_TRY(pylsq_multiply(job, parts->penalized, pull, &pull));
-        pylsq_precise_add(job->kernels, parts->origin, 1, pull);
+        PYLSQ_TRY(pylsq_penalty_residual(job, s, parts->origin, &residual));
+        PYLSQ_TRY(pylsq_qr_apply(job, &qr, PYLSQ_LEFT, PYLSQ_ADJOINT, residual.high));
+        residual.high.rows = parts->penalized_count;
+        memset(residual.low, 0, residual.high.rows * sizeof(double));
+        PYLSQ_TRY(pylsq_multiply(job, parts->penalized, residual, &residual));
+        pylsq_precise_add(job->kernels, parts->origin, 1, residual);
     }
     return PYLSQ_OK;
 }
 
-static pylsq_status straighten_fully(pylsq_job *job, const pylsq_setting *s, split *parts) {
+static pylsq_status straighten_fully(pylsq_job *job, const pylsq_general_form *s, split *parts) {
     PYLSQ_TRY(straighten(job, s, parts->image, parts));
     for (int round = 1; parts->skewed && round < MAX_ROUNDS; round++) {
         PYLSQ_TRY(apply_penalty(job, s, parts->penalized, &parts->image));
@@ -124,8 +124,8 @@ static pylsq_status eliminate_rows(pylsq_job *job, pylsq_precise rows, const dou
     return pylsq_eliminate(job, sizes, system);
 }
 
-static pylsq_status split_general(pylsq_job *job, const pylsq_setting *s, pylsq_precise directions,
-                                  pylsq_precise penalty, split *out) {
+static pylsq_status split_general(pylsq_job *job, const pylsq_general_form *s,
+                                  pylsq_precise directions, pylsq_precise penalty, split *out) {
     pylsq_system judged, system;
     double *sizes;
     pylsq_precise pivots, null_space;
@@ -144,23 +144,23 @@ static pylsq_status split_general(pylsq_job *job, const pylsq_setting *s, pylsq_
     return pylsq_multiply(job, directions, pivots, &out->penalized);
 }
 
-static pylsq_status split_by_penalty(pylsq_job *job, const pylsq_setting *s,
+static pylsq_status split_by_penalty(pylsq_job *job, const pylsq_general_form *s,
                                      pylsq_subspace feasible, split *out) {
-    pylsq_precise penalty, pull;
+    pylsq_precise penalty, residual;
     *out = (split){0};
     PYLSQ_TRY(apply_penalty(job, s, feasible.directions, &penalty));
     if (!penalty.diagonal) {
         PYLSQ_TRY(pylsq_precise_copy(job, feasible.origin, PYLSQ_PLAIN, true, &out->origin));
         return split_general(job, s, feasible.directions, penalty, out);
     }
-    PYLSQ_TRY(pylsq_pull(job, s, feasible.origin, &pull));
-    PYLSQ_TRY(split_diagonal(job, feasible.directions, penalty, pull, out));
+    PYLSQ_TRY(pylsq_penalty_residual(job, s, feasible.origin, &residual));
+    PYLSQ_TRY(split_diagonal(job, feasible.directions, penalty, residual, out));
     pylsq_precise_add(job->kernels, out->origin, 1, feasible.origin);
     return PYLSQ_OK;
 }
 
 /* A general L grades the columns of the standard form by itself, harmlessly; X's units do not. */
-static bool is_graded(const pylsq_setting *s, pylsq_precise penalized, pylsq_dense standard) {
+static bool is_graded(const pylsq_general_form *s, pylsq_precise penalized, pylsq_dense standard) {
     double least = HUGE_VAL, greatest = 0;
     for (size_t j = 0; j < s->n; j++) {
         const double size = penalized.diagonal ? pylsq_norm(dense_at(standard, 0, j), standard.rows)
@@ -176,34 +176,34 @@ void pylsq_keep_directions(pylsq_spectrum *p, const double *flags) {
     size_t kept = 0;
     for (size_t k = 0; k < p->count; k++) {
         if (flags[k] == 0) {
-            p->floor = hypot(p->floor, p->along[k]);
+            p->floor = hypot(p->floor, p->picard[k]);
             continue;
         }
         for (size_t j = 0; kept < k && j < directions.high.rows; j++)
             pylsq_set_entry(directions, j, kept, pylsq_entry(directions, j, k));
-        p->gains[kept] = p->gains[k];
-        p->along[kept] = p->along[k];
+        p->values[kept] = p->values[k];
+        p->picard[kept] = p->picard[k];
         p->cutoffs[kept++] = p->cutoffs[k];
     }
     p->space.directions.high.cols = p->count = kept;
 }
 
-/* A gain is noise if it is tiny beside the terms of its direction, or if X has no rank left. */
-static pylsq_status drop_noise(pylsq_job *job, const pylsq_setting *s, pylsq_spectrum *p) {
+/* A value is noise if it is tiny beside the terms of its direction, or if X has no rank left. */
+static pylsq_status drop_noise(pylsq_job *job, const pylsq_general_form *s, pylsq_spectrum *p) {
     double *strengths = pylsq_take(job, p->count);
     if (!strengths || !(p->blur = pylsq_take_zeros(job, s->n)))
         return PYLSQ_ERR_MEMORY;
     PYLSQ_TRY(pylsq_balanced_norms(job, s, p->space.directions, &p->cutoffs));
-    const bool full_rank = s->spread.rank == s->n;
+    const bool full_rank = s->svd.rank == s->n;
     size_t kept = 0;
     for (size_t k = 0; k < p->count; k++) {
-        const double size = p->cutoffs[k] * s->spread.largest, strength = p->gains[k] / size;
-        const bool real = full_rank ? p->gains[k] > 0 : strength > PYLSQ_RESOLUTION;
+        const double size = p->cutoffs[k] * s->svd.largest, strength = p->values[k] / size;
+        const bool real = full_rank ? p->values[k] > 0 : strength > PYLSQ_RESOLUTION;
         strengths[k] = k < p->free ? HUGE_VAL : real ? strength : 0;
         p->cutoffs[k] = k < p->free || full_rank ? 0 : s->problem->rcond * size;
         kept += strengths[k] > 0;
     }
-    for (; kept > size_max(s->spread.above_noise, p->free); kept--) {
+    for (; kept > size_max(s->svd.above_noise, p->free); kept--) {
         size_t weakest = p->count;
         for (size_t k = p->free; k < p->count; k++)
             if (strengths[k] > 0 && (weakest == p->count || strengths[k] < strengths[weakest]))
@@ -217,7 +217,7 @@ static pylsq_status drop_noise(pylsq_job *job, const pylsq_setting *s, pylsq_spe
         if (k < s->problem->from.nobs)
             p->noise_cutoff = fmax(p->noise_cutoff, p->cutoffs[k]);
         PYLSQ_TRY(pylsq_to_user(job, s, pylsq_columns_of(p->space.directions, k, 1), &seen));
-        double noise = p->gains[k];
+        double noise = p->values[k];
         for (size_t j = 0; k < s->problem->from.nobs && j < s->n; j++)
             noise = fmax(noise, DBL_EPSILON * s->norms[j] *
                                     fabs(*dense_at(p->space.directions.high, j, k)));
@@ -248,17 +248,16 @@ static pylsq_status find_directions(pylsq_job *job, const split *parts, pylsq_de
 /* side is the misfit at the origin, with the free directions' part first. */
 static pylsq_status project_side(pylsq_dense side, pylsq_dense u, pylsq_spectrum *p) {
     const pylsq_dense rest = dense_part(side, p->free, 0, u.rows, 1);
-    const pylsq_dense along = dense_real(p->along + p->free, u.cols, 1, u.cols);
-    memcpy(p->along, side.data, p->free * sizeof(double));
-    PYLSQ_TRY(pylsq_gemm(1, PYLSQ_ADJOINT, u, PYLSQ_PLAIN, rest, 0, along));
-    PYLSQ_TRY(pylsq_gemm(-1, PYLSQ_PLAIN, u, PYLSQ_PLAIN, along, 1, rest));
+    const pylsq_dense picard = dense_real(p->picard + p->free, u.cols, 1, u.cols);
+    memcpy(p->picard, side.data, p->free * sizeof(double));
+    PYLSQ_TRY(pylsq_gemm(1, PYLSQ_ADJOINT, u, PYLSQ_PLAIN, rest, 0, picard));
+    PYLSQ_TRY(pylsq_gemm(-1, PYLSQ_PLAIN, u, PYLSQ_PLAIN, picard, 1, rest));
     p->floor = pylsq_norm(rest.data, rest.rows);
     return PYLSQ_OK;
 }
 
 /* The SVD of `standard`, which is destroyed, without the empty columns that a diagonal `penalized`
- * has for the free directions. Rounding could give those a gain, which would pass for a real one.
- */
+ * has for the free directions. Rounding could give those a value that passes for a real one. */
 static pylsq_status decompose_penalized(pylsq_job *job, const split *parts, pylsq_dense standard,
                                         bool graded, pylsq_svd svd) {
     const size_t all = standard.cols, kept = parts->penalized_count;
@@ -285,17 +284,17 @@ static pylsq_status decompose_penalized(pylsq_job *job, const split *parts, pyls
 }
 
 /* R times the directions, with the part that the free ones imitate in the first rows. */
-static pylsq_status find_image(pylsq_job *job, const pylsq_setting *s, const pylsq_qr *free,
+static pylsq_status find_image(pylsq_job *job, const pylsq_general_form *s, const pylsq_qr *free,
                                pylsq_precise directions, pylsq_precise *image) {
     PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(directions), image));
     return pylsq_qr_apply(job, free, PYLSQ_LEFT, PYLSQ_ADJOINT, image->high);
 }
 
-static pylsq_status find_seen(pylsq_job *job, const pylsq_setting *s, const pylsq_qr *qr,
+static pylsq_status find_seen(pylsq_job *job, const pylsq_general_form *s, const pylsq_qr *qr,
                               split *parts) {
     const size_t free = parts->free.high.cols;
     pylsq_precise image;
-    if (s->spread.rank == s->n || s->map.count || s->problem->from.nobs <= free)
+    if (s->svd.rank == s->n || s->map.count || s->problem->from.nobs <= free)
         return PYLSQ_OK;
     PYLSQ_TRY(find_image(job, s, qr, parts->penalized, &image));
     return pylsq_find_seen(job, s, parts->penalized,
@@ -311,8 +310,8 @@ static pylsq_status narrow_to_seen(pylsq_job *job, split *parts) {
     return pylsq_multiply(job, parts->penalized, span, &parts->penalized);
 }
 
-pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_subspace feasible,
-                                 bool values_only, pylsq_spectrum *p) {
+pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_general_form *s,
+                                 pylsq_subspace feasible, bool values_only, pylsq_spectrum *p) {
     split parts;
     pylsq_precise image, side, u = {0}, v = {0};
     pylsq_qr qr;
@@ -327,10 +326,10 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
     if (parts.image.high.data)
         PYLSQ_TRY(straighten_fully(job, s, &parts));
     const size_t free = parts.free.high.cols, rows = s->r.high.rows - free;
-    pylsq_findings *findings = s->problem->findings;
-    findings->free = free;
-    findings->penalized = parts.penalized_count;
-    findings->count = size_min(size_min(rows, parts.penalized_count), s->problem->from.nobs - free);
+    pylsq_restriction_info *info = s->problem->info;
+    info->free = free;
+    info->penalized = parts.penalized_count;
+    info->count = size_min(size_min(rows, parts.penalized_count), s->problem->from.nobs - free);
     p->penalized = parts.penalized;
     if ((p->narrowed = parts.seen.span.high.cols))
         PYLSQ_TRY(narrow_to_seen(job, &parts));
@@ -344,10 +343,10 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
     p->count = free + count;
     p->doubtful = parts.skewed || parts.seen.doubtful;
     p->space.origin = parts.origin;
-    if (!(p->gains = pylsq_take(job, p->count)) || !(p->along = pylsq_take(job, p->count)))
+    if (!(p->values = pylsq_take(job, p->count)) || !(p->picard = pylsq_take(job, p->count)))
         return PYLSQ_ERR_MEMORY;
     for (size_t k = 0; k < free; k++)
-        p->gains[k] = 1;
+        p->values[k] = 1;
     if (!values_only) {
         PYLSQ_TRY(pylsq_precise_create(job, rows, count, false, &u));
         PYLSQ_TRY(pylsq_precise_create(job, cols, count, false, &v));
@@ -355,16 +354,16 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *s, pylsq_s
     p->graded = p->narrowed || is_graded(s, parts.penalized, standard);
     const bool graded = p->graded && (!values_only || cols <= GRADED_VALUES_UP_TO);
     PYLSQ_TRY(decompose_penalized(job, &parts, standard, graded,
-                                  (pylsq_svd){p->gains + free, u.high, v.high}));
+                                  (pylsq_svd){p->values + free, u.high, v.high}));
     if (!values_only) {
         PYLSQ_TRY(project_side(side.high, u.high, p));
         PYLSQ_TRY(find_directions(job, &parts, dense_part(image.high, 0, 0, free, cols), v,
                                   &p->space.directions));
         PYLSQ_TRY(drop_noise(job, s, p));
         p->doubtful |= p->narrowed && p->count < free + count;
-        p->doubtful |= hides_terms && p->count < free + findings->count;
+        p->doubtful |= hides_terms && p->count < free + info->count;
     }
-    for (size_t k = 0; k < findings->count; k++)
-        findings->values[k] = free + k < p->count ? p->gains[free + k] * s->problem->from.unit : 0;
+    for (size_t k = 0; k < info->count; k++)
+        info->values[k] = free + k < p->count ? p->values[free + k] * s->problem->from.unit : 0;
     return PYLSQ_OK;
 }

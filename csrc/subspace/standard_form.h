@@ -3,40 +3,41 @@
  * A subspace is split into directions that the penalty leaves free and ones on which it is |w|^2
  * (Elden's standard form). With the free ones projected out, an SVD makes the rest orthogonal to
  * the data and to the penalty at once. Then
- *     b = origin + the sum over k of filter_k (along_k / gain_k) direction_k,
- * where Tikhonov's filter is gain^2 / (gain^2 + damping^2), and damping^2 is beta as loaded. */
+ *     b = origin + the sum over k of f_k (picard_k / s_k) direction_k,
+ * with singular values s, Picard coefficients u'z, and filter factors f = s^2 / (s^2 + damping^2).
+ * damping^2 is beta as loaded. Elden (1982), BIT 22, 487-502. */
 #ifndef PYLSQ_SUBSPACE_STANDARD_FORM_H
 #define PYLSQ_SUBSPACE_STANDARD_FORM_H
 
 #include "subspace/subspace.h"
 
 typedef struct {
-    size_t free, count;   /* the free directions come first; then gains descend */
-    pylsq_subspace space; /* without the directions whose gain is rounding noise */
-    double *gains, *along;
-    double *cutoffs; /* a direction is dropped if its gain and the damping are both below this */
+    size_t free, count;      /* the free directions come first; then the values descend */
+    pylsq_subspace space;    /* without the directions whose singular value is rounding noise */
+    double *values, *picard; /* singular values and Picard coefficients */
+    double *cutoffs; /* a direction is dropped if its value and the damping are both below this */
     double floor;    /* the misfit's norm with every filter at 1 */
     pylsq_undetermined undetermined;
     pylsq_precise penalized; /* the directions on which the penalty is |w|^2, before the SVD */
-    double *blur; /* per coefficient of the user's: its part in the noise, times the noise's gain */
+    double *blur; /* per user's coefficient: its part in the noise, times the noise's value */
     double noise_cutoff; /* the least damping that would hold every direction dropped as noise */
     bool narrowed;       /* to the directions that the data see, as in subspace/seen.h */
     bool graded;         /* the columns differ much in size */
     bool doubtful;       /* more than noise was dropped, or the penalty could not be made |w|^2 */
 } pylsq_spectrum;
 
-/* Also sets the findings' values and counts. With `values_only` that is all it does. */
-pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_setting *setting,
+/* Also sets the info's values and counts. With `values_only` that is all it does. */
+pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_general_form *form,
                                  pylsq_subspace feasible, bool values_only,
                                  pylsq_spectrum *spectrum);
 
 /* Keeps the directions whose flag is not zero. */
 void pylsq_keep_directions(pylsq_spectrum *spectrum, const double *flags);
 
-/* The damping or the rank that the restriction's rule chooses. These set the findings' at_end. */
-pylsq_status pylsq_choose_damping(pylsq_job *job, const pylsq_setting *setting,
+/* The damping or the rank that the restriction's rule chooses. These set the info's at_end. */
+pylsq_status pylsq_choose_damping(pylsq_job *job, const pylsq_general_form *form,
                                   const pylsq_spectrum *spectrum, double *damping);
-size_t pylsq_choose_rank(const pylsq_setting *setting, const pylsq_spectrum *spectrum);
+size_t pylsq_choose_rank(const pylsq_general_form *form, const pylsq_spectrum *spectrum);
 
 /* For each damping, the sum over the whitened rows of the squared error of predicting each from the
  * others. */
@@ -44,8 +45,8 @@ pylsq_status pylsq_leave_one_out(pylsq_job *job, const pylsq_design *whitened,
                                  const pylsq_spectrum *spectrum, const double *dampings,
                                  size_t count, double *scores);
 
-static inline double pylsq_filter(double gain, double damping) {
-    return 1 / (1 + (damping / gain) * (damping / gain));
+static inline double pylsq_filter(double value, double damping) {
+    return 1 / (1 + (damping / value) * (damping / value));
 }
 
 #endif

@@ -6,11 +6,11 @@
 /* Of a balanced direction by shortening, beyond which rounding would swamp what the data see. */
 static const double MAX_GROWTH = 1e8;
 
-pylsq_status pylsq_split_undetermined(pylsq_job *job, const pylsq_setting *s,
+pylsq_status pylsq_split_undetermined(pylsq_job *job, const pylsq_general_form *s,
                                       pylsq_precise *directions, pylsq_undetermined *out) {
     const size_t count = directions->high.cols, height = s->r.high.rows;
-    *out = (pylsq_undetermined){.weakest = s->spread.largest};
-    if (s->spread.rank == s->n || count == 0)
+    *out = (pylsq_undetermined){.weakest = s->svd.largest};
+    if (s->svd.rank == s->n || count == 0)
         return PYLSQ_OK;
     pylsq_precise balanced, orthonormal, image, square, vt, v;
     PYLSQ_TRY(pylsq_precise_copy(job, *directions, PYLSQ_PLAIN, directions->low, directions));
@@ -27,8 +27,7 @@ pylsq_status pylsq_split_undetermined(pylsq_job *job, const pylsq_setting *s,
     pylsq_dense_copy(image.high, square.high);
     PYLSQ_TRY(pylsq_gesvd(job, square.high, values, vt.high));
     size_t seen = 0;
-    while (seen < size_min(count, s->spread.rank) &&
-           values[seen] > s->problem->rcond * s->spread.largest)
+    while (seen < size_min(count, s->svd.rank) && values[seen] > s->problem->rcond * s->svd.largest)
         out->weakest = values[seen++];
     PYLSQ_TRY(pylsq_precise_copy(job, vt, PYLSQ_ADJOINT, false, &v));
     PYLSQ_TRY(pylsq_multiply(job, orthonormal, v, &v));
@@ -38,7 +37,7 @@ pylsq_status pylsq_split_undetermined(pylsq_job *job, const pylsq_setting *s,
 }
 
 /* *shift is how much of each undetermined direction a column of b holds, in the user's norm. */
-static pylsq_status find_shift(pylsq_job *job, const pylsq_setting *s, const pylsq_qr *qr,
+static pylsq_status find_shift(pylsq_job *job, const pylsq_general_form *s, const pylsq_qr *qr,
                                pylsq_precise b, pylsq_precise *shift, bool *moderate) {
     const size_t count = qr->packed.cols;
     double *norms;
@@ -54,7 +53,7 @@ static pylsq_status find_shift(pylsq_job *job, const pylsq_setting *s, const pyl
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_shorten(pylsq_job *job, const pylsq_setting *s,
+pylsq_status pylsq_shorten(pylsq_job *job, const pylsq_general_form *s,
                            const pylsq_undetermined *undetermined, pylsq_subspace *space) {
     if (undetermined->directions.high.cols == 0)
         return PYLSQ_OK;
@@ -73,7 +72,7 @@ pylsq_status pylsq_shorten(pylsq_job *job, const pylsq_setting *s,
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_mark_determined(pylsq_job *job, const pylsq_setting *s,
+pylsq_status pylsq_mark_determined(pylsq_job *job, const pylsq_general_form *s,
                                    const pylsq_undetermined *undetermined, pylsq_estimate *e) {
     const size_t n = s->n, count = undetermined->directions.high.cols;
     if (count == 0)
@@ -87,7 +86,7 @@ pylsq_status pylsq_mark_determined(pylsq_job *job, const pylsq_setting *s,
     if (!shares || !e->estimable || !(e->span_tolerances = pylsq_take(job, n - count)))
         return PYLSQ_ERR_MEMORY;
     const pylsq_vector_errors errors =
-        pylsq_find_vector_errors(&s->spread, undetermined->weakest, n, s->problem->from.nobs);
+        pylsq_find_vector_errors(&s->svd, undetermined->weakest, n, s->problem->from.nobs);
     job->kernels->row_norms((pylsq_block){balanced.high.data, padded(n), count, balanced.high.ld},
                             shares);
     for (size_t j = 0; j < n; j++)

@@ -10,7 +10,7 @@ static const double TOLERATED = 1e-4;
 static const double WORD_PAIR = DBL_EPSILON * DBL_EPSILON;
 
 typedef struct {
-    const pylsq_setting *setting;
+    const pylsq_general_form *form;
     pylsq_subspace space;
     double damping;
     pylsq_precise last, data_gradient; /* b and X'W (y - X b), when the rows were last read */
@@ -24,14 +24,14 @@ static pylsq_status locate(pylsq_job *job, pylsq_subspace space, pylsq_extended 
     return PYLSQ_OK;
 }
 
-static pylsq_status add_pull(pylsq_job *job, const confined *c, pylsq_precise pull, double factor,
-                             pylsq_precise gradient) {
+static pylsq_status add_penalty_term(pylsq_job *job, const confined *c, pylsq_precise residual,
+                                     double factor, pylsq_precise gradient) {
     pylsq_precise damped;
-    PYLSQ_TRY(pylsq_precise_create(job, pull.high.rows, 1, true, &damped));
-    pylsq_precise_add(job->kernels, damped, c->damping, pull);
-    PYLSQ_TRY(pylsq_multiply_adjoint(job, c->setting->l, damped, &pull));
-    PYLSQ_TRY(pylsq_from_user_adjoint(job, c->setting, pull, &pull));
-    pylsq_precise_add(job->kernels, gradient, factor, pull);
+    PYLSQ_TRY(pylsq_precise_create(job, residual.high.rows, 1, true, &damped));
+    pylsq_precise_add(job->kernels, damped, c->damping, residual);
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, c->form->l, damped, &residual));
+    PYLSQ_TRY(pylsq_from_user_adjoint(job, c->form, residual, &residual));
+    pylsq_precise_add(job->kernels, gradient, factor, residual);
     return PYLSQ_OK;
 }
 
@@ -39,9 +39,9 @@ static pylsq_status add_penalty_gradient(pylsq_job *job, const confined *c, pyls
                                          pylsq_precise gradient) {
     if (c->damping == 0)
         return PYLSQ_OK;
-    pylsq_precise pull;
-    PYLSQ_TRY(pylsq_pull(job, c->setting, b, &pull));
-    return add_pull(job, c, pull, c->damping, gradient);
+    pylsq_precise residual;
+    PYLSQ_TRY(pylsq_penalty_residual(job, c->form, b, &residual));
+    return add_penalty_term(job, c, residual, c->damping, gradient);
 }
 
 static void overwrite(pylsq_precise target, pylsq_precise source) {
@@ -52,14 +52,14 @@ static void overwrite(pylsq_precise target, pylsq_precise source) {
 static pylsq_status evaluate(pylsq_job *job, const void *context, pylsq_extended y,
                              double *gradient, double *chi2) {
     const confined *c = context;
-    const pylsq_residual_pass *pass = c->setting->problem->pass;
+    const pylsq_residual_pass *pass = c->form->problem->pass;
     const pylsq_arena_mark mark = job->arena.top;
     pylsq_precise b, g;
     PYLSQ_TRY(locate(job, c->space, y, &b));
-    PYLSQ_TRY(pylsq_precise_create(job, c->setting->n, 1, true, &g));
+    PYLSQ_TRY(pylsq_precise_create(job, c->form->n, 1, true, &g));
     PYLSQ_TRY(pass ? pylsq_evaluate_residuals(job, pass, pylsq_column_of(b, 0),
                                               pylsq_column_of(g, 0), chi2)
-                   : pylsq_read_triangle(job, c->setting->problem->factor, b, &g, chi2));
+                   : pylsq_read_triangle(job, c->form->problem->factor, b, &g, chi2));
     overwrite(c->last, b);
     overwrite(c->data_gradient, g);
     PYLSQ_TRY(add_penalty_gradient(job, c, b, g));
@@ -73,8 +73,8 @@ static pylsq_status evaluate(pylsq_job *job, const void *context, pylsq_extended
 static pylsq_status final_gradient(pylsq_job *job, const confined *c, pylsq_precise b,
                                    pylsq_precise *gradient) {
     pylsq_precise_add(job->kernels, c->last, -1, b);
-    PYLSQ_TRY(pylsq_multiply(job, c->setting->r, c->last, gradient));
-    PYLSQ_TRY(pylsq_multiply_adjoint(job, c->setting->r, *gradient, gradient));
+    PYLSQ_TRY(pylsq_multiply(job, c->form->r, c->last, gradient));
+    PYLSQ_TRY(pylsq_multiply_adjoint(job, c->form->r, *gradient, gradient));
     pylsq_precise_add(job->kernels, *gradient, 1, c->data_gradient);
     return add_penalty_gradient(job, c, b, *gradient);
 }
@@ -86,7 +86,7 @@ typedef struct {
 
 /* Also scales the directions, so that the stack's columns are near 1 whatever the units. */
 static pylsq_status find_stack(pylsq_job *job, confined *c, stack *rows) {
-    const pylsq_setting *s = c->setting;
+    const pylsq_general_form *s = c->form;
     const size_t k = c->space.directions.high.cols;
     pylsq_precise scales, seen;
     PYLSQ_TRY(pylsq_multiply(job, s->r, pylsq_rounded(c->space.directions), &rows->data));
@@ -132,7 +132,7 @@ static void lead_with_largest(pylsq_dense a, size_t count) {
 }
 
 static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, pylsq_estimate *e) {
-    const pylsq_setting *s = c->setting;
+    const pylsq_general_form *s = c->form;
     const size_t k = rows.data.high.cols, above = rows.data.high.rows,
                  below = rows.penalty.high.rows;
     pylsq_precise all, side;
@@ -142,7 +142,7 @@ static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, p
     PYLSQ_TRY(pylsq_misfit(job, s->problem->factor, c->space.origin, &side));
     pylsq_dense_copy(side.high, dense_part(all.high, 0, k, above, 1));
     if (below)
-        PYLSQ_TRY(pylsq_pull(job, s, c->space.origin, &side));
+        PYLSQ_TRY(pylsq_penalty_residual(job, s, c->space.origin, &side));
     for (size_t i = 0; i < below; i++)
         *dense_at(all.high, above + i, k) = c->damping * side.high.data[i];
     if (isnan(job->kernels->magnitude(dense_at(all.high, 0, k), all.high.ld)))
@@ -153,7 +153,7 @@ static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, p
     pylsq_dense_zero_below_diagonal(all.high);
     PYLSQ_TRY(
         pylsq_solve_plain(job, &(pylsq_factor){.r = dense_part(all.high, 0, 0, k + 1, k + 1)}, e));
-    if (!e->inverse_root.data)
+    if (!e->inverse_factor.data)
         return PYLSQ_ERR_CONVERGENCE;
     /* Rounding goes by the size of a direction's terms, however much of them cancels. */
     double *sizes, *origin_size;
@@ -166,28 +166,28 @@ static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, p
 }
 
 /* F = directions F_y. With a penalty, cov = GG' for G = F Y', where Y is the data's rows of Q. */
-static pylsq_status find_roots(pylsq_job *job, const confined *c, stack rows, pylsq_dense inverse,
-                               pylsq_restricted *out) {
-    const bool cancels = c->setting->map.count;
+static pylsq_status find_factors(pylsq_job *job, const confined *c, stack rows, pylsq_dense inverse,
+                                 pylsq_restricted *out) {
+    const bool cancels = c->form->map.count;
     const pylsq_precise directions =
         cancels ? c->space.directions : pylsq_rounded(c->space.directions);
     pylsq_precise y;
-    PYLSQ_TRY(pylsq_multiply(job, directions, pylsq_precise_of(inverse), &out->inverse_root));
+    PYLSQ_TRY(pylsq_multiply(job, directions, pylsq_precise_of(inverse), &out->inverse_factor));
     if (c->damping == 0)
         return PYLSQ_OK;
     PYLSQ_TRY(pylsq_multiply(job, rows.penalty, pylsq_precise_of(inverse), &y));
     out->shrinkage = pylsq_dot(y.high.data, y.high.data, y.high.ld * y.high.cols);
     PYLSQ_TRY(pylsq_multiply(job, rows.data, pylsq_precise_of(inverse), &y));
-    y.high.rows = size_min(y.high.rows, c->setting->n); /* below is y's own row */
+    y.high.rows = size_min(y.high.rows, c->form->n); /* below is y's own row */
     PYLSQ_TRY(pylsq_precise_copy(job, y, PYLSQ_ADJOINT, false, &y));
-    return pylsq_multiply(job, out->inverse_root, y, &out->cov_root);
+    return pylsq_multiply(job, out->inverse_factor, y, &out->cov_factor);
 }
 
 /* Takes the step that refinement left undone, which is tiny in b but not in the gradient if the
  * penalty is stiff. */
 static pylsq_status settle_gradient(pylsq_job *job, const confined *c, pylsq_dense inverse,
                                     pylsq_precise gradient) {
-    const pylsq_setting *s = c->setting;
+    const pylsq_general_form *s = c->form;
     pylsq_precise step, v;
     PYLSQ_TRY(pylsq_multiply_adjoint(job, c->space.directions, gradient, &step));
     PYLSQ_TRY(pylsq_precise_copy(job, pylsq_precise_of(inverse), PYLSQ_PLAIN, false, &v));
@@ -201,7 +201,7 @@ static pylsq_status settle_gradient(pylsq_job *job, const confined *c, pylsq_den
         return PYLSQ_OK;
     PYLSQ_TRY(pylsq_to_user(job, s, step, &v));
     PYLSQ_TRY(pylsq_multiply(job, s->l, v, &v));
-    return add_pull(job, c, v, -c->damping, gradient);
+    return add_penalty_term(job, c, v, -c->damping, gradient);
 }
 
 /* The sizes of the terms of a v, for sizes v. */
@@ -215,7 +215,7 @@ static void add_term_sizes(pylsq_precise a, const double *v, double *sums) {
  * further than that reaches, and refinement would not notice. */
 static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_estimate *inner,
                                  pylsq_estimate *e) {
-    const pylsq_setting *s = c->setting;
+    const pylsq_general_form *s = c->form;
     const size_t n = s->n;
     const double data = pylsq_norm(s->z.high.data, s->z.high.rows);
     double *terms = pylsq_take_zeros(job, 3 * n), fitted_error = 0;
@@ -233,34 +233,35 @@ static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_
     if (!s->map.count)
         return PYLSQ_OK;
 
-    pylsq_precise t, a, root;
-    double *coef_terms = terms + n, *root_terms = terms + 2 * n;
+    pylsq_precise t, a, factor;
+    double *coef_terms = terms + n, *error_terms = terms + 2 * n;
     PYLSQ_TRY(pylsq_map_apply(job, &s->map, s->units, &t));
     PYLSQ_TRY(pylsq_multiply(job, t, pylsq_precise_vector(e->coef, n), &a));
     PYLSQ_TRY(pylsq_multiply(
-        job, t, c->damping > 0 ? e->restricted->cov_root : e->restricted->inverse_root, &root));
-    PYLSQ_TRY(pylsq_precise_copy(job, root, PYLSQ_ADJOINT, false, &root));
+        job, t, c->damping > 0 ? e->restricted->cov_factor : e->restricted->inverse_factor,
+        &factor));
+    PYLSQ_TRY(pylsq_precise_copy(job, factor, PYLSQ_ADJOINT, false, &factor));
     add_term_sizes(t, terms, coef_terms);
-    add_term_sizes(t, e->root_norms, root_terms);
+    add_term_sizes(t, e->unit_errors, error_terms);
     for (size_t j = 0; j < n; j++) {
-        const double spread = pylsq_norm(dense_at(root.high, 0, j), root.high.rows);
+        const double unit_error = pylsq_norm(dense_at(factor.high, 0, j), factor.high.rows);
         const double size =
-            fabs(a.high.data[j]) + spread * noise / sqrt((double)s->problem->from.nobs);
+            fabs(a.high.data[j]) + unit_error * noise / sqrt((double)s->problem->from.nobs);
         const bool pinned = s->pinned && s->pinned[j];
         if (!pinned || a.high.data[j] != 0)
             pylsq_doubt_unless(WORD_PAIR * coef_terms[j] <= TOLERATED * size,
                                PYLSQ_CAUSE_CANCELLATION, e);
         if (!pinned)
-            pylsq_doubt_unless(WORD_PAIR * root_terms[j] <= TOLERATED * spread,
+            pylsq_doubt_unless(WORD_PAIR * error_terms[j] <= TOLERATED * unit_error,
                                PYLSQ_CAUSE_CANCELLATION, e);
     }
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_setting *s, pylsq_subspace space,
+pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_general_form *s, pylsq_subspace space,
                                 double damping, pylsq_estimate *estimate, pylsq_precise *gradient) {
     const pylsq_problem *problem = s->problem;
-    confined c = {.setting = s, .space = space, .damping = damping};
+    confined c = {.form = s, .space = space, .damping = damping};
     stack rows;
     pylsq_estimate inner;
     pylsq_precise b;
@@ -273,30 +274,32 @@ pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_setting *s, pylsq_su
     PYLSQ_TRY(locate(job, c.space, inner.coef, &b));
     PYLSQ_TRY(final_gradient(job, &c, b, gradient));
     const bool gradient_is_read =
-        problem->restriction && (problem->restriction->c.high.rows || s->spread.rank < s->n);
+        problem->restriction && (problem->restriction->c.high.rows || s->svd.rank < s->n);
     for (int round = 0; gradient_is_read && round < 2; round++)
-        PYLSQ_TRY(settle_gradient(job, &c, inner.inverse_root, *gradient));
+        PYLSQ_TRY(settle_gradient(job, &c, inner.inverse_factor, *gradient));
 
     pylsq_restricted *restricted =
         (pylsq_restricted *)(void *)pylsq_take(job, ceil_div(sizeof *restricted, sizeof(double)));
-    double *root_norms = pylsq_take_zeros(job, padded(s->n));
-    if (!restricted || !root_norms)
+    double *unit_errors = pylsq_take_zeros(job, padded(s->n));
+    if (!restricted || !unit_errors)
         return PYLSQ_ERR_MEMORY;
-    *restricted = (pylsq_restricted){.design_rank = s->spread.rank};
-    PYLSQ_TRY(find_roots(job, &c, rows, inner.inverse_root, restricted));
-    const pylsq_dense root = (damping > 0 ? restricted->cov_root : restricted->inverse_root).high;
-    job->kernels->row_norms((pylsq_block){root.data, padded(s->n), root.cols, root.ld}, root_norms);
+    *restricted = (pylsq_restricted){.design_rank = s->svd.rank};
+    PYLSQ_TRY(find_factors(job, &c, rows, inner.inverse_factor, restricted));
+    const pylsq_dense factor =
+        (damping > 0 ? restricted->cov_factor : restricted->inverse_factor).high;
+    job->kernels->row_norms((pylsq_block){factor.data, padded(s->n), factor.cols, factor.ld},
+                            unit_errors);
     *estimate = (pylsq_estimate){.n = s->n,
                                  .rank = inner.rank,
                                  .coef = pylsq_column_of(b, 0),
-                                 .inverse_root = restricted->inverse_root.high,
-                                 .root_norms = root_norms,
+                                 .inverse_factor = restricted->inverse_factor.high,
+                                 .unit_errors = unit_errors,
                                  .column_norms = s->sizes.high.data,
                                  .inverse_norm = inner.inverse_norm,
                                  .y_norm = inner.y_norm,
                                  .residual_norm = inner.residual_norm,
                                  .causes = inner.causes,
-                                 .largest_dropped = s->spread.largest_dropped,
+                                 .largest_dropped = s->svd.largest_dropped,
                                  .restricted = restricted};
     if (problem->restriction)
         PYLSQ_TRY(check_digits(job, &c, &inner, estimate));

@@ -62,7 +62,7 @@ def _chebyshev_for_powers(terms: list[Terms], data: Data) -> core.Basis | None:
     if rest := [(p, column) for p, column in powers if column not in set(run)]:
         exponents, columns = zip(*rest, strict=True)
         sets.append(Terms("powers", columns, values=exponents))
-    return core.Basis(sets + [t for t in terms if t.family != "powers"], stand_in=0)
+    return core.Basis(sets + [t for t in terms if t.family != "powers"], for_powers=0)
 
 
 def _standing(solution: core.Solution) -> tuple[bool, float]:
@@ -110,7 +110,7 @@ class Curve:
             solution, restricted, correlated = solve(
                 rows, len(basis), False, method, working, tabulate
             )
-            shown = solution if working.stand_in is None else solution.in_powers(working, 0)
+            shown = solution if working.for_powers is None else solution.in_powers(working, 0)
             return FitRecord(
                 solution, shown, labels, {}, working, self.x, basis, restricted, correlated
             )

@@ -88,10 +88,10 @@ def _by_fitting(
         return None
     values = inverse = None
     if full:
-        factor = first.design_root()
+        factor = first.r_factor()
         values = np.linalg.svd(factor / np.linalg.norm(factor, axis=0), compute_uv=False)
     elif cov:
-        factor = first.inverse_root()[::-1]
+        factor = first.inverse_factor()[::-1]
         inverse = factor @ factor.T
     coef = np.array([result.coef[::-1] for result in results]).T
     squares = [result.residual_norm * result.residual_norm for result in results]

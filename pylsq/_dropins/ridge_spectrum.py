@@ -66,7 +66,7 @@ class RidgeSpectrum:
         _, scale, stderr = self._spectrum.errors(kept, lost, misfit, own.nobs)
         coef = (kept * self._picard.T) @ self._unit.T
         found = own.estimates(coef, np.where(self._first.estimable, stderr, np.nan))
-        size = 2 * np.abs(coef) @ np.hypot.reduce(self._first.design_root(), axis=0) + misfit
+        size = 2 * np.abs(coef) @ np.hypot.reduce(self._first.r_factor(), axis=0) + misfit
         centred_norm = np.hypot.reduce(self._picard[int(own.intercept) :], axis=0, initial=0.0)
         coarse = core.are_worth_refining(size, misfit, scale, centred_norm, False)
         return found.about_zero(self._x_origin, self._y_origin), coarse | (

@@ -112,7 +112,7 @@ def fit_ordinary(samples: Samples, cutoff: float | None) -> Ordinary:
     found = _fit(samples) if samples.nobs >= n + first else None
     if found is not None and found.solution.trustworthy:
         # Below the intercept's row, the triangle is that of the centred columns.
-        values = np.linalg.svd(found.solution.design_root()[first:, first:], compute_uv=False)
+        values = np.linalg.svd(found.solution.r_factor()[first:, first:], compute_uv=False)
         if cutoff is None or values[-1] > cutoff * values[0]:
             return Ordinary(found.estimates, n, values, False)
     return _with_cut_off(samples, cutoff)

@@ -19,7 +19,7 @@ cdef class Basis:
     cdef tuple described
     cdef double[2] domain
 
-    def __init__(self, sets, stand_in=None):
+    def __init__(self, sets, for_powers=None):
         if self.memory:
             raise RuntimeError("this basis is set up already")
         self.described = tuple(
@@ -41,10 +41,10 @@ cdef class Basis:
             columns += terms.count
             steps += terms.count
             terms += 1
-        if stand_in is not None:
-            if not 0 <= stand_in < self.basis.count or self.basis.sets[<size_t>stand_in].family >= PYLSQ_HERMITE:
+        if for_powers is not None:
+            if not 0 <= for_powers < self.basis.count or self.basis.sets[<size_t>for_powers].family >= PYLSQ_HERMITE:
                 raise ValueError("only polynomials can stand in for powers")
-            self.basis.stand_in = self.basis.sets + <size_t>stand_in
+            self.basis.for_powers = self.basis.sets + <size_t>for_powers
 
     def __dealloc__(self):
         PyMem_Free(self.memory)
@@ -99,8 +99,8 @@ cdef class Basis:
         return self.described
 
     @property
-    def stand_in(self):
-        return self.basis.stand_in - self.basis.sets if self.basis.stand_in else None
+    def for_powers(self):
+        return self.basis.for_powers - self.basis.sets if self.basis.for_powers else None
 
     def power_maps(self, size_t index):
         """From all coefficients to those with 1, x, x^2 ... for this set, and back."""
@@ -132,7 +132,7 @@ cdef cnp.ndarray np_copy(object values):
     return cnp.PyArray_FROM_OTF(values, cnp.NPY_FLOAT64, cnp.NPY_ARRAY_CARRAY | cnp.NPY_ARRAY_ENSURECOPY)
 
 
-cdef Basis stand_in_for_degree(size_t degree, double low, double high):
+cdef Basis working_basis_of_degree(size_t degree, double low, double high):
     """None if no polynomials can be mapped onto this range."""
     cdef Basis made = Basis.__new__(Basis)
     cdef size_t *columns = made.allocate(1, degree + 1, False)
@@ -143,6 +143,6 @@ cdef Basis stand_in_for_degree(size_t degree, double low, double high):
     cdef size_t k
     for k in range(terms.count):
         columns[k] = k
-    made.basis.stand_in = terms
+    made.basis.for_powers = terms
     made.domain = [low, high]
     return made if pylsq_terms_set_domain(terms, low, high) else None

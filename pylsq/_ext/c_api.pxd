@@ -21,7 +21,7 @@ cdef extern from "basis/basis.h" nogil:
     ctypedef struct pylsq_basis:
         size_t n, count
         const pylsq_terms *sets
-        const pylsq_terms *stand_in
+        const pylsq_terms *for_powers
         unsigned order
     bint pylsq_terms_set_domain(pylsq_terms *, double, double)
     bint pylsq_terms_set_width(pylsq_terms *, double, double)
@@ -155,7 +155,7 @@ cdef extern from "subspace/problem.h" nogil:
         const double *prior
         const double *d
         bint c_unmapped
-    ctypedef struct pylsq_findings:
+    ctypedef struct pylsq_restriction_info:
         double beta, floor
         size_t rank, free, penalized, count, contradiction, greatest_rank, directions_found
         bint at_end
@@ -163,8 +163,8 @@ cdef extern from "subspace/problem.h" nogil:
         double *multipliers
         double *origin
         double *directions
-        double *gains
-        double *along
+        double *path_values
+        double *picard
         double *cutoffs
 
 cdef extern from "pylsq/runtime.h" nogil:
@@ -189,7 +189,7 @@ cdef extern from "describe/diagnostics.h" nogil:
 
     ctypedef struct pylsq_result_shape:
         size_t n, height, directions, cov_columns, span
-        bint own_cov_root, low_roots
+        bint own_cov_factor, low_factors
     ctypedef struct pylsq_result:
         pylsq_fit fit
         pylsq_result_shape shape
@@ -199,11 +199,11 @@ cdef extern from "describe/diagnostics.h" nogil:
         double residual_norm, cov_scale, largest_dropped, inverse_norm
         double *coef_low
         double *column_norms
-        double *inverse_root
-        double *cov_root
-        double *inverse_root_low
-        double *cov_root_low
-        double *design_root
+        double *inverse_factor
+        double *cov_factor
+        double *inverse_factor_low
+        double *cov_factor_low
+        double *r_factor
         double *row_space
         double *span_tolerances
         void *sandwich
@@ -216,7 +216,7 @@ cdef extern from "describe/diagnostics.h" nogil:
         const pylsq_result *, const pylsq_rows *, double *, double *, pylsq_monitor *)
     pylsq_status pylsq_result_correlation(const pylsq_result *, double *, double *)
     pylsq_status pylsq_result_singular_values(const pylsq_result *, double *)
-    void pylsq_root_row_norms(const double *, size_t, size_t, double *)
+    void pylsq_row_norms(const double *, size_t, size_t, double *)
 
     ctypedef struct pylsq_influence:
         double *leverage
@@ -227,14 +227,14 @@ cdef extern from "describe/diagnostics.h" nogil:
     pylsq_status pylsq_find_foreign_row(
         const pylsq_result *, const pylsq_rows *, const double *, size_t *)
     ctypedef struct pylsq_agreement:
-        double y_norm, spread_norm, pearson
+        double y_norm, centred_norm, pearson
     pylsq_status pylsq_find_agreement(
         const pylsq_rows *, pylsq_agreement *, pylsq_monitor *)
 
 cdef extern from "fit/rows.h" nogil:
     ctypedef struct pylsq_request:
         const pylsq_restriction *restriction
-        pylsq_findings *findings
+        pylsq_restriction_info *info
     pylsq_status pylsq_fit_as_requested(
         const pylsq_rows *, const pylsq_fit_options *, pylsq_request, pylsq_monitor *,
         pylsq_result **)
@@ -279,6 +279,6 @@ cdef extern from "lstsq/lstsq.h" nogil:
 
 cdef extern from "solve/rounding.h" nogil:
     ctypedef struct pylsq_rounding:
-        double size, cond, residual_norm, scale, spread, data_rounding
+        double size, cond, residual_norm, scale, centred_norm, data_rounding
     double pylsq_data_rounding(double, bint)
     bint pylsq_is_worth_refining(const pylsq_rounding *)

@@ -1,6 +1,6 @@
 # Many fits in one call. Their records are the arrays (coef, stderr, r, z, figures, outcomes, coef_low).
 
-FIGURES = ("nobs", "log_det", "spread", "residual_norm", "dof", "rank")  # as in many/many.h
+FIGURES = ("nobs", "log_det", "centred_norm", "residual_norm", "dof", "rank")  # as in many/many.h
 NEEDS_OWN_ROWS = PYLSQ_NEEDS_OWN_ROWS
 
 
@@ -150,7 +150,7 @@ def recall_fit(size_t index, tuple records not None, triangle_of, intercept, kno
     if index >= kept.count:
         raise IndexError(index)
     begin_call(&call, <double>kept.n ** 3)
-    end_call(&call, pylsq_recall_fit(&kept, index, request.findings, &solution.result))
+    end_call(&call, pylsq_recall_fit(&kept, index, request.info, &solution.result))
     return solution
 
 

@@ -58,5 +58,5 @@ cdef extern from "many/many.h" nogil:
     pylsq_status pylsq_fit_groups(
         const pylsq_many *, const ptrdiff_t *, const ptrdiff_t *, pylsq_monitor *)
     pylsq_status pylsq_fit_windows(const pylsq_many *, const pylsq_windows *, pylsq_monitor *)
-    pylsq_status pylsq_recall_fit(const pylsq_kept *, size_t, pylsq_findings *, pylsq_result **)
+    pylsq_status pylsq_recall_fit(const pylsq_kept *, size_t, pylsq_restriction_info *, pylsq_result **)
     pylsq_status pylsq_recall_covariances(const pylsq_kept *, double *, pylsq_monitor *)

@@ -7,7 +7,7 @@ CHOICES = (None, "gcv", "loo", "lcurve", "discrepancy", "gap")  # and of pylsq_c
 @cython.final
 cdef class Restriction:
     cdef pylsq_restriction given
-    cdef pylsq_findings found
+    cdef pylsq_restriction_info found
     cdef size_t n
     cdef list held
     cdef bint wants_path
@@ -33,13 +33,13 @@ cdef class Restriction:
         matrix.high.data = self.hold(values, (*values.shape[:values.ndim - 1], self.n))
         return matrix
 
-    def penalize(self, kind, choice, double beta, size_t rank, root, prior, bint wants_path=False):
-        """`root` is L, or its diagonal."""
+    def penalize(self, kind, choice, double beta, size_t rank, L, prior, bint wants_path=False):
+        """L may be its diagonal."""
         self.given.kind = <pylsq_penalty_kind><int>PENALTIES.index(kind)
         self.given.choice = <pylsq_choice><int>CHOICES.index(choice)
         self.given.beta = beta
         self.given.rank = rank
-        self.given.l = self.hold_matrix(root)
+        self.given.l = self.hold_matrix(L)
         self.given.prior = self.hold(prior, (self.n,))
         self.wants_path = wants_path or choice is not None  # a choice is judged by the path
 
@@ -62,9 +62,9 @@ cdef class Restriction:
             self.directions = new_matrix(n, most + 1, True)
             self.found.origin = doubles(self.directions)
             self.found.directions = self.found.origin + n
-            self.found.gains = self.found.values + most
-            self.found.along = self.found.gains + most
-            self.found.cutoffs = self.found.along + most
+            self.found.path_values = self.found.values + most
+            self.found.picard = self.found.path_values + most
+            self.found.cutoffs = self.found.picard + most
         return 0
 
     cdef int explain_refusal(self) except -1:
@@ -76,7 +76,7 @@ cdef class Restriction:
                 f"{self.found.greatest_rank} directions to keep")
         return 0
 
-    def findings(self):
+    def info(self):
         chosen = self.given.choice != 0
         return dict(
             beta=self.found.beta,
@@ -92,12 +92,12 @@ cdef class Restriction:
 
     def path(self):
         cdef size_t count = self.found.directions_found
-        gains, along, cutoffs = self.vectors[1:, :count]
+        values, picard, cutoffs = self.vectors[1:, :count]
         return dict(
             origin=self.directions[:, 0],
             directions=self.directions[:, 1:count + 1],
-            gains=gains,
-            along=along,
+            values=values,
+            picard=picard,
             cutoffs=cutoffs,
             floor=self.found.floor,
             free=self.found.free,
@@ -111,9 +111,9 @@ cdef pylsq_request request_for(Restriction restriction, size_t n, size_t rows) e
     return pylsq_request(&restriction.given, &restriction.found)
 
 
-def are_worth_refining(size, residual_norm, scale, spread, bint known_scale):
+def are_worth_refining(size, residual_norm, scale, centred_norm, bint known_scale):
     """For fits from one decomposition, with a value of each figure in solve/rounding.h."""
-    cdef cnp.ndarray figures = checked([size, residual_norm, scale, spread], (4, len(size)))
+    cdef cnp.ndarray figures = checked([size, residual_norm, scale, centred_norm], (4, len(size)))
     cdef cnp.ndarray verdicts = new_vector(len(size), cnp.NPY_BOOL)
     cdef const double *own
     cdef pylsq_rounding rounding

@@ -131,25 +131,25 @@ cdef class Result:
         end_call(&call, pylsq_result_singular_values(self.result, target))
         return values
 
-    def design_root(self):
+    def r_factor(self):
         """R, with R'R = X'WX."""
-        return copy_out(self.result.design_root, self.result.shape.height, self.result.fit.n)
+        return copy_out(self.result.r_factor, self.result.shape.height, self.result.fit.n)
 
-    def inverse_root(self):
+    def inverse_factor(self):
         """F, with X FF' X' the whitened hat matrix."""
-        return copy_out(self.result.inverse_root, self.result.fit.n, self.result.shape.directions)
+        return copy_out(self.result.inverse_factor, self.result.fit.n, self.result.shape.directions)
 
-    def covariance_root(self):
+    def cov_factor(self):
         """G, with GG' the covariance."""
-        root = copy_out(self.result.cov_root, self.result.fit.n, self.result.shape.cov_columns)
-        return self.result.cov_scale * root
+        factor = copy_out(self.result.cov_factor, self.result.fit.n, self.result.shape.cov_columns)
+        return self.result.cov_scale * factor
 
     def inflation(self):
         """How much wider each classical error is than if its column stood alone."""
         cdef size_t n = self.result.fit.n
         cdef cnp.ndarray norms = new_vector(n)
-        pylsq_root_row_norms(
-            self.result.inverse_root, n, self.result.shape.directions, doubles(norms))
+        pylsq_row_norms(
+            self.result.inverse_factor, n, self.result.shape.directions, doubles(norms))
         return norms * filled_from(new_vector(n), self.result.column_norms)
 
     def scaled_cond_bound(self, double safe_size):
@@ -161,7 +161,7 @@ cdef class Result:
             if not 1 / safe_size < size < safe_size:
                 return INFINITY
             for k in range(self.result.shape.directions):
-                entry = self.result.inverse_root[k * n + j] * size
+                entry = self.result.inverse_factor[k * n + j] * size
                 total += entry * entry
         return sqrt(n * total)
 
@@ -192,14 +192,14 @@ cdef class Result:
             raise MemoryError(pylsq_status_message(PYLSQ_ERR_MEMORY).decode())
         return shown
 
-    def predict(self, x, bint with_errors, Basis basis=None, unsigned order=0, root=None):
-        """With a root G, the errors are those of the covariance scale^2 GG'."""
+    def predict(self, x, bint with_errors, Basis basis=None, unsigned order=0, factor=None):
+        """With a factor G, the errors are those of the covariance scale^2 GG'."""
         cdef Call call
         cdef pylsq_result result = self.result[0]
-        if root is not None:
-            root = checked(root, (result.fit.n, root.shape[1]))
-            result.cov_root = doubles(root)
-            result.shape.cov_columns = root.shape[1]
+        if factor is not None:
+            factor = checked(factor, (result.fit.n, factor.shape[1]))
+            result.cov_factor = doubles(factor)
+            result.shape.cov_columns = factor.shape[1]
         cdef pylsq_rows rows
         cdef pylsq_basis derivative
         memset(&rows, 0, sizeof(rows))

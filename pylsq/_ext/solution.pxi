@@ -169,7 +169,7 @@ cdef class Solution(Result):
         rows.x = view_of(self.fitted)
         end_call(&call, pylsq_find_agreement(
             &rows, &out, begin_call(&call, work_of(&rows))), &rows)
-        return out.y_norm, out.spread_norm, out.pearson
+        return out.y_norm, out.centred_norm, out.pearson
 
 
 cdef inline bint read_plainly(pylsq_rows *rows, x, int most_axes, y) noexcept:
@@ -204,7 +204,7 @@ WELL_CONDITIONED = well_conditioned
 
 
 def fit_degree_plain(x, y, degree, sigma, weights):
-    """Likewise for a polynomial, and None too unless its stand-in is well conditioned.
+    """Likewise for a polynomial, and None too unless its working basis is well conditioned.
 
     Returns the solution, its result in powers, its basis and a copy of x.
     """
@@ -219,7 +219,7 @@ def fit_degree_plain(x, y, degree, sigma, weights):
     solution.outputs = new_matrix(3, rows.x.rows)
     cdef double *copy = doubles(solution.outputs) + 2 * rows.x.rows
     end_call(&call, pylsq_find_range(&rows, copy, ends, begin_call(&call, rows.x.rows, True)), &rows)
-    cdef Basis basis = stand_in_for_degree(degree, ends[0], ends[1])
+    cdef Basis basis = working_basis_of_degree(degree, ends[0], ends[1])
     if basis is None:
         return None
     rows.x = pylsq_row_major(copy, rows.x.rows, 1)
@@ -228,7 +228,7 @@ def fit_degree_plain(x, y, degree, sigma, weights):
     cdef const pylsq_result *result = solution.result
     if not (result.inverse_norm <= well_conditioned and result.fit.converged and not result.row_space):
         return None
-    shown = solution.mapped(basis.basis.stand_in)
+    shown = solution.mapped(basis.basis.for_powers)
     return solution, shown, basis, frozen_view(copy, solution.m, solution)
 
 

@@ -39,11 +39,11 @@ def export_result(Result source not None):
         largest_dropped=result.largest_dropped,
         coef_low=filled_from(new_vector(n), result.coef_low),
         column_norms=filled_from(new_vector(n), result.column_norms),
-        inverse_root=copy_out(result.inverse_root, n, shape.directions),
-        inverse_root_low=copy_out(result.inverse_root_low, n, shape.directions),
-        cov_root=copy_out(result.cov_root if shape.own_cov_root else NULL, n, shape.cov_columns),
-        cov_root_low=copy_out(result.cov_root_low if shape.own_cov_root else NULL, n, shape.cov_columns),
-        design_root=copy_out(result.design_root, shape.height, n),
+        inverse_root=copy_out(result.inverse_factor, n, shape.directions),
+        inverse_root_low=copy_out(result.inverse_factor_low, n, shape.directions),
+        cov_root=copy_out(result.cov_factor if shape.own_cov_factor else NULL, n, shape.cov_columns),
+        cov_root_low=copy_out(result.cov_factor_low if shape.own_cov_factor else NULL, n, shape.cov_columns),
+        design_root=copy_out(result.r_factor, shape.height, n),
         row_space=copy_out(result.row_space, n, shape.span),
         span_tolerances=filled_from(new_vector(shape.span), result.span_tolerances) if result.row_space else None,
     )
@@ -54,9 +54,9 @@ cdef pylsq_result_shape shape_in(dict state) except *:
     cdef pylsq_result_shape shape
     shape.n, shape.directions = state["inverse_root"].shape
     shape.height = len(state["design_root"])
-    shape.own_cov_root = state["cov_root"] is not None
-    shape.low_roots = state["inverse_root_low"] is not None
-    shape.cov_columns = state["cov_root"].shape[1] if shape.own_cov_root else shape.directions
+    shape.own_cov_factor = state["cov_root"] is not None
+    shape.low_factors = state["inverse_root_low"] is not None
+    shape.cov_columns = state["cov_root"].shape[1] if shape.own_cov_factor else shape.directions
     shape.span = shape.n if state["row_space"] is None else state["row_space"].shape[1]
     if not (
         0 < shape.height <= shape.n == <size_t>len(state["coef"])
@@ -64,7 +64,7 @@ cdef pylsq_result_shape shape_in(dict state) except *:
         and max(shape.directions, shape.cov_columns, shape.span) <= shape.n
         and 0 <= state["rank"] <= min(shape.height, state["nobs"])
         and 0 <= state["dof"] <= state["nobs"] > 0
-        and (not shape.own_cov_root or len(state["cov_root"]) == len(state["coef"]))
+        and (not shape.own_cov_factor or len(state["cov_root"]) == len(state["coef"]))
         and (state["row_space"] is None or len(state["row_space"]) == len(state["coef"]))
         and (state["restricted"] or state["rank"] == shape.directions)
     ):
@@ -100,14 +100,14 @@ def restore_result(dict state not None, Result target=None):
     copy_in(result.fit.estimable, state["estimable"] != 0, (n,), cnp.NPY_BOOL, False)
     copy_in(result.coef_low, state["coef_low"], (n,))
     copy_in(result.column_norms, state["column_norms"], (n,))
-    copy_in(result.inverse_root, state["inverse_root"], (n, shape.directions))
-    copy_in(result.design_root, state["design_root"], (shape.height, n))
-    if shape.own_cov_root:
-        copy_in(result.cov_root, state["cov_root"], (n, shape.cov_columns))
-    if shape.low_roots:
-        copy_in(result.inverse_root_low, state["inverse_root_low"], (n, shape.directions))
-    if shape.low_roots and shape.own_cov_root:
-        copy_in(result.cov_root_low, state["cov_root_low"], (n, shape.cov_columns))
+    copy_in(result.inverse_factor, state["inverse_root"], (n, shape.directions))
+    copy_in(result.r_factor, state["design_root"], (shape.height, n))
+    if shape.own_cov_factor:
+        copy_in(result.cov_factor, state["cov_root"], (n, shape.cov_columns))
+    if shape.low_factors:
+        copy_in(result.inverse_factor_low, state["inverse_root_low"], (n, shape.directions))
+    if shape.low_factors and shape.own_cov_factor:
+        copy_in(result.cov_factor_low, state["cov_root_low"], (n, shape.cov_columns))
     if result.row_space:
         copy_in(result.row_space, state["row_space"], (n, shape.span))
         copy_in(result.span_tolerances, state["span_tolerances"], (shape.span,))

@@ -48,8 +48,8 @@ cdef class Triangle:
     def y_norms(self):
         """Of y, and of y about its best constant."""
         cdef pylsq_dense baseline = pylsq_triangle_baseline(self.triangle)
-        cdef double spread = fabs(dense_at(baseline, 1, 1)[0])
-        return hypot(dense_at(baseline, 0, 1)[0], spread), spread
+        cdef double centred_norm = fabs(dense_at(baseline, 1, 1)[0])
+        return hypot(dense_at(baseline, 0, 1)[0], centred_norm), centred_norm
 
     def fit(self, double rcond, Restriction restriction=None):
         cdef Call call

@@ -200,7 +200,7 @@ class BatchFit:
         y_norms = np.sqrt(np.einsum("ij,ij->i", y_columns, y_columns))
         extreme = ~((y_norms > 1 / _SQUARABLE) & (y_norms < _SQUARABLE))
         y_norms[extreme] = np.hypot.reduce(y_columns[extreme], axis=1)
-        centred_norm = beyond_rounding(y_norms, self._figure("spread"))
+        centred_norm = beyond_rounding(y_norms, self._figure("centred_norm"))
         with np.errstate(all="ignore"):
             return frozen(
                 np.where(
@@ -244,7 +244,7 @@ class BatchFit:
             )
         y_norm, centred_norm = (
             np.hypot.reduce(self._records.y_columns[at]),
-            self._figure("spread")[at],
+            self._figure("centred_norm")[at],
         )
         return rowless_fit(
             solution, restricted, self._model.labels, self._model.noise, float(y_norm), centred_norm

@@ -138,4 +138,4 @@ class Request:
             raise Contradiction(
                 error.row, (self._labels and self._labels[error.row]) or None
             ) from None
-        return solution, Restricted(**self._record, **self.asked.findings())
+        return solution, Restricted(**self._record, **self.asked.info())

@@ -137,7 +137,7 @@ def propagate_fit(fit: FitRecord, f: Callable[[Any], Any], *options: Any) -> Est
     jac, method, samples, rng = options
     jac = _in_order(jac, fit.names, "the coefficients")
     check = None if fit.shown.estimable.all() else partial(find_undetermined, fit)
-    factor = fit.shown.covariance_root()
+    factor = fit.shown.cov_factor()
     return propagate_factor(
         f, fit.shown.coef, factor, jac, method, samples, rng, check, fit.interval_dof
     )

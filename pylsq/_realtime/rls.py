@@ -197,7 +197,7 @@ class RLS(core.RLSCore):
             )
         if (record := record_of(fit)).restricted is not None:
             raise ValueError("fit has a penalty or constraints, which RLS cannot go on with")
-        triangle: Readable = record.shown.design_root()
+        triangle: Readable = record.shown.r_factor()
         if np.tril(triangle, -1).any():  # a curve's powers, out of order
             triangle = np.linalg.qr(triangle).R
         rls = cls(n, forgetting=forgetting, min_excitation=min_excitation, dtype=dtype)

@@ -224,7 +224,7 @@ def _trace(spectrum: Spectrum, fit: core.Solution, betas: Floats) -> tuple[Mask,
     terms = np.abs(spectrum.origin) + np.abs(weights) @ np.abs(spectrum.directions.T)
     if fit.nobs < len(spectrum.origin):  # an SVD of a wide design keeps no small entry's digits
         terms += np.outer(_row_norms(weights), _row_norms(spectrum.directions))
-    R = fit.design_root()
+    R = fit.r_factor()
     size = (terms + np.abs(coef)) @ np.hypot.reduce(R, axis=0) + misfit
     centred_norm = _row_norms(coef @ R[int(fit.intercept) :].T)
     coarse = core.are_worth_refining(size, misfit, scale, centred_norm, fit.known_scale)
@@ -325,7 +325,7 @@ def tikhonov_path(
         **{name: frozen(values) for name, values in members.items()},
         names=shown.names,
         _spectrum=spectrum,
-        _design_root=solution.design_root(),
+        _design_root=solution.r_factor(),
         _unknowns=coefficients,
         _L=restricted.L,
     )

@@ -240,7 +240,9 @@ class Fit:
             simultaneous band too narrow.
         """
         fit, rows = self._record, self._rows(X)
-        found = fit.solution.predict(rows.exact(fill=True), True, root=bands.factor_for(fit, kind))
+        found = fit.solution.predict(
+            rows.exact(fill=True), True, factor=bands.factor_for(fit, kind)
+        )
         return bands.band_around(fit, rows, *found, level, kind, sigma, weights)
 
     def propagate(

@@ -36,7 +36,7 @@ def export_fit(fit: FitRecord) -> dict[str, Any]:
         state.update(
             shown=None if fit.shown is fit.solution else core.export_result(fit.shown),
             sets=fit.working_basis.sets,
-            stand_in=fit.working_basis.stand_in,
+            stand_in=fit.working_basis.for_powers,
             x=fit.x,
             x_low=fit.exact_x.imag if fit.exact_x.dtype.kind == "c" else None,
             basis=export_basis(fit.basis),

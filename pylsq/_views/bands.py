@@ -69,7 +69,7 @@ def _posterior_factor(fit: FitRecord) -> Floats:
     if restricted is None or restricted.kind != "tikhonov" or restricted.L is None:
         raise ValueError('kind="posterior" needs a fit with a Tikhonov penalty')
     if restricted.beta == 0 or solution.directions >= restricted.free + restricted.penalized:
-        return solution.inverse_root()
+        return solution.inverse_factor()
     # The directions that the penalty alone settles are left out of the fit, but not of this.
     if restricted.multipliers is not None:
         raise ValueError(
@@ -79,13 +79,13 @@ def _posterior_factor(fit: FitRecord) -> Floats:
     core.require_memory(4.0 * solution.n**2)
     L = restricted.L if restricted.L.ndim == 2 else np.diag(restricted.L)
     L = L if (mapping := _to_shown(fit)) is None else L @ mapping
-    stacked = np.vstack([solution.design_root(), math.sqrt(restricted.beta) * L])
+    stacked = np.vstack([solution.r_factor(), math.sqrt(restricted.beta) * L])
     whole = core.fit_plain(stacked, np.zeros(len(stacked)), False, 1.0, None)
     if whole is None or whole.rank < solution.determined:
         raise ValueError(
             "beta is too small beside the design for float64 to hold the posterior covariance"
         )
-    return whole.inverse_root()
+    return whole.inverse_factor()
 
 
 def factor_for(fit: FitRecord, kind: str) -> Floats | None:

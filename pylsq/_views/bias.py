@@ -34,8 +34,8 @@ def find_bias(
     """
     if restricted is None and solution.rank == solution.n:
         return np.zeros(solution.n)
-    R, F = shown.design_root(), shown.inverse_root()
-    orthonormal = solution.design_root() @ solution.inverse_root()
+    R, F = shown.r_factor(), shown.inverse_factor()
+    orthonormal = solution.r_factor() @ solution.inverse_factor()
     bias = shown.coef - truth
     L, beta, offset = None, 0.0, truth
     if restricted is not None and restricted.L is not None and restricted.beta > 0:

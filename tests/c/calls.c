@@ -64,10 +64,10 @@ static pylsq_status describe(pylsq_status status, pylsq_result *result, const py
 static pylsq_status fit_with(pylsq_rows rows, pylsq_fit_options options,
                              const pylsq_restriction *restriction, double *answer) {
     double values[N + 2], multipliers[2];
-    pylsq_findings findings = {.values = values, .multipliers = multipliers};
+    pylsq_restriction_info info = {.values = values, .multipliers = multipliers};
     pylsq_result *result;
-    const pylsq_status status = pylsq_fit_as_requested(
-        &rows, &options, (pylsq_request){restriction, &findings}, NULL, &result);
+    const pylsq_status status =
+        pylsq_fit_as_requested(&rows, &options, (pylsq_request){restriction, &info}, NULL, &result);
     CHECK((status == PYLSQ_OK) == (result != NULL));
     return describe(status, result, &rows, answer);
 }
@@ -192,7 +192,7 @@ static pylsq_status curve(size_t m, double *answer) {
          .columns = COLUMNS + 3,
          .values = ONES + 1,
          .period = 0.7}};
-    const pylsq_basis basis = {.n = 5, .count = 2, .sets = sets, .stand_in = sets};
+    const pylsq_basis basis = {.n = 5, .count = 2, .sets = sets, .for_powers = sets};
     double range[2], values[5];
     pylsq_orthogonality reached;
     rows.intercept = false;
@@ -206,9 +206,9 @@ static pylsq_status curve(size_t m, double *answer) {
     const pylsq_restriction penalty = {
         .kind = PYLSQ_TIKHONOV, .beta = 1e-6, .l = {dense_real(ONES, 5, 5, 0), NULL, true}};
     pylsq_result *result, *shown;
-    PYLSQ_TRY(pylsq_fit_as_requested(&rows, NULL,
-                                     (pylsq_request){&penalty, &(pylsq_findings){.values = values}},
-                                     NULL, &result));
+    PYLSQ_TRY(pylsq_fit_as_requested(
+        &rows, NULL, (pylsq_request){&penalty, &(pylsq_restriction_info){.values = values}}, NULL,
+        &result));
     pylsq_status status = pylsq_result_in_powers(result, sets, &shown);
     const double slope = shown ? shown->fit.coef[1] : 0;
     pylsq_release(shown);

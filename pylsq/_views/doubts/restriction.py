@@ -94,14 +94,14 @@ def _rule_doubts(solution: Solution, restricted: Restricted, picard: Floats) -> 
 
 def _constraint_doubts(solution: Solution, restricted: Restricted) -> Iterator[Doubt]:
     """The F test of the constraints, on the residuals' part that no feasible fit can reach."""
-    unfitted, reached = solution.unfitted, solution.design_root() @ solution.inverse_root()
+    unfitted, reached = solution.unfitted, solution.r_factor() @ solution.inverse_factor()
     if unfitted is None or reached.shape[1] >= solution.rank or not np.isfinite(reached).all():
         return
     count, dof = len(unfitted) - reached.shape[1], solution.nobs - len(unfitted)
     spanned = float(np.hypot.reduce(unfitted))
     basis = np.linalg.qr(reached).Q
     forced = float(np.hypot.reduce(unfitted - basis @ (basis.T @ unfitted)))
-    terms = np.hypot.reduce(solution.design_root(), axis=0) @ np.abs(solution.coef)
+    terms = np.hypot.reduce(solution.r_factor(), axis=0) @ np.abs(solution.coef)
     forced -= _TRIANGLE_ROUNDING * float(terms)
     if not (forced > 0 and solution.residual_norm > 0 and (solution.known_scale or dof > 0)):
         return

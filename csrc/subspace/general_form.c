@@ -2,7 +2,7 @@
 
 static const double STIFF_FROM = 1e6; /* a column's penalty beside its data */
 
-static pylsq_status measure_stiffness(pylsq_job *job, pylsq_setting *s) {
+static pylsq_status measure_stiffness(pylsq_job *job, pylsq_general_form *s) {
     const pylsq_restriction *given = s->problem->restriction;
     if (s->l.diagonal && !given->c.high.rows)
         return PYLSQ_OK;
@@ -11,9 +11,9 @@ static pylsq_status measure_stiffness(pylsq_job *job, pylsq_setting *s) {
     if (!held)
         return PYLSQ_ERR_MEMORY;
     for (size_t j = 0; j < s->n; j++) {
-        const double root = s->l.diagonal ? fabs(s->l.high.data[j])
+        const double norm = s->l.diagonal ? fabs(s->l.high.data[j])
                                           : pylsq_norm(dense_at(s->l.high, 0, j), s->l.high.rows);
-        const double penalty = damping * root * s->units.high.data[j];
+        const double penalty = damping * norm * s->units.high.data[j];
         s->stiff |= s->norms[j] > 0 && penalty > STIFF_FROM * s->norms[j];
         held[j] = fmin(fmax(s->sizes.high.data[j], penalty), DBL_MAX);
     }
@@ -22,21 +22,21 @@ static pylsq_status measure_stiffness(pylsq_job *job, pylsq_setting *s) {
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
-                                  const pylsq_estimate *plain, pylsq_setting *s) {
+pylsq_status pylsq_general_form_create(pylsq_job *job, const pylsq_problem *problem,
+                                       const pylsq_estimate *plain, pylsq_general_form *s) {
     const size_t n = plain->n;
     const double *scales = problem->from.column_scale;
     const pylsq_precise triangle = pylsq_precise_of(problem->factor->r);
-    *s = (pylsq_setting){.problem = problem,
-                         .n = n,
-                         .r = pylsq_columns_of(triangle, 0, n),
-                         .z = pylsq_columns_of(triangle, n, 1),
-                         .norms = plain->column_norms,
-                         .cond = plain->inverse_norm,
-                         .map = problem->to_user,
-                         .y_scale = scales ? scales[n] : 1};
-    PYLSQ_TRY(pylsq_measure_spread(job, problem->factor, problem->rcond, problem->from.nobs, plain,
-                                   &s->spread));
+    *s = (pylsq_general_form){.problem = problem,
+                              .n = n,
+                              .r = pylsq_columns_of(triangle, 0, n),
+                              .z = pylsq_columns_of(triangle, n, 1),
+                              .norms = plain->column_norms,
+                              .cond = plain->inverse_norm,
+                              .map = problem->to_user,
+                              .y_scale = scales ? scales[n] : 1};
+    PYLSQ_TRY(pylsq_measure_rank(job, problem->factor, problem->rcond, problem->from.nobs, plain,
+                                 &s->svd));
     PYLSQ_TRY(pylsq_precise_diagonal(job, plain->column_norms, n, &s->sizes));
     for (size_t j = 0; j < n; j++)
         s->sizes.high.data[j] += s->sizes.high.data[j] == 0;
@@ -56,28 +56,28 @@ pylsq_status pylsq_setting_create(pylsq_job *job, const pylsq_problem *problem,
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_to_user(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
+pylsq_status pylsq_to_user(pylsq_job *job, const pylsq_general_form *s, pylsq_precise b,
                            pylsq_precise *image) {
     if (s->problem->from.column_scale)
         PYLSQ_TRY(pylsq_multiply(job, s->units, b, &b));
     return pylsq_map_apply(job, &s->map, b, image);
 }
 
-pylsq_status pylsq_from_user_adjoint(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
+pylsq_status pylsq_from_user_adjoint(pylsq_job *job, const pylsq_general_form *s, pylsq_precise b,
                                      pylsq_precise *image) {
     PYLSQ_TRY(pylsq_map_apply(job, &s->map_adjoint, b, &b));
     return pylsq_multiply(job, s->units, b, image);
 }
 
-pylsq_status pylsq_pull(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
-                        pylsq_precise *pull) {
+pylsq_status pylsq_penalty_residual(pylsq_job *job, const pylsq_general_form *s, pylsq_precise b,
+                                    pylsq_precise *residual) {
     PYLSQ_TRY(pylsq_to_user(job, s, b, &b));
-    PYLSQ_TRY(pylsq_precise_copy(job, s->prior, PYLSQ_PLAIN, true, pull));
-    pylsq_precise_add(job->kernels, *pull, -1, b);
-    return pylsq_multiply(job, s->l, *pull, pull);
+    PYLSQ_TRY(pylsq_precise_copy(job, s->prior, PYLSQ_PLAIN, true, residual));
+    pylsq_precise_add(job->kernels, *residual, -1, b);
+    return pylsq_multiply(job, s->l, *residual, residual);
 }
 
-pylsq_status pylsq_balanced_norms(pylsq_job *job, const pylsq_setting *s, pylsq_precise b,
+pylsq_status pylsq_balanced_norms(pylsq_job *job, const pylsq_general_form *s, pylsq_precise b,
                                   double **norms) {
     if (!(*norms = pylsq_take(job, b.high.cols)))
         return PYLSQ_ERR_MEMORY;
