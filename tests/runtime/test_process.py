@@ -73,8 +73,9 @@ def test_default_threads_follow_the_affinity():
 def test_a_tall_x_is_not_copied(call, vectors):
     code = f"""
         import numpy as np, pylsq
-        def peak():
-            return 1024 * next(int(s.split()[1]) for s in open("/proc/self/status") if "VmHWM" in s)
+        def peak():  # less the libraries' own pages, which the system maps megabytes at a time
+            status = dict(line.split(":", 1) for line in open("/proc/self/status"))
+            return 1024 * (int(status["VmHWM"].split()[0]) - int(status["RssFile"].split()[0]))
         rng = np.random.default_rng(0)
         X, y = rng.random((10**6, 20)), rng.random(10**6)
         single = X.astype(np.float32)
