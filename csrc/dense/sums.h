@@ -42,13 +42,6 @@ static inline void pylsq_accumulate(pylsq_extended total, size_t i, pylsq_sum te
     total.low[i] = sum.low;
 }
 
-/* left += right, where each is `count` high words and then their low words. */
-static inline void pylsq_merge_lanes(double *left, const double *right, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        pylsq_accumulate((pylsq_extended){left, left + count}, i,
-                         (pylsq_sum){right[i], right[count + i]});
-}
-
 /* One column's total from the partial sums of the gradient kernel. */
 static inline pylsq_sum pylsq_total_lanes(pylsq_extended lanes, size_t column) {
     const size_t first = column * PYLSQ_SUM_LANES;

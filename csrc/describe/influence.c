@@ -84,13 +84,6 @@ static pylsq_status add_other_rows(const void *context, const pylsq_kernels *ker
     return PYLSQ_OK;
 }
 
-static pylsq_status add_sums(const void *context, const pylsq_kernels *kernels, double *left,
-                             double *right, double *scratch) {
-    (void)context, (void)kernels, (void)scratch;
-    *left += *right;
-    return PYLSQ_OK;
-}
-
 static pylsq_status restudentize(pylsq_job *job, pylsq_fold fold, influence_pass *pass,
                                  size_t row) {
     const pylsq_fit *fit = &pass->result->fit;
@@ -107,7 +100,6 @@ static pylsq_status restudentize(pylsq_job *job, pylsq_fold fold, influence_pass
     pass->shift = shift;
     pass->left_out = row;
     fold.add = add_other_rows;
-    fold.merge = add_sums;
     fold.partial = 1;
     PYLSQ_TRY(pylsq_fold_rows(job, &fold, &others));
     pass->out.studentized[row] = residual * sqrt((fit->dof - 1) / (free_share * *others));

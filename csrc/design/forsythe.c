@@ -32,13 +32,6 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     return PYLSQ_OK;
 }
 
-static pylsq_status add_sums(const void *context, const pylsq_kernels *kernels, double *left,
-                             double *right, double *scratch) {
-    (void)kernels, (void)scratch;
-    pylsq_merge_lanes(left, right, lane_count(context));
-    return PYLSQ_OK;
-}
-
 static pylsq_status sum_products(pylsq_job *job, const pylsq_design *design, pylsq_extended *sums) {
     const size_t block_rows = pylsq_block_rows(design->m, 2 * design->n);
     const pylsq_fold fold = {.rows = design->m,
@@ -48,7 +41,7 @@ static pylsq_status sum_products(pylsq_job *job, const pylsq_design *design, pyl
                              .scratch = pylsq_block_size(block_rows, 2 * design->n + 3),
                              .context = design,
                              .add = add_block,
-                             .merge = add_sums};
+                             .sums_are_extended = true};
     PYLSQ_TRY(pylsq_fold_rows(job, &fold, &sums->high));
     sums->low = sums->high + lane_count(design);
     return PYLSQ_OK;

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "dense/sums.h"
+
 static const double LEAF_FLOPS = 2e6, POLL_FLOPS = 2e7;
 
 enum {
@@ -39,6 +41,16 @@ static void discard(const tree *t, double *partial) {
         pylsq_release(partial);
 }
 
+static void add_sums(const pylsq_fold *fold, double *left, const double *right) {
+    const size_t count = fold->sums_are_extended ? fold->partial / 2 : fold->partial;
+    for (size_t i = 0; i < count; i++)
+        if (fold->sums_are_extended)
+            pylsq_accumulate((pylsq_extended){left, left + count}, i,
+                             (pylsq_sum){right[i], right[count + i]});
+        else
+            left[i] += right[i];
+}
+
 /* Of two siblings, the one to finish first is parked, and the other merges them and climbs on. */
 static pylsq_status run_leaf(void *context, const pylsq_worker *worker, size_t task) {
     const tree *t = context;
@@ -59,7 +71,10 @@ static pylsq_status run_leaf(void *context, const pylsq_worker *worker, size_t t
             return PYLSQ_OK;
         atomic_store(&t->parked[node], NULL);
         double *left = leaf < node ? mine : sibling, *right = leaf < node ? sibling : mine;
-        status = fold->merge(fold->context, worker->job->kernels, left, right, worker->scratch);
+        if (fold->merge)
+            status = fold->merge(fold->context, worker->job->kernels, left, right, worker->scratch);
+        else
+            add_sums(fold, left, right);
         pylsq_release(right);
         mine = left;
     }

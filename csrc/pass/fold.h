@@ -17,13 +17,14 @@ typedef struct {
     size_t rows, block_rows;
     size_t min_leaf_rows;    /* optional: keeps merges cheap beside the leaves */
     double row_flops;        /* the cost of one row, memory traffic included */
-    size_t partial, scratch; /* doubles; no merge is needed if partial is 0 */
+    size_t partial, scratch; /* doubles */
     bool last_leaf_first;    /* for a second pass: the last rows may still be in the cache */
     const void *context;
     pylsq_status (*add)(const void *context, const pylsq_kernels *kernels, pylsq_span span);
-    /* left takes in right, whose rows come later, and may destroy it. */
+    /* left takes in right, whose rows come later, and may destroy it. If NULL, they are added. */
     pylsq_status (*merge)(const void *context, const pylsq_kernels *kernels, double *left,
                           double *right, double *scratch);
+    bool sums_are_extended; /* for that: the high words come first, and then the low ones */
 } pylsq_fold;
 
 /* *result is fold->partial doubles in the job's arena. */

@@ -14,13 +14,19 @@
 static const double MAX_RATIO = 1e100; /* of two columns' sizes, so that its square is in range */
 static const double MAX_GROWTH = 1e12; /* of the balanced inverse, before Z counts as noise */
 
-/* R with unit columns, without z. */
+/* r with its columns over these norms, or left out where a norm is zero. */
 static pylsq_dense balanced_copy(pylsq_job *job, pylsq_dense r, const double *norms) {
-    const pylsq_dense copy = pylsq_take_dense(job, r.rows, r.cols - 1, PYLSQ_REAL);
+    const pylsq_dense copy = pylsq_take_dense(job, r.rows, r.cols, PYLSQ_REAL);
     for (size_t j = 0; copy.data && j < copy.cols; j++)
         for (size_t i = 0; i < r.rows; i++)
             *dense_at(copy, i, j) = norms[j] ? *dense_at(r, i, j) / norms[j] : 0;
     return copy;
+}
+
+pylsq_status pylsq_balanced_values(pylsq_job *job, pylsq_dense r, const double *norms,
+                                   double *values) {
+    const pylsq_dense copy = balanced_copy(job, r, norms);
+    return copy.data ? pylsq_singular_values(job, copy, values) : PYLSQ_ERR_MEMORY;
 }
 
 /* Least squares over balanced coefficients Z c. Z becomes the estimate's inverse factor. */
@@ -104,12 +110,12 @@ pylsq_status pylsq_measure_rank(pylsq_job *job, const pylsq_factor *factor, doub
     if (pylsq_proves_full_rank(plain, rcond, nobs))
         return PYLSQ_OK;
     const pylsq_arena_mark mark = job->arena.top;
-    pylsq_dense balanced = balanced_copy(job, factor->r, plain->column_norms);
-    const size_t count = balanced.rows = size_min(balanced.rows, plain->n);
+    const size_t count = size_min(factor->r.rows, plain->n);
     double *s = pylsq_take(job, count);
-    if (!balanced.data || !s)
+    if (!s)
         return PYLSQ_ERR_MEMORY;
-    PYLSQ_TRY(pylsq_singular_values(job, balanced, s));
+    PYLSQ_TRY(pylsq_balanced_values(job, dense_part(factor->r, 0, 0, count, plain->n),
+                                    plain->column_norms, s));
     *svd = read_values(s, count, rcond, nobs, plain);
     pylsq_arena_rewind(&job->arena, mark);
     return PYLSQ_OK;
@@ -169,7 +175,8 @@ pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, doubl
     if (svd.rank == n || pylsq_proves_full_rank(estimate, rcond, max_rank))
         return PYLSQ_OK;
 
-    const pylsq_dense balanced = balanced_copy(job, factor->r, estimate->column_norms);
+    const pylsq_dense balanced =
+        balanced_copy(job, dense_part(factor->r, 0, 0, factor->r.rows, n), estimate->column_norms);
     const pylsq_dense destroyed = pylsq_take_dense(job, balanced.rows, n, PYLSQ_REAL);
     if (!balanced.data || !destroyed.data)
         return PYLSQ_ERR_MEMORY;

@@ -97,6 +97,10 @@ static inline bool pylsq_proves_full_rank(const pylsq_estimate *plain, double rc
     return nobs >= plain->n && cond * rcond < 1 && cond * PYLSQ_RESOLUTION < 1;
 }
 
+/* The singular values of r with its columns over these norms. */
+pylsq_status pylsq_balanced_values(pylsq_job *job, pylsq_dense r, const double *norms,
+                                   double *values);
+
 /* What the balanced singular values say. */
 typedef struct {
     size_t rank, above_noise;

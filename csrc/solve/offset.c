@@ -8,18 +8,6 @@
 
 static const double FAR_FROM = 1e2; /* a column's norm over its norm about its mean */
 
-/* Of r with its columns over these norms, or left out where a norm is zero. */
-static pylsq_status balanced_values(pylsq_job *job, pylsq_dense r, const double *norms,
-                                    double *values) {
-    const pylsq_dense copy = pylsq_take_dense(job, r.rows, r.cols, PYLSQ_REAL);
-    if (!copy.data)
-        return PYLSQ_ERR_MEMORY;
-    for (size_t j = 0; j < r.cols; j++)
-        for (size_t i = 0; i < r.rows; i++)
-            *dense_at(copy, i, j) = norms[j] > 0 ? *dense_at(r, i, j) / norms[j] : 0;
-    return pylsq_singular_values(job, copy, values);
-}
-
 pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_factor *factor,
                                      const pylsq_provenance *from, const pylsq_estimate *plain,
                                      double *rcond, bool *resolved) {
@@ -43,12 +31,13 @@ pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_factor *factor,
         far |= centred_norms[j] > 0 && FAR_FROM * centred_norm < norm;
     }
     if (far) {
-        PYLSQ_TRY(balanced_values(job, centred, centred_norms, values));
+        PYLSQ_TRY(pylsq_balanced_values(job, centred, centred_norms, values));
         size_t rank = 1;
         while (rank < n && values[rank - 1] > *rcond * values[0])
             rank++;
         const size_t certain = has_constant ? rank : rank - 1;
-        PYLSQ_TRY(balanced_values(job, dense_part(r, 0, 0, n, n), plain->column_norms, values));
+        PYLSQ_TRY(
+            pylsq_balanced_values(job, dense_part(r, 0, 0, n, n), plain->column_norms, values));
         while (values[rank - 1] <= PYLSQ_LEAST_RCOND * values[0])
             rank--;
         *resolved = !from->two_words || rank >= certain;

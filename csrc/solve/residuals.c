@@ -92,13 +92,6 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     return PYLSQ_OK;
 }
 
-static pylsq_status add_sums(const void *context, const pylsq_kernels *kernels, double *left,
-                             double *right, double *scratch) {
-    (void)kernels, (void)scratch;
-    pylsq_merge_lanes(left, right, lane_count(((const evaluation *)context)->pass->design->n));
-    return PYLSQ_OK;
-}
-
 static pylsq_status fold_residuals(pylsq_job *job, const evaluation *e,
                                    pylsq_status (*add)(const void *, const pylsq_kernels *,
                                                        pylsq_span),
@@ -119,7 +112,7 @@ static pylsq_status fold_residuals(pylsq_job *job, const evaluation *e,
                              .last_leaf_first = true,
                              .context = e,
                              .add = add,
-                             .merge = add_sums};
+                             .sums_are_extended = true};
     return pylsq_fold_rows(job, &fold, sums);
 }
 

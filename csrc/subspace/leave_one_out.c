@@ -42,14 +42,6 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     return PYLSQ_OK;
 }
 
-static pylsq_status add_scores(const void *context, const pylsq_kernels *kernels, double *left,
-                               double *right, double *scratch) {
-    (void)kernels, (void)scratch;
-    for (size_t j = 0; j < ((const scoring *)context)->filters.cols; j++)
-        left[j] += right[j];
-    return PYLSQ_OK;
-}
-
 pylsq_status pylsq_leave_one_out(pylsq_job *job, const pylsq_design *whitened,
                                  const pylsq_spectrum *p, const double *dampings, size_t count,
                                  double *scores) {
@@ -81,8 +73,7 @@ pylsq_status pylsq_leave_one_out(pylsq_job *job, const pylsq_design *whitened,
                              .scratch = size_add(pylsq_block_size(block_rows, k + 1 + 2 * count),
                                                  pylsq_source_scratch(&s.source, block_rows)),
                              .context = &s,
-                             .add = add_block,
-                             .merge = add_scores};
+                             .add = add_block};
     double *sums;
     PYLSQ_TRY(pylsq_fold_rows(job, &fold, &sums));
     memcpy(scores, sums, count * sizeof(double));

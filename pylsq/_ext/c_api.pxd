@@ -127,16 +127,10 @@ cdef extern from "subspace/problem.h" nogil:
     ctypedef enum pylsq_field:
         PYLSQ_REAL
         PYLSQ_COMPLEX
-    ctypedef enum pylsq_op:
-        PYLSQ_ADJOINT
-    ctypedef enum pylsq_side:
-        PYLSQ_LEFT
     ctypedef struct pylsq_dense:
         double *data
         size_t rows, cols, ld
         pylsq_field field
-    pylsq_dense dense_real(const double *, size_t, size_t, size_t)
-    pylsq_status pylsq_trsm(pylsq_side, pylsq_op, pylsq_dense, pylsq_dense)
     ctypedef struct pylsq_precise:
         pylsq_dense high
         double *low
