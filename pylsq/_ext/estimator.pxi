@@ -131,8 +131,8 @@ cdef class Estimator:
         return cnp.PyArray_EMPTY(len(shape), sizes, self.kind, 0)
 
     cdef object refusal(self, pylsq_status status, dict inputs, str where=""):
-        from pylsq._inputs.samples import explain_refusal
-        return explain_refusal(REFUSALS.get(status), inputs, self.dtype, where) or exception_for(
+        """The Python class looks at the inputs again to name the cause."""
+        return self._explain_refusal(REFUSALS.get(status), inputs, self.dtype, where) or exception_for(
             status, pylsq_fault(PYLSQ_INPUT_X, 0, 0, 0), NULL)
 
     @property

@@ -14,11 +14,15 @@ from pylsq._inputs.units import Unit, product
 _Each = tuple[Unit | None, ...]
 
 
-def _unit_to_keep(own: Unit | None, spread: Unit | None) -> Unit | None:
+def _unit_to_keep(own: Unit | None, deviation: Unit | None) -> Unit | None:
     """A variance in K^2 sets the size of a degree, but not whether readings count from 0 K."""
-    if own is None or spread is None:
+    if own is None or deviation is None:
         return own
-    return own if own.powers == spread.powers and math.isclose(own.scale, spread.scale) else spread
+    return (
+        own
+        if own.powers == deviation.powers and math.isclose(own.scale, deviation.scale)
+        else deviation
+    )
 
 
 class Channel(NamedTuple):
@@ -27,20 +31,22 @@ class Channel(NamedTuple):
     size: int
     names: tuple[str, ...] | None = None
     units: _Each = ()
-    spreads: _Each = ()  # the units that a covariance has implied
+    deviations: _Each = ()  # the units that a covariance has implied
     likely: Channel | None = None  # for an input with these same names or dimensions; not saved
 
     def exported(self) -> dict[str, Any]:
-        units, spreads = exported_units(self.units), exported_units(self.spreads)
-        return {"names": self.names, "units": units, "spreads": spreads}
+        units, deviations = exported_units(self.units), exported_units(self.deviations)
+        return {"names": self.names, "units": units, "deviations": deviations}
 
     @classmethod
     def restored(cls, state: dict[str, Any] | None, size: int) -> Channel:
         if state is None:
             return cls(size)
         names = None if state["names"] is None else tuple(map(str, state["names"]))
-        found = cls(size, names, restored_units(state["units"]), restored_units(state["spreads"]))
-        if any(len(each) not in (0, size) for each in (names or (), found.units, found.spreads)):
+        found = cls(
+            size, names, restored_units(state["units"]), restored_units(state["deviations"])
+        )
+        if any(len(each) not in (0, size) for each in (names or (), found.units, found.deviations)):
             raise ValueError(f"these names or units are not of {size} variables")
         return found
 
@@ -50,8 +56,8 @@ class Channel(NamedTuple):
     @property
     def scales(self) -> _Each:
         """The units of differences."""
-        pairs = zip(self._each(self.units), self._each(self.spreads), strict=True)
-        return tuple(unit or spread for unit, spread in pairs)
+        pairs = zip(self._each(self.units), self._each(self.deviations), strict=True)
+        return tuple(unit or deviation for unit, deviation in pairs)
 
     def in_order(self, given: Given, index: int) -> tuple[Given, Channel]:
         have = given.axis(index).names if given.shape[index] == self.size else None
@@ -83,8 +89,8 @@ class Channel(NamedTuple):
         if given.units is None or given.units.shape[-1:] not in ((), (1,), (self.size,)):
             return given, self
         own = self._or_likely(self._each(given.in_one_unit(bool(given.ndim)).column_units))
-        each = zip(self._each(self.units), own, self._each(self.spreads), strict=True)
-        units = tuple(kept or _unit_to_keep(new, spread) for kept, new, spread in each)
+        each = zip(self._each(self.units), own, self._each(self.deviations), strict=True)
+        units = tuple(kept or _unit_to_keep(new, deviation) for kept, new, deviation in each)
         wanted = units[0] if self.size == 1 else units
         return given.in_units(wanted, "what came before"), self._replace(units=units)
 
@@ -100,4 +106,4 @@ class Channel(NamedTuple):
         wanted: Any = [[product((a, 1), (b, 1)) for b in scales] for a in scales]
         if given.ndim < 2 or self.size == 1:
             wanted = [wanted[k][k] for k in range(self.size)] if self.size > 1 else wanted[0][0]
-        return given.in_units(wanted, "its variables", True), self._replace(spreads=scales)
+        return given.in_units(wanted, "its variables", True), self._replace(deviations=scales)

@@ -170,8 +170,8 @@ class Given(NamedTuple):
         if self.rest is None:
             return
         values, lost = np.atleast_1d(self.values), np.abs(np.atleast_1d(self.rest)).max(axis=0)
-        spread = np.fmax.reduce(values) - np.fmin.reduce(values)
-        if even_alone or (len(values) > 1 and (lost > _HARMLESS_ROUNDING * spread).any()):
+        ranges = np.fmax.reduce(values) - np.fmin.reduce(values)
+        if even_alone or (len(values) > 1 and (lost > _HARMLESS_ROUNDING * ranges).any()):
             warn(
                 f"{self.name} holds integers above 2^53, or other numbers longer than a float64, "
                 "whose spacing is rounded here; subtract an origin from them first"

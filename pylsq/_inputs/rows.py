@@ -69,15 +69,15 @@ def read_rows(
         raise ValueError(f"{name} and y have no rows")
     if columns == 0 and not intercept:
         raise ValueError("X has no columns; for a constant alone, pass intercept=True")
-    spread = noise.read_noise(keyword, stated, count, name) if keyword else None
+    weighting = noise.read_noise(keyword, stated, count, name) if keyword else None
     drops_missing = options.drops_missing(observed.missing)
     beside = [_with_nulls_masked(arrays.as_column(v, count, name), drops_missing) for v in beside]
-    pairing.check_rows(x, y, spread, *beside)
-    if spread is not None and spread.ndim == 2:
-        down = [(own.name, own.axis(0)) for own in (x, y, spread)]
-        pairing.check_together(*down, ("the columns of y_cov", spread.axis(1)), strict=False)
-    if spread is not None:
-        spread = noise.in_units_of(spread, y.unit, earlier)
+    pairing.check_rows(x, y, weighting, *beside)
+    if weighting is not None and weighting.ndim == 2:
+        down = [(own.name, own.axis(0)) for own in (x, y, weighting)]
+        pairing.check_together(*down, ("the columns of y_cov", weighting.axis(1)), strict=False)
+    if weighting is not None:
+        weighting = noise.in_units_of(weighting, y.unit, earlier)
     if earlier is not None:
         x, y = x.in_units(earlier.x, "the earlier X"), y.in_units(earlier.y, "the earlier y")
     rows = core.Rows(
@@ -85,13 +85,13 @@ def read_rows(
         y.exact(),
         intercept,
         keyword,
-        None if spread is None else noise.noise_values(spread, count),
+        None if weighting is None else noise.noise_values(weighting, count),
         options.flag(observed.rescale, "rescale"),
-        arrays.masked_rows(count, x, y, None if keyword == "y_cov" else spread, *beside),
+        arrays.masked_rows(count, x, y, None if keyword == "y_cov" else weighting, *beside),
         drops_missing,
         of_curve,
     )
-    weights = spread.unit if spread is not None and keyword == "weights" else None
+    weights = weighting.unit if weighting is not None and keyword == "weights" else None
     return rows, find_labels(x, y, weights, names, intercept)
 
 

@@ -74,13 +74,13 @@ def with_sensors_like_states(channels: Channels, C: Readable) -> Channels:
     sensors = sensors._replace(likely=likely)
     if any(states.scales) and not any(sensors.scales):
         direct = [(row != 0).any() and np.isin(row, (-1, 0, 1)).all() for row in C]
-        own, spreads = (
+        own, deviations = (
             tuple(
                 each[k] if is_direct else None for k, is_direct in zip(firsts, direct, strict=True)
             )
             for each in (states.units or states.size * (None,), states.scales)
         )
-        sensors = sensors._replace(units=own, spreads=spreads)
+        sensors = sensors._replace(units=own, deviations=deviations)
     return {**channels, "y": sensors}
 
 

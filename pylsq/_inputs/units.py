@@ -14,6 +14,7 @@ _PINT_ROOTS = {"meter": "m", "second": "s", "kelvin": "K", "ampere": "A", "radia
 _PINT_ROOTS |= {"gram": "kg", "mole": "mol", "candela": "cd", "count": "ct"}
 # Kelvins in a degree, and at zero degrees. astropy relates these only by an equivalency.
 _DEGREES = {"deg_C": (1.0, 273.15), "deg_F": (5 / 9, 459.67 * 5 / 9), "deg_R": (5 / 9, 0.0)}
+_LINEAR = 1e-6  # two steps of a unit differ by more only if it is logarithmic
 _ROUNDING = 8 * sys.float_info.epsilon  # of a ratio of two scales
 
 
@@ -132,7 +133,7 @@ def of_pint(quantity: Any, unit: Any) -> Unit:
     zero, one, two = map(attach, (0.0, 1.0, 2.0))
     at_zero, at_one, at_two = (float(q.to_root_units().magnitude) for q in (zero, one, two))
     roots = dict(one.to_root_units().unit_items())
-    if not math.isclose(at_two - at_one, at_one - at_zero, rel_tol=1e-6):
+    if not math.isclose(at_two - at_one, at_one - at_zero, rel_tol=_LINEAR):
         reference = f"{at_zero:.12g} {sorted(roots.items())}"
         return Unit(text, {"dex": 1}, math.log10(at_one / at_zero), 0, reference, attach=attach)
     step = float((one - zero).to_root_units().magnitude) / 1000.0 ** roots.get("gram", 0)

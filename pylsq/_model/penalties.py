@@ -13,7 +13,7 @@ from pylsq._ext import core
 from pylsq._inputs import arrays, options, pairing
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given
-from pylsq._inputs.semidefinite import diagonal_if_so, semidefinite_root
+from pylsq._inputs.semidefinite import diagonal_if_so, semidefinite_factor
 from pylsq._public import public
 
 _MAX_DIFFERENCE_ORDER = 50  # beyond it, the binomial coefficients are not exact
@@ -70,7 +70,7 @@ class Tikhonov:
         held: dict[str, Any] = {}
         if "Q" in given:
             given["Q"] = pairing.square_in_order(given["Q"], None, "").in_units(None).bare()
-            held["_root"] = semidefinite_root(given["Q"])
+            held["_root"] = semidefinite_factor(given["Q"])
         elif "L" in given:
             given["L"] = given["L"].in_units(None).bare()
             held["_root"] = diagonal_if_so(arrays.finite(given["L"]))

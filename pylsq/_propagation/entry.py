@@ -14,7 +14,7 @@ from pylsq._ext import core
 from pylsq._inputs import arrays, pairing
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given, unit_array
-from pylsq._inputs.semidefinite import semidefinite_root
+from pylsq._inputs.semidefinite import semidefinite_factor
 from pylsq._inputs.units import product
 from pylsq._propagation.estimate import Estimate
 from pylsq._propagation.methods import propagate_factor
@@ -45,7 +45,7 @@ def _covariance_factor(point: Given, stated: Given, sigma: object, cov: object) 
         )
         if given.units is None and stated.units is not None:
             given = given._replace(units=unit_array(own, 2))
-        factor = semidefinite_root(given.in_units(products, "the values squared", True))
+        factor = semidefinite_factor(given.in_units(products, "the values squared", True))
         return np.diag(factor) if factor.ndim == 1 else factor.T
     if given.shape not in ((), point.shape):
         raise ValueError(f"sigma must be a number or have shape {point.shape}, not {given.shape}")

@@ -13,7 +13,7 @@ from pylsq._inputs import pairing, state_space
 from pylsq._inputs.channels import Channel
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Readable
-from pylsq._inputs.samples import in_precision, precision, read_sample
+from pylsq._inputs.samples import explain_refusal, in_precision, precision, read_sample
 from pylsq._public import public
 from pylsq._realtime.histories import KalmanHistory
 from pylsq._realtime.riccati import SteadyState, find_steady_state
@@ -59,6 +59,7 @@ class Kalman(core.KalmanCore):
     """
 
     __slots__ = ("__weakref__", "_channels", "_matrices")
+    _explain_refusal = staticmethod(explain_refusal)
 
     A = _matrix("A", "The transition matrix, shape (n, n).")
     B = _matrix("B", "The input matrix, shape (n, m).")

@@ -110,6 +110,7 @@ class RLS(core.RLSCore):
     """
 
     __slots__ = ("__weakref__", "_first_inputs", "_inputs")
+    _explain_refusal = staticmethod(explain_refusal)
 
     def __init__(
         self,
