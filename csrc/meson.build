@@ -89,6 +89,7 @@ core = static_library(
   'describe/spectrum.c',
   'design/design.c',
   'design/forsythe.c',
+  'design/independent_noise.c',
   'design/range.c',
   'design/scan.c',
   'fit/deviance.c',

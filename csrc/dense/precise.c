@@ -13,8 +13,7 @@ pylsq_status pylsq_precise_create(pylsq_job *job, size_t rows, size_t cols, bool
                                   pylsq_precise *created) {
     const size_t ld = padded(rows), size = size_mul(ld, cols);
     double *data = pylsq_take_zeros(job, size_mul(size, with_low ? 2 : 1));
-    if (!data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(data);
     *created =
         (pylsq_precise){dense_real(data, rows, cols, ld), with_low ? data + size : NULL, false};
     return PYLSQ_OK;

@@ -36,8 +36,7 @@ static double reflector_flops(pylsq_dense reflectors, size_t vectors) {
 pylsq_status pylsq_qr_factor(pylsq_job *job, pylsq_dense a, pylsq_qr *qr) {
     const size_t width = size_min(PANEL, a.cols);
     *qr = (pylsq_qr){a, pylsq_take_dense(job, width, a.cols, a.field)};
-    if (!qr->t.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(qr->t.data);
     const pylsq_tasks tasks = {ceil_div(a.cols, PANEL), reflector_flops(a, a.cols) / 2,
                                width * width * a.field, qr};
     return pylsq_parallel_pipeline(job, tasks, factor_step);

@@ -29,8 +29,7 @@ static pylsq_status annihilate(pylsq_job *job, pylsq_dense panel, pylsq_side sid
 static pylsq_status reduce_to_band(pylsq_job *job, pylsq_dense a) {
     const size_t n = a.cols, b = BANDWIDTH;
     const pylsq_dense space = pylsq_take_dense(job, n, b, a.field);
-    if (!space.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(space.data);
     for (size_t k = 0; k < n; k += b) {
         const size_t rest = n - k - b;
         PYLSQ_TRY(annihilate(job, dense_part(a, k, k, n - k, b), PYLSQ_LEFT,
@@ -51,8 +50,7 @@ static pylsq_status in_two_stages(pylsq_job *job, pylsq_dense a, double *values)
     const pylsq_dense square = pylsq_take_dense(job, n, n, a.field);
     const pylsq_dense band = pylsq_take_dense(job, BANDWIDTH + 1, n, a.field);
     double *all_values = pylsq_take(job, n);
-    if (!square.data || !band.data || !all_values)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(square.data && band.data && all_values);
     pylsq_dense_zero(square);
     pylsq_dense_copy(a, square);
     PYLSQ_TRY(reduce_to_band(job, square));
@@ -122,8 +120,7 @@ pylsq_status pylsq_singular_values(pylsq_job *job, pylsq_dense a, double *values
         PYLSQ_TRY(in_two_stages(job, a, values));
     } else {
         const pylsq_dense copy = pylsq_take_dense(job, a.rows, a.cols, a.field);
-        if (!copy.data)
-            return PYLSQ_ERR_MEMORY;
+        PYLSQ_NEED(copy.data);
         pylsq_dense_copy(a, copy);
         PYLSQ_TRY(pylsq_gesvd(job, copy, values, (pylsq_dense){0}));
     }

@@ -18,8 +18,7 @@ static int larger_first(const void *left, const void *right) {
 static pylsq_status by_jacobi(pylsq_job *job, pylsq_dense a, pylsq_svd svd) {
     row_size *order = (row_size *)(void *)pylsq_take_zeros(job, size_mul(2, a.rows));
     double *column = pylsq_take(job, a.rows);
-    if (!order || !column)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(order && column);
     for (size_t j = 0; j < a.cols; j++)
         for (size_t i = 0; i < a.rows; i++)
             order[i] = (row_size){fmax(order[i].size, fabs(*dense_at(a, i, j))), (double)i};
@@ -44,8 +43,7 @@ static pylsq_status by_jacobi(pylsq_job *job, pylsq_dense a, pylsq_svd svd) {
 
 static pylsq_status by_division(pylsq_job *job, pylsq_dense a, pylsq_svd svd) {
     const pylsq_dense vt = pylsq_take_dense(job, a.cols, a.cols, PYLSQ_REAL);
-    if (!vt.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(vt.data);
     PYLSQ_TRY(pylsq_gesdd(job, a, svd.values, svd.u, vt));
     pylsq_dense_copy_adjoint(vt, svd.v);
     return PYLSQ_OK;
@@ -59,8 +57,7 @@ pylsq_status pylsq_decompose(pylsq_job *job, pylsq_dense a, bool graded, pylsq_s
         return pylsq_singular_values(job, a, svd.values);
     const pylsq_arena_mark mark = job->arena.top;
     const pylsq_dense tall = pylsq_take_dense(job, size_max(a.rows, a.cols), count, PYLSQ_REAL);
-    if (!tall.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(tall.data);
     if (a.rows < a.cols) {
         pylsq_dense_copy_adjoint(a, tall);
         svd = (pylsq_svd){svd.values, svd.v, svd.u};

@@ -32,8 +32,7 @@ static pylsq_status compare(pylsq_job *job, const pylsq_rows *rows, pylsq_agreem
     const size_t m = rows->x.rows;
     double *y = pylsq_take(job, m), *fitted = pylsq_take(job, m), heaviest = 0, unit;
     unsigned char *unused = (unsigned char *)pylsq_take(job, ceil_div(m, sizeof(double)));
-    if (!y || !fitted || !unused)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(y && fitted && unused);
     size_t origin = 0;
     job->kernels->pack(&rows->x, 0, m, fitted, 0);
     job->kernels->pack(&rows->y, 0, m, y, 0);

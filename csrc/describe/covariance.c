@@ -18,8 +18,7 @@ static pylsq_status correlate(pylsq_job *job, const pylsq_result *result, pylsq_
                               double *deviations) {
     const size_t n = result->fit.n, rank = result->shape.cov_columns;
     const pylsq_dense directions = pylsq_take_dense(job, rank, n, PYLSQ_REAL);
-    if (!directions.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(directions.data);
     pylsq_dense_copy_adjoint(dense_real(result->cov_factor, n, rank, n), directions);
     for (size_t j = 0; j < n; j++) {
         double *direction = dense_at(directions, 0, j);

@@ -90,8 +90,7 @@ static pylsq_status restudentize(pylsq_job *job, pylsq_fold fold, influence_pass
     const pylsq_arena_mark mark = job->arena.top;
     double *shift = pylsq_take(job, pass->result->shape.directions), *others;
     const pylsq_span span = {row, 1, NULL, pylsq_take(job, fold.scratch)};
-    if (!shift || !span.scratch)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(shift && span.scratch);
     pylsq_orthonormal_rows own;
     PYLSQ_TRY(pylsq_load_orthonormal(pass->result, &pass->design, job->kernels, span, &own));
     const double free_share = 1 - *own.leverage, residual = *own.residual / fit->scale;

@@ -110,8 +110,7 @@ pylsq_status pylsq_result_in_powers(const pylsq_result *from, const pylsq_terms 
     shape.low_factors = false;
     pylsq_result *to = pylsq_result_create(shape);
     *created = NULL;
-    if (!to)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(to);
     const pylsq_fit arrays = to->fit;
     to->fit = from->fit;
     to->fit.coef = arrays.coef;

@@ -85,8 +85,7 @@ pylsq_status pylsq_describe(const pylsq_provenance *from, const pylsq_factor *fa
     pylsq_result *result = pylsq_result_create(
         (pylsq_result_shape){n, height, rank, penalized ? restricted->cov_factor.high.cols : rank,
                              span, robust || penalized, f.low && !robust});
-    if (!result)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(result);
     pylsq_fit *fit = &result->fit;
     const double y_scale = from->column_scale ? from->column_scale[n] : 1, unit = from->unit;
     fit->nobs = from->nobs;

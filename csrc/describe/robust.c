@@ -162,8 +162,7 @@ static pylsq_status weigh_heavy_rows(pylsq_job *job, const scores *s, pylsq_resu
     double *norms = pylsq_take(job, n), greatest = 0;
     heaviest_row *tops = (void *)pylsq_take_zeros(job, n * (sizeof *tops / sizeof(double)));
     const pylsq_dense effects = pylsq_take_dense(job, n, step, PYLSQ_REAL);
-    if (!scratch || !norms || !tops || !effects.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(scratch && norms && tops && effects.data);
     pylsq_row_norms(result->inverse_factor, n, rank, norms);
     for (size_t first = 0; first < m; first += step) {
         while (first < m && s->heavy[first] == LIGHT)
@@ -222,8 +221,8 @@ static pylsq_status errors_by_rows(pylsq_job *job, scores s, const pylsq_fit_opt
     const pylsq_fit *fit = &result->fit;
     const double nobs = (double)fit->nobs;
     double smooth = 0;
-    if (!(s.heavy = (unsigned char *)pylsq_take_zeros(job, ceil_div(s.design.m, sizeof(double)))))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(s.heavy =
+                   (unsigned char *)pylsq_take_zeros(job, ceil_div(s.design.m, sizeof(double))));
     if (s.type == PYLSQ_COV_HAC) {
         const size_t usual = size_min((size_t)(4 * pow(nobs / 100, 2.0 / 9)), fit->nobs - 1);
         result->hac_lags = s.lags = options->fixed_lags ? options->hac_lags : usual;

@@ -16,8 +16,7 @@ enum {
 static pylsq_status mend_small_values(pylsq_job *job, const pylsq_result *result, double *values) {
     const size_t n = result->fit.n;
     double *inverse = pylsq_take(job, n);
-    if (!inverse)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(inverse);
     PYLSQ_TRY(pylsq_singular_values(job, dense_real(result->inverse_factor, n, n, n), inverse));
     for (size_t i = 1; i < n; i++)
         if (inverse[n - 1 - i] / inverse[0] > values[i] / values[0])

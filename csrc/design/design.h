@@ -54,6 +54,17 @@ void pylsq_clear_unused(const pylsq_design *design, const double *noise, size_t 
 double *pylsq_design_load_noise(const pylsq_design *design, const pylsq_kernels *kernels,
                                 pylsq_span span, double *noise);
 
+/* block = S^-1 block. Returns that diagonal, in span.scratch, or NULL likewise. */
+double *pylsq_divide_by_noise(const pylsq_design *design, const pylsq_kernels *kernels,
+                              pylsq_span span, pylsq_block block);
+
+/* r = S^-2 r, for noise as loaded. Returns r'S^-2 r. */
+double pylsq_weigh_by_noise(const pylsq_design *design, const pylsq_kernels *kernels,
+                            pylsq_extended r, size_t rows, const double *noise);
+
+/* Checks the weights or sigma, and sets nobs, log_det and the scales from them. */
+pylsq_status pylsq_inspect_noise(pylsq_job *job, pylsq_design *design);
+
 static inline bool pylsq_rows_have_low_words(const pylsq_rows *rows) {
     return rows->basis_ || rows->x.dtype == PYLSQ_TWO_WORDS;
 }

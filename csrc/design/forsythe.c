@@ -25,7 +25,7 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     pylsq_clear_unused(design, noise, span.count, block, low);
     memcpy(weighted.high, block.data + v, block.rows * sizeof(double));
     memcpy(weighted.low, low + v, block.rows * sizeof(double));
-    kernels->weigh(weighted, block.rows, noise, design->varying == PYLSQ_NOISE_SIGMA);
+    pylsq_weigh_by_noise(design, kernels, weighted, block.rows, noise);
     kernels->gradient(block, low, weighted,
                       (pylsq_extended){span.partial, span.partial + lane_count(design)},
                       (pylsq_upcoming){0});
@@ -53,8 +53,7 @@ static pylsq_status find_steps(pylsq_job *job, const pylsq_rows *rows, const pyl
     size_t *columns = (size_t *)(void *)pylsq_take(job, count + 1);
     pylsq_step *steps =
         (pylsq_step *)(void *)pylsq_take(job, count * sizeof *steps / sizeof(double));
-    if (!columns || !steps)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(columns && steps);
     for (size_t k = 0; k <= count; k++)
         columns[k] = k;
     pylsq_terms terms = *wanted;

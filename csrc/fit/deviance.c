@@ -21,8 +21,7 @@ static pylsq_status evaluate(pylsq_job *job, const pylsq_rows *rows, const pylsq
         return PYLSQ_ERR_ARGUMENT;
     PYLSQ_TRY(pylsq_reduce_and_solve(job, &design, true, &factor, &estimate));
     const pylsq_dense r = factor.r, narrowed = pylsq_take_dense(job, r.rows, k + 1, PYLSQ_REAL);
-    if (!narrowed.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(narrowed.data);
     for (size_t j = 0; j <= n; j++)
         for (size_t i = 0; i < r.rows; i++)
             *dense_at(r, i, j) *= design.unit / (design.column_scale ? design.column_scale[j] : 1);

@@ -25,8 +25,7 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
         (options.cov_type == PYLSQ_COV_CLUSTER && !options.clusters) ||
         (robust && request.restriction) || !pylsq_resolve_rcond(&options.rcond))
         return PYLSQ_ERR_ARGUMENT;
-    if (!pylsq_can_hold(size_mul(size_mul(padded(size_min(m, n)), n), TRIANGLES_HELD)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(pylsq_can_hold(size_mul(size_mul(padded(size_min(m, n)), n), TRIANGLES_HELD)));
 
     pylsq_design design, whitened;
     PYLSQ_TRY(pylsq_design_prepare(job, rows, &design));

@@ -16,14 +16,12 @@ pylsq_status pylsq_triangle_create(size_t columns, bool intercept, pylsq_triangl
     if (!triangle || (columns == 0 && !intercept))
         return PYLSQ_ERR_ARGUMENT;
     *triangle = NULL;
-    if (!pylsq_can_hold(columns))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(pylsq_can_hold(columns));
     const size_t order = columns + 2;
     const size_t header = padded(ceil_div(sizeof(pylsq_triangle), sizeof(double)));
     const size_t size = size_add(square_size(order), order);
     double *space = pylsq_allocate(size_add(header, size));
-    if (!space)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(space);
     *triangle = (pylsq_triangle *)(void *)space;
     **triangle = (pylsq_triangle){.n = columns + intercept,
                                   .intercept = intercept,
@@ -48,8 +46,7 @@ static pylsq_status merge_copies(pylsq_job *job, const part parts[2], const doub
     const size_t order = parts->r.cols, size = square_size(order);
     double *copies[2] = {pylsq_take(job, size), pylsq_take(job, size)};
     double *scratch = pylsq_take(job, pylsq_merge_scratch(order));
-    if (!copies[0] || !copies[1] || !scratch)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(copies[0] && copies[1] && scratch);
     for (size_t k = 0; k < 2; k++) {
         memcpy(copies[k], parts[k].r.data, size * sizeof(double));
         pylsq_move_origin(dense_real(copies[k], 1, order, padded(order)), parts[k].origin, origin);
@@ -88,8 +85,7 @@ static pylsq_status merge(pylsq_job *job, pylsq_triangle *into, const pylsq_tria
                                {pylsq_triangle_baseline(other), NULL}};
     const size_t order = parts->r.cols;
     double *r, *baseline, *origin = pylsq_take_zeros(job, order);
-    if (!origin)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(origin);
     for (size_t j = 1; j < order; j++)
         origin[j] = common_origin(parts, j);
     PYLSQ_TRY(merge_copies(job, parts, origin, &r));

@@ -44,8 +44,7 @@ static pylsq_status load_factor(pylsq_job *job, const pylsq_triangle *triangle, 
     const pylsq_dense r = pylsq_triangle_matrix(triangle);
     const pylsq_dense scaled = dense_real(pylsq_take(job, r.ld * r.cols), r.rows, r.cols, r.ld);
     double *scales = pylsq_take(job, r.cols), *origin = pylsq_take_zeros(job, r.cols);
-    if (!scaled.data || !scales || !origin)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(scaled.data && scales && origin);
     for (size_t j = 0; j < r.cols; j++) {
         const double *column = dense_at(r, 0, j);
         const double size =

@@ -59,8 +59,7 @@ static pylsq_status check_units(pylsq_job *job, pylsq_dense tall, bool wide, dou
                                 pylsq_lstsq_solution *solution) {
     const size_t n = wide ? tall.rows : tall.cols;
     double *norms = pylsq_take(job, n), *values = pylsq_take(job, tall.cols);
-    if (!norms || !values)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(norms && values);
     column_norms(tall, wide, norms);
     double least = INFINITY, greatest = 0;
     for (size_t j = 0; j < n; j++) {
@@ -98,8 +97,7 @@ static pylsq_status solve_across_gap(pylsq_job *job, pylsq_dense r, bool wide, p
     const size_t n = r.cols;
     const pylsq_dense square = take_square(job, r, wide);
     const pylsq_dense x = pylsq_take_dense(job, n, top.cols, top.field);
-    if (!square.data || !x.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(square.data && x.data);
     pylsq_dense_copy(top, x);
     size_t rank;
     PYLSQ_TRY(pylsq_gelsy(job, square, x, GAP_BOTTOM, &rank));
@@ -146,8 +144,7 @@ static pylsq_status solve_square(pylsq_job *job, pylsq_dense r, bool wide, pylsq
 static pylsq_status check_units_of_wide(pylsq_job *job, const pylsq_qr *qr, pylsq_dense r,
                                         double rcond, pylsq_lstsq_solution *solution) {
     const pylsq_dense restored = pylsq_take_dense(job, qr->packed.rows, r.cols, r.field);
-    if (!restored.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(restored.data);
     pylsq_dense_zero(restored);
     pylsq_dense_copy(r, restored);
     PYLSQ_TRY(pylsq_qr_apply(job, qr, PYLSQ_LEFT, PYLSQ_PLAIN, restored));
@@ -167,8 +164,7 @@ pylsq_status pylsq_lstsq_dense(pylsq_job *job, pylsq_dense tall, bool wide, pyls
                                double rcond, pylsq_lstsq_solution *solution) {
     const size_t order = tall.cols;
     const pylsq_dense r = pylsq_take_dense(job, order, order, tall.field);
-    if (!r.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(r.data);
     const bool reduced = !wide && is_triangular(tall);
     pylsq_qr qr = {0};
     if (!reduced)

@@ -40,8 +40,7 @@ static void fill(double *values, size_t count, double value) {
 static pylsq_status copy_view(pylsq_job *job, pylsq_matrix view, bool conjugate, pylsq_dense to) {
     pylsq_dense_zero(dense_part(to, view.rows, 0, to.ld - view.rows, to.cols));
     double *parts = to.field == PYLSQ_COMPLEX ? pylsq_take(job, 2 * TILE * TILE) : to.data;
-    if (!parts)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(parts);
     for (size_t left = 0; left < view.cols; left += TILE)
         for (size_t top = 0; top < view.rows; top += TILE) {
             const pylsq_matrix real = pylsq_view_part(view, left, size_min(TILE, view.cols - left));
@@ -89,8 +88,7 @@ static pylsq_status solve_whole(pylsq_job *job, const problem *p, pylsq_matrix a
     const pylsq_dense tall = pylsq_take_dense(job, height, order, p->field);
     const pylsq_dense sides = pylsq_take_dense(job, height, k, p->field);
     double *b_scales = pylsq_take(job, k), *norms = pylsq_take(job, n + k);
-    if (!tall.data || !sides.data || !b_scales || !norms)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(tall.data && sides.data && b_scales && norms);
     PYLSQ_TRY(copy_view(job, wide ? pylsq_view_transposed(a) : a, wide, tall));
     PYLSQ_TRY(copy_view(job, b, false, sides));
 
@@ -155,8 +153,7 @@ static pylsq_status solve_reduced(pylsq_job *job, const problem *p, pylsq_dense 
     view.rows = r.rows;
     if (p->field == PYLSQ_COMPLEX) {
         const pylsq_dense joined = pylsq_take_dense(job, r.rows, view.cols, PYLSQ_COMPLEX);
-        if (!joined.data)
-            return PYLSQ_ERR_MEMORY;
+        PYLSQ_NEED(joined.data);
         for (size_t j = 0; j < r.cols; j++)
             for (size_t i = 0; i < r.rows; i++)
                 dense_at(joined, i, j / 2)[j % 2] = *dense_at(r, i, j);
@@ -246,8 +243,7 @@ static pylsq_status refine(pylsq_job *job, const problem *p) {
     step.needs_refining = NULL;
     step.x = pylsq_take(job, n * width);
     step.residuals = pylsq_take(job, k);
-    if (!rest || !step.x || !step.residuals)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(rest && step.x && step.residuals);
     PYLSQ_TRY(pylsq_lstsq_residuals(job, &source, p->field, p->x, n, rest));
     step.b = pylsq_row_major(rest, m, width);
     step.b.cols = k;

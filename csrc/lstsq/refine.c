@@ -64,8 +64,7 @@ pylsq_status pylsq_lstsq_residuals(pylsq_job *job, const pylsq_source *source, p
     const size_t sides = source->cols - n * field;
     const subtraction s = {source, pylsq_take_dense(job, n * field, sides + 1, PYLSQ_REAL),
                            residuals};
-    if (!s.coef.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(s.coef.data);
     pylsq_dense_zero(s.coef);
     for (size_t i = 0; i < n; i++)
         for (size_t j = 0; j < sides; j++) {

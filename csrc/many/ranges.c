@@ -81,8 +81,7 @@ pylsq_status pylsq_ranges_create(pylsq_job *job, const pylsq_lane_plan *plan, si
     const double width = (double)plan->model.n + 8;
     tier t = {ranges, 0, plan->many->rows.x.rows / BLOCK};
     for (; longest >= TREE_FROM && (longest / BLOCK) >> t.level; t.level++, t.count /= 2) {
-        if (!(ranges->levels[t.level] = pylsq_take(job, size_mul(t.count, node_size(ranges)))))
-            return PYLSQ_ERR_MEMORY;
+        PYLSQ_NEED(ranges->levels[t.level] = pylsq_take(job, size_mul(t.count, node_size(ranges))));
         const pylsq_tasks tasks = {ceil_div(t.count, GROUPS_PER_TASK * plan->lanes),
                                    2 * width * width * (t.level ? width : BLOCK) * (double)t.count,
                                    plan->state_size + plan->scratch_size, &t};

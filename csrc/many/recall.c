@@ -62,8 +62,7 @@ static pylsq_status plain_covariance(pylsq_job *job, const pylsq_kept *kept, pyl
     const size_t n = kept->n;
     const pylsq_dense r = dense_real(pylsq_take(job, n * n), n, n, n),
                       f = dense_real(pylsq_take(job, n * n), n, n, n);
-    if (!r.data || !f.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(r.data && f.data);
     for (size_t i = 0; i < n; i++)
         for (size_t j = i; j < n; j++)
             *dense_at(r, i, j) = *record.r++;

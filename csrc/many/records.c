@@ -88,8 +88,7 @@ pylsq_status pylsq_solve_one(pylsq_job *job, const pylsq_triangle *triangle, con
     if (triangle->nobs < (penalty ? 1 : triangle->n))
         return PYLSQ_ERR_NO_ROWS;
     pylsq_restriction_info info = {.values = pylsq_take(job, triangle->n)};
-    if (!info.values)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(info.values);
     const pylsq_request request = {.restriction = penalty, .info = &info};
     return pylsq_triangle_solve(job, triangle, rows, PYLSQ_DEFAULT_RCOND, request, result);
 }
@@ -172,8 +171,7 @@ static pylsq_status fold_penalty(pylsq_job *job, pylsq_lane_plan *plan) {
         source.places[lane].count = count;
     double *state = pylsq_take_zeros(job, plan->state_size),
            *work = pylsq_take(job, plan->scratch_size);
-    if (!state || !work)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(state && work);
     job->kernels->lanes_add(&source, 0, count, state, work);
     const double *tail = state + n * (n + 1) * plan->lanes;
     plan->needs_svd =
@@ -288,8 +286,7 @@ static pylsq_status take_shifted_lane(pylsq_job *job, const pylsq_lane_plan *pla
     const size_t n = plan->model.n, lanes = plan->lanes;
     const double *tail = state + n * (n + 1) * lanes;
     PYLSQ_TRY(pylsq_triangle_take(job, triangle));
-    if (!(triangle->origin = pylsq_take_zeros(job, n + 1)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(triangle->origin = pylsq_take_zeros(job, n + 1));
     const pylsq_dense r = pylsq_triangle_matrix(triangle);
     for (size_t i = 0; i < n; i++) {
         for (size_t j = i; j <= n; j++)

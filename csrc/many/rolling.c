@@ -152,8 +152,7 @@ static pylsq_status run(pylsq_job *job, const pylsq_many *many, bool shifts, rol
     r->plan.reread_up_to = REREAD_UP_TO;
     r->longest_run = size_max(RUN_VALUES / pylsq_lane_state_size(n, shifts), 32);
     const size_t longest_core = cut_runs(r);
-    if (!(r->run_firsts = (size_t *)(void *)pylsq_take(job, r->runs + 1)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(r->run_firsts = (size_t *)(void *)pylsq_take(job, r->runs + 1));
     cut_runs(r);
     PYLSQ_TRY(pylsq_ranges_create(job, &r->plan, longest_core, &r->ranges));
     r->runs_per_task = lanes * size_max(1, r->longest_run * r->runs / size_max(many->count, 1));

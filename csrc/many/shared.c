@@ -198,8 +198,7 @@ static pylsq_status find_map(pylsq_job *job, shared *s) {
     const pylsq_dense image = pylsq_take_dense(job, n, k, PYLSQ_REAL);
     s->map = pylsq_take_dense(job, n, n, PYLSQ_REAL);
     double *norms = pylsq_take(job, n), shrinkage = 1;
-    if (!image.data || !s->map.data || !norms)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(image.data && s->map.data && norms);
     pylsq_row_norms(f.data, n, k, norms);
     for (size_t j = 0; j < n; j++)
         if (s->base->fit.std_error[j] > 0)
@@ -239,8 +238,7 @@ static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
         return PYLSQ_OK;
     }
     double figures[PYLSQ_FIGURES], *column = pylsq_take(job, n + 1);
-    if (!column)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(column);
     PYLSQ_TRY(pylsq_record_triangle(
         job, (pylsq_records){.r = many->out.r, .z = column, .figures = figures}, &triangle));
     if (s->base->restricted || s->base->row_space)

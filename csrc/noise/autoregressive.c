@@ -101,8 +101,7 @@ static pylsq_status factor(pylsq_job *job, pylsq_design *design) {
         return PYLSQ_ERR_ARGUMENT;
     filter *f = (filter *)(void *)pylsq_take(job, ceil_div(sizeof *f, sizeof(double)));
     double *cov = pylsq_take(job, p * p), autocorrelations[MAX_ORDER + 1];
-    if (!f || !cov)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(f && cov);
     *f = (filter){.p = p};
     for (size_t k = 0; k < p; k++)
         if (!(fabs(given->parameters[k]) < 1))
@@ -116,8 +115,7 @@ static pylsq_status factor(pylsq_job *job, pylsq_design *design) {
             cov[k * p + l] = autocorrelations[k > l ? k - l : l - k];
 
     find_steps(design, f);
-    if (!(f->steps = pylsq_take(job, size_mul(f->step_count, p + 1))))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(f->steps = pylsq_take(job, size_mul(f->step_count, p + 1)));
     find_steps(design, f);
     size_t regular = design->nobs;
     design->correlation_loss = 1 / white;
@@ -224,8 +222,7 @@ static void seek(const workspace *w, size_t row) {
 static pylsq_status load_innovations(const pylsq_design *design, const pylsq_kernels *kernels,
                                      pylsq_span span, pylsq_block block) {
     const workspace w = take_workspace(design, kernels, span.count);
-    if (!w.rows)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(w.rows);
     seek(&w, span.first);
     pylsq_design_load_scaled(design, kernels, span, block);
     filter_block(&w, span.first, span.count, block);
@@ -238,8 +235,7 @@ static pylsq_status whiten(pylsq_job *job, pylsq_design *design) {
     const size_t size = size_mul(f->p, design->n + design->rows.y.cols);
     const size_t last = f->step_count ? step_at(f, f->step_count - 1)->row / STRIDE : 0;
     design->load_correlated = load_innovations;
-    if (!(f->states = pylsq_take(job, size_mul(last + 1, size))))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(f->states = pylsq_take(job, size_mul(last + 1, size)));
     const workspace w = take_workspace(design, job->kernels, 0);
     pylsq_status status = w.rows ? PYLSQ_OK : PYLSQ_ERR_MEMORY;
     for (size_t k = 1; k <= last && status == PYLSQ_OK; k++) {

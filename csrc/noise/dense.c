@@ -93,8 +93,7 @@ static pylsq_status check_and_factor(pylsq_job *job, const pylsq_design *design,
     const size_t m = design->m;
     const pylsq_matrix *v = &design->rows.noise_values;
     double *deviations = pylsq_take(job, m);
-    if (!deviations)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(deviations);
     for (size_t j = 0; j < m; j++)
         deviations[j] = is_skipped(design, j) ? 1 : sqrt(pylsq_element(v, j, j));
 
@@ -124,8 +123,7 @@ static pylsq_status check_and_factor(pylsq_job *job, const pylsq_design *design,
 static pylsq_status factor(pylsq_job *job, pylsq_design *design) {
     const size_t m = design->m;
     pylsq_correlation *own = (void *)pylsq_take(job, ceil_div(sizeof *own, sizeof(double)));
-    if (!own)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(own);
     *own = *design->rows.correlation_;
     if (!own->cholesky && !(own->cholesky = pylsq_take(job, size_mul(m, m))))
         return PYLSQ_ERR_MEMORY;
@@ -148,8 +146,7 @@ static pylsq_status whiten(pylsq_job *job, pylsq_design *design) {
     const pylsq_source source = pylsq_design_source(design);
     const pylsq_dense copy = pylsq_take_dense(job, m, n + 1, PYLSQ_REAL);
     const pylsq_span all = {0, m, NULL, pylsq_take(job, m)};
-    if (!copy.data || !all.scratch)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(copy.data && all.scratch);
     const pylsq_block block = {copy.data, padded(m), n + 1, copy.ld};
     PYLSQ_TRY(source.load(design, job->kernels, all, block));
     if (!pylsq_block_is_finite(job->kernels, block)) {
@@ -219,8 +216,7 @@ static pylsq_status solve(pylsq_job *job, const pylsq_design *design, pylsq_exte
     PYLSQ_TRY(solve_in_place(job->kernels, cholesky, m, u.high));
 
     remainder_task task = {design, r, u, pylsq_take_zeros(job, padded(m))};
-    if (!task.remainder)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(task.remainder);
     const pylsq_tasks tasks = {ceil_div(m, STRIP), PYLSQ_READ_FLOPS * (double)m * (double)m,
                                pylsq_block_size(padded(m), STRIP), &task};
     PYLSQ_TRY(pylsq_parallel_for(job, tasks, subtract_product));

@@ -24,8 +24,7 @@ static pylsq_status factor(pylsq_job *job, pylsq_design *design) {
         return PYLSQ_ERR_ARGUMENT;
     markov_link *links =
         (void *)pylsq_take(job, size_mul(m, ceil_div(sizeof(markov_link), sizeof(double))));
-    if (!(design->factored = links))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(design->factored = links);
     double least = 1, product = 1; /* one logarithm serves many variances */
     for (size_t k = 0, before = m; k < m; k++) {
         const size_t row = given->order ? given->order[k] : k;
@@ -56,8 +55,7 @@ static pylsq_status load_innovations(const pylsq_design *design, const pylsq_ker
     const markov_link *links = (const markov_link *)design->factored + span.first;
     const size_t size = pylsq_block_size(block.rows, block.cols);
     double *space = pylsq_allocate(size_add(size, pylsq_block_size(8, block.cols)));
-    if (!space)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(space);
     const pylsq_block before = pylsq_block_at(space, span.count, block.cols);
     const pylsq_block lone = pylsq_block_at(space + size, 1, block.cols);
     pylsq_design_load_scaled(design, kernels, span, block);

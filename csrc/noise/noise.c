@@ -45,14 +45,11 @@ pylsq_status pylsq_solve_scaled(pylsq_job *job, const pylsq_design *design, pyls
                                 void (*apply)(const pylsq_design *, double *, double *work)) {
     const size_t m = design->m, size = size_add(padded(lead), padded(m));
     double *vector = pylsq_take_zeros(job, size), *work = pylsq_take_zeros(job, size);
-    if (!vector || !work)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(vector && work);
     vector = memcpy(vector + padded(lead), r.high, m * sizeof(double));
-    double *scales =
-        pylsq_design_load_noise(design, job->kernels, (pylsq_span){0, m, NULL, NULL}, u.low);
-    if (scales)
-        job->kernels->whiten((pylsq_block){vector, padded(m), 1, 0}, scales,
-                             design->varying == PYLSQ_NOISE_SIGMA);
+    const double *scales =
+        pylsq_divide_by_noise(design, job->kernels, (pylsq_span){0, m, NULL, u.low},
+                              (pylsq_block){vector, padded(m), 1, 0});
     apply(design, vector, work + padded(lead));
     for (size_t i = 0; i < padded(m); i++)
         u.high[i] = scales ? vector[i] * scales[i] : vector[i];

@@ -59,8 +59,7 @@ static pylsq_status run_leaf(void *context, const pylsq_worker *worker, size_t t
     if (fold->partial == 0)
         return add_leaf(t, worker, leaf, t->result);
     double *mine = leaf == 0 ? t->result : pylsq_allocate(fold->partial);
-    if (!mine)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(mine);
     pylsq_status status = add_leaf(t, worker, leaf, mine);
     for (size_t width = 1; status == PYLSQ_OK && width < t->leaves; width *= 2) {
         const size_t node = leaf / (2 * width) * (2 * width) + width; /* the right child's start */
@@ -101,8 +100,7 @@ pylsq_status pylsq_fold_rows(pylsq_job *job, const pylsq_fold *fold, double **re
     const pylsq_arena_mark mark = job->arena.top;
     const size_t nodes = fold->partial ? t.leaves : 0;
     t.parked = (_Atomic(double *) *)(void *)pylsq_take(job, nodes);
-    if (!t.result || !t.parked)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(t.result && t.parked);
     for (size_t node = 0; node < nodes; node++)
         atomic_init(&t.parked[node], NULL);
 

@@ -55,6 +55,19 @@ static inline pylsq_status pylsq_source_load(const pylsq_source *source,
     return source->load(source->context, kernels, span, *block);
 }
 
+/* Its padding is zero. */
+static inline void pylsq_fill_column(double *column, size_t count, double value) {
+    for (size_t i = 0; i < count; i++)
+        column[i] = value;
+    for (size_t i = count; i % 8; i++)
+        column[i] = 0;
+}
+
+static inline void pylsq_scale_column(double *column, size_t count, double factor) {
+    for (size_t i = 0; factor != 1 && i < count; i++)
+        column[i] *= factor;
+}
+
 static inline bool pylsq_block_is_finite(const pylsq_kernels *kernels, pylsq_block block) {
     for (size_t j = 0; j < block.cols; j++)
         if (!(kernels->magnitude(block.data + j * block.ld, block.rows) >= 0))

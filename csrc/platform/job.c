@@ -144,8 +144,7 @@ pylsq_status pylsq_parallel_for(pylsq_job *job, pylsq_tasks tasks,
     const size_t threads = threads_for(job, tasks);
     const pylsq_arena_mark mark = job->arena.top;
     double *scratch = pylsq_take(job, size_mul(threads, padded(tasks.scratch)));
-    if (!scratch)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(scratch);
     const pylsq_worker caller = {job, true, scratch};
     loop shared = {{help}, job, tasks, run, scratch, threads, 0, 1};
     const pylsq_status status =

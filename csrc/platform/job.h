@@ -18,6 +18,13 @@
             return tried;                                                                          \
     } while (0)
 
+/* Workspace belongs to the job, so there is nothing to free on the way out. */
+#define PYLSQ_NEED(memory)                                                                         \
+    do {                                                                                           \
+        if (!(memory))                                                                             \
+            return PYLSQ_ERR_MEMORY;                                                               \
+    } while (0)
+
 typedef struct {
     const pylsq_kernels *kernels;
     size_t threads; /* the most that it may use; 0 until that is needed */

@@ -262,8 +262,7 @@ pylsq_status pylsq_gejsv(pylsq_job *job, pylsq_dense a, double *values, pylsq_de
     const double m = (double)a.rows, n = (double)a.cols;
     double *work = take_queried(job, 2 * m + n * (2 * n + 70) + 4200, PYLSQ_REAL, &length);
     int *int_work = (int *)pylsq_take(job, a.rows + 3 * a.cols + 3);
-    if (!work || !int_work)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(work && int_work);
     GATED(F77(dgejsv)("C", u.data ? "U" : "N", u.data ? "V" : "N", "N", "N", "N", &sa.rows,
                       &sa.cols, a.data, &sa.ld, values, u.data, &su.ld, v.data, &sv.ld, work,
                       &length, int_work, &info, 1, 1, 1, 1, 1, 1));
@@ -277,8 +276,7 @@ pylsq_status pylsq_band_singular_values(pylsq_job *job, pylsq_dense band, double
     PYLSQ_TRY(narrow(band, &sb));
     const int above = sb.rows - 1;
     double *off_diagonal = pylsq_take(job, 5 * band.cols);
-    if (!off_diagonal)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(off_diagonal);
     double *work = off_diagonal + band.cols;
     if (band.field == PYLSQ_REAL)
         GATED(F77(dgbbrd)("N", &sb.cols, &sb.cols, &ZERO, &ZERO, &above, band.data, &sb.ld, values,
@@ -297,8 +295,7 @@ pylsq_status pylsq_gelsd(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rc
     /* gelsd is documented to take no right-hand sides, but its lalsd then fails. */
     if (b.cols == 0) {
         b = (pylsq_dense){pylsq_take_zeros(job, b.rows * b.field), b.rows, 1, b.rows, b.field};
-        if (!b.data)
-            return PYLSQ_ERR_MEMORY;
+        PYLSQ_NEED(b.data);
     }
     shape sa, sb;
     PYLSQ_TRY(narrow(a, &sa));

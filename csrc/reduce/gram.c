@@ -95,8 +95,7 @@ pylsq_status pylsq_reduce_gram(pylsq_job *job, const pylsq_source *source, bool 
 
     if (extended) {
         double *work = pylsq_take(job, 2 * ld);
-        if (!work)
-            return PYLSQ_ERR_MEMORY;
+        PYLSQ_NEED(work);
         if (!job->kernels->cholesky_extended((pylsq_extended){sums, factor->low}, p - 1, ld, work))
             return PYLSQ_ERR_INDEFINITE;
         pylsq_dense_zero_below_diagonal(dense_real(factor->low, ld, p, ld));

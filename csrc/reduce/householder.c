@@ -46,8 +46,7 @@ pylsq_status pylsq_reduce_wide(pylsq_job *job, const pylsq_source *source, pylsq
     const size_t m = source->rows;
     *factor = (pylsq_factor){.r = pylsq_take_dense(job, m, source->cols, PYLSQ_REAL)};
     double *scratch = pylsq_take(job, pylsq_source_own_scratch(source, padded(m)));
-    if (!factor->r.data || !scratch)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(factor->r.data && scratch);
     const pylsq_block block = {factor->r.data, padded(m), source->cols, factor->r.ld};
     PYLSQ_TRY(
         source->load(source->context, job->kernels, (pylsq_span){0, m, NULL, scratch}, block));
@@ -57,8 +56,7 @@ pylsq_status pylsq_reduce_wide(pylsq_job *job, const pylsq_source *source, pylsq
 /* Too few rows to share out: the threads take columns of a copy, which is O(n^2). */
 static pylsq_status reduce_whole(pylsq_job *job, const pylsq_source *source, double **r) {
     const size_t p = source->cols, order = size_min(source->rows, p);
-    if (!(*r = pylsq_take_zeros(job, size_mul(padded(p), p))))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(*r = pylsq_take_zeros(job, size_mul(padded(p), p)));
     const pylsq_arena_mark mark = job->arena.top;
     pylsq_factor rows;
     pylsq_qr qr;

@@ -45,8 +45,7 @@ pylsq_status pylsq_design_about_origin(pylsq_job *job, const pylsq_design *desig
     const pylsq_rows *rows = &design->rows;
     const size_t n = rows->x.cols + 1, row = heaviest_row(design);
     double *origin = pylsq_take_zeros(job, n + 1);
-    if (!origin)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(origin);
     for (size_t j = 1; row < design->m && j <= n; j++)
         origin[j] =
             origin_of_column(rows, j < n ? pylsq_view_part(rows->x, j - 1, 1) : rows->y, row);

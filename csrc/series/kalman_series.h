@@ -120,8 +120,7 @@ static pylsq_status run_bank(pylsq_job *job, const kalman_state *filter,
     bank all = {filter, series, PYLSQ_KALMAN_SIZE(n, p, m), steps_per_poll(step_flops), NULL};
     all.outcomes = (outcome *)(void *)pylsq_take(
         job, size_mul(series->count, ceil_div(sizeof(outcome), sizeof(double))));
-    if (!all.outcomes)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(all.outcomes);
     const pylsq_tasks tasks = {series->count,
                                (step_flops + 1000) * (double)series->y.rows * (double)series->count,
                                all.filter_size + p + m + SMOOTHER_SIZE(n), &all};

@@ -49,8 +49,7 @@ static pylsq_status run_rows(pylsq_job *job, TYPED(rls) * rls, pylsq_rls_series 
     const size_t m = series->rows.x.rows,
                  period = steps_per_poll(n * n * (series->std_error ? n : 3));
     const pylsq_worker caller = {job, true, pylsq_take(job, rls->n)};
-    if (!caller.scratch)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(caller.scratch);
     for (size_t first = 0; first < m; first += period) {
         for (size_t i = first; i < size_min(m, first + period); i++) {
             series->failed_row = i;

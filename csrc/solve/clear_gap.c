@@ -23,8 +23,7 @@ static pylsq_status find_row_space(pylsq_job *job, pylsq_dense r, const size_t *
     const size_t rank = r.rows, n = r.cols;
     const pylsq_arena_mark mark = job->arena.top;
     const pylsq_dense rows = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
-    if (!rows.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(rows.data);
     for (size_t j = 0; j < n; j++)
         for (size_t k = 0; k < rank; k++)
             *dense_at(rows, order[j], k) = k <= j ? *dense_at(r, k, j) : 0;
@@ -54,8 +53,7 @@ pylsq_status pylsq_pivot_across_gap(pylsq_job *job, pylsq_dense r, pylsq_gap gap
     const size_t n = r.cols, count = size_min(r.rows, n);
     size_t *order = (size_t *)(void *)pylsq_take(job, n), rank = 0;
     *d = (pylsq_dependence){0};
-    if (!order)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(order);
     PYLSQ_TRY(pylsq_geqp3(job, r, order));
     while (rank < size_min(count, max_rank) && fabs(*dense_at(r, rank, rank)) > gap.kept_above)
         rank++;
@@ -64,8 +62,7 @@ pylsq_status pylsq_pivot_across_gap(pylsq_job *job, pylsq_dense r, pylsq_gap gap
         return PYLSQ_OK;
     const pylsq_dense t = pylsq_take_dense(job, rank, n, PYLSQ_REAL);
     double *row_errors = pylsq_take_zeros(job, rank), *scratch = pylsq_take(job, rank);
-    if (!t.data || !row_errors || !scratch)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(t.data && row_errors && scratch);
     const pylsq_dense r11 = dense_part(r, 0, 0, rank, rank);
     PYLSQ_TRY(find_growths(job, r11, dense_part(t, 0, 0, rank, rank), row_errors));
     if (pylsq_norm(row_errors, rank) * gap.proved_above < 1)
@@ -105,8 +102,7 @@ pylsq_status pylsq_find_clear_gap(pylsq_job *job, pylsq_dense r, double rcond, s
     const size_t rank = e->rank = r.rows = d->t.rows;
     double *values = d->scratch;
     e->row_space = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
-    if (!e->row_space.data || !(e->span_tolerances = pylsq_take(job, rank)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(e->row_space.data && (e->span_tolerances = pylsq_take(job, rank)));
     PYLSQ_TRY(find_row_space(job, r, d->basic, e->row_space, values));
     const pylsq_balanced_svd svd = {rank, rank, values[0],
                                     e->largest_dropped = dropped / values[0]};

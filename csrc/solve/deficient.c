@@ -34,8 +34,7 @@ static pylsq_status solve_in_span(pylsq_job *job, const pylsq_factor *factor, py
                                   pylsq_dense z, pylsq_estimate *estimate) {
     const size_t n = z.rows, rank = z.cols, height = balanced.rows;
     const pylsq_dense image = pylsq_take_dense(job, height, rank + 1, PYLSQ_REAL);
-    if (!image.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(image.data);
     const pylsq_dense left = dense_part(image, 0, 0, height, rank);
     const pylsq_dense y = dense_part(image, 0, rank, height, 1);
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, balanced, PYLSQ_PLAIN, z, 0, left));
@@ -65,8 +64,7 @@ static pylsq_status solve_least_norm(pylsq_job *job, const pylsq_factor *factor,
     const pylsq_dense z = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
     double *sizes = pylsq_take(job, n);
     estimate->estimable = (unsigned char *)pylsq_take_zeros(job, ceil_div(n, sizeof(double)));
-    if (!z.data || !sizes || !estimate->estimable)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(z.data && sizes && estimate->estimable);
     for (size_t j = 0; j < n; j++)
         sizes[j] = fmin(estimate->column_norms[j] / (column_scale ? column_scale[j] : 1), DBL_MAX);
 
@@ -112,8 +110,7 @@ pylsq_status pylsq_measure_rank(pylsq_job *job, const pylsq_factor *factor, doub
     const pylsq_arena_mark mark = job->arena.top;
     const size_t count = size_min(factor->r.rows, plain->n);
     double *s = pylsq_take(job, count);
-    if (!s)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(s);
     PYLSQ_TRY(pylsq_balanced_values(job, dense_part(factor->r, 0, 0, count, plain->n),
                                     plain->column_norms, s));
     *svd = read_values(s, count, rcond, nobs, plain);
@@ -138,8 +135,7 @@ static pylsq_status decide_by_svd(pylsq_job *job, pylsq_dense balanced, double r
     const size_t n = estimate->n, count = size_min(balanced.rows, n);
     pylsq_dense vt = pylsq_take_dense(job, count, n, PYLSQ_REAL);
     double *s = pylsq_take(job, count);
-    if (!vt.data || !s)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(vt.data && s);
     PYLSQ_TRY(pylsq_gesvd(job, balanced, s, vt));
     const pylsq_balanced_svd svd = read_values(s, count, rcond, max_rank, estimate);
     const size_t rank = svd.rank;
@@ -152,9 +148,8 @@ static pylsq_status decide_by_svd(pylsq_job *job, pylsq_dense balanced, double r
     estimate->largest_dropped = svd.largest_dropped;
     estimate->row_space = pylsq_take_dense(job, n, rank, PYLSQ_REAL);
     double *errors = pylsq_take(job, rank);
-    if (!errors || !estimate->row_space.data ||
-        !(estimate->span_tolerances = pylsq_take(job, rank)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(errors && estimate->row_space.data &&
+               (estimate->span_tolerances = pylsq_take(job, rank)));
     pylsq_dense_copy_adjoint(vt, estimate->row_space);
     for (size_t k = 0; k < rank; k++) {
         const pylsq_vector_errors found = pylsq_find_vector_errors(&svd, s[k], count, max_rank);
@@ -178,8 +173,7 @@ pylsq_status pylsq_settle_rank(pylsq_job *job, const pylsq_factor *factor, doubl
     const pylsq_dense balanced =
         balanced_copy(job, dense_part(factor->r, 0, 0, factor->r.rows, n), estimate->column_norms);
     const pylsq_dense destroyed = pylsq_take_dense(job, balanced.rows, n, PYLSQ_REAL);
-    if (!balanced.data || !destroyed.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(balanced.data && destroyed.data);
     pylsq_dependence dependence;
     pylsq_dense_copy(balanced, destroyed);
     PYLSQ_TRY(pylsq_find_clear_gap(job, destroyed, rcond, max_rank, estimate, &dependence));

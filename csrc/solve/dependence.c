@@ -38,8 +38,7 @@ pylsq_status pylsq_find_dependence(pylsq_job *job, pylsq_dense t, const double *
                             row_errors};
     /* The same steps carry the errors along. */
     const pylsq_dense propagated = pylsq_take_dense(job, rank, rank, PYLSQ_REAL);
-    if (!d->basic || !d->scratch || !propagated.data || !row_errors)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(d->basic && d->scratch && propagated.data && row_errors);
     pylsq_dense_zero(propagated);
     for (size_t k = 0; k < rank; k++)
         *dense_at(propagated, k, k) = errors[k];

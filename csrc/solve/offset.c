@@ -19,8 +19,7 @@ pylsq_status pylsq_allow_for_offsets(pylsq_job *job, const pylsq_factor *factor,
         return PYLSQ_OK;
     const pylsq_arena_mark mark = job->arena.top;
     double *centred_norms = pylsq_take(job, n), *values = pylsq_take(job, n);
-    if (!centred_norms || !values)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(centred_norms && values);
     const double noise = from->two_words ? 0 : PYLSQ_LEAST_RCOND;
     bool far = false, has_constant = first;
     for (size_t j = 0; j < centred.cols; j++) {

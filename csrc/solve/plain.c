@@ -44,8 +44,7 @@ pylsq_status pylsq_measure_inverse(pylsq_job *job, pylsq_estimate *estimate) {
     const double *restrict norms = estimate->column_norms;
     double *restrict squares = estimate->unit_errors;
     double *restrict row_sums = pylsq_take_zeros(job, 2 * n);
-    if (!row_sums)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(row_sums);
     memset(squares, 0, n * sizeof(double));
     double one_norm = 0, infinity_norm = 0, frobenius = 0;
     for (size_t j = 0; j < f.cols; j++) {
@@ -83,8 +82,7 @@ static pylsq_status invert_extended(pylsq_job *job, const pylsq_factor *factor,
     const size_t n = estimate->n, ld = factor->r.ld, length = padded(n);
     const pylsq_extended r = {factor->r.data, factor->low};
     double *work = pylsq_take(job, 3 * length);
-    if (!work)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(work);
     const pylsq_extended reciprocals = {work, work + length};
     job->kernels->reciprocals_extended(r, ld, n, reciprocals);
     for (size_t j = 0; j < n; j++) {
@@ -118,8 +116,7 @@ pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor,
     const size_t n = r.cols - 1, length = padded(n);
     const bool triangular = r.rows == r.cols;
     double *vectors = pylsq_take_zeros(job, 4 * length);
-    if (!vectors)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(vectors);
     *estimate = (pylsq_estimate){.n = n,
                                  .rank = n,
                                  .coef = {vectors, vectors + length},
@@ -137,8 +134,7 @@ pylsq_status pylsq_solve_plain(pylsq_job *job, const pylsq_factor *factor,
         return PYLSQ_OK;
     estimate->residual_norm = fabs(*dense_at(r, n, n));
     estimate->inverse_factor = pylsq_take_dense(job, n, n, PYLSQ_REAL);
-    if (!estimate->inverse_factor.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(estimate->inverse_factor.data);
     PYLSQ_TRY(factor->low ? invert_extended(job, factor, estimate) : invert(job, r, estimate));
     return pylsq_measure_inverse(job, estimate);
 }

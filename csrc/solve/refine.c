@@ -119,8 +119,7 @@ pylsq_status pylsq_settle_exactness(pylsq_job *job, const pylsq_residual_pass *p
                                     pylsq_estimate *e) {
     const double noise = PYLSQ_EXTENDED_ROUNDOFF * (e->y_norm + balanced_norm(e));
     const pylsq_extended spare = {pylsq_take(job, e->n), pylsq_take(job, e->n)};
-    if (!spare.high || !spare.low)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(spare.high && spare.low);
     return e->residual_norm <= noise ? try_exact(job, pass, noise, spare, e, &(bool){0}) : PYLSQ_OK;
 }
 
@@ -129,8 +128,7 @@ pylsq_status pylsq_refine_restated(pylsq_job *job, const pylsq_residual_pass *pa
                                    pylsq_estimate *e) {
     const size_t n = e->n, nobs = pass ? pass->design->nobs : 1;
     double *gradient = pylsq_take(job, 4 * n);
-    if (!gradient)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(gradient);
     double *direction = gradient + n;
     const pylsq_extended spare = {gradient + 2 * n, gradient + 3 * n};
     const double rate = contraction(pass, factor, e);

@@ -84,8 +84,7 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
         find_residuals(e, kernels, span, (pylsq_upcoming){next.start, half});
 
     const pylsq_extended sums = {span.partial, span.partial + lane_count(design->n)};
-    const double chi2 =
-        kernels->weigh(found.r, found.x.rows, found.noise, design->varying == PYLSQ_NOISE_SIGMA);
+    const double chi2 = pylsq_weigh_by_noise(design, kernels, found.r, found.x.rows, found.noise);
     pylsq_accumulate(sums, design->n * PYLSQ_SUM_LANES, (pylsq_sum){chi2, 0});
     kernels->gradient(found.x, found.x_low, found.r, sums,
                       (pylsq_upcoming){half ? next.start + half : NULL, half});
@@ -153,8 +152,7 @@ static pylsq_status sum_correlated(pylsq_job *job, evaluation e, double **result
     const pylsq_design *design = e.pass->design;
     const size_t size = padded(design->m);
     double *space = pylsq_take(job, size_mul(size, 4));
-    if (!space)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(space);
     e.r = (pylsq_extended){space, space + size};
     e.u = from_row(e.r, 2 * size);
     PYLSQ_TRY(fold_residuals(job, &e, keep_residuals, result));

@@ -58,8 +58,7 @@ static pylsq_status minimize(pylsq_job *job, const pylsq_general_form *s, const 
     const bool reads_rows = s->problem->restriction->choice == PYLSQ_BY_LEAVE_ONE_OUT;
     size_t count = ZOOM_POINTS + (size_t)((high - low) / M_LN10 * PER_DECADE);
     double *dampings = pylsq_take(job, count), *scores = pylsq_take(job, count);
-    if (!dampings || !scores)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(dampings && scores);
     for (bool first = true;; first = false, count = ZOOM_POINTS) {
         const double step = (high - low) / (double)(count - 1);
         for (size_t i = 0; i < count; i++)

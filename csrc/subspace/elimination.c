@@ -51,8 +51,7 @@ pylsq_status pylsq_eliminate(pylsq_job *job, const double *sizes, pylsq_system *
     const pylsq_precise e = s->equations;
     const size_t count = e.high.cols, n = s->unknowns;
     const pylsq_dense all_bounds = pylsq_take_dense(job, n + 1, count, PYLSQ_REAL);
-    if (!all_bounds.data || !(s->pivots = (size_t *)(void *)pylsq_take(job, count)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(all_bounds.data && (s->pivots = (size_t *)(void *)pylsq_take(job, count)));
     s->rank = s->contradiction = 0;
     s->least_pivot = 1;
     for (size_t i = 0; i < count; i++) {
@@ -89,8 +88,7 @@ pylsq_status pylsq_split_unknowns(pylsq_job *job, const pylsq_system *s, pylsq_p
                                   pylsq_precise *null_space) {
     const size_t n = s->unknowns, count = s->equations.high.cols;
     double *is_pivot = pylsq_take_zeros(job, n);
-    if (!is_pivot)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(is_pivot);
     PYLSQ_TRY(pylsq_precise_create(job, n, s->rank, false, pivots));
     PYLSQ_TRY(pylsq_precise_create(job, n, n - s->rank, true, null_space));
     for (size_t i = 0; i < count; i++)

@@ -8,8 +8,7 @@ static pylsq_status measure_stiffness(pylsq_job *job, pylsq_general_form *s) {
         return PYLSQ_OK;
     const double damping = sqrt(given->beta) / s->problem->from.unit;
     double *held = pylsq_take(job, s->n);
-    if (!held)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(held);
     for (size_t j = 0; j < s->n; j++) {
         const double norm = s->l.diagonal ? fabs(s->l.high.data[j])
                                           : pylsq_norm(dense_at(s->l.high, 0, j), s->l.high.rows);
@@ -79,8 +78,7 @@ pylsq_status pylsq_penalty_residual(pylsq_job *job, const pylsq_general_form *s,
 
 pylsq_status pylsq_balanced_norms(pylsq_job *job, const pylsq_general_form *s, pylsq_precise b,
                                   double **norms) {
-    if (!(*norms = pylsq_take(job, b.high.cols)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(*norms = pylsq_take(job, b.high.cols));
     const pylsq_arena_mark mark = job->arena.top;
     PYLSQ_TRY(pylsq_multiply(job, s->sizes, pylsq_rounded(b), &b));
     for (size_t k = 0; k < b.high.cols; k++)

@@ -50,8 +50,7 @@ pylsq_status pylsq_leave_one_out(pylsq_job *job, const pylsq_design *whitened,
     const scoring s = {
         pylsq_design_source(whitened), pylsq_take_dense(job, n + 1, k + 1, PYLSQ_REAL),
         pylsq_take_dense(job, k, count, PYLSQ_REAL), pylsq_take_dense(job, k, count, PYLSQ_REAL)};
-    if (!s.images.data || !s.filters.data || !s.fitted.data)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(s.images.data && s.filters.data && s.fitted.data);
     for (size_t j = 0; j <= k; j++) {
         for (size_t i = 0; i < n; i++)
             *dense_at(s.images, i, j) =

@@ -54,8 +54,7 @@ static pylsq_status deliver_path(pylsq_job *job, const pylsq_general_form *s,
 /* Drops the directions that the rank cut-off would, unless the damping holds them. */
 static pylsq_status drop_unheld(pylsq_job *job, pylsq_spectrum *p, double damping) {
     double *flags = pylsq_take(job, p->count);
-    if (!flags)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(flags);
     for (size_t k = 0; k < p->count; k++)
         flags[k] = hypot(p->values[k], damping) > p->cutoffs[k];
     pylsq_keep_directions(p, flags);
@@ -152,8 +151,7 @@ static pylsq_status discount_penalized(pylsq_job *job, const pylsq_general_form 
 
 static pylsq_status find_pinned(pylsq_job *job, pylsq_general_form *s, pylsq_precise feasible) {
     unsigned char *pinned = (unsigned char *)pylsq_take(job, ceil_div(s->n, sizeof(double)));
-    if (!pinned)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(pinned);
     PYLSQ_TRY(pylsq_to_user(job, s, feasible, &feasible));
     s->pinned = memset(pinned, 1, s->n);
     for (size_t k = 0; k < feasible.high.cols; k++)

@@ -93,8 +93,7 @@ static pylsq_status sort_pivots(pylsq_job *job, pylsq_precise penalty, const dou
     const size_t count = pivots.high.cols;
     size_t *order = (size_t *)(void *)pylsq_take(job, count);
     double *keys = pylsq_take(job, count);
-    if (!order || !keys)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(order && keys);
     for (size_t j = 0, k = 0; k < count; j++) {
         if (*dense_at(pivots.high, j, k) == 0)
             continue;
@@ -191,8 +190,7 @@ void pylsq_keep_directions(pylsq_spectrum *p, const double *flags) {
 /* A value is noise if it is tiny beside the terms of its direction, or if X has no rank left. */
 static pylsq_status drop_noise(pylsq_job *job, const pylsq_general_form *s, pylsq_spectrum *p) {
     double *strengths = pylsq_take(job, p->count);
-    if (!strengths || !(p->blur = pylsq_take_zeros(job, s->n)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(strengths && (p->blur = pylsq_take_zeros(job, s->n)));
     PYLSQ_TRY(pylsq_balanced_norms(job, s, p->space.directions, &p->cutoffs));
     const bool full_rank = s->svd.rank == s->n;
     size_t kept = 0;
@@ -264,8 +262,7 @@ static pylsq_status decompose_penalized(pylsq_job *job, const split *parts, pyls
     if (!parts->penalized.diagonal || kept == all)
         return pylsq_decompose(job, standard, graded, svd);
     size_t *places = (size_t *)(void *)pylsq_take(job, all);
-    if (!places)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(places);
     for (size_t j = 0, k = 0; k < kept; j++) {
         if (parts->penalized.high.data[j] == 0 && j - k < all - kept)
             continue;
@@ -343,8 +340,7 @@ pylsq_status pylsq_find_spectrum(pylsq_job *job, const pylsq_general_form *s,
     p->count = free + count;
     p->doubtful = parts.skewed || parts.seen.doubtful;
     p->space.origin = parts.origin;
-    if (!(p->values = pylsq_take(job, p->count)) || !(p->picard = pylsq_take(job, p->count)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED((p->values = pylsq_take(job, p->count)) && (p->picard = pylsq_take(job, p->count)));
     for (size_t k = 0; k < free; k++)
         p->values[k] = 1;
     if (!values_only) {

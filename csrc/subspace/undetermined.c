@@ -22,8 +22,7 @@ pylsq_status pylsq_split_undetermined(pylsq_job *job, const pylsq_general_form *
     PYLSQ_TRY(pylsq_precise_create(job, size_max(height, count), count, false, &square));
     PYLSQ_TRY(pylsq_precise_create(job, count, count, false, &vt));
     double *values = pylsq_take(job, count);
-    if (!values)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(values);
     pylsq_dense_copy(image.high, square.high);
     PYLSQ_TRY(pylsq_gesvd(job, square.high, values, vt.high));
     size_t seen = 0;
@@ -83,8 +82,7 @@ pylsq_status pylsq_mark_determined(pylsq_job *job, const pylsq_general_form *s,
     PYLSQ_TRY(pylsq_precise_create(job, n, n - count, false, &complement));
     double *shares = pylsq_take(job, n);
     e->estimable = (unsigned char *)pylsq_take(job, ceil_div(n, sizeof(double)));
-    if (!shares || !e->estimable || !(e->span_tolerances = pylsq_take(job, n - count)))
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(shares && e->estimable && (e->span_tolerances = pylsq_take(job, n - count)));
     const pylsq_vector_errors errors =
         pylsq_find_vector_errors(&s->svd, undetermined->weakest, n, s->problem->from.nobs);
     job->kernels->row_norms((pylsq_block){balanced.high.data, padded(n), count, balanced.high.ld},

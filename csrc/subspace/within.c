@@ -219,8 +219,7 @@ static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_
     const size_t n = s->n;
     const double data = pylsq_norm(s->z.high.data, s->z.high.rows);
     double *terms = pylsq_take_zeros(job, 3 * n), fitted_error = 0;
-    if (!terms)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(terms);
     add_term_sizes(c->space.origin, &(double){1}, terms);
     add_term_sizes(c->space.directions, inner->coef.high, terms);
     for (size_t j = 0; j < n; j++)
@@ -281,8 +280,7 @@ pylsq_status pylsq_solve_within(pylsq_job *job, const pylsq_general_form *s, pyl
     pylsq_restricted *restricted =
         (pylsq_restricted *)(void *)pylsq_take(job, ceil_div(sizeof *restricted, sizeof(double)));
     double *unit_errors = pylsq_take_zeros(job, padded(s->n));
-    if (!restricted || !unit_errors)
-        return PYLSQ_ERR_MEMORY;
+    PYLSQ_NEED(restricted && unit_errors);
     *restricted = (pylsq_restricted){.design_rank = s->svd.rank};
     PYLSQ_TRY(find_factors(job, &c, rows, inner.inverse_factor, restricted));
     const pylsq_dense factor =
