@@ -41,6 +41,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "clusters": 0,
     "correlation": None,
     "imprecise": False,
+    "unsettled": False,
     "causes": None,
     "units": None,
     "dim": None,

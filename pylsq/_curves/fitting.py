@@ -107,13 +107,10 @@ class Curve:
                     inputs(basis, points, None, order, high - low or 1.0), order, True
                 )
 
-            solution, restricted, correlated = solve(
-                rows, len(basis), False, method, working, tabulate
-            )
+            solved = solve(rows, len(basis), False, method, working, tabulate)
+            solution = solved.solution
             shown = solution if working.for_powers is None else solution.in_powers(working, 0)
-            return FitRecord(
-                solution, shown, labels, {}, working, self.x, basis, restricted, correlated
-            )
+            return FitRecord(solution, shown, labels, {}, working, self.x, basis, **solved.others)
 
         for family in families_of(basis):
             if isinstance(family.basis, Powers):

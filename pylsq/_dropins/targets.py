@@ -45,7 +45,7 @@ class _Found(NamedTuple):
 
 def _fit_one(samples: Samples, alpha: float) -> _Found:
     n, method = samples.x.shape[1] + samples.intercept, Method(Tikhonov(alpha) if alpha else None)
-    solution, restricted, _ = solve(samples.rows(), n, samples.intercept, method)
+    solution, restricted, *_ = solve(samples.rows(), n, samples.intercept, method)
     estimates = samples.estimates(solution.coef[np.newaxis], solution.stderr[np.newaxis])
     return _Found(estimates, FitRecord.of(solution, UNNAMED, restricted=restricted))
 

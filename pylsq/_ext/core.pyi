@@ -81,6 +81,7 @@ class Result:
     intercept: bool
     hac_lags: int
     coef: _Floats
+    coef_low: _Floats
     stderr: _Floats
     estimable: _Mask
     def covariance(self) -> _Floats: ...

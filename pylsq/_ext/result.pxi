@@ -97,6 +97,10 @@ cdef class Result:
         return filled_from(new_vector(self.result.fit.n), self.result.fit.coef)
 
     @property
+    def coef_low(self):
+        return filled_from(new_vector(self.result.fit.n), self.result.coef_low)
+
+    @property
     def stderr(self):
         return filled_from(new_vector(self.result.fit.n), self.result.fit.std_error)
 

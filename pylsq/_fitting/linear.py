@@ -132,6 +132,5 @@ def fit(
     n = rows.x.shape[1] + intercept
     if method.needs_matching:
         method = method.matched(labels.unknowns(n, intercept), intercept)
-    solution, restricted, correlated = solve(rows, n, intercept, method)
-    record = FitRecord.of(solution, labels, restricted=restricted, correlated=correlated)
-    return warn_of_doubts(Fit(record))
+    solved = solve(rows, n, intercept, method)
+    return warn_of_doubts(Fit(FitRecord.of(solved.solution, labels, **solved.others)))

@@ -84,6 +84,12 @@ class Solved(NamedTuple):
     solution: core.Solution
     restricted: Restricted | None = None
     correlated: Correlated | None = None
+    unsettled: bool = False
+
+    @property
+    def others(self) -> dict[str, Any]:
+        """All but the solution, as fields of a `FitRecord`."""
+        return dict(zip(self._fields[1:], self[1:], strict=True))
 
 
 def solve(
@@ -134,4 +140,8 @@ def warn_of_doubts(fit: _AnyFit) -> _AnyFit:
         from pylsq._views.doubts.coverage import range_doubt
 
         warn(range_doubt(record.correlated).message)
+    if record.unsettled:
+        from pylsq._views.doubts.wording import doubt
+
+        warn(doubt("unsettled").message)
     return fit

@@ -312,7 +312,7 @@ def tikhonov_path(
     coarse, members = _trace(spectrum, solution, chosen)
     for k in np.flatnonzero(coarse):
         fixed = Tikhonov(chosen[k], Q=penalty.Q, L=penalty.L, prior=penalty.prior)
-        refined, own, _ = solve(rows, n, intercept, Method(fixed))
+        refined, own, *_ = solve(rows, n, intercept, Method(fixed))
         members["coef"][k], members["stderr"][k] = refined.coef, refined.stderr
         members["residual_norm"][k] = refined.residual_norm
         if refined.dof > 0:

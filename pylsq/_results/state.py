@@ -24,6 +24,7 @@ def export_fit(fit: FitRecord) -> dict[str, Any]:
         **fit.labels.exported(),
         "restriction": fit.restricted and as_saved("restriction", fit.restricted),
         "correlation": fit.correlated and fit.correlated.exported(),
+        "unsettled": fit.unsettled,
         "agreement": fit.agreement,  # it cannot be found later without y_cov
         "residual_tests": None,
         "chosen_by": fit.recalled.chosen_by,
@@ -58,6 +59,7 @@ def restore_fit(state: dict[str, Any], is_curve: bool) -> FitRecord:
         restricted=restricted,
         correlated=correlated,
         recalled=Recalled.restored(state),
+        unsettled=bool(state["unsettled"]),
     )
     if not is_curve:
         return fit

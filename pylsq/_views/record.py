@@ -67,6 +67,7 @@ class FitRecord(NamedTuple):
     restricted: Restricted | None = None
     correlated: Correlated | None = None
     recalled: Recalled = Recalled()
+    unsettled: bool = False  # the loop that reweights gave up
 
     @classmethod
     def of(cls, solution: core.Solution, labels: Labels, **others: Any) -> FitRecord:

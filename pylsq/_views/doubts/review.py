@@ -80,6 +80,8 @@ def _residual_doubts(fit: FitRecord, tests: ResidualTests) -> Iterator[Doubt]:
 def _all_doubts(fit: FitRecord) -> Iterator[Doubt]:
     solution = fit.solution
     yield from _grave_doubts(fit)
+    if fit.unsettled:
+        yield doubt("unsettled")
     if fit.recalled.chosen_by is not None:
         yield doubt("selected", criterion=fit.recalled.chosen_by)
     if fit.restricted is not None:

@@ -77,6 +77,11 @@ _WORDINGS = {
         "Use the fit's own propagate or band, which keep a root of cov, or subtract an origin "
         "from x.",
     ),
+    "unsettled": _Wording(
+        "The iteration did not converge, so these coefficients and errors are only those of its "
+        "last step.",
+        "Check that the model suits the data, or fit fewer terms.",
+    ),
     "collinear": _Wording(
         "The columns of {names} are nearly dependent, so their errors are strongly correlated:",
         "combine them with the fit's propagate or band, and keep all their digits.",
