@@ -235,6 +235,8 @@ def read(value: object, name: str, *, times: bool = False, has_columns: bool = F
     """
     if type(value) is np.ndarray and value.dtype in _READ_IN_PLACE:
         return Given(name, value)
+    if type(value) is float or (type(value) is int and abs(value) < scalars.EXACT_UP_TO):
+        return Given(name, np.array(value, np.float64))
     if type(value) is Given and value.nulls is None and value.values.dtype in _READ_IN_PLACE:
         return value if value.name == name else value._replace(name=name)
     found = unwrap(value, name)

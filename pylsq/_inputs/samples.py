@@ -22,8 +22,10 @@ def precision(dtype: DTypeLike) -> Precision:
 
 def in_precision(values: Readable, dtype: Precision) -> Readable:
     """Contiguous. What overflows becomes infinite, for the C core to refuse."""
+    if values.dtype == dtype and values.flags.c_contiguous and values.flags.aligned:
+        return values
     with np.errstate(over="ignore"):
-        return np.require(values, dtype, ["C", "A"])
+        return values.astype(dtype, order="C")
 
 
 def as_vector(given: Given, length: int) -> Given:

@@ -67,6 +67,8 @@ def with_sensors_like_states(channels: Channels, C: Readable) -> Channels:
     """A sensor that reads states by factors of 1 has their unit. By other plain factors, it has if
     its dimension is theirs. With a diagonal C, sensors named as the states are in their order."""
     states, sensors = channels["x"], channels["y"]
+    if states == Channel(states.size):
+        return channels
     is_diagonal = np.array_equal(C != 0, np.eye(len(C)))
     firsts = np.abs(C).argmax(axis=1)
     units = tuple((states.units or states.scales)[k] or states.scales[k] for k in firsts)
