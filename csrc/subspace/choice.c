@@ -24,11 +24,10 @@ typedef struct {
 static trial try_damping(const pylsq_general_form *s, const pylsq_spectrum *p, double damping) {
     trial t = {.chi2 = p->floor * p->floor, .dof = (double)(s->problem->from.nobs - p->count)};
     for (size_t k = p->free; k < p->count; k++) {
-        const double lost = pylsq_filter(damping, p->values[k]),
-                     square = p->picard[k] * p->picard[k];
-        const double penalty = square * lost * pylsq_filter(p->values[k], damping);
-        t = (trial){t.chi2 + square * lost * lost, t.dof + lost, t.penalty + penalty,
-                    t.penalty_lost + penalty * lost};
+        const pylsq_filter f = pylsq_filter_of(p, k, damping);
+        const double square = p->picard[k] * p->picard[k], penalty = square * f.lost * f.kept;
+        t = (trial){t.chi2 + square * f.lost * f.lost, t.dof + f.lost, t.penalty + penalty,
+                    t.penalty_lost + penalty * f.lost};
     }
     return t;
 }
@@ -44,7 +43,7 @@ static pylsq_status find_scores(pylsq_job *job, const pylsq_general_form *s,
                                 double *scores) {
     const pylsq_choice rule = s->problem->restriction->choice;
     if (rule == PYLSQ_BY_LEAVE_ONE_OUT)
-        return pylsq_leave_one_out(job, s->problem->whitened, p, dampings, count, scores);
+        return pylsq_score_left_out(job, s->problem->whitened, p, dampings, count, scores);
     for (size_t i = 0; i < count; i++) {
         const trial t = try_damping(s, p, dampings[i]);
         scores[i] = rule == PYLSQ_BY_GCV ? t.chi2 / (t.dof * t.dof) : -curvature(t);

@@ -1,81 +1,123 @@
-/* A row's error when it is left out is its residual over 1 - h. In the spectrum's directions both
- * are sums of filters, so one pass over the rows serves many dampings.
- * Rifkin and Lippert (2007), Notes on regularized least squares, MIT-CSAIL-TR-2007-025. */
+/* A row's error when it is left out is its residual over 1 - h. With u its whitened image under the
+ * spectrum's directions, the residual is y - sum u f picard and h is sum u^2 f, so one pass over
+ * the rows serves many dampings. If the directions span the rows, both differences would cancel:
+ * there the residual is sum u (1 - f) picard, and 1 - h is sum u^2 (1 - f). Rifkin and Lippert
+ * (2007), Notes on regularized least squares, MIT-CSAIL-TR-2007-025. */
 #include "subspace/standard_form.h"
 
 /* Closer to 1 than this, a leverage is 1 at every damping, and the row cannot be predicted. */
 static const double LEAST_FREEDOM = 1e-14;
 
 typedef struct {
+    pylsq_left_out task;
     pylsq_source source;
-    pylsq_dense images;          /* [X y] times this is X direction / s, then the misfit */
-    pylsq_dense filters, fitted; /* per direction and damping: the filter, and that times picard */
+    pylsq_dense map;             /* if it has data, a row of the source times this is [u y] */
+    pylsq_dense filters, fitted; /* f or f - 1, for each damping; and that times each picard */
 } scoring;
 
 static pylsq_status add_block(const void *context, const pylsq_kernels *kernels, pylsq_span span) {
     const scoring *s = context;
-    const size_t k = s->filters.rows, count = s->filters.cols, rows = span.count;
-    const pylsq_dense all = dense_real(span.scratch, rows, k + 1 + 2 * count, padded(rows));
-    const pylsq_dense u = dense_part(all, 0, 0, rows, k),
-                      fitted = dense_part(all, 0, k + 1, rows, count);
-    const pylsq_dense leverages = dense_part(all, 0, k + 1 + count, rows, count);
+    const size_t k = s->filters.rows, count = s->filters.cols, targets = s->task.picard.cols,
+                 rows = span.count;
+    const pylsq_dense all =
+        dense_real(span.scratch, rows, s->map.cols + count + s->fitted.cols, padded(rows));
+    const pylsq_dense leverages = dense_part(all, 0, s->map.cols, rows, count),
+                      fitted = dense_part(all, 0, s->map.cols + count, rows, s->fitted.cols);
     span.scratch += all.ld * all.cols;
     pylsq_block block;
     PYLSQ_TRY(pylsq_source_load(&s->source, kernels, span, &block));
     if (!pylsq_block_is_finite(kernels, block))
         return PYLSQ_ERR_RANGE;
-    PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, dense_real(block.data, rows, block.cols, block.ld),
-                         PYLSQ_PLAIN, s->images, 0, dense_part(all, 0, 0, rows, k + 1)));
+    pylsq_dense images = dense_real(block.data, rows, block.cols, block.ld);
+    if (s->map.data) {
+        PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, images, PYLSQ_PLAIN, s->map, 0,
+                             dense_part(all, 0, 0, rows, s->map.cols)));
+        images = all;
+    }
+    const pylsq_dense u = dense_part(images, 0, 0, rows, k);
+    const double *weights = s->task.weights ? s->task.weights + span.first : NULL;
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, u, PYLSQ_PLAIN, s->fitted, 0, fitted));
     for (size_t j = 0; j < k; j++)
         for (size_t i = 0; i < rows; i++)
-            *dense_at(u, i, j) *= *dense_at(u, i, j);
+            *dense_at(u, i, j) *= *dense_at(u, i, j) * (weights ? weights[i] : 1);
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, u, PYLSQ_PLAIN, s->filters, 0, leverages));
-    for (size_t j = 0; j < count; j++) {
+    const double whole = !s->task.spans_rows, least = whole * LEAST_FREEDOM;
+    for (size_t j = 0; j < fitted.cols; j++) {
+        const double *y = dense_at(images, 0, k + j % targets),
+                     *h = dense_at(leverages, 0, j / targets);
         double *errors = dense_at(fitted, 0, j);
-        for (size_t i = 0; i < rows; i++) {
-            const double freedom = 1 - *dense_at(leverages, i, j);
-            errors[i] = freedom > LEAST_FREEDOM ? (*dense_at(all, i, k) - errors[i]) / freedom : 0;
+        if (s->task.errors) {
+            double *kept = s->task.errors + j * s->source.rows + span.first;
+            for (size_t i = 0; i < rows; i++)
+                kept[i] =
+                    (y[i] - errors[i]) / (weights && weights[i] == 0 ? 1 : fmax(whole - h[i], 0));
+            continue;
         }
+        for (size_t i = 0; i < rows; i++)
+            errors[i] = whole - h[i] > least ? (y[i] - errors[i]) / (whole - h[i]) : 0;
         span.partial[j] += pylsq_dot(errors, errors, rows);
     }
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_leave_one_out(pylsq_job *job, const pylsq_design *whitened,
-                                 const pylsq_spectrum *p, const double *dampings, size_t count,
-                                 double *scores) {
+static pylsq_status leave_out(pylsq_job *job, scoring s, const pylsq_spectrum *p,
+                              const double *dampings, size_t count, double **sums) {
+    const size_t k = p->count, targets = s.task.picard.cols, columns = size_mul(count, targets);
+    s.filters = pylsq_take_dense(job, k, count, PYLSQ_REAL);
+    s.fitted = pylsq_take_dense(job, k, columns, PYLSQ_REAL);
+    PYLSQ_NEED(s.filters.data && s.fitted.data);
+    for (size_t i = 0; i < count; i++)
+        for (size_t j = 0; j < k; j++) {
+            const pylsq_filter f = pylsq_filter_of(p, j, dampings[i]);
+            const double filter = *dense_at(s.filters, j, i) = s.task.spans_rows ? -f.lost : f.kept;
+            for (size_t t = 0; t < targets; t++)
+                *dense_at(s.fitted, j, i * targets + t) = filter * *dense_at(s.task.picard, j, t);
+        }
+    const size_t block_rows = pylsq_block_rows(s.source.rows, s.source.cols);
+    const pylsq_fold fold = {
+        .rows = s.source.rows,
+        .block_rows = block_rows,
+        .min_leaf_rows = block_rows,
+        .row_flops = 2 * (double)(k + 16) * (double)(s.map.rows + count + columns),
+        .partial = count,
+        .scratch = size_add(pylsq_block_size(block_rows, s.map.cols + count + columns),
+                            pylsq_source_scratch(&s.source, block_rows)),
+        .context = &s,
+        .add = add_block};
+    return pylsq_fold_rows(job, &fold, sums);
+}
+
+pylsq_status pylsq_score_left_out(pylsq_job *job, const pylsq_design *whitened,
+                                  const pylsq_spectrum *p, const double *dampings, size_t count,
+                                  double *scores) {
     const size_t n = whitened->n, k = p->count;
     const pylsq_arena_mark mark = job->arena.top;
     const scoring s = {
-        pylsq_design_source(whitened), pylsq_take_dense(job, n + 1, k + 1, PYLSQ_REAL),
-        pylsq_take_dense(job, k, count, PYLSQ_REAL), pylsq_take_dense(job, k, count, PYLSQ_REAL)};
-    PYLSQ_NEED(s.images.data && s.filters.data && s.fitted.data);
+        .task = {.spans_rows = k >= whitened->nobs, .picard = dense_real(p->picard, k, 1, k)},
+        .source = pylsq_design_source(whitened),
+        .map = pylsq_take_dense(job, n + 1, k + 1, PYLSQ_REAL)};
+    PYLSQ_NEED(s.map.data);
+    const double whole = !s.task.spans_rows;
     for (size_t j = 0; j <= k; j++) {
         for (size_t i = 0; i < n; i++)
-            *dense_at(s.images, i, j) =
-                j < k ? *dense_at(p->space.directions.high, i, j) / p->values[j]
-                      : -p->space.origin.high.data[i];
-        *dense_at(s.images, n, j) = j == k;
-        for (size_t i = 0; j < k && i < count; i++) {
-            const double filter = j < p->free ? 1 : pylsq_filter(p->values[j], dampings[i]);
-            *dense_at(s.filters, j, i) = filter;
-            *dense_at(s.fitted, j, i) = filter * p->picard[j];
-        }
+            *dense_at(s.map, i, j) = j < k
+                                         ? *dense_at(p->space.directions.high, i, j) / p->values[j]
+                                         : -whole * p->space.origin.high.data[i];
+        *dense_at(s.map, n, j) = j == k ? whole : 0;
     }
-    const size_t block_rows = pylsq_block_rows(whitened->m, n + 1);
-    const pylsq_fold fold = {.rows = whitened->m,
-                             .block_rows = block_rows,
-                             .min_leaf_rows = block_rows,
-                             .row_flops = 2 * (double)(k + 16) * (double)(n + 2 * count),
-                             .partial = count,
-                             .scratch = size_add(pylsq_block_size(block_rows, k + 1 + 2 * count),
-                                                 pylsq_source_scratch(&s.source, block_rows)),
-                             .context = &s,
-                             .add = add_block};
     double *sums;
-    PYLSQ_TRY(pylsq_fold_rows(job, &fold, &sums));
+    PYLSQ_TRY(leave_out(job, s, p, dampings, count, &sums));
     memcpy(scores, sums, count * sizeof(double));
     pylsq_arena_rewind(&job->arena, mark);
     return PYLSQ_OK;
+}
+
+pylsq_status pylsq_find_left_out(const pylsq_left_out *task, const pylsq_spectrum *p,
+                                 const double *dampings, size_t count, pylsq_monitor *monitor) {
+    const size_t m = task->rows.x.rows;
+    const pylsq_design design = {.rows = task->rows, .m = m, .n = p->count, .nobs = m};
+    const scoring s = {.task = *task, .source = pylsq_design_source(&design)};
+    pylsq_job job;
+    pylsq_job_begin(&job, monitor);
+    return pylsq_job_end(&job, leave_out(&job, s, p, dampings, count, &(double *){0}));
 }

@@ -238,7 +238,7 @@ static void sum_tiny_misfit(const pylsq_general_form *s, const pylsq_spectrum *p
         return;
     double norm = 0;
     for (size_t k = p->free; k < p->count; k++)
-        norm = hypot(norm, p->picard[k] * pylsq_filter(damping, p->values[k]));
+        norm = hypot(norm, p->picard[k] * pylsq_filter_of(p, k, damping).lost);
     e->residual_norm = norm <= rounding ? norm : e->residual_norm;
 }
 

@@ -39,14 +39,41 @@ pylsq_status pylsq_choose_damping(pylsq_job *job, const pylsq_general_form *form
                                   const pylsq_spectrum *spectrum, double *damping);
 size_t pylsq_choose_rank(const pylsq_general_form *form, const pylsq_spectrum *spectrum);
 
+typedef struct {
+    double kept, lost; /* the filter factor, and one less it without cancellation */
+} pylsq_filter;
+
+/* Every ridge takes its filter factors from here: fits, rules, paths and the drop-ins. Of the
+ * spectrum it reads only `free`, the values and the cut-offs. */
+static inline pylsq_filter pylsq_filter_of(const pylsq_spectrum *p, size_t k, double damping) {
+    const double value = p->values[k], cutoff = p->cutoffs ? p->cutoffs[k] : 0;
+    if (k < p->free)
+        return (pylsq_filter){1, 0};
+    if (value <= cutoff && (value == 0 || hypot(value, damping) <= cutoff))
+        return (pylsq_filter){0, 1};
+    return (pylsq_filter){1 / (1 + (damping / value) * (damping / value)),
+                          1 / (1 + (value / damping) * (value / damping))};
+}
+
 /* For each damping, the sum over the whitened rows of the squared error of predicting each from the
  * others. */
-pylsq_status pylsq_leave_one_out(pylsq_job *job, const pylsq_design *whitened,
-                                 const pylsq_spectrum *spectrum, const double *dampings,
-                                 size_t count, double *scores);
+pylsq_status pylsq_score_left_out(pylsq_job *job, const pylsq_design *whitened,
+                                  const pylsq_spectrum *spectrum, const double *dampings,
+                                  size_t count, double *scores);
 
-static inline double pylsq_filter(double value, double damping) {
-    return 1 / (1 + (damping / value) * (damping / value));
-}
+typedef struct {
+    /* x is X times the directions over their values, and y has a column for each target. Neither is
+     * whitened. If the directions span the rows used, y holds only what they leave, which is zero.
+     */
+    pylsq_rows rows;
+    const double *weights; /* NULL, or one for each row */
+    bool spans_rows;
+    pylsq_dense picard; /* a column for each target */
+    double *errors;     /* receives m values for each target, for each damping */
+} pylsq_left_out;
+
+/* Those errors themselves, for any number of targets. */
+pylsq_status pylsq_find_left_out(const pylsq_left_out *task, const pylsq_spectrum *spectrum,
+                                 const double *dampings, size_t count, pylsq_monitor *monitor);
 
 #endif

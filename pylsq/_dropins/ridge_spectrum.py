@@ -23,7 +23,7 @@ class RidgeSpectrum:
         self._spectrum = spectrum = Spectrum.of(request)
         self._unit = unit = spectrum.directions / spectrum.values
 
-        core.require_memory(len(x) * (3.0 * unit.shape[1] + 4 * y.shape[1]))
+        core.require_memory(len(x) * (2.0 * unit.shape[1] + 4 * y.shape[1]))
         self._images = x @ unit[int(intercept) :]
         if intercept:
             self._images += unit[0]
@@ -41,25 +41,14 @@ class RidgeSpectrum:
 
     def left_out_errors(self, alphas: Floats) -> Floats:
         """Each y less its prediction from the other rows, with shape (alphas, rows, targets)."""
-        core.require_memory(2.0 * len(alphas) * self._rest.size)
-        lost = self._spectrum.filters(alphas)[1]
-        shares = np.square(self._samples.whiten(self._images))
-        outside = 0 if self._spans_rows else np.maximum(1 - shares.sum(axis=1), 0)
-        freedom = lost @ shares.T + outside  # one less the leverage
-        if self._samples.weights is not None:
-            freedom[:, self._samples.weights == 0] = 1
-        rows, targets = self._rest.shape
-        parts = lost[:, np.newaxis] * self._picard.T
-        misfit = parts.reshape(len(alphas) * targets, -1) @ self._images.T
-        errors: Floats = misfit.reshape(-1, targets, rows).transpose(0, 2, 1)
-        errors += self._rest
-        with np.errstate(divide="ignore", invalid="ignore"):  # a lone row has no prediction
-            errors /= freedom[:, :, np.newaxis]
-        return errors
+        own, spans = self._samples, self._spans_rows
+        return self._spectrum.filters(alphas).left_out_errors(
+            self._images, self._rest if spans else own.y, own.weights, self._picard, spans
+        )
 
     def estimates(self, alphas: Floats) -> tuple[Estimates, Mask]:
         """With one alpha for each target. Also the targets that need a refined fit instead."""
-        own, (kept, lost) = self._samples, self._spectrum.filters(alphas)
+        own, (kept, lost) = self._samples, self._spectrum.filters(alphas).factors()
         parts = np.vstack([own.whiten(self._rest), lost.T * self._picard])
         sizes = np.abs(parts).max(axis=0, initial=np.finfo(float).tiny)
         misfit = sizes * np.linalg.norm(parts / sizes, axis=0)

@@ -271,6 +271,24 @@ cdef extern from "lstsq/lstsq.h" nogil:
         unsigned char *outcome
     pylsq_status pylsq_lstsq(const pylsq_lstsq_problems *, pylsq_monitor *)
 
+cdef extern from "subspace/standard_form.h" nogil:
+    ctypedef struct pylsq_spectrum:
+        size_t free, count
+        double *values
+        double *cutoffs
+    ctypedef struct pylsq_filter:
+        double kept, lost
+    ctypedef struct pylsq_left_out:
+        pylsq_rows rows
+        const double *weights
+        bint spans_rows
+        pylsq_dense picard
+        double *errors
+    pylsq_filter pylsq_filter_of(const pylsq_spectrum *, size_t, double)
+    pylsq_dense dense_real(double *, size_t, size_t, size_t)
+    pylsq_status pylsq_find_left_out(
+        const pylsq_left_out *, const pylsq_spectrum *, const double *, size_t, pylsq_monitor *)
+
 cdef extern from "solve/rounding.h" nogil:
     ctypedef struct pylsq_rounding:
         double size, cond, residual_norm, scale, centred_norm, data_rounding

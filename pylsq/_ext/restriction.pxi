@@ -111,6 +111,48 @@ cdef pylsq_request request_for(Restriction restriction, size_t n, size_t rows) e
     return pylsq_request(&restriction.given, &restriction.found)
 
 
+@cython.final
+cdef class Filters:
+    """Ridge on these singular values, of which the first `free` are not penalised."""
+    cdef pylsq_spectrum spectrum
+    cdef cnp.ndarray values, cutoffs, dampings
+
+    def __init__(self, values, betas, cutoffs=None, size_t free=0):
+        self.values, self.dampings = checked(values, (len(values),)), checked(np.sqrt(betas), (len(betas),))
+        self.cutoffs = None if cutoffs is None else checked(cutoffs, (len(values),))
+        self.spectrum.values, self.spectrum.cutoffs = doubles(self.values), doubles(self.cutoffs)
+        self.spectrum.count, self.spectrum.free = len(values), free
+
+    def factors(self):
+        """What is kept of each direction and what is lost, with a row for each beta."""
+        cdef size_t i, k, n = self.spectrum.count, count = len(self.dampings)
+        cdef cnp.ndarray kept = new_matrix(count, n), lost = new_matrix(count, n)
+        cdef pylsq_filter found
+        for i in range(count):
+            for k in range(n):
+                found = pylsq_filter_of(&self.spectrum, k, doubles(self.dampings)[i])
+                doubles(kept)[i * n + k], doubles(lost)[i * n + k] = found.kept, found.lost
+        return kept, lost
+
+    def left_out_errors(self, images, y, weights, picard, bint spans_rows):
+        """As in subspace/standard_form.h, with shape (betas, rows, targets)."""
+        cdef Call call
+        cdef pylsq_left_out task
+        memset(&task, 0, sizeof(task))
+        task.rows.x, task.rows.y, task.spans_rows = view_of(images), view_of(y), spans_rows
+        cdef size_t m = len(y), n = self.spectrum.count, targets = task.rows.y.cols, count = len(self.dampings)
+        if images.shape != (m, n):
+            raise ValueError("the images do not go with these rows")
+        picard, weights = checked(picard, (n, targets)), None if weights is None else checked(weights, (m,))
+        cdef cnp.ndarray errors = new_matrix(count * targets, m)
+        task.picard, task.weights = dense_real(doubles(picard), n, targets, max(n, 1)), doubles(weights)
+        task.errors = doubles(errors)
+        cdef const double *dampings = doubles(self.dampings)
+        end_call(&call, pylsq_find_left_out(
+            &task, &self.spectrum, dampings, count, begin_call(&call, <double>m * n * count * targets)))
+        return errors.reshape(count, targets, m).transpose(0, 2, 1)
+
+
 def are_worth_refining(size, residual_norm, scale, centred_norm, bint known_scale):
     """For fits from one decomposition, with a value of each figure in solve/rounding.h."""
     cdef cnp.ndarray figures = checked([size, residual_norm, scale, centred_norm], (4, len(size)))

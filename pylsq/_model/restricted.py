@@ -5,18 +5,8 @@ from __future__ import annotations
 import operator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pylsq._format import as_fields
 from pylsq._inputs.arrays import Floats
-
-
-def filter_factors(values: Floats, beta: Floats | float) -> tuple[Floats, Floats]:
-    """s^2 / (s^2 + beta), which is zero where s is, and one less that, without cancellation."""
-    damping = np.sqrt(beta)
-    with np.errstate(all="ignore"):
-        kept = np.where(values > 0, 1 / (1 + (damping / values) ** 2), 0.0)
-        return kept, 1 / (1 + (values / damping) ** 2)
 
 
 def times_L(L: Floats, values: Floats) -> Floats:

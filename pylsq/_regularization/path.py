@@ -216,7 +216,7 @@ def _default_betas(spectrum: Spectrum, best: float) -> Floats:
 
 def _trace(spectrum: Spectrum, fit: core.Solution, betas: Floats) -> tuple[Mask, dict[str, Any]]:
     """The members of a path, and before them which betas need a refined fit."""
-    kept, lost = spectrum.filters(betas)
+    kept, lost = spectrum.filters(betas).factors()
     weights = kept * (spectrum.picard / spectrum.values)
     misfit = np.hypot(spectrum.floor, _row_norms(lost * spectrum.picard))
     dof, scale, stderr = spectrum.errors(kept, lost, misfit, fit.nobs, fit.known_scale)

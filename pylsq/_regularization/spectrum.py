@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pylsq._ext import core
 from pylsq._inputs.arrays import Floats
 from pylsq._model.request import Request
-from pylsq._model.restricted import filter_factors, times_L
+from pylsq._model.restricted import times_L
 from pylsq._views.bias import check_digits
 
 
@@ -38,13 +39,8 @@ class Spectrum(NamedTuple):
         weak = self.values <= self.cutoffs
         return float(self.cutoffs[weak].max(initial=0.0))
 
-    def filters(self, betas: Floats) -> tuple[Floats, Floats]:
-        """What is kept of each direction and what is lost, with a row for each beta."""
-        kept, lost = filter_factors(self.values, betas[:, np.newaxis])
-        dropped = np.hypot(self.values, np.sqrt(betas)[:, np.newaxis]) <= self.cutoffs
-        kept[dropped], lost[dropped] = 0, 1
-        kept[:, : self.free], lost[:, : self.free] = 1, 0
-        return kept, lost
+    def filters(self, betas: Floats) -> core.Filters:
+        return core.Filters(self.values, betas, self.cutoffs, self.free)
 
     def errors(
         self, kept: Floats, lost: Floats, misfit: Floats, nobs: int, known_scale: bool = False
@@ -67,7 +63,7 @@ def find_path_bias(
     The penalty takes its share of each direction of the truth. If the directions do not span all
     coefficients, the rest of the truth is lost too.
     """
-    lost, free = spectrum.filters(betas)[1][:, spectrum.free :], spectrum.free
+    lost, free = spectrum.filters(betas).factors()[1][:, spectrum.free :], spectrum.free
     unpenalized, directions = np.hsplit(spectrum.directions, [free])
     unpenalized, offset = unpenalized / spectrum.values[:free], truth - spectrum.origin
     if L is None:

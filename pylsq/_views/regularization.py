@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pylsq._ext import core
 from pylsq._inputs.arrays import Floats
-from pylsq._model.restricted import filter_factors
 from pylsq._public import public
 from pylsq._views.record import FitRecord
 from pylsq._views.values import frozen
@@ -60,7 +60,7 @@ def regularization(fit: FitRecord) -> Regularization | None:
         filters = (np.arange(len(s)) < found.rank).astype(float)
         largest, least = (s[0], s[found.rank - 1]) if found.rank else (math.nan, math.nan)
     else:
-        filters = filter_factors(s, found.beta)[0]
+        filters = core.Filters(s, np.array([found.beta])).factors()[0][0]
         ends = (s[0], s[-1] * (len(s) == found.penalized)) if len(s) else (math.nan, math.nan)
         largest, least = (math.hypot(end, math.sqrt(found.beta)) for end in ends)
     return Regularization(

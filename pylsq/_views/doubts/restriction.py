@@ -13,9 +13,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pylsq._ext.core import Solution
+from pylsq._ext.core import Filters, Solution
 from pylsq._inputs.arrays import Floats
-from pylsq._model.restricted import Restricted, filter_factors
+from pylsq._model.restricted import Restricted
 from pylsq._numerics import distributions
 from pylsq._views.doubts.wording import Doubt, doubt
 
@@ -64,7 +64,7 @@ def _rule_doubts(solution: Solution, restricted: Restricted, picard: Floats) -> 
     )
     if restricted.kind == "truncation":
         betas[-1] = values[min(restricted.rank, len(values)) - 1] ** 2
-    kept, lost = filter_factors(values, betas[:, np.newaxis])
+    kept, lost = Filters(values, betas).factors()
     misfit = floor + lost @ squares
     deviance = size * size * misfit if solution.known_scale else rows * np.log(misfit)
     deviance -= np.log(lost).sum(axis=1)
