@@ -103,8 +103,7 @@ static pylsq_status tabulate_block(const void *context, const pylsq_kernels *ker
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_basis_tabulate(const pylsq_rows *rows, pylsq_extended design,
-                                  pylsq_monitor *monitor) {
+pylsq_status pylsq_basis_tabulate(pylsq_job *job, const pylsq_rows *rows, pylsq_extended design) {
     const size_t n = rows->basis_->n, block_rows = pylsq_block_rows(rows->x.rows, n);
     const pylsq_fold fold = {.rows = rows->x.rows,
                              .block_rows = block_rows,
@@ -112,7 +111,5 @@ pylsq_status pylsq_basis_tabulate(const pylsq_rows *rows, pylsq_extended design,
                              .scratch = pylsq_block_size(block_rows, 2 * n),
                              .context = &(tabulation){rows, design},
                              .add = tabulate_block};
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, pylsq_fold_rows(&job, &fold, NULL));
+    return pylsq_fold_rows(job, &fold, NULL);
 }

@@ -30,7 +30,6 @@ void pylsq_basis_load(const pylsq_rows *rows, const pylsq_kernels *kernels, pyls
                       pylsq_block block, double *low);
 
 /* The whole design, m x n and column-major. design.low may be NULL. */
-pylsq_status pylsq_basis_tabulate(const pylsq_rows *rows, pylsq_extended design,
-                                  pylsq_monitor *monitor);
+pylsq_status pylsq_basis_tabulate(pylsq_job *job, const pylsq_rows *rows, pylsq_extended design);
 
 #endif

@@ -32,7 +32,8 @@ pylsq_status pylsq_map_to_powers(pylsq_job *job, const pylsq_terms *terms, pylsq
     return PYLSQ_OK;
 }
 
-static pylsq_status write_maps(pylsq_job *job, const pylsq_terms *terms, size_t n, double *out[2]) {
+pylsq_status pylsq_find_power_maps(pylsq_job *job, const pylsq_terms *terms, size_t n, double *t,
+                                   double *s) {
     pylsq_map maps[2];
     pylsq_precise identity, whole;
     PYLSQ_TRY(pylsq_map_to_powers(job, terms, &maps[0]));
@@ -40,13 +41,7 @@ static pylsq_status write_maps(pylsq_job *job, const pylsq_terms *terms, size_t 
     PYLSQ_TRY(pylsq_precise_diagonal(job, NULL, n, &identity));
     for (int k = 0; k < 2; k++) {
         PYLSQ_TRY(pylsq_map_apply(job, &maps[k], identity, &whole));
-        pylsq_dense_copy(whole.high, dense_real(out[k], n, n, n));
+        pylsq_dense_copy(whole.high, dense_real(k ? s : t, n, n, n));
     }
     return PYLSQ_OK;
-}
-
-pylsq_status pylsq_find_power_maps(const pylsq_terms *terms, size_t n, double *t, double *s) {
-    pylsq_job job;
-    pylsq_job_begin(&job, NULL);
-    return pylsq_job_end(&job, write_maps(&job, terms, n, (double *[2]){t, s}));
 }

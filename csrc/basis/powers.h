@@ -9,6 +9,7 @@
 pylsq_status pylsq_map_to_powers(pylsq_job *job, const pylsq_terms *terms, pylsq_map *map);
 
 /* T and S in double, for all n coefficients: n x n each. */
-pylsq_status pylsq_find_power_maps(const pylsq_terms *terms, size_t n, double *t, double *s);
+pylsq_status pylsq_find_power_maps(pylsq_job *job, const pylsq_terms *terms, size_t n, double *t,
+                                   double *s);
 
 #endif

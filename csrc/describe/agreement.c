@@ -28,7 +28,11 @@ static pylsq_status reduce_rows(pylsq_job *job, const pylsq_rows *rows, pylsq_de
     return PYLSQ_OK;
 }
 
-static pylsq_status compare(pylsq_job *job, const pylsq_rows *rows, pylsq_agreement *agreement) {
+pylsq_status pylsq_find_agreement(pylsq_job *job, const pylsq_rows *rows,
+                                  pylsq_agreement *agreement) {
+    PYLSQ_TRY(pylsq_check_shapes(rows));
+    if (rows->x.rows == 0 || rows->x.cols != 1)
+        return PYLSQ_ERR_ARGUMENT;
     const size_t m = rows->x.rows;
     double *y = pylsq_take(job, m), *fitted = pylsq_take(job, m), heaviest = 0, unit;
     unsigned char *unused = (unsigned char *)pylsq_take(job, ceil_div(m, sizeof(double)));
@@ -72,14 +76,4 @@ static pylsq_status compare(pylsq_job *job, const pylsq_rows *rows, pylsq_agreem
     agreement->pearson =
         pivot == 0 ? (double)NAN : copysign(1, pivot) * along / hypot(along, *dense_at(r, 2, 2));
     return PYLSQ_OK;
-}
-
-pylsq_status pylsq_find_agreement(const pylsq_rows *rows, pylsq_agreement *agreement,
-                                  pylsq_monitor *monitor) {
-    PYLSQ_TRY(pylsq_check_shapes(rows));
-    if (rows->x.rows == 0 || rows->x.cols != 1)
-        return PYLSQ_ERR_ARGUMENT;
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, compare(&job, rows, agreement));
 }

@@ -14,10 +14,11 @@ void pylsq_row_norms(const double *factor, size_t rows, size_t cols, double *nor
     }
 }
 
-static pylsq_status correlate(pylsq_job *job, const pylsq_result *result, pylsq_dense corr,
-                              double *deviations) {
+pylsq_status pylsq_result_correlation(pylsq_job *job, const pylsq_result *result, double *matrix,
+                                      double *deviations) {
     const size_t n = result->fit.n, rank = result->shape.cov_columns;
     const pylsq_dense directions = pylsq_take_dense(job, rank, n, PYLSQ_REAL);
+    const pylsq_dense corr = dense_real(matrix, n, n, n);
     PYLSQ_NEED(directions.data);
     pylsq_dense_copy_adjoint(dense_real(result->cov_factor, n, rank, n), directions);
     for (size_t j = 0; j < n; j++) {
@@ -38,25 +39,17 @@ static pylsq_status correlate(pylsq_job *job, const pylsq_result *result, pylsq_
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_result_correlation(const pylsq_result *result, double *corr,
-                                      double *deviations) {
-    const size_t n = result->fit.n;
-    pylsq_job job;
-    pylsq_job_begin(&job, NULL);
-    return pylsq_job_end(&job, correlate(&job, result, dense_real(corr, n, n, n), deviations));
-}
-
 pylsq_status pylsq_fit_covariance(const pylsq_fit *fit, double *cov) {
     if (!fit || !cov)
         return PYLSQ_ERR_ARGUMENT;
     const size_t n = fit->n;
-    double *deviations = pylsq_allocate(n);
+    pylsq_job job;
+    double *deviations = pylsq_take(pylsq_job_begin(&job, NULL), n);
     const pylsq_status status =
-        deviations ? pylsq_result_correlation(pylsq_result_of(fit), cov, deviations)
+        deviations ? pylsq_result_correlation(&job, pylsq_result_of(fit), cov, deviations)
                    : PYLSQ_ERR_MEMORY;
     for (size_t j = 0; status == PYLSQ_OK && j < n; j++)
         for (size_t i = 0; i <= j; i++)
             cov[i * n + j] = cov[j * n + i] = cov[j * n + i] * deviations[i] * deviations[j];
-    pylsq_release(deviations);
-    return status;
+    return pylsq_job_end(&job, status);
 }

@@ -14,8 +14,8 @@ typedef struct {
     double *leverage, *studentized, *cooks_distance;
 } pylsq_influence;
 
-pylsq_status pylsq_find_influence(const pylsq_result *result, const pylsq_rows *rows,
-                                  pylsq_influence influence, pylsq_monitor *monitor);
+pylsq_status pylsq_find_influence(pylsq_job *job, const pylsq_result *result,
+                                  const pylsq_rows *rows, pylsq_influence influence);
 
 /* The first row in use that does not give its fitted value, or m: whether x is what was fitted. */
 pylsq_status pylsq_find_foreign_row(const pylsq_result *result, const pylsq_rows *rows,
@@ -28,8 +28,8 @@ typedef struct {
 } pylsq_agreement;
 
 /* Here rows->x is one column: the fitted values. */
-pylsq_status pylsq_find_agreement(const pylsq_rows *rows, pylsq_agreement *agreement,
-                                  pylsq_monitor *monitor);
+pylsq_status pylsq_find_agreement(pylsq_job *job, const pylsq_rows *rows,
+                                  pylsq_agreement *agreement);
 
 /* Whitened rows in coordinates that make the design orthonormal. */
 typedef struct {

@@ -106,33 +106,27 @@ static pylsq_status restudentize(pylsq_job *job, pylsq_fold fold, influence_pass
     return PYLSQ_OK;
 }
 
-static pylsq_status run_pass(pylsq_job *job, const pylsq_rows *rows, influence_pass *pass) {
-    const pylsq_fit *fit = &pass->result->fit;
-    PYLSQ_TRY(pylsq_whitened_design(job, rows, &pass->design));
-    if (pass->design.n != fit->n)
+pylsq_status pylsq_find_influence(pylsq_job *job, const pylsq_result *result,
+                                  const pylsq_rows *rows, pylsq_influence influence) {
+    influence_pass pass = {.result = result, .out = influence};
+    const pylsq_fit *fit = &result->fit;
+    PYLSQ_TRY(pylsq_whitened_design(job, rows, &pass.design));
+    if (pass.design.n != fit->n)
         return PYLSQ_ERR_ARGUMENT;
-    const size_t columns = pylsq_orthonormal_columns(pass->result);
-    const size_t block_rows = pylsq_block_rows(pass->design.m, columns);
-    const pylsq_fold fold = {.rows = pass->design.m,
+    const size_t columns = pylsq_orthonormal_columns(result);
+    const size_t block_rows = pylsq_block_rows(pass.design.m, columns);
+    const pylsq_fold fold = {.rows = pass.design.m,
                              .block_rows = block_rows,
                              .row_flops = (double)columns * ((double)columns + PYLSQ_READ_FLOPS),
                              .scratch = pylsq_block_size(block_rows, columns),
-                             .context = pass,
+                             .context = &pass,
                              .add = add_block};
     PYLSQ_TRY(pylsq_fold_rows(job, &fold, NULL));
     const double gross = sqrt((fit->dof - 1) / CANCELLATION);
-    for (size_t row = 0; !fit->known_scale && row < pass->design.m; row++)
-        if (fabs(pass->out.studentized[row]) > gross)
-            PYLSQ_TRY(restudentize(job, fold, pass, row));
+    for (size_t row = 0; !fit->known_scale && row < pass.design.m; row++)
+        if (fabs(pass.out.studentized[row]) > gross)
+            PYLSQ_TRY(restudentize(job, fold, &pass, row));
     return PYLSQ_OK;
-}
-
-pylsq_status pylsq_find_influence(const pylsq_result *result, const pylsq_rows *rows,
-                                  pylsq_influence influence, pylsq_monitor *monitor) {
-    influence_pass pass = {.result = result, .out = influence};
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, run_pass(&job, rows, &pass));
 }
 
 pylsq_status pylsq_find_foreign_row(const pylsq_result *result, const pylsq_rows *rows,

@@ -103,8 +103,8 @@ static pylsq_status fill(pylsq_job *job, const pylsq_terms *terms, const pylsq_r
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_result_in_powers(const pylsq_result *from, const pylsq_terms *terms,
-                                    pylsq_result **created) {
+pylsq_status pylsq_result_in_powers(pylsq_job *job, const pylsq_result *from,
+                                    const pylsq_terms *terms, pylsq_result **created) {
     pylsq_result_shape shape = from->shape;
     shape.span = shape.n;
     shape.low_factors = false;
@@ -122,9 +122,7 @@ pylsq_status pylsq_result_in_powers(const pylsq_result *from, const pylsq_terms 
     to->residual_norm = from->residual_norm;
     to->cov_scale = from->cov_scale;
     to->largest_dropped = from->largest_dropped;
-    pylsq_job job;
-    pylsq_job_begin(&job, NULL);
-    const pylsq_status status = pylsq_job_end(&job, fill(&job, terms, from, to));
+    const pylsq_status status = fill(job, terms, from, to);
     if (status != PYLSQ_OK)
         pylsq_release(to);
     *created = status == PYLSQ_OK ? to : NULL;

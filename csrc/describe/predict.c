@@ -128,8 +128,8 @@ static pylsq_status report_infinity(pylsq_job *job, const pylsq_matrix *x) {
     return PYLSQ_ERR_ARGUMENT; /* the caller changed the values meanwhile */
 }
 
-pylsq_status pylsq_result_predict(const pylsq_result *result, const pylsq_rows *rows, double *value,
-                                  double *std_error, pylsq_monitor *monitor) {
+pylsq_status pylsq_result_predict(pylsq_job *job, const pylsq_result *result,
+                                  const pylsq_rows *rows, double *value, double *std_error) {
     const pylsq_matrix *x = &rows->x;
     const size_t n = result->fit.n, block_rows = pylsq_block_rows(x->rows, n);
     if (!pylsq_view_has_shape(x, x->rows, x->cols) || pylsq_rows_terms(rows) != n ||
@@ -151,10 +151,8 @@ pylsq_status pylsq_result_predict(const pylsq_result *result, const pylsq_rows *
         .scratch = pylsq_block_size(block_rows, n + widest + SPAN_VECTORS),
         .context = &p,
         .add = predict_block};
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    const pylsq_status status = pylsq_fold_rows(&job, &fold, NULL);
-    return pylsq_job_end(&job, status == PYLSQ_ERR_INFINITY ? report_infinity(&job, x) : status);
+    const pylsq_status status = pylsq_fold_rows(job, &fold, NULL);
+    return status == PYLSQ_ERR_INFINITY ? report_infinity(job, x) : status;
 }
 
 pylsq_status pylsq_fit_predict(const pylsq_fit *fit, const pylsq_matrix *x, double *value,
@@ -163,5 +161,7 @@ pylsq_status pylsq_fit_predict(const pylsq_fit *fit, const pylsq_matrix *x, doub
         return PYLSQ_ERR_ARGUMENT;
     const pylsq_result *result = pylsq_result_of(fit);
     const pylsq_rows rows = {.x = *x, .intercept = result->intercept};
-    return pylsq_result_predict(result, &rows, value, std_error, monitor);
+    pylsq_job job;
+    pylsq_job_begin(&job, monitor);
+    return pylsq_job_end(&job, pylsq_result_predict(&job, result, &rows, value, std_error));
 }

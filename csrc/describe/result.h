@@ -69,12 +69,12 @@ pylsq_status pylsq_describe(const pylsq_provenance *provenance, const pylsq_fact
                             const pylsq_estimate *estimate, bool robust, pylsq_result **result);
 
 /* A new result, for the coefficients of 1, x, x^2 ... in the place of these polynomials. */
-pylsq_status pylsq_result_in_powers(const pylsq_result *result, const pylsq_terms *terms,
-                                    pylsq_result **created);
+pylsq_status pylsq_result_in_powers(pylsq_job *job, const pylsq_result *result,
+                                    const pylsq_terms *terms, pylsq_result **created);
 
 /* pylsq_fit_predict for the x and the basis of these rows. */
-pylsq_status pylsq_result_predict(const pylsq_result *result, const pylsq_rows *rows, double *value,
-                                  double *std_error, pylsq_monitor *monitor);
+pylsq_status pylsq_result_predict(pylsq_job *job, const pylsq_result *result,
+                                  const pylsq_rows *rows, double *value, double *std_error);
 
 /* Sets errors[i] to NaN where row i of x leaves the row space. x is destroyed, and `space` holds
  * span + 2 columns like x's. */
@@ -82,10 +82,12 @@ pylsq_status pylsq_mark_undetermined(const pylsq_result *result, const pylsq_ker
                                      pylsq_block x, double *space, double *errors);
 
 /* corr, n x n with zeros for a coefficient of no variance, and the n standard deviations. */
-pylsq_status pylsq_result_correlation(const pylsq_result *result, double *corr, double *deviations);
+pylsq_status pylsq_result_correlation(pylsq_job *job, const pylsq_result *result, double *corr,
+                                      double *deviations);
 
 /* Of the whitened design: min(height, n) values, descending. */
-pylsq_status pylsq_result_singular_values(const pylsq_result *result, double *values);
+pylsq_status pylsq_result_singular_values(pylsq_job *job, const pylsq_result *result,
+                                          double *values);
 
 /* Norms of the rows of a column-major matrix, safe from overflow. */
 void pylsq_row_norms(const double *factor, size_t rows, size_t cols, double *norms);

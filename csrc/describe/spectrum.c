@@ -24,7 +24,8 @@ static pylsq_status mend_small_values(pylsq_job *job, const pylsq_result *result
     return PYLSQ_OK;
 }
 
-static pylsq_status find_values(pylsq_job *job, const pylsq_result *result, double *values) {
+pylsq_status pylsq_result_singular_values(pylsq_job *job, const pylsq_result *result,
+                                          double *values) {
     const size_t n = result->fit.n, rank = result->fit.rank, count = result->shape.height;
     const pylsq_dense r = dense_real(result->r_factor, count, n, count);
     if (rank == n && n <= JACOBI_UP_TO)
@@ -36,10 +37,4 @@ static pylsq_status find_values(pylsq_job *job, const pylsq_result *result, doub
     for (size_t i = rank; dropped_is_noise && i < count; i++)
         values[i] = 0;
     return PYLSQ_OK;
-}
-
-pylsq_status pylsq_result_singular_values(const pylsq_result *result, double *values) {
-    pylsq_job job;
-    pylsq_job_begin(&job, NULL);
-    return pylsq_job_end(&job, find_values(&job, result, values));
 }

@@ -117,8 +117,8 @@ pylsq_status pylsq_check_shapes(const pylsq_rows *rows);
 
 /* The least and greatest x of the rows that are used, having checked that those are finite. copy is
  * NULL, or receives all of x. */
-pylsq_status pylsq_find_range(const pylsq_rows *rows, double *copy, double range[2],
-                              pylsq_monitor *monitor);
+pylsq_status pylsq_find_range(pylsq_job *job, const pylsq_rows *rows, double *copy,
+                              double range[2]);
 
 typedef struct {
     size_t count;   /* of the terms that are sound */
@@ -127,8 +127,8 @@ typedef struct {
 
 /* The steps of the polynomials that are orthonormal under the rows' weights or sigma. The terms'
  * count, columns and domain are set already. */
-pylsq_status pylsq_find_forsythe_steps(const pylsq_rows *rows, const pylsq_terms *terms,
-                                       pylsq_step *steps, pylsq_orthogonality *reached,
-                                       pylsq_monitor *monitor);
+pylsq_status pylsq_find_forsythe_steps(pylsq_job *job, const pylsq_rows *rows,
+                                       const pylsq_terms *terms, pylsq_step *steps,
+                                       pylsq_orthogonality *reached);
 
 #endif

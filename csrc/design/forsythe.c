@@ -47,8 +47,9 @@ static pylsq_status sum_products(pylsq_job *job, const pylsq_design *design, pyl
     return PYLSQ_OK;
 }
 
-static pylsq_status find_steps(pylsq_job *job, const pylsq_rows *rows, const pylsq_terms *wanted,
-                               pylsq_step *found, pylsq_orthogonality *reached) {
+pylsq_status pylsq_find_forsythe_steps(pylsq_job *job, const pylsq_rows *rows,
+                                       const pylsq_terms *wanted, pylsq_step *found,
+                                       pylsq_orthogonality *reached) {
     const size_t count = wanted->count;
     size_t *columns = (size_t *)(void *)pylsq_take(job, count + 1);
     pylsq_step *steps =
@@ -95,12 +96,4 @@ static pylsq_status find_steps(pylsq_job *job, const pylsq_rows *rows, const pyl
         PYLSQ_TRY(pylsq_job_poll(job));
     }
     return PYLSQ_OK;
-}
-
-pylsq_status pylsq_find_forsythe_steps(const pylsq_rows *rows, const pylsq_terms *terms,
-                                       pylsq_step *steps, pylsq_orthogonality *reached,
-                                       pylsq_monitor *monitor) {
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, find_steps(&job, rows, terms, steps, reached));
 }

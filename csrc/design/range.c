@@ -59,29 +59,23 @@ static pylsq_status report_bad_x(pylsq_job *job, const pylsq_rows *rows) {
     return PYLSQ_ERR_ARGUMENT; /* the caller changed the values meanwhile */
 }
 
-static pylsq_status find_range(pylsq_job *job, const range_pass *pass, double range[2]) {
-    const size_t m = pass->rows->x.rows, block_rows = pylsq_block_rows(m, 1);
+pylsq_status pylsq_find_range(pylsq_job *job, const pylsq_rows *rows, double *copy,
+                              double range[2]) {
+    if (rows->x.cols != 1)
+        return PYLSQ_ERR_ARGUMENT;
+    const size_t m = rows->x.rows, block_rows = pylsq_block_rows(m, 1);
     const pylsq_fold fold = {.rows = m,
                              .block_rows = block_rows,
                              .row_flops = 2 * PYLSQ_READ_FLOPS,
                              .partial = PARTIAL,
                              .scratch = block_rows,
-                             .context = pass,
+                             .context = &(range_pass){rows, copy},
                              .add = add_block,
                              .merge = merge_ranges};
     double *found;
     const pylsq_status status = pylsq_fold_rows(job, &fold, &found);
     if (status != PYLSQ_OK)
-        return status == PYLSQ_ERR_RANGE ? report_bad_x(job, pass->rows) : status;
+        return status == PYLSQ_ERR_RANGE ? report_bad_x(job, rows) : status;
     memcpy(range, found, 2 * sizeof(double));
     return found[ANY] ? PYLSQ_OK : PYLSQ_ERR_NO_ROWS;
-}
-
-pylsq_status pylsq_find_range(const pylsq_rows *rows, double *copy, double range[2],
-                              pylsq_monitor *monitor) {
-    if (rows->x.cols != 1)
-        return PYLSQ_ERR_ARGUMENT;
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, find_range(&job, &(range_pass){rows, copy}, range));
 }

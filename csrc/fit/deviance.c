@@ -10,8 +10,8 @@
 #include "fit/rows.h"
 #include "noise/noise.h"
 
-static pylsq_status evaluate(pylsq_job *job, const pylsq_rows *rows, const pylsq_result *first,
-                             pylsq_deviance *deviance) {
+pylsq_status pylsq_restricted_deviance(pylsq_job *job, const pylsq_rows *rows,
+                                       const pylsq_result *first, pylsq_deviance *deviance) {
     const size_t n = first->fit.n, k = first->shape.directions;
     pylsq_design design;
     pylsq_factor factor;
@@ -34,11 +34,4 @@ static pylsq_status evaluate(pylsq_job *job, const pylsq_rows *rows, const pylsq
     for (size_t j = 0; j < k; j++)
         deviance->log_dets += 2 * log(fabs(*dense_at(narrowed, j, j)));
     return PYLSQ_OK;
-}
-
-pylsq_status pylsq_restricted_deviance(const pylsq_rows *rows, const pylsq_result *first,
-                                       pylsq_deviance *deviance, pylsq_monitor *monitor) {
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, evaluate(&job, rows, first, deviance));
 }

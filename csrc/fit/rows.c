@@ -64,19 +64,17 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
     return pylsq_robust_errors(job, &with_residuals, &options, *result);
 }
 
-pylsq_status pylsq_fit_as_requested(const pylsq_rows *rows, const pylsq_fit_options *options,
-                                    pylsq_request request, pylsq_monitor *monitor,
+pylsq_status pylsq_fit_as_requested(pylsq_job *job, const pylsq_rows *rows,
+                                    const pylsq_fit_options *options, pylsq_request request,
                                     pylsq_result **result) {
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
     *result = NULL;
     const pylsq_status status =
-        run(&job, rows, options ? *options : (pylsq_fit_options){0}, request, result);
+        run(job, rows, options ? *options : (pylsq_fit_options){0}, request, result);
     if (status != PYLSQ_OK) {
         pylsq_release(*result);
         *result = NULL;
     }
-    return pylsq_job_end(&job, status);
+    return status;
 }
 
 pylsq_status pylsq_fit_rows(const pylsq_rows *rows, const pylsq_fit_options *options,
@@ -84,8 +82,9 @@ pylsq_status pylsq_fit_rows(const pylsq_rows *rows, const pylsq_fit_options *opt
     if (!fit)
         return PYLSQ_ERR_ARGUMENT;
     pylsq_result *result;
-    const pylsq_status status =
-        pylsq_fit_as_requested(rows, options, (pylsq_request){0}, monitor, &result);
+    pylsq_job job;
+    const pylsq_status status = pylsq_fit_as_requested(pylsq_job_begin(&job, monitor), rows,
+                                                       options, (pylsq_request){0}, &result);
     *fit = result ? &result->fit : NULL;
-    return status;
+    return pylsq_job_end(&job, status);
 }

@@ -9,8 +9,8 @@ typedef struct {
     pylsq_restriction_info *info;
 } pylsq_request;
 
-pylsq_status pylsq_fit_as_requested(const pylsq_rows *rows, const pylsq_fit_options *options,
-                                    pylsq_request request, pylsq_monitor *monitor,
+pylsq_status pylsq_fit_as_requested(pylsq_job *job, const pylsq_rows *rows,
+                                    const pylsq_fit_options *options, pylsq_request request,
                                     pylsq_result **result);
 
 typedef struct {
@@ -19,8 +19,8 @@ typedef struct {
 } pylsq_deviance;
 
 /* `first` is a fit of these rows with any correlation and no penalty. y holds its residuals. */
-pylsq_status pylsq_restricted_deviance(const pylsq_rows *rows, const pylsq_result *first,
-                                       pylsq_deviance *deviance, pylsq_monitor *monitor);
+pylsq_status pylsq_restricted_deviance(pylsq_job *job, const pylsq_rows *rows,
+                                       const pylsq_result *first, pylsq_deviance *deviance);
 
 /* 0 is the default; false if rcond is not in [0, 1). */
 static inline bool pylsq_resolve_rcond(double *rcond) {

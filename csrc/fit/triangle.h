@@ -59,8 +59,8 @@ pylsq_status pylsq_triangle_solve(pylsq_job *job, const pylsq_triangle *triangle
                                   pylsq_result **result);
 
 /* The same without rows, as a call of its own. */
-pylsq_status pylsq_triangle_fit_as_requested(const pylsq_triangle *triangle, double rcond,
-                                             pylsq_request request, pylsq_monitor *monitor,
+pylsq_status pylsq_triangle_fit_as_requested(pylsq_job *job, const pylsq_triangle *triangle,
+                                             double rcond, pylsq_request request,
                                              pylsq_result **result);
 
 #endif

@@ -85,25 +85,24 @@ pylsq_status pylsq_triangle_solve(pylsq_job *job, const pylsq_triangle *triangle
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_triangle_fit_as_requested(const pylsq_triangle *triangle, double rcond,
-                                             pylsq_request request, pylsq_monitor *monitor,
+pylsq_status pylsq_triangle_fit_as_requested(pylsq_job *job, const pylsq_triangle *triangle,
+                                             double rcond, pylsq_request request,
                                              pylsq_result **result) {
     *result = NULL;
     if (!triangle || !pylsq_resolve_rcond(&rcond))
         return PYLSQ_ERR_ARGUMENT;
     if (triangle->nobs == 0)
         return PYLSQ_ERR_NO_ROWS;
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, pylsq_triangle_solve(&job, triangle, NULL, rcond, request, result));
+    return pylsq_triangle_solve(job, triangle, NULL, rcond, request, result);
 }
 
 pylsq_status pylsq_triangle_fit(const pylsq_triangle *triangle, double rcond, pylsq_fit **fit) {
     if (!fit)
         return PYLSQ_ERR_ARGUMENT;
     pylsq_result *result;
-    const pylsq_status status =
-        pylsq_triangle_fit_as_requested(triangle, rcond, (pylsq_request){0}, NULL, &result);
+    pylsq_job job;
+    const pylsq_status status = pylsq_triangle_fit_as_requested(
+        pylsq_job_begin(&job, NULL), triangle, rcond, (pylsq_request){0}, &result);
     *fit = result ? &result->fit : NULL;
-    return status;
+    return pylsq_job_end(&job, status);
 }

@@ -299,15 +299,13 @@ static pylsq_status solve_on_worker(void *context, const pylsq_worker *worker, s
     return pylsq_job_end(&job, solve_problem(&job, problem_at(context, index)));
 }
 
-pylsq_status pylsq_lstsq(const pylsq_lstsq_problems *problems, pylsq_monitor *monitor) {
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
+pylsq_status pylsq_lstsq(pylsq_job *job, const pylsq_lstsq_problems *problems) {
     if (problems->count == 1)
-        return pylsq_job_end(&job, solve_problem(&job, problem_at(problems, 0)));
+        return solve_problem(job, problem_at(problems, 0));
     const double m = (double)problems->a.view.rows, n = (double)problems->a.view.cols;
     const double flops =
         CALL_FLOPS + m * (n + (double)problems->b.view.cols) * (n + PYLSQ_READ_FLOPS);
     const pylsq_tasks tasks = {problems->count, flops * (double)problems->count, 0,
                                (void *)problems};
-    return pylsq_job_end(&job, pylsq_parallel_for(&job, tasks, solve_on_worker));
+    return pylsq_parallel_for(job, tasks, solve_on_worker);
 }

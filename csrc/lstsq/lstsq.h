@@ -30,7 +30,7 @@ typedef struct {
     unsigned char *outcome;
 } pylsq_lstsq_problems;
 
-pylsq_status pylsq_lstsq(const pylsq_lstsq_problems *problems, pylsq_monitor *monitor);
+pylsq_status pylsq_lstsq(pylsq_job *job, const pylsq_lstsq_problems *problems);
 
 typedef struct {
     pylsq_dense x; /* the first n rows of b */

@@ -123,15 +123,11 @@ static pylsq_status run(pylsq_job *job, const pylsq_many *many, batch *b) {
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_fit_stack(const pylsq_many *many, pylsq_place stride, pylsq_monitor *monitor) {
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, run(&job, many, &(batch){.stride = stride}));
+pylsq_status pylsq_fit_stack(pylsq_job *job, const pylsq_many *many, pylsq_place stride) {
+    return run(job, many, &(batch){.stride = stride});
 }
 
-pylsq_status pylsq_fit_groups(const pylsq_many *many, const ptrdiff_t *ends,
-                              const ptrdiff_t *by_size, pylsq_monitor *monitor) {
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, run(&job, many, &(batch){.ends = ends, .by_size = by_size}));
+pylsq_status pylsq_fit_groups(pylsq_job *job, const pylsq_many *many, const ptrdiff_t *ends,
+                              const ptrdiff_t *by_size) {
+    return run(job, many, &(batch){.ends = ends, .by_size = by_size});
 }

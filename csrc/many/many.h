@@ -53,15 +53,15 @@ typedef struct {
 } pylsq_many;
 
 /* Problem i lies i strides on. */
-pylsq_status pylsq_fit_stack(const pylsq_many *many, pylsq_place stride, pylsq_monitor *monitor);
+pylsq_status pylsq_fit_stack(pylsq_job *job, const pylsq_many *many, pylsq_place stride);
 
 /* The same, where only y differs and there are n rows or more. out.r has one entry for all. */
-pylsq_status pylsq_fit_shared(const pylsq_many *many, ptrdiff_t y_stride, pylsq_monitor *monitor);
+pylsq_status pylsq_fit_shared(pylsq_job *job, const pylsq_many *many, ptrdiff_t y_stride);
 
 /* Problem i has the rows from ends[i - 1] (or 0) to ends[i]. by_size is NULL, or all i in an order
  * that keeps those of like size together. */
-pylsq_status pylsq_fit_groups(const pylsq_many *many, const ptrdiff_t *ends,
-                              const ptrdiff_t *by_size, pylsq_monitor *monitor);
+pylsq_status pylsq_fit_groups(pylsq_job *job, const pylsq_many *many, const ptrdiff_t *ends,
+                              const ptrdiff_t *by_size);
 
 typedef struct {
     const ptrdiff_t *starts; /* of each row's window, ascending; or NULL for... */
@@ -70,8 +70,8 @@ typedef struct {
 } pylsq_windows;
 
 /* Problem i has the rows of the window that ends with row i. */
-pylsq_status pylsq_fit_windows(const pylsq_many *many, const pylsq_windows *windows,
-                               pylsq_monitor *monitor);
+pylsq_status pylsq_fit_windows(pylsq_job *job, const pylsq_many *many,
+                               const pylsq_windows *windows);
 
 /* Records that were kept, with what it takes to solve them again. */
 typedef struct {
@@ -84,10 +84,10 @@ typedef struct {
 } pylsq_kept;
 
 /* The whole result of one problem that has coefficients, which agrees with its record. */
-pylsq_status pylsq_recall_fit(const pylsq_kept *kept, size_t index, pylsq_restriction_info *info,
-                              pylsq_result **result);
+pylsq_status pylsq_recall_fit(pylsq_job *job, const pylsq_kept *kept, size_t index,
+                              pylsq_restriction_info *info, pylsq_result **result);
 
 /* count x n x n. */
-pylsq_status pylsq_recall_covariances(const pylsq_kept *kept, double *cov, pylsq_monitor *monitor);
+pylsq_status pylsq_recall_covariances(pylsq_job *job, const pylsq_kept *kept, double *cov);
 
 #endif

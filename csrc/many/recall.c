@@ -14,8 +14,8 @@ static pylsq_records record_of(const pylsq_kept *kept, size_t index) {
     return record;
 }
 
-static pylsq_status recall(pylsq_job *job, const pylsq_kept *kept, size_t index,
-                           pylsq_restriction_info *info, pylsq_result **created) {
+pylsq_status pylsq_recall_fit(pylsq_job *job, const pylsq_kept *kept, size_t index,
+                              pylsq_restriction_info *info, pylsq_result **created) {
     const pylsq_records record = record_of(kept, index);
     const size_t n = kept->n;
     pylsq_triangle triangle = {
@@ -47,13 +47,6 @@ static pylsq_status recall(pylsq_job *job, const pylsq_kept *kept, size_t index,
     if (!fit->known_scale)
         result->cov_scale = fit->scale = result->residual_norm / sqrt(fit->dof);
     return PYLSQ_OK;
-}
-
-pylsq_status pylsq_recall_fit(const pylsq_kept *kept, size_t index, pylsq_restriction_info *info,
-                              pylsq_result **result) {
-    pylsq_job job;
-    pylsq_job_begin(&job, NULL);
-    return pylsq_job_end(&job, recall(&job, kept, index, info, result));
 }
 
 /* The usual case needs no more than scale^2 FF'. */
@@ -91,7 +84,8 @@ static pylsq_status find_covariance(pylsq_job *job, const pylsq_kept *kept, size
         return PYLSQ_OK;
     pylsq_restriction_info info = {.values = pylsq_take(job, kept->n)};
     pylsq_result *result = NULL;
-    pylsq_status status = info.values ? recall(job, kept, index, &info, &result) : PYLSQ_ERR_MEMORY;
+    pylsq_status status =
+        info.values ? pylsq_recall_fit(job, kept, index, &info, &result) : PYLSQ_ERR_MEMORY;
     if (status == PYLSQ_OK)
         status = pylsq_fit_covariance(&result->fit, cov);
     pylsq_release(result);
@@ -116,11 +110,9 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
     return pylsq_job_end(&job, status);
 }
 
-pylsq_status pylsq_recall_covariances(const pylsq_kept *kept, double *cov, pylsq_monitor *monitor) {
+pylsq_status pylsq_recall_covariances(pylsq_job *job, const pylsq_kept *kept, double *cov) {
     const double flops = pow((double)kept->n + 8, 3) * (kept->penalty ? 30 : 1);
     const pylsq_tasks tasks = {ceil_div(kept->count, PER_TASK), flops * (double)kept->count, 0,
                                &(covariances){kept, cov}};
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, pylsq_parallel_for(&job, tasks, run_task));
+    return pylsq_parallel_for(job, tasks, run_task);
 }

@@ -162,10 +162,17 @@ static pylsq_status run(pylsq_job *job, const pylsq_many *many, bool shifts, rol
     return pylsq_parallel_for(job, tasks, run_task);
 }
 
-static pylsq_status run_passes(pylsq_job *job, const pylsq_many *many, rolling *r) {
+pylsq_status pylsq_fit_windows(pylsq_job *job, const pylsq_many *many,
+                               const pylsq_windows *windows) {
+    if (many->count != many->rows.x.rows || (!windows->starts && windows->length == 0))
+        return PYLSQ_ERR_ARGUMENT;
+    for (size_t i = 0; windows->starts && i < many->count; i++)
+        if (windows->starts[i] < (i ? windows->starts[i - 1] : 0) || (size_t)windows->starts[i] > i)
+            return PYLSQ_ERR_ARGUMENT;
     const pylsq_arena_mark mark = job->arena.top;
-    rolling again = *r;
-    PYLSQ_TRY(run(job, many, false, r));
+    const rolling start = {.asked = many, .windows = windows};
+    rolling first = start, again = start;
+    PYLSQ_TRY(run(job, many, false, &first));
     if (!any_left(many, 0, many->count))
         return PYLSQ_OK;
     pylsq_arena_rewind(&job->arena, mark);
@@ -173,17 +180,4 @@ static pylsq_status run_passes(pylsq_job *job, const pylsq_many *many, rolling *
     behind_ones.rows.intercept = true;
     behind_ones.penalty = NULL;
     return run(job, &behind_ones, true, &again);
-}
-
-pylsq_status pylsq_fit_windows(const pylsq_many *many, const pylsq_windows *windows,
-                               pylsq_monitor *monitor) {
-    if (many->count != many->rows.x.rows || (!windows->starts && windows->length == 0))
-        return PYLSQ_ERR_ARGUMENT;
-    for (size_t i = 0; windows->starts && i < many->count; i++)
-        if (windows->starts[i] < (i ? windows->starts[i - 1] : 0) || (size_t)windows->starts[i] > i)
-            return PYLSQ_ERR_ARGUMENT;
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job,
-                         run_passes(&job, many, &(rolling){.asked = many, .windows = windows}));
 }

@@ -251,13 +251,11 @@ static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
     return pylsq_parallel_for(job, tasks, run_task);
 }
 
-pylsq_status pylsq_fit_shared(const pylsq_many *many, ptrdiff_t y_stride, pylsq_monitor *monitor) {
+pylsq_status pylsq_fit_shared(pylsq_job *job, const pylsq_many *many, ptrdiff_t y_stride) {
     if (many->rows.x.rows < pylsq_rows_terms(&many->rows))
         return PYLSQ_ERR_ARGUMENT;
-    pylsq_job job;
     pylsq_result *base = NULL;
-    pylsq_job_begin(&job, monitor);
-    const pylsq_status status = run(&job, &(shared){.many = many, .y_stride = y_stride}, &base);
+    const pylsq_status status = run(job, &(shared){.many = many, .y_stride = y_stride}, &base);
     pylsq_release(base);
-    return pylsq_job_end(&job, status);
+    return status;
 }

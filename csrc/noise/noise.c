@@ -20,7 +20,7 @@ pylsq_status pylsq_whitened_design(pylsq_job *job, const pylsq_rows *rows, pylsq
     return pylsq_decorrelate(job, &design, whitened);
 }
 
-static pylsq_status whiten_vector(pylsq_job *job, const pylsq_rows *rows, double *values) {
+pylsq_status pylsq_whiten_vector(pylsq_job *job, const pylsq_rows *rows, double *values) {
     pylsq_design design;
     PYLSQ_TRY(pylsq_whitened_design(job, rows, &design));
     const size_t m = design.m;
@@ -32,12 +32,6 @@ static pylsq_status whiten_vector(pylsq_job *job, const pylsq_rows *rows, double
     for (size_t i = 0; i < m; i++)
         values[i] = block.data[i] * design.unit;
     return PYLSQ_OK;
-}
-
-pylsq_status pylsq_whiten_vector(const pylsq_rows *rows, double *values, pylsq_monitor *monitor) {
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, whiten_vector(&job, rows, values));
 }
 
 pylsq_status pylsq_solve_scaled(pylsq_job *job, const pylsq_design *design, pylsq_extended r,

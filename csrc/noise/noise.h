@@ -43,7 +43,7 @@ pylsq_status pylsq_decorrelate(pylsq_job *job, pylsq_design *design, pylsq_desig
 pylsq_status pylsq_whitened_design(pylsq_job *job, const pylsq_rows *rows, pylsq_design *whitened);
 
 /* values = L^-1 y for rows with no X: m values, with zeros in the rows left out. */
-pylsq_status pylsq_whiten_vector(const pylsq_rows *rows, double *values, pylsq_monitor *monitor);
+pylsq_status pylsq_whiten_vector(pylsq_job *job, const pylsq_rows *rows, double *values);
 
 /* For the kinds: u = S^-1 R^-1 S^-1 r, given what applies R^-1 in place to a vector that has `lead`
  * zeros before it. Rounding r to double moves a fit by that share of its own standard error. */

@@ -10,7 +10,7 @@ static const double POLL_SECONDS = 0.05;
 static const double FLOPS_PER_NEW_THREAD = 3e6;
 static const double FLOPS_PER_HELPER = 3e5; /* that is already running */
 
-void pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor) {
+pylsq_job *pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor) {
     job->kernels = pylsq_active_kernels();
     job->threads = 0;
     job->monitor = monitor;
@@ -18,6 +18,7 @@ void pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor) {
     atomic_init(&job->failed, PYLSQ_OK);
     pylsq_helpers_init(&job->helpers);
     job->arena.top = (pylsq_arena_mark){0};
+    return job;
 }
 
 pylsq_status pylsq_job_end(pylsq_job *job, pylsq_status status) {

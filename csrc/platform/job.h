@@ -35,7 +35,8 @@ typedef struct {
     pylsq_arena arena; /* calling thread only */
 } pylsq_job;
 
-void pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor);
+/* Only the public functions and the bindings begin a job; all others are handed one. Returns it. */
+pylsq_job *pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor);
 
 /* Ends the helpers, frees the workspace and passes the status through. */
 pylsq_status pylsq_job_end(pylsq_job *job, pylsq_status status);

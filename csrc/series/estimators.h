@@ -74,7 +74,7 @@ typedef struct {
     pylsq_status (*predict_rows)(pylsq_any_rls *rls, const pylsq_matrix *x, bool std_error,
                                  void *results, size_t *failed_row);
     /* Stops at the first row that is refused, so pass a copy if those before must not count. */
-    pylsq_status (*run)(pylsq_any_rls *rls, pylsq_rls_series *series, pylsq_monitor *monitor);
+    pylsq_status (*run)(pylsq_job *job, pylsq_any_rls *rls, pylsq_rls_series *series);
 } pylsq_rls_methods;
 
 enum {
@@ -112,8 +112,8 @@ typedef struct {
     pylsq_kalman_readings (*read)(const pylsq_any_kalman *filter);
     void (*covariance)(const pylsq_any_kalman *filter, void *p);
     /* Each series starts from the filter's state, which is left as it is. */
-    pylsq_status (*run)(const pylsq_any_kalman *filter, pylsq_kalman_series *series,
-                        pylsq_monitor *monitor);
+    pylsq_status (*run)(pylsq_job *job, const pylsq_any_kalman *filter,
+                        pylsq_kalman_series *series);
 } pylsq_kalman_methods;
 
 extern const pylsq_rls_methods pylsq_any_rls_methods, pylsqf_any_rls_methods;

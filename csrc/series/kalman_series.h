@@ -112,8 +112,13 @@ static pylsq_status run_series(void *context, const pylsq_worker *worker, size_t
     return result.status == PYLSQ_ERR_INTERRUPTED ? result.status : PYLSQ_OK;
 }
 
-static pylsq_status run_bank(pylsq_job *job, const kalman_state *filter,
-                             pylsq_kalman_series *series) {
+static pylsq_status run_kalman(pylsq_job *job, const pylsq_any_kalman *any,
+                               pylsq_kalman_series *series) {
+    const kalman_state *filter = OURS(any);
+    const size_t steps = series->y.rows;
+    if (!pylsq_view_has_shape(&series->y, steps, filter->sensors) ||
+        (series->u.data && !pylsq_view_has_shape(&series->u, steps, filter->inputs)))
+        return PYLSQ_ERR_ARGUMENT;
     const size_t n = filter->states, p = filter->sensors, m = filter->inputs;
     const double size = (double)(n + p),
                  step_flops = size * size * size * (series->smooth ? 30 : 4);
@@ -132,16 +137,4 @@ static pylsq_status run_bank(pylsq_job *job, const kalman_state *filter,
         PYLSQ_TRY(all.outcomes[i].status);
     }
     return PYLSQ_OK;
-}
-
-static pylsq_status run_kalman(const pylsq_any_kalman *any, pylsq_kalman_series *series,
-                               pylsq_monitor *monitor) {
-    const kalman_state *filter = OURS(any);
-    const size_t steps = series->y.rows;
-    if (!pylsq_view_has_shape(&series->y, steps, filter->sensors) ||
-        (series->u.data && !pylsq_view_has_shape(&series->u, steps, filter->inputs)))
-        return PYLSQ_ERR_ARGUMENT;
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, run_bank(&job, filter, series));
 }

@@ -44,7 +44,11 @@ static pylsq_status run_row(TYPED(rls) * rls, const pylsq_rls_series *series, si
     return PYLSQ_OK;
 }
 
-static pylsq_status run_rows(pylsq_job *job, TYPED(rls) * rls, pylsq_rls_series *series) {
+static pylsq_status run_rls(pylsq_job *job, pylsq_any_rls *any, pylsq_rls_series *series) {
+    TYPED(rls) *rls = OURS(any);
+    PYLSQ_TRY(pylsq_check_shapes(&series->rows));
+    if (series->rows.x.cols != rls->n)
+        return PYLSQ_ERR_ARGUMENT;
     const double n = (double)rls->n;
     const size_t m = series->rows.x.rows,
                  period = steps_per_poll(n * n * (series->std_error ? n : 3));
@@ -58,16 +62,6 @@ static pylsq_status run_rows(pylsq_job *job, TYPED(rls) * rls, pylsq_rls_series 
         PYLSQ_TRY(pylsq_worker_poll(&caller));
     }
     return PYLSQ_OK;
-}
-
-static pylsq_status run_rls(pylsq_any_rls *any, pylsq_rls_series *series, pylsq_monitor *monitor) {
-    TYPED(rls) *working = OURS(any);
-    PYLSQ_TRY(pylsq_check_shapes(&series->rows));
-    if (series->rows.x.cols != working->n)
-        return PYLSQ_ERR_ARGUMENT;
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, run_rows(&job, working, series));
 }
 
 static double predict_row(pylsq_any_rls *rls, const void *x, bool std_error) {

@@ -112,12 +112,10 @@ pylsq_status pylsq_score_left_out(pylsq_job *job, const pylsq_design *whitened,
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_find_left_out(const pylsq_left_out *task, const pylsq_spectrum *p,
-                                 const double *dampings, size_t count, pylsq_monitor *monitor) {
+pylsq_status pylsq_find_left_out(pylsq_job *job, const pylsq_left_out *task,
+                                 const pylsq_spectrum *p, const double *dampings, size_t count) {
     const size_t m = task->rows.x.rows;
     const pylsq_design design = {.rows = task->rows, .m = m, .n = p->count, .nobs = m};
     const scoring s = {.task = *task, .source = pylsq_design_source(&design)};
-    pylsq_job job;
-    pylsq_job_begin(&job, monitor);
-    return pylsq_job_end(&job, leave_out(&job, s, p, dampings, count, &(double *){0}));
+    return leave_out(job, s, p, dampings, count, &(double *){0});
 }

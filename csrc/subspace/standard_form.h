@@ -73,7 +73,8 @@ typedef struct {
 } pylsq_left_out;
 
 /* Those errors themselves, for any number of targets. */
-pylsq_status pylsq_find_left_out(const pylsq_left_out *task, const pylsq_spectrum *spectrum,
-                                 const double *dampings, size_t count, pylsq_monitor *monitor);
+pylsq_status pylsq_find_left_out(pylsq_job *job, const pylsq_left_out *task,
+                                 const pylsq_spectrum *spectrum, const double *dampings,
+                                 size_t count);
 
 #endif

@@ -110,7 +110,8 @@ cdef class Basis:
         cdef size_t n = self.basis.n
         cdef cnp.ndarray forth = new_matrix(n, n, True), back = new_matrix(n, n, True)
         begin_call(&call, 0)
-        end_call(&call, pylsq_find_power_maps(self.basis.sets + index, n, doubles(forth), doubles(back)))
+        end_call(&call, pylsq_find_power_maps(
+            &call.job, self.basis.sets + index, n, doubles(forth), doubles(back)))
         return forth, back
 
     def tabulate(self, x, unsigned order=0, bint with_low=False):
@@ -124,7 +125,7 @@ cdef class Basis:
         cdef cnp.ndarray high = new_matrix(rows.x.rows, self.basis.n, True)
         cdef cnp.ndarray low = new_matrix(rows.x.rows, self.basis.n, True) if with_low else None
         cdef pylsq_extended design = pylsq_extended(doubles(high), doubles(low))
-        end_call(&call, pylsq_basis_tabulate(&rows, design, begin_call(&call, work_of(&rows))))
+        end_call(&call, pylsq_basis_tabulate(begin_call(&call, work_of(&rows)), &rows, design))
         return high, low
 
 

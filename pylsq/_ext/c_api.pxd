@@ -105,6 +105,10 @@ cdef extern from "pylsq/fit.h" nogil:
     pylsq_status pylsq_fit_covariance(const pylsq_fit *, double *)
 
 cdef extern from "design/design.h" nogil:
+    ctypedef struct pylsq_job:
+        pylsq_monitor *monitor
+    pylsq_job *pylsq_job_begin(pylsq_job *, pylsq_monitor *)
+    pylsq_status pylsq_job_end(pylsq_job *, pylsq_status)
     ctypedef struct pylsq_extended:
         double *high
         double *low
@@ -114,14 +118,13 @@ cdef extern from "design/design.h" nogil:
     size_t pylsq_rows_terms(const pylsq_rows *)
     bint pylsq_rows_know_scale(const pylsq_rows *)
     pylsq_status pylsq_check_shapes(const pylsq_rows *)
-    pylsq_status pylsq_basis_tabulate(const pylsq_rows *, pylsq_extended, pylsq_monitor *)
-    pylsq_status pylsq_find_range(const pylsq_rows *, double *, double *, pylsq_monitor *)
+    pylsq_status pylsq_basis_tabulate(pylsq_job *, const pylsq_rows *, pylsq_extended)
+    pylsq_status pylsq_find_range(pylsq_job *, const pylsq_rows *, double *, double *)
     pylsq_status pylsq_find_forsythe_steps(
-        const pylsq_rows *, const pylsq_terms *, pylsq_step *, pylsq_orthogonality *,
-        pylsq_monitor *)
+        pylsq_job *, const pylsq_rows *, const pylsq_terms *, pylsq_step *, pylsq_orthogonality *)
 
 cdef extern from "basis/powers.h" nogil:
-    pylsq_status pylsq_find_power_maps(const pylsq_terms *, size_t, double *, double *)
+    pylsq_status pylsq_find_power_maps(pylsq_job *, const pylsq_terms *, size_t, double *, double *)
 
 cdef extern from "subspace/problem.h" nogil:
     ctypedef enum pylsq_field:
@@ -205,11 +208,11 @@ cdef extern from "describe/diagnostics.h" nogil:
     enum: PYLSQ_CAUSE_UNRECORDED
     void pylsq_set_causes(pylsq_result *, unsigned)
     pylsq_result *pylsq_result_create(pylsq_result_shape)
-    pylsq_status pylsq_result_in_powers(const pylsq_result *, const pylsq_terms *, pylsq_result **)
+    pylsq_status pylsq_result_in_powers(pylsq_job *, const pylsq_result *, const pylsq_terms *, pylsq_result **)
     pylsq_status pylsq_result_predict(
-        const pylsq_result *, const pylsq_rows *, double *, double *, pylsq_monitor *)
-    pylsq_status pylsq_result_correlation(const pylsq_result *, double *, double *)
-    pylsq_status pylsq_result_singular_values(const pylsq_result *, double *)
+        pylsq_job *, const pylsq_result *, const pylsq_rows *, double *, double *)
+    pylsq_status pylsq_result_correlation(pylsq_job *, const pylsq_result *, double *, double *)
+    pylsq_status pylsq_result_singular_values(pylsq_job *, const pylsq_result *, double *)
     void pylsq_row_norms(const double *, size_t, size_t, double *)
 
     ctypedef struct pylsq_influence:
@@ -217,25 +220,25 @@ cdef extern from "describe/diagnostics.h" nogil:
         double *studentized
         double *cooks_distance
     pylsq_status pylsq_find_influence(
-        const pylsq_result *, const pylsq_rows *, pylsq_influence, pylsq_monitor *)
+        pylsq_job *, const pylsq_result *, const pylsq_rows *, pylsq_influence)
     pylsq_status pylsq_find_foreign_row(
         const pylsq_result *, const pylsq_rows *, const double *, size_t *)
     ctypedef struct pylsq_agreement:
         double y_norm, centred_norm, pearson
     pylsq_status pylsq_find_agreement(
-        const pylsq_rows *, pylsq_agreement *, pylsq_monitor *)
+        pylsq_job *, const pylsq_rows *, pylsq_agreement *)
 
 cdef extern from "fit/rows.h" nogil:
     ctypedef struct pylsq_request:
         const pylsq_restriction *restriction
         pylsq_restriction_info *info
     pylsq_status pylsq_fit_as_requested(
-        const pylsq_rows *, const pylsq_fit_options *, pylsq_request, pylsq_monitor *,
+        pylsq_job *, const pylsq_rows *, const pylsq_fit_options *, pylsq_request,
         pylsq_result **)
     ctypedef struct pylsq_deviance:
         double residual_norm, log_dets
     pylsq_status pylsq_restricted_deviance(
-        const pylsq_rows *, const pylsq_result *, pylsq_deviance *, pylsq_monitor *)
+        pylsq_job *, const pylsq_rows *, const pylsq_result *, pylsq_deviance *)
 
 cdef extern from "noise/noise.h" nogil:
     ctypedef struct pylsq_noise_kind:
@@ -250,7 +253,7 @@ cdef extern from "noise/noise.h" nogil:
         bint is_factored
     const pylsq_noise_kind pylsq_dense_noise, pylsq_autoregressive_noise, pylsq_exponential_noise
     enum: PYLSQ_MAX_AUTOREGRESSIVE_ORDER
-    pylsq_status pylsq_whiten_vector(const pylsq_rows *, double *, pylsq_monitor *)
+    pylsq_status pylsq_whiten_vector(pylsq_job *, const pylsq_rows *, double *)
 
 cdef extern from "lstsq/lstsq.h" nogil:
     ctypedef struct pylsq_stack:
@@ -269,7 +272,7 @@ cdef extern from "lstsq/lstsq.h" nogil:
         double *values
         int *rank
         unsigned char *outcome
-    pylsq_status pylsq_lstsq(const pylsq_lstsq_problems *, pylsq_monitor *)
+    pylsq_status pylsq_lstsq(pylsq_job *, const pylsq_lstsq_problems *)
 
 cdef extern from "subspace/standard_form.h" nogil:
     ctypedef struct pylsq_spectrum:
@@ -287,7 +290,7 @@ cdef extern from "subspace/standard_form.h" nogil:
     pylsq_filter pylsq_filter_of(const pylsq_spectrum *, size_t, double)
     pylsq_dense dense_real(double *, size_t, size_t, size_t)
     pylsq_status pylsq_find_left_out(
-        const pylsq_left_out *, const pylsq_spectrum *, const double *, size_t, pylsq_monitor *)
+        pylsq_job *, const pylsq_left_out *, const pylsq_spectrum *, const double *, size_t)
 
 cdef extern from "solve/rounding.h" nogil:
     ctypedef struct pylsq_rounding:

@@ -10,6 +10,7 @@ cdef double RELEASE_GIL_FROM = 2e4
 
 
 cdef struct Call:
+    pylsq_job job
     pylsq_monitor monitor
     PyThreadState *released
     bint of_curve  # the rows have an x, and no X
@@ -24,18 +25,19 @@ cdef int signal_raised(void *context) noexcept nogil:
     return raised
 
 
-cdef inline pylsq_monitor *begin_call(Call *call, double work, bint of_curve=False) noexcept:
+cdef inline pylsq_job *begin_call(Call *call, double work, bint of_curve=False) noexcept:
     """No Python object may be touched between this and end_call."""
-    memset(call, 0, sizeof(Call))
-    call.of_curve = of_curve
+    memset(&call.monitor, 0, sizeof(pylsq_monitor))
+    call.released, call.of_curve = NULL, of_curve
     if work >= RELEASE_GIL_FROM:
         call.monitor.interrupted = signal_raised
         call.monitor.context = call
         call.released = PyEval_SaveThread()
-    return &call.monitor
+    return pylsq_job_begin(&call.job, &call.monitor)
 
 
 cdef inline pylsq_status retake_gil(Call *call, pylsq_status status) noexcept nogil:
+    pylsq_job_end(&call.job, status)
     if call.released:
         PyEval_RestoreThread(call.released)
         call.released = NULL

@@ -143,7 +143,7 @@ cdef class KalmanCore(Estimator):
         self.check_free()
         self.busy = True
         cdef pylsq_status status = retake_gil(&call, self.methods.run(
-            &self.state, &series, begin_call(&call, <double>count * steps * (n + p + 4) ** 3)))
+            begin_call(&call, <double>count * steps * (n + p + 4) ** 3), &self.state, &series))
         self.busy = False
         if status in REFUSALS:
             s, t = series.failed_series, series.failed_step

@@ -42,7 +42,7 @@ cdef tuple solve_stacks(cnp.ndarray a, cnp.ndarray b, double rcond, int *ranks, 
 
     cdef Call call
     cdef double work = <double>count * m * (n + k) * (min(m, n) + 2)
-    end_call(&call, pylsq_lstsq(&problems, begin_call(&call, work)))
+    end_call(&call, pylsq_lstsq(begin_call(&call, work), &problems))
     return x, residuals, values
 
 

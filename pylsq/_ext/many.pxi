@@ -73,11 +73,11 @@ def fit_stack(Rows first not None, x, y, noise, cnp.ndarray skip, Restriction pe
     if skip is not None:
         skip = checked(skip.T, y.T.shape, cnp.NPY_BOOL)
         many.rows.skip = <unsigned char *>cnp.PyArray_DATA(skip)
-    cdef pylsq_monitor *monitor = begin_call(&call, work_of_many(&many, many.count * many.rows.x.rows))
+    cdef pylsq_job *job = begin_call(&call, work_of_many(&many, many.count * many.rows.x.rows))
     if shared:
-        end_call(&call, pylsq_fit_shared(&many, stride.y, monitor))
+        end_call(&call, pylsq_fit_shared(job, &many, stride.y))
     else:
-        end_call(&call, pylsq_fit_stack(&many, stride, monitor))
+        end_call(&call, pylsq_fit_stack(job, &many, stride))
     return finished(records)
 
 
@@ -87,8 +87,8 @@ def fit_groups(Rows rows not None, cnp.ndarray ends not None, cnp.ndarray by_siz
     records = plan_many(&many, rows, penalty, len(ends), len(ends))
     cdef const ptrdiff_t *bounds = indexes_of(ends, many.count)
     cdef const ptrdiff_t *order = indexes_of(by_size, many.count)
-    cdef pylsq_monitor *monitor = begin_call(&call, work_of_many(&many, many.rows.x.rows))
-    end_call(&call, pylsq_fit_groups(&many, bounds, order, monitor))
+    cdef pylsq_job *job = begin_call(&call, work_of_many(&many, many.rows.x.rows))
+    end_call(&call, pylsq_fit_groups(job, &many, bounds, order))
     return finished(records)
 
 
@@ -98,7 +98,7 @@ def fit_windows(Rows rows not None, cnp.ndarray starts, size_t length, size_t le
     cdef pylsq_many many
     records = plan_many(&many, rows, penalty, rows.rows.x.rows, rows.rows.x.rows)
     cdef pylsq_windows windows = pylsq_windows(indexes_of(starts, many.count), length, least_length, least_nobs)
-    end_call(&call, pylsq_fit_windows(&many, &windows, begin_call(&call, work_of_many(&many, many.count))))
+    end_call(&call, pylsq_fit_windows(begin_call(&call, work_of_many(&many, many.count)), &many, &windows))
     return finished(records)
 
 
@@ -150,7 +150,7 @@ def recall_fit(size_t index, tuple records not None, triangle_of, intercept, kno
     if index >= kept.count:
         raise IndexError(index)
     begin_call(&call, <double>kept.n ** 3)
-    end_call(&call, pylsq_recall_fit(&kept, index, request.info, &solution.result))
+    end_call(&call, pylsq_recall_fit(&call.job, &kept, index, request.info, &solution.result))
     return solution
 
 
@@ -159,6 +159,6 @@ def recall_covariances(tuple records not None, triangle_of, intercept, known_sca
     cdef pylsq_kept kept = view_kept(records, triangle_of, intercept, known_scale, penalty)
     cdef cnp.ndarray cov = new_matrix(kept.count, kept.n * kept.n)
     cdef double *target = doubles(cov)
-    cdef pylsq_monitor *monitor = begin_call(&call, kept.count * (kept.n + 8.0) ** 3)
-    end_call(&call, pylsq_recall_covariances(&kept, target, monitor))
+    cdef pylsq_job *job = begin_call(&call, kept.count * (kept.n + 8.0) ** 3)
+    end_call(&call, pylsq_recall_covariances(job, &kept, target))
     return frozen(cov).reshape(kept.count, kept.n, kept.n)

@@ -17,7 +17,7 @@ cdef extern from "many/many.h" nogil:
     pylsq_status pylsq_triangle_add(pylsq_triangle *, const pylsq_rows *, pylsq_monitor *)
     pylsq_status pylsq_triangle_merge(pylsq_triangle *, const pylsq_triangle *)
     pylsq_status pylsq_triangle_fit_as_requested(
-        const pylsq_triangle *, double, pylsq_request, pylsq_monitor *, pylsq_result **)
+        pylsq_job *, const pylsq_triangle *, double, pylsq_request, pylsq_result **)
     pylsq_dense pylsq_triangle_matrix(const pylsq_triangle *)
     pylsq_dense pylsq_triangle_of_model(const pylsq_triangle *)
     pylsq_dense pylsq_triangle_baseline(const pylsq_triangle *)
@@ -53,10 +53,10 @@ cdef extern from "many/many.h" nogil:
         bint intercept, known_scale
         const pylsq_restriction *penalty
     bint pylsq_finish_records(pylsq_records, size_t, size_t)
-    pylsq_status pylsq_fit_stack(const pylsq_many *, pylsq_place, pylsq_monitor *)
-    pylsq_status pylsq_fit_shared(const pylsq_many *, ptrdiff_t, pylsq_monitor *)
+    pylsq_status pylsq_fit_stack(pylsq_job *, const pylsq_many *, pylsq_place)
+    pylsq_status pylsq_fit_shared(pylsq_job *, const pylsq_many *, ptrdiff_t)
     pylsq_status pylsq_fit_groups(
-        const pylsq_many *, const ptrdiff_t *, const ptrdiff_t *, pylsq_monitor *)
-    pylsq_status pylsq_fit_windows(const pylsq_many *, const pylsq_windows *, pylsq_monitor *)
-    pylsq_status pylsq_recall_fit(const pylsq_kept *, size_t, pylsq_restriction_info *, pylsq_result **)
-    pylsq_status pylsq_recall_covariances(const pylsq_kept *, double *, pylsq_monitor *)
+        pylsq_job *, const pylsq_many *, const ptrdiff_t *, const ptrdiff_t *)
+    pylsq_status pylsq_fit_windows(pylsq_job *, const pylsq_many *, const pylsq_windows *)
+    pylsq_status pylsq_recall_fit(pylsq_job *, const pylsq_kept *, size_t, pylsq_restriction_info *, pylsq_result **)
+    pylsq_status pylsq_recall_covariances(pylsq_job *, const pylsq_kept *, double *)

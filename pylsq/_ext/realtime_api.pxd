@@ -1,6 +1,6 @@
 from libc.stddef cimport ptrdiff_t
 
-from pylsq._ext.c_api cimport pylsq_matrix, pylsq_monitor, pylsq_rows, pylsq_status
+from pylsq._ext.c_api cimport pylsq_matrix, pylsq_job, pylsq_rows, pylsq_status
 
 cdef extern from "series/estimators.h" nogil:
     ctypedef bint cbool "bool"
@@ -50,7 +50,7 @@ cdef extern from "series/estimators.h" nogil:
         pylsq_rls_readings read(const pylsq_any_rls *)
         void read_array(pylsq_any_rls *, pylsq_rls_array, void *)
         pylsq_status predict_rows(pylsq_any_rls *, const pylsq_matrix *, cbool, void *, size_t *)
-        pylsq_status run(pylsq_any_rls *, pylsq_rls_series *, pylsq_monitor *)
+        pylsq_status run(pylsq_job *, pylsq_any_rls *, pylsq_rls_series *)
     const pylsq_rls_methods pylsq_any_rls_methods, pylsqf_any_rls_methods
 
     size_t PYLSQ_KALMAN_SIZE(size_t, size_t, size_t)
@@ -85,5 +85,5 @@ cdef extern from "series/estimators.h" nogil:
         pylsq_status step(pylsq_any_kalman *, cbool, const void *, const void *)
         pylsq_kalman_readings read(const pylsq_any_kalman *)
         void covariance(const pylsq_any_kalman *, void *)
-        pylsq_status run(const pylsq_any_kalman *, pylsq_kalman_series *, pylsq_monitor *)
+        pylsq_status run(pylsq_job *, const pylsq_any_kalman *, pylsq_kalman_series *)
     const pylsq_kalman_methods pylsq_any_kalman_methods, pylsqf_any_kalman_methods

@@ -145,11 +145,11 @@ cdef class Filters:
             raise ValueError("the images do not go with these rows")
         picard, weights = checked(picard, (n, targets)), None if weights is None else checked(weights, (m,))
         cdef cnp.ndarray errors = new_matrix(count * targets, m)
-        task.picard, task.weights = dense_real(doubles(picard), n, targets, max(n, 1)), doubles(weights)
+        task.picard, task.weights = dense_real(doubles(picard), n, targets, n or 1), doubles(weights)
         task.errors = doubles(errors)
         cdef const double *dampings = doubles(self.dampings)
         end_call(&call, pylsq_find_left_out(
-            &task, &self.spectrum, dampings, count, begin_call(&call, <double>m * n * count * targets)))
+            begin_call(&call, <double>m * n * count * targets), &task, &self.spectrum, dampings, count))
         return errors.reshape(count, targets, m).transpose(0, 2, 1)
 
 

@@ -124,7 +124,7 @@ cdef class Result:
         cdef double *target = doubles(corr)
         cdef double *unused = doubles(deviations)
         begin_call(&call, <double>n * n * n)
-        end_call(&call, pylsq_result_correlation(self.result, target, unused))
+        end_call(&call, pylsq_result_correlation(&call.job, self.result, target, unused))
         return corr
 
     def singular_values(self):
@@ -132,7 +132,7 @@ cdef class Result:
         cdef cnp.ndarray values = new_vector(self.result.shape.height)
         cdef double *target = doubles(values)
         begin_call(&call, <double>self.result.shape.height ** 2 * self.result.fit.n)
-        end_call(&call, pylsq_result_singular_values(self.result, target))
+        end_call(&call, pylsq_result_singular_values(&call.job, self.result, target))
         return values
 
     def r_factor(self):
@@ -188,7 +188,7 @@ cdef class Result:
         if terms.family >= PYLSQ_HERMITE:
             raise ValueError("these terms are not polynomials")
         begin_call(&call, <double>terms.count ** 2 * self.result.fit.n)
-        if retake_gil(&call, pylsq_result_in_powers(self.result, terms, &shown.result)) == PYLSQ_ERR_RANGE:
+        if retake_gil(&call, pylsq_result_in_powers(&call.job, self.result, terms, &shown.result)) == PYLSQ_ERR_RANGE:
             raise LinAlgError(
                 "the coefficients of the powers of x are beyond the range of float64; give x in "
                 "other units, or fit in a pylsq.basis.Chebyshev")
@@ -217,6 +217,6 @@ cdef class Result:
         cdef double *values = doubles(value)
         cdef double *errors = doubles(stderr)
         cdef double work = <double>rows.x.rows * (self.result.fit.n + 2) ** 2
-        cdef pylsq_monitor *monitor = begin_call(&call, work, basis is not None)
-        end_call(&call, pylsq_result_predict(&result, &rows, values, errors, monitor))
+        cdef pylsq_job *job = begin_call(&call, work, basis is not None)
+        end_call(&call, pylsq_result_predict(job, &result, &rows, values, errors))
         return value, stderr

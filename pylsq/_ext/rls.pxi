@@ -166,7 +166,7 @@ cdef class RLSCore(Estimator):
         self.methods.copy(&working, &self.state, cnp.PyArray_DATA(working_memory))
         self.busy = True
         cdef pylsq_status status = retake_gil(&call, self.methods.run(
-            &working, &series, begin_call(&call, <double>m * (n + 4) * (n + 4))))
+            begin_call(&call, <double>m * (n + 4) * (n + 4)), &working, &series))
         self.busy = False
         if status in REFUSALS:
             i = series.failed_row

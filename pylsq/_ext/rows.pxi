@@ -36,7 +36,7 @@ cdef class Rows:
         self.skip = skip
         self.rows.skip = <unsigned char *>cnp.PyArray_DATA(skip)
 
-    cdef pylsq_monitor *begin(self, Call *call) noexcept:
+    cdef pylsq_job *begin(self, Call *call) noexcept:
         return begin_call(call, work_of(&self.rows), self.of_curve)
 
     @property
@@ -54,7 +54,7 @@ cdef class Rows:
         cdef Call call
         cdef cnp.ndarray missing = new_vector(self.rows.x.rows, cnp.NPY_BOOL)
         cdef unsigned char *flags = <unsigned char *>cnp.PyArray_DATA(missing)
-        end_call(&call, pylsq_find_missing(&self.rows, flags, self.begin(&call)), &self.rows)
+        end_call(&call, pylsq_find_missing(&self.rows, flags, self.begin(&call).monitor), &self.rows)
         self.set_skip(missing)
         self.drop_nan = False
         return True
@@ -65,7 +65,7 @@ cdef class Rows:
         cdef double[2] ends
         cdef cnp.ndarray copy = new_vector(self.rows.x.rows)
         cdef double *target = doubles(copy)
-        end_call(&call, pylsq_find_range(&self.rows, target, ends, self.begin(&call)), &self.rows)
+        end_call(&call, pylsq_find_range(self.begin(&call), &self.rows, target, ends), &self.rows)
         self.replace_x(frozen(self.x.copy() if self.rows.x.dtype == PYLSQ_TWO_WORDS else copy))
         return ends[0], ends[1]
 
@@ -88,6 +88,6 @@ cdef class Rows:
             raise LinAlgError("the domain is too wide or too narrow for float64; give x in other units")
         cdef cnp.ndarray steps = new_matrix(count - 1, 6)
         cdef pylsq_step *target = <pylsq_step *>doubles(steps)
-        cdef pylsq_monitor *monitor = begin_call(&call, <double>self.rows.x.rows * count * count, True)
-        end_call(&call, pylsq_find_forsythe_steps(&self.rows, &terms, target, &reached, monitor), &self.rows)
+        cdef pylsq_job *job = begin_call(&call, <double>self.rows.x.rows * count * count, True)
+        end_call(&call, pylsq_find_forsythe_steps(job, &self.rows, &terms, target, &reached), &self.rows)
         return frozen(steps), reached.count, reached.exhausted

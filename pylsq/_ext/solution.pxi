@@ -15,8 +15,8 @@ cdef class Solution(Result):
     ) noexcept:
         options.fitted = doubles(self.outputs)
         options.residuals = options.fitted + self.m
-        cdef pylsq_monitor *monitor = begin_call(call, work_of(rows), rows.basis_ != NULL)
-        return retake_gil(call, pylsq_fit_as_requested(rows, options, request, monitor, &self.result))
+        cdef pylsq_job *job = begin_call(call, work_of(rows), rows.basis_ != NULL)
+        return retake_gil(call, pylsq_fit_as_requested(job, rows, options, request, &self.result))
 
     cdef int solve_plainly(self, const pylsq_rows *rows) except -1:
         cdef Call call
@@ -122,7 +122,7 @@ cdef class Solution(Result):
         self.recall_rows(&rows)
         rows.x = rows.y = view_of(given)
         rows.x.cols = rows.intercept = 0
-        end_call(&call, pylsq_whiten_vector(&rows, target, begin_call(&call, work_of(&rows))), &rows)
+        end_call(&call, pylsq_whiten_vector(begin_call(&call, work_of(&rows)), &rows, target), &rows)
         return whitened
 
     def restricted_deviance(self, Rows fitted not None, Basis basis, Correlation correlation not None):
@@ -136,7 +136,7 @@ cdef class Solution(Result):
         correlation.attach(&rows)
         if basis is not None:
             basis.attach(&rows, &attached, 0)
-        end_call(&call, pylsq_restricted_deviance(&rows, self.result, &found, fitted.begin(&call)), &rows)
+        end_call(&call, pylsq_restricted_deviance(fitted.begin(&call), &rows, self.result, &found), &rows)
         return found.residual_norm, found.log_dets
 
     def influence(self, x, Basis basis=None):
@@ -158,7 +158,7 @@ cdef class Solution(Result):
         if foreign_row < self.m:
             raise ValueError(f"X is not the design that was fitted: row {foreign_row} differs")
         end_call(&call, pylsq_find_influence(
-            self.result, &rows, out, begin_call(&call, work_of(&rows))), &rows)
+            begin_call(&call, work_of(&rows)), self.result, &rows, out), &rows)
         return arrays
 
     def agreement(self):
@@ -167,8 +167,7 @@ cdef class Solution(Result):
         cdef pylsq_agreement out
         self.recall_rows(&rows)
         rows.x = view_of(self.fitted)
-        end_call(&call, pylsq_find_agreement(
-            &rows, &out, begin_call(&call, work_of(&rows))), &rows)
+        end_call(&call, pylsq_find_agreement(begin_call(&call, work_of(&rows)), &rows, &out), &rows)
         return out.y_norm, out.centred_norm, out.pearson
 
 
@@ -218,7 +217,7 @@ def fit_degree_plain(x, y, degree, sigma, weights):
         return None
     solution.outputs = new_matrix(3, rows.x.rows)
     cdef double *copy = doubles(solution.outputs) + 2 * rows.x.rows
-    end_call(&call, pylsq_find_range(&rows, copy, ends, begin_call(&call, rows.x.rows, True)), &rows)
+    end_call(&call, pylsq_find_range(begin_call(&call, rows.x.rows, True), &rows, copy, ends), &rows)
     cdef Basis basis = working_basis_of_degree(degree, ends[0], ends[1])
     if basis is None:
         return None

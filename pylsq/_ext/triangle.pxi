@@ -16,9 +16,9 @@ cdef class Triangle:
     def of_rows(Rows rows not None):
         cdef Call call
         cdef Triangle made = Triangle(rows.rows.x.cols, rows.rows.intercept)
-        cdef pylsq_status status = pylsq_triangle_add(made.triangle, &rows.rows, rows.begin(&call))
+        cdef pylsq_status status = pylsq_triangle_add(made.triangle, &rows.rows, rows.begin(&call).monitor)
         if retake_gil(&call, status) == PYLSQ_ERR_NAN and rows.drop_missing():
-            status = pylsq_triangle_add(made.triangle, &rows.rows, rows.begin(&call))
+            status = pylsq_triangle_add(made.triangle, &rows.rows, rows.begin(&call).monitor)
         end_call(&call, status, &rows.rows)
         return made
 
@@ -56,8 +56,7 @@ cdef class Triangle:
         cdef pylsq_request request = request_for(restriction, self.triangle.n, self.triangle.n + 1)
         cdef Solution solution = Solution.__new__(Solution)
         cdef pylsq_status status = pylsq_triangle_fit_as_requested(
-            self.triangle, rcond, request, begin_call(&call, <double>self.triangle.n ** 3),
-            &solution.result)
+            begin_call(&call, <double>self.triangle.n ** 3), self.triangle, rcond, request, &solution.result)
         if retake_gil(&call, status) == PYLSQ_ERR_ARGUMENT and restriction is not None:
             restriction.explain_refusal()
         end_call(&call, status)

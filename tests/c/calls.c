@@ -21,6 +21,10 @@ static double table[MOST_ROWS * WIDTH], covariance[CORRELATED_ROWS * CORRELATED_
 static double wide_table[CORRELATED_ROWS * WIDE_COLUMNS];
 static double out[40 * MOST_ROWS];
 
+static _Thread_local pylsq_job job;
+#define IN_JOB(function, ...)                                                                      \
+    pylsq_job_end(&job, function(pylsq_job_begin(&job, NULL), __VA_ARGS__))
+
 void make_rows(void) {
     uint64_t state = 1;
     for (double *row = table; row < table + MOST_ROWS * WIDTH; row += WIDTH) {
@@ -53,9 +57,9 @@ static pylsq_status describe(pylsq_status status, pylsq_result *result, const py
     if (status == PYLSQ_OK)
         status = pylsq_fit_covariance(&result->fit, out);
     if (status == PYLSQ_OK)
-        status = pylsq_result_singular_values(result, out);
+        status = IN_JOB(pylsq_result_singular_values, result, out);
     if (status == PYLSQ_OK)
-        status = pylsq_result_predict(result, rows, out, out + MOST_ROWS, NULL);
+        status = IN_JOB(pylsq_result_predict, result, rows, out, out + MOST_ROWS);
     *answer = out[0] - pylsq_element(&rows->y, 0, 0) + 3;
     pylsq_release(result);
     return status;
@@ -66,8 +70,8 @@ static pylsq_status fit_with(pylsq_rows rows, pylsq_fit_options options,
     double values[N + 2], multipliers[2];
     pylsq_restriction_info info = {.values = values, .multipliers = multipliers};
     pylsq_result *result;
-    const pylsq_status status =
-        pylsq_fit_as_requested(&rows, &options, (pylsq_request){restriction, &info}, NULL, &result);
+    const pylsq_status status = IN_JOB(pylsq_fit_as_requested, &rows, &options,
+                                       (pylsq_request){restriction, &info}, &result);
     CHECK((status == PYLSQ_OK) == (result != NULL));
     return describe(status, result, &rows, answer);
 }
@@ -102,9 +106,9 @@ static pylsq_status serial(size_t m, pylsq_correlation correlation, double *answ
     pylsq_result *result;
     pylsq_deviance deviance;
     pylsq_status status =
-        pylsq_fit_as_requested(&rows, &options, (pylsq_request){0}, NULL, &result);
+        IN_JOB(pylsq_fit_as_requested, &rows, &options, (pylsq_request){0}, &result);
     if (status == PYLSQ_OK)
-        status = pylsq_restricted_deviance(&rows, result, &deviance, NULL);
+        status = IN_JOB(pylsq_restricted_deviance, &rows, result, &deviance);
     return describe(status, result, &rows, answer);
 }
 
@@ -138,13 +142,12 @@ static pylsq_status diagnostics(size_t m, double *answer) {
     PYLSQ_TRY(pylsq_find_missing(&rows, (unsigned char *)out, NULL));
     PYLSQ_TRY(pylsq_fit_rows(&rows, &options, NULL, &fit));
     rows.y = pylsq_column_major(options.residuals, m, 1);
-    const pylsq_status status =
-        pylsq_find_influence(pylsq_result_of(fit), &rows,
-                             (pylsq_influence){out + 2 * m, out + 3 * m, out + 4 * m}, NULL);
+    const pylsq_status status = IN_JOB(pylsq_find_influence, pylsq_result_of(fit), &rows,
+                                       (pylsq_influence){out + 2 * m, out + 3 * m, out + 4 * m});
     pylsq_fit_free(fit);
     PYLSQ_TRY(status);
     rows.x = pylsq_column_major(options.fitted, m, 1);
-    PYLSQ_TRY(pylsq_find_agreement(&rows, &agreement, NULL));
+    PYLSQ_TRY(IN_JOB(pylsq_find_agreement, &rows, &agreement));
     *answer = agreement.pearson;
     return PYLSQ_OK;
 }
@@ -197,19 +200,19 @@ static pylsq_status curve(size_t m, double *answer) {
     pylsq_orthogonality reached;
     rows.intercept = false;
     rows.y = rows.x;
-    PYLSQ_TRY(pylsq_find_range(&rows, out, range, NULL));
+    PYLSQ_TRY(IN_JOB(pylsq_find_range, &rows, out, range));
     CHECK(pylsq_terms_set_domain(sets, range[0], range[1]));
-    PYLSQ_TRY(pylsq_find_forsythe_steps(&rows, sets, steps, &reached, NULL));
-    PYLSQ_TRY(pylsq_find_power_maps(sets, 5, out, out + 25));
+    PYLSQ_TRY(IN_JOB(pylsq_find_forsythe_steps, &rows, sets, steps, &reached));
+    PYLSQ_TRY(IN_JOB(pylsq_find_power_maps, sets, 5, out, out + 25));
     rows.basis_ = &basis;
-    PYLSQ_TRY(pylsq_basis_tabulate(&rows, (pylsq_extended){out, NULL}, NULL));
+    PYLSQ_TRY(IN_JOB(pylsq_basis_tabulate, &rows, (pylsq_extended){out, NULL}));
     const pylsq_restriction penalty = {
         .kind = PYLSQ_TIKHONOV, .beta = 1e-6, .l = {dense_real(ONES, 5, 5, 0), NULL, true}};
     pylsq_result *result, *shown;
-    PYLSQ_TRY(pylsq_fit_as_requested(
-        &rows, NULL, (pylsq_request){&penalty, &(pylsq_restriction_info){.values = values}}, NULL,
-        &result));
-    pylsq_status status = pylsq_result_in_powers(result, sets, &shown);
+    PYLSQ_TRY(IN_JOB(pylsq_fit_as_requested, &rows, NULL,
+                     (pylsq_request){&penalty, &(pylsq_restriction_info){.values = values}},
+                     &result));
+    pylsq_status status = IN_JOB(pylsq_result_in_powers, result, sets, &shown);
     const double slope = shown ? shown->fit.coef[1] : 0;
     pylsq_release(shown);
     status = describe(status, result, &rows, answer);
@@ -257,8 +260,8 @@ static pylsq_status recall(const pylsq_many *many, size_t skipped, double *answe
                                    many->out.outcomes + skipped,
                                    many->out.coef_low + skipped * n};
     pylsq_result *result;
-    PYLSQ_TRY(pylsq_recall_covariances(&kept, cov, NULL));
-    PYLSQ_TRY(pylsq_recall_fit(&kept, count - 1, NULL, &result));
+    PYLSQ_TRY(IN_JOB(pylsq_recall_covariances, &kept, cov));
+    PYLSQ_TRY(IN_JOB(pylsq_recall_fit, &kept, count - 1, NULL, &result));
     *answer = result->fit.coef[0] + 0 * cov[0];
     pylsq_release(result);
     return PYLSQ_OK;
@@ -267,13 +270,13 @@ static pylsq_status recall(const pylsq_many *many, size_t skipped, double *answe
 static pylsq_status stacked(size_t m, double *answer) {
     const ptrdiff_t stride = 50 * WIDTH * sizeof(double);
     const pylsq_many many = many_of(rows_with(50, N + 1), m / 50);
-    PYLSQ_TRY(pylsq_fit_stack(&many, (pylsq_place){stride, stride, stride, 0, 0}, NULL));
+    PYLSQ_TRY(IN_JOB(pylsq_fit_stack, &many, (pylsq_place){stride, stride, stride, 0, 0}));
     return recall(&many, many.count - 1, answer);
 }
 
 static pylsq_status shared(size_t m, double *answer) {
     const pylsq_many many = many_of(rows_with(50, N + 1), m / 4);
-    PYLSQ_TRY(pylsq_fit_shared(&many, 0, NULL));
+    PYLSQ_TRY(IN_JOB(pylsq_fit_shared, &many, 0));
     *answer = many.out.coef[(many.count - 1) * (N + 2)];
     return PYLSQ_OK;
 }
@@ -284,14 +287,15 @@ static pylsq_status grouped(size_t m, double *answer) {
         .kind = PYLSQ_TIKHONOV, .beta = 1e-6, .l = {dense_real(ONES, N + 1, N + 1, 0), NULL, true}};
     pylsq_many many = many_of(rows_with(m, N), 3);
     many.penalty = &penalty;
-    PYLSQ_TRY(pylsq_fit_groups(&many, ends, NULL, NULL));
+    PYLSQ_TRY(IN_JOB(pylsq_fit_groups, &many, ends, NULL));
     *answer = many.out.coef[2 * (N + 1)];
     return PYLSQ_OK;
 }
 
 static pylsq_status rolled(size_t m, double *answer) {
     const pylsq_many many = many_of(rows_with(size_max(m, 900), N), size_max(m, 900));
-    PYLSQ_TRY(pylsq_fit_windows(&many, &(pylsq_windows){.length = 700, .least_length = 700}, NULL));
+    PYLSQ_TRY(
+        IN_JOB(pylsq_fit_windows, &many, &(pylsq_windows){.length = 700, .least_length = 700}));
     return recall(&many, many.count - 4, answer);
 }
 
@@ -302,7 +306,7 @@ static pylsq_status solve_like_numpy(pylsq_matrix a, pylsq_matrix b, pylsq_field
     unsigned char outcome;
     const pylsq_lstsq_problems problem = {1,   {a, 0},     {b, 0},      field, 1e-12,
                                           out, out + 9000, out + 10000, &rank, &outcome};
-    const pylsq_status status = pylsq_lstsq(&problem, NULL);
+    const pylsq_status status = IN_JOB(pylsq_lstsq, &problem);
     *answer = rank;
     return status;
 }
