@@ -13,8 +13,8 @@ enum {
 static bool set_map(pylsq_terms *terms, pylsq_sum center, pylsq_sum width) {
     terms->center = center;
     terms->scale = pylsq_quotient((pylsq_sum){1, 0}, width);
-    /* With room for the low words. */
-    return width.high > 0x1p-960 && width.high < 0x1p960 && fabs(center.high) < 0x1p960;
+    return pylsq_is_within(width.high, PYLSQ_MOST_IN_TWO_WORDS) &&
+           fabs(center.high) < PYLSQ_MOST_IN_TWO_WORDS;
 }
 
 bool pylsq_terms_set_domain(pylsq_terms *terms, double low, double high) {

@@ -25,8 +25,8 @@ pylsq_status pylsq_map_to_powers(pylsq_job *job, const pylsq_terms *terms, pylsq
         if (k)
             job->kernels->add_multiple(next, pylsq_negative(step.gamma), pylsq_column_of(t, k - 1),
                                        k);
-        if (!(next.high[k + 1] > 0x1p-960 &&
-              job->kernels->magnitude(next.high, t.high.ld) < 0x1p960))
+        if (!(next.high[k + 1] > 1 / PYLSQ_MOST_IN_TWO_WORDS &&
+              job->kernels->magnitude(next.high, t.high.ld) < PYLSQ_MOST_IN_TWO_WORDS))
             return PYLSQ_ERR_RANGE;
     }
     return PYLSQ_OK;

@@ -29,7 +29,7 @@ void pylsq_dense_zero_below_diagonal(pylsq_dense a) {
 
 double pylsq_norm(const double *values, size_t count) {
     double sum = pylsq_dot(values, values, count), largest = 0;
-    if ((sum > 0x1p-900 && sum < 0x1p900) || isnan(sum))
+    if (pylsq_is_within(sum, PYLSQ_MOST_TO_SUM) || isnan(sum))
         return sqrt(sum);
     for (size_t i = 0; i < count; i++)
         largest = fmax(largest, fabs(values[i]));

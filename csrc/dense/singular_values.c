@@ -5,6 +5,8 @@
 
 #include "dense/dense.h"
 
+static const double MOST_SQUARE = 1e120; /* a rotation multiplies two of them */
+
 enum {
     JACOBI_UP_TO = 6, /* rows and columns; entering LAPACK costs more than this work */
     MAX_SWEEPS = 20,
@@ -90,7 +92,7 @@ static bool by_rotations(pylsq_dense a, double *values) {
     for (size_t sweep = 0, turned = 1; turned; sweep++) {
         for (size_t j = 0; j < n; j++) {
             values[j] = pylsq_dot(columns[j], columns[j], JACOBI_UP_TO);
-            if (sweep == MAX_SWEEPS || !(values[j] > 1e-120 && values[j] < 1e120))
+            if (sweep == MAX_SWEEPS || !pylsq_is_within(values[j], MOST_SQUARE))
                 return false;
         }
         turned = 0;

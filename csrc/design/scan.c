@@ -5,7 +5,9 @@
 /* A partial result is 1 + the first bad row, or 0, followed by one magnitude per column. */
 
 double pylsq_balancing_scale(double magnitude) {
-    return magnitude == 0 ? 1 : ldexp(1, -ilogb(fmin(fmax(magnitude, 0x1p-1000), 0x1p1000)));
+    return magnitude == 0 ? 1
+                          : ldexp(1, -ilogb(fmin(fmax(magnitude, 1 / PYLSQ_MOST_TO_INVERT),
+                                                 PYLSQ_MOST_TO_INVERT)));
 }
 
 static pylsq_status merge_scans(const void *context, const pylsq_kernels *kernels, double *left,

@@ -16,7 +16,7 @@ double pylsq_balancing_scale(double magnitude);
 
 /* Whether a column whose size has this square can be worked on unscaled, with room to spare. */
 static inline bool pylsq_square_in_safe_range(double square) {
-    return square > 0x1p-400 && square < 0x1p400;
+    return pylsq_is_within(square, 0x1p400);
 }
 
 #endif

@@ -155,6 +155,12 @@ INLINE vec taylor(vec square, int odd) {
     return madd(-square, sum, splat(1));
 }
 
+#define ROUNDING_OF_X 0x1p-51 /* two units in the last place */
+#define NEAR_NODE                                                                                  \
+    1e-9 /* of a quarter period: further off, an offset is real however large x is                 \
+          */
+#define MOST_QUARTERS 0x1p47 /* further out, x itself is rounded by much of a period */
+
 /* Whole quarter periods are taken out of x exactly, so a timestamp costs no digits and a node is
  * exactly zero. Each derivative is one quarter more. */
 static void waves(const pylsq_terms *terms, unsigned order, pylsq_extended x, size_t rows,
@@ -170,11 +176,11 @@ static void waves(const pylsq_terms *terms, unsigned order, pylsq_extended x, si
                              load(x.low + i) * harmonic;
             /* A node that x misses only by its own rounding is a node, or a column of that rounding
              * would be fitted. */
-            const bits off_node = (bits)(absolute(rest) > 0x1p-51 * absolute(at.high)) |
-                                  (bits)(absolute(rest) > 1e-9 * quarter);
+            const bits off_node = (bits)(absolute(rest) > ROUNDING_OF_X * absolute(at.high)) |
+                                  (bits)(absolute(rest) > NEAR_NODE * quarter);
             const vec beyond = choose(off_node, rest * rate, splat(0));
-            /* Further out, x itself is rounded by much of a period. */
-            const vec angle = choose((bits)(absolute(quarters) < 0x1p47), beyond, splat(NAN));
+            const vec angle =
+                choose((bits)(absolute(quarters) < MOST_QUARTERS), beyond, splat(NAN));
             const vec c = size * taylor(angle * angle, 0);
             const vec s = size * angle * taylor(angle * angle, 1);
             const bits turn = (bits)shifted + order, odd = -(turn & 1);

@@ -13,11 +13,11 @@ INLINE void scale_column(double *column, size_t rows, double factor) {
 /* Turns the column into v and *diagonal into its reflection; returns tau, 0 if there is no need. */
 INLINE double make_reflector(double *column, size_t rows, double *diagonal) {
     double head = *diagonal, squares = sum_of_squares(column, rows), unit = 1;
-    if (!(squares > 0x1p-900 && squares < 0x1p900 && fabs(head) < 0x1p450)) {
+    if (!(pylsq_is_within(squares, PYLSQ_MOST_TO_SUM) && head * head < PYLSQ_MOST_TO_SUM)) {
         const double largest = magnitude(column, rows);
         if (largest == 0)
             return 0;
-        unit = ldexp(1, ilogb(fmax(fmax(largest, fabs(head)), 0x1p-1000)));
+        unit = ldexp(1, ilogb(fmax(fmax(largest, fabs(head)), 1 / PYLSQ_MOST_TO_INVERT)));
         scale_column(column, rows, 1 / unit);
         head /= unit;
         squares = sum_of_squares(column, rows);

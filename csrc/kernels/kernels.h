@@ -9,6 +9,15 @@
 #include "kernels/terms.h"
 #include "pylsq/rows.h"
 
+/* Sizes up to these, and down to their reciprocals, leave room in the range of double for: */
+#define PYLSQ_MOST_TO_INVERT 0x1p1000   /* a reciprocal */
+#define PYLSQ_MOST_IN_TWO_WORDS 0x1p960 /* a low word */
+#define PYLSQ_MOST_TO_SUM 0x1p900 /* a sum over all rows, in which no term that matters is lost */
+
+static inline bool pylsq_is_within(double size, double most) {
+    return size > 1 / most && size < most;
+}
+
 typedef struct {
     double *data;
     size_t rows, cols, ld;

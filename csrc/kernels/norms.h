@@ -43,7 +43,7 @@ INLINE double sum_of_squares(const double *column, size_t rows) {
 
 static void row_norms(pylsq_block block, double *norms) {
     for (size_t i = 0; i < block.rows; i += LANES) {
-        vec largest = splat(0x1p-1000), sum = {0};
+        vec largest = splat(1 / PYLSQ_MOST_TO_INVERT), sum = {0};
         for (size_t j = 0; j < block.cols; j++)
             largest = larger(largest, absolute(load(block.data + j * block.ld + i)));
         const vec shrink = 1.0 / largest;

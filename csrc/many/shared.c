@@ -52,8 +52,8 @@ static void load_sides(const shared *s, const pylsq_kernels *kernels, size_t fir
     for (size_t k = 0; k < block.cols; k++) {
         double *y = block.data + k * block.ld;
         const double size = kernels->magnitude(y, block.rows) * sides.unit;
-        const bool usable =
-            (size == 0 || (size > 0x1p-900 && size < 0x1p900)) && !drops_infinity(&sides.rows, k);
+        const bool usable = (size == 0 || pylsq_is_within(size, PYLSQ_MOST_TO_SUM)) &&
+                            !drops_infinity(&sides.rows, k);
         s->many->out.outcomes[first + k] =
             (unsigned char)(usable ? s->outcome : PYLSQ_NEEDS_OWN_ROWS);
         if (!usable)

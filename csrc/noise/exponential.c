@@ -7,6 +7,8 @@
 
 #include "noise/noise.h"
 
+static const double LEAST_VARIANCE = 0x1p-500; /* the product of two is still a normal number */
+
 typedef struct {
     size_t before;            /* in time, among the rows in use; the row itself if there is none */
     double decay;             /* 1 - a */
@@ -36,11 +38,11 @@ static pylsq_status factor(pylsq_job *job, pylsq_design *design) {
                 return pylsq_job_fault(job, PYLSQ_ERR_INDEFINITE,
                                        (pylsq_fault){PYLSQ_INPUT_NOISE, row, before, gap});
             const double decay = -expm1(-gap / *given->parameters), variance = decay * (2 - decay);
-            if (!(variance > 0x1p-500))
+            if (!(variance > LEAST_VARIANCE))
                 return PYLSQ_ERR_RANGE;
             links[row] = (markov_link){before, decay, 1 / sqrt(variance)};
             least = variance < least ? variance : least;
-            if ((product *= variance) < 0x1p-500)
+            if ((product *= variance) < LEAST_VARIANCE)
                 design->log_det += log(product), product = 1;
         }
         before = is_used ? row : before;

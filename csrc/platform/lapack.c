@@ -77,13 +77,10 @@ typedef struct {
     int rows, cols, ld;
 } shape;
 
-static pylsq_status narrow(pylsq_dense a, shape *as_int) {
-    /* LAPACK's offsets into a matrix may be 32-bit too. */
-    if (a.rows > INT_MAX || size_mul(size_max(a.ld, 1), size_max(a.cols, 1)) > INT_MAX)
-        return PYLSQ_ERR_MEMORY;
-    *as_int = (shape){(int)a.rows, (int)a.cols, a.ld ? (int)a.ld : 1};
-    return PYLSQ_OK;
-}
+/* Declares the shape of a in int. LAPACK's offsets into a matrix may be 32-bit too. */
+#define NARROW(a, name)                                                                            \
+    PYLSQ_NEED(a.rows <= INT_MAX && size_mul(size_max(a.ld, 1), size_max(a.cols, 1)) <= INT_MAX);  \
+    const shape name = {(int)a.rows, (int)a.cols, a.ld ? (int)a.ld : 1}
 
 static flag op_flag(pylsq_op op, pylsq_field field) {
     return op == PYLSQ_PLAIN ? "N" : field == PYLSQ_REAL ? "T" : "C";
@@ -107,10 +104,9 @@ static double *take_queried(pylsq_job *job, double wanted, pylsq_field field, in
 
 pylsq_status pylsq_gemm(double alpha, pylsq_op op_a, pylsq_dense a, pylsq_op op_b, pylsq_dense b,
                         double beta, pylsq_dense c) {
-    shape sa, sb, sc;
-    PYLSQ_TRY(narrow(a, &sa));
-    PYLSQ_TRY(narrow(b, &sb));
-    PYLSQ_TRY(narrow(c, &sc));
+    NARROW(a, sa);
+    NARROW(b, sb);
+    NARROW(c, sc);
     GATED(F77(dgemm)(op_flag(op_a, PYLSQ_REAL), op_flag(op_b, PYLSQ_REAL), &sc.rows, &sc.cols,
                      op_a == PYLSQ_PLAIN ? &sa.cols : &sa.rows, &alpha, a.data, &sa.ld, b.data,
                      &sb.ld, &beta, c.data, &sc.ld, 1, 1));
@@ -118,18 +114,16 @@ pylsq_status pylsq_gemm(double alpha, pylsq_op op_a, pylsq_dense a, pylsq_op op_
 }
 
 pylsq_status pylsq_syrk(double alpha, pylsq_dense a, pylsq_dense c) {
-    shape sa, sc;
-    PYLSQ_TRY(narrow(a, &sa));
-    PYLSQ_TRY(narrow(c, &sc));
+    NARROW(a, sa);
+    NARROW(c, sc);
     GATED(F77(dsyrk)("U", "T", &sa.cols, &sa.rows, &alpha, a.data, &sa.ld, UNIT, c.data, &sc.ld, 1,
                      1));
     return PYLSQ_OK;
 }
 
 pylsq_status pylsq_trsm(pylsq_side side, pylsq_op op, pylsq_dense r, pylsq_dense b) {
-    shape sr, sb;
-    PYLSQ_TRY(narrow(r, &sr));
-    PYLSQ_TRY(narrow(b, &sb));
+    NARROW(r, sr);
+    NARROW(b, sb);
     const flag transpose = op_flag(op, r.field);
     if (r.field == PYLSQ_REAL && side == PYLSQ_LEFT && b.cols == 1) {
         GATED(F77(dtrsv)("U", transpose, "N", &sb.rows, r.data, &sr.ld, b.data, &ONE, 1, 1, 1));
@@ -142,9 +136,8 @@ pylsq_status pylsq_trsm(pylsq_side side, pylsq_op op, pylsq_dense r, pylsq_dense
 }
 
 pylsq_status pylsq_potrf(pylsq_dense a, size_t *pivot) {
-    shape sa;
     int info;
-    PYLSQ_TRY(narrow(a, &sa));
+    NARROW(a, sa);
     GATED(F77(dpotrf)("U", &sa.cols, a.data, &sa.ld, &info, 1));
     if (info <= 0)
         return from_info(info);
@@ -153,9 +146,8 @@ pylsq_status pylsq_potrf(pylsq_dense a, size_t *pivot) {
 }
 
 pylsq_status pylsq_tpqrt(pylsq_dense r, pylsq_dense b, size_t trapezoid, double *work) {
-    shape sr, sb;
-    PYLSQ_TRY(narrow(r, &sr));
-    PYLSQ_TRY(narrow(b, &sb));
+    NARROW(r, sr);
+    NARROW(b, sb);
     const int panel = (int)size_min(PYLSQ_TPQRT_PANEL, r.cols), upper_rows = (int)trapezoid;
     int info;
     GATED(F77(dtpqrt)(&sb.rows, &sr.cols, &upper_rows, &panel, r.data, &sr.ld, b.data, &sb.ld, work,
@@ -164,10 +156,9 @@ pylsq_status pylsq_tpqrt(pylsq_dense r, pylsq_dense b, size_t trapezoid, double 
 }
 
 pylsq_status pylsq_geqrt(pylsq_dense a, pylsq_dense t) {
-    shape sa, st;
     int info;
-    PYLSQ_TRY(narrow(a, &sa));
-    PYLSQ_TRY(narrow(t, &st));
+    NARROW(a, sa);
+    NARROW(t, st);
     const bool real = a.field == PYLSQ_REAL;
     if (a.cols > SMALL_PANEL || a.rows * a.cols > SMALL_PANEL_SIZE) {
         GATED((real ? F77(dgeqrt3) : F77(zgeqrt3))(&sa.rows, &sa.cols, a.data, &sa.ld, t.data,
@@ -183,10 +174,9 @@ pylsq_status pylsq_geqrt(pylsq_dense a, pylsq_dense t) {
 
 pylsq_status pylsq_larfb(pylsq_side side, pylsq_op op, pylsq_dense v, pylsq_dense t, pylsq_dense c,
                          double *work) {
-    shape sv, st, sc;
-    PYLSQ_TRY(narrow(v, &sv));
-    PYLSQ_TRY(narrow(t, &st));
-    PYLSQ_TRY(narrow(c, &sc));
+    NARROW(v, sv);
+    NARROW(t, st);
+    NARROW(c, sc);
     larfb_routine *routine = v.field == PYLSQ_REAL ? F77(dlarfb) : F77(zlarfb);
     GATED(routine(side_flag(side), op_flag(op, v.field), "F", "C", &sc.rows, &sc.cols, &sv.cols,
                   v.data, &sv.ld, t.data, &st.ld, c.data, &sc.ld, work,
@@ -195,8 +185,7 @@ pylsq_status pylsq_larfb(pylsq_side side, pylsq_op op, pylsq_dense v, pylsq_dens
 }
 
 pylsq_status pylsq_geqp3(pylsq_job *job, pylsq_dense a, size_t *order) {
-    shape sa;
-    PYLSQ_TRY(narrow(a, &sa));
+    NARROW(a, sa);
     double wanted, *work = &wanted, *tau = pylsq_take(job, a.cols);
     int *pivots = (int *)pylsq_take_zeros(job, a.cols); /* zeros leave every column free */
     for (int length = QUERY, info; work && tau && pivots;) {
@@ -211,9 +200,8 @@ pylsq_status pylsq_geqp3(pylsq_job *job, pylsq_dense a, size_t *order) {
 }
 
 pylsq_status pylsq_gesvd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense vt) {
-    shape sa, sv;
-    PYLSQ_TRY(narrow(a, &sa));
-    PYLSQ_TRY(narrow(vt, &sv));
+    NARROW(a, sa);
+    NARROW(vt, sv);
     double wanted[2], *work = wanted, *real_work = pylsq_take(job, 5 * size_min(a.rows, a.cols));
     const flag vectors = vt.data ? "S" : "N";
     for (int length = QUERY, info; work && real_work;) {
@@ -232,10 +220,9 @@ pylsq_status pylsq_gesvd(pylsq_job *job, pylsq_dense a, double *values, pylsq_de
 
 pylsq_status pylsq_gesdd(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense u,
                          pylsq_dense vt) {
-    shape sa, su, sv;
-    PYLSQ_TRY(narrow(a, &sa));
-    PYLSQ_TRY(narrow(u, &su));
-    PYLSQ_TRY(narrow(vt, &sv));
+    NARROW(a, sa);
+    NARROW(u, su);
+    NARROW(vt, sv);
     /* The query itself would overflow. */
     if (size_mul(a.cols, size_add(size_mul(5, a.cols), a.rows + 256)) > INT_MAX)
         return PYLSQ_ERR_MEMORY;
@@ -253,11 +240,10 @@ pylsq_status pylsq_gesdd(pylsq_job *job, pylsq_dense a, double *values, pylsq_de
 
 pylsq_status pylsq_gejsv(pylsq_job *job, pylsq_dense a, double *values, pylsq_dense u,
                          pylsq_dense v) {
-    shape sa, su, sv;
     int length, info;
-    PYLSQ_TRY(narrow(a, &sa));
-    PYLSQ_TRY(narrow(u, &su));
-    PYLSQ_TRY(narrow(v, &sv));
+    NARROW(a, sa);
+    NARROW(u, su);
+    NARROW(v, sv);
     /* There is no query. This is the documented least, with room for blocked steps. */
     const double m = (double)a.rows, n = (double)a.cols;
     double *work = take_queried(job, 2 * m + n * (2 * n + 70) + 4200, PYLSQ_REAL, &length);
@@ -271,9 +257,8 @@ pylsq_status pylsq_gejsv(pylsq_job *job, pylsq_dense a, double *values, pylsq_de
 }
 
 pylsq_status pylsq_band_singular_values(pylsq_job *job, pylsq_dense band, double *values) {
-    shape sb;
     int info;
-    PYLSQ_TRY(narrow(band, &sb));
+    NARROW(band, sb);
     const int above = sb.rows - 1;
     double *off_diagonal = pylsq_take(job, 5 * band.cols);
     PYLSQ_NEED(off_diagonal);
@@ -297,9 +282,8 @@ pylsq_status pylsq_gelsd(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rc
         b = (pylsq_dense){pylsq_take_zeros(job, b.rows * b.field), b.rows, 1, b.rows, b.field};
         PYLSQ_NEED(b.data);
     }
-    shape sa, sb;
-    PYLSQ_TRY(narrow(a, &sa));
-    PYLSQ_TRY(narrow(b, &sb));
+    NARROW(a, sa);
+    NARROW(b, sb);
     double wanted[2], real_wanted = 1, *work = wanted, *real_work = &real_wanted;
     int int_wanted = 1, *int_work = &int_wanted, found = 0, unused;
     for (int length = QUERY, info; work && real_work && int_work;) {
@@ -320,9 +304,8 @@ pylsq_status pylsq_gelsd(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rc
 }
 
 pylsq_status pylsq_gelsy(pylsq_job *job, pylsq_dense a, pylsq_dense b, double rcond, size_t *rank) {
-    shape sa, sb;
-    PYLSQ_TRY(narrow(a, &sa));
-    PYLSQ_TRY(narrow(b, &sb));
+    NARROW(a, sa);
+    NARROW(b, sb);
     double wanted[2], *work = wanted, *real_work = pylsq_take(job, 2 * a.cols);
     int *pivots = (int *)pylsq_take_zeros(job, a.cols), found = 0;
     for (int length = QUERY, info; work && real_work && pivots;) {

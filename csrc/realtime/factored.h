@@ -44,7 +44,7 @@ static inline real unless_cancelled(real sum, real terms) {
 }
 
 SIZED real bierman_update(real *restrict factor, size_t n, const real *restrict h, real variance,
-                          real *restrict f, real *restrict spread, bool noise_free) {
+                          real *restrict f, real *restrict p_h, bool noise_free) {
     times_unit_factor(h, factor, n, f);
     real reciprocal = variance >= TINY ? 1 / variance : 0;
     for (size_t j = 0; j < n; j++) {
@@ -55,33 +55,33 @@ SIZED real bierman_update(real *restrict factor, size_t n, const real *restrict 
             factor[j * n + j] *= before * reciprocal;
         }
         for (size_t i = 0; i < j; i++) {
-            const real entry = factor[i * n + j], moved = entry + shift * spread[i];
+            const real entry = factor[i * n + j], moved = entry + shift * p_h[i];
             factor[i * n + j] = noise_free ? unless_cancelled(moved, magnitude(entry)) : moved;
-            spread[i] += entry * v;
+            p_h[i] += entry * v;
         }
-        spread[j] = v;
+        p_h[j] = v;
     }
     return variance;
 }
 
 /* With no noise to drown it, rounding would pass for variance, and give a gain of 1 / EPSILON. */
-static real absorb_noise_free(real *factor, size_t n, const real *h, real *f, real *spread) {
+static real absorb_noise_free(real *factor, size_t n, const real *h, real *f, real *p_h) {
     real terms = 0;
     for (size_t j = 0; j < n; j++)
         for (size_t i = 0; i <= j; i++) {
             const real term = CANCELLED * h[i] * (i == j ? 1 : factor[i * n + j]);
             terms += term * factor[j * n + j] * term;
         }
-    const real variance = bierman_update(factor, n, h, 0, f, spread, true);
+    const real variance = bierman_update(factor, n, h, 0, f, p_h, true);
     return variance < terms ? 0 : variance;
 }
 
 /* Bierman's update for one measurement h x with this noise variance. Returns the variance of its
- * innovation, and sets spread = P h' from before. f is n values of scratch. */
+ * innovation, and sets p_h = P h' from before. f is n values of scratch. */
 SIZED real absorb(real *restrict factor, size_t n, const real *restrict h, real variance,
-                  real *restrict f, real *restrict spread) {
-    return USUALLY(variance > 0) ? bierman_update(factor, n, h, variance, f, spread, false)
-                                 : absorb_noise_free(factor, n, h, f, spread);
+                  real *restrict f, real *restrict p_h) {
+    return USUALLY(variance > 0) ? bierman_update(factor, n, h, variance, f, p_h, false)
+                                 : absorb_noise_free(factor, n, h, f, p_h);
 }
 
 /* P from its factor. */

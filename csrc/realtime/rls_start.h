@@ -84,10 +84,10 @@ pylsq_status TYPED(rls_init)(rls_state *rls, size_t n, const TYPED(rls_options) 
     return PYLSQ_OK;
 }
 
-pylsq_status TYPED(rls_resume)(rls_state *rls, const real *root, const real *coef, real chi2,
+pylsq_status TYPED(rls_resume)(rls_state *rls, const real *triangle, const real *coef, real chi2,
                                size_t nobs) {
     const size_t n = rls->n;
-    if (!root || !coef || !(chi2 >= 0) || nobs < n)
+    if (!triangle || !coef || !(chi2 >= 0) || nobs < n)
         return PYLSQ_ERR_ARGUMENT;
     const rls_version next = version_at(rls, n, !rls->version_);
     const real rows = (real)nobs;
@@ -97,8 +97,8 @@ pylsq_status TYPED(rls_resume)(rls_state *rls, const real *root, const real *coe
     for (size_t i = 0; i < n; i++) {
         real *row = packed_row(next.triangle, n, i);
         for (size_t k = i; k < n; k++) {
-            const real entry = root[i * n + k];
-            row[k] = k == i ? entry * entry : entry / root[i * n + i];
+            const real entry = triangle[i * n + k];
+            row[k] = k == i ? entry * entry : entry / triangle[i * n + i];
             next.peak[k] = next.energy[k] += remembered * entry * entry;
         }
     }

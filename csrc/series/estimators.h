@@ -61,7 +61,7 @@ typedef struct {
 typedef struct {
     pylsq_status (*init)(pylsq_any_rls *rls, size_t n, const pylsq_any_rls_options *options,
                          void *memory);
-    pylsq_status (*resume)(pylsq_any_rls *rls, const void *root, const void *coef, double chi2,
+    pylsq_status (*resume)(pylsq_any_rls *rls, const void *triangle, const void *coef, double chi2,
                            size_t nobs);
     void (*copy)(pylsq_any_rls *copy, const pylsq_any_rls *rls, void *memory);
     void (*list_pieces)(pylsq_any_rls *rls, pylsq_piece *pieces);

@@ -11,9 +11,9 @@ static pylsq_status init_rls(pylsq_any_rls *rls, size_t n, const pylsq_any_rls_o
     return TYPED(rls_init)(OURS(rls), n, &options, memory, PYLSQ_RLS_SIZE(n));
 }
 
-static pylsq_status resume_rls(pylsq_any_rls *rls, const void *root, const void *coef, double chi2,
-                               size_t nobs) {
-    return TYPED(rls_resume)(OURS(rls), root, coef, (real)chi2, nobs);
+static pylsq_status resume_rls(pylsq_any_rls *rls, const void *triangle, const void *coef,
+                               double chi2, size_t nobs) {
+    return TYPED(rls_resume)(OURS(rls), triangle, coef, (real)chi2, nobs);
 }
 
 static void copy_rls(pylsq_any_rls *copy, const pylsq_any_rls *rls, void *memory) {

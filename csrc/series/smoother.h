@@ -19,7 +19,7 @@
     PART(weights, 2 * n)                                                                           \
     PART(change, 2 * n)                                                                            \
     PART(h, 2 * n)                                                                                 \
-    PART(spread, 2 * n)                                                                            \
+    PART(p_h, 2 * n)                                                                               \
     PART(scratch, 2 * n)
 #define SMOOTHER_SIZE(n) (0 SMOOTHER_LAYOUT(PYLSQ_PART_SIZE_, n))
 #define SMOOTHER_MEMBER(name, count) real *name;
@@ -56,9 +56,9 @@ static pylsq_status filter_pair(const smoother *s, const kalman_state *model, co
         copy_values(s->h + n, set.rows + j * n, n);
         const real surprise =
             mixed_innovation(set, p, j, y, innovation) - dot(s->h, s->change, both);
-        const real variance = absorb(s->joint, both, s->h, set.variances[j], s->scratch, s->spread);
+        const real variance = absorb(s->joint, both, s->h, set.variances[j], s->scratch, s->p_h);
         for (size_t i = 0; i < both; i++)
-            s->change[i] += s->spread[i] / variance * surprise;
+            s->change[i] += s->p_h[i] / variance * surprise;
     }
     return PYLSQ_OK;
 }

@@ -28,10 +28,10 @@ cdef class RLSCore(Estimator):
         self.busy = False
         self.reset()
 
-    def _resume(self, cnp.ndarray root not None, cnp.ndarray coef not None, double chi2, size_t nobs):
+    def _resume(self, cnp.ndarray triangle not None, cnp.ndarray coef not None, double chi2, size_t nobs):
         self.check_free()
         cdef pylsq_status status = self.methods.resume(
-            &self.start, self.own_values(root, self.size * self.size),
+            &self.start, self.own_values(triangle, self.size * self.size),
             self.own_values(coef, self.size), chi2, nobs)
         if status != PYLSQ_OK:
             raise self.refusal(status, {})

@@ -33,9 +33,9 @@ PYLSQ_API pylsq_status PYLSQ_TYPED(rls_init)(PYLSQ_TYPED(rls) * rls, size_t n,
                                              const PYLSQ_TYPED(rls_options) * options,
                                              PYLSQ_SCALAR *memory, size_t size);
 
-/* Goes on from a batch fit of full rank, in place of all rows so far. root is n x n, row-major and
- * upper triangular, with root' root = X'WX. */
-PYLSQ_API pylsq_status PYLSQ_TYPED(rls_resume)(PYLSQ_TYPED(rls) * rls, const PYLSQ_SCALAR *root,
+/* Goes on from a batch fit of full rank, in place of all rows so far. triangle is R, n x n,
+ * row-major and upper triangular, with R'R = X'WX. */
+PYLSQ_API pylsq_status PYLSQ_TYPED(rls_resume)(PYLSQ_TYPED(rls) * rls, const PYLSQ_SCALAR *triangle,
                                                const PYLSQ_SCALAR *coef, PYLSQ_SCALAR chi2,
                                                size_t nobs);
 
