@@ -1,7 +1,7 @@
-/* Start-up, output by semihosting, and a stack gauge, for QEMU's mps2-an386 board. */
+/* Start-up, output by semihosting, a stack gauge and a clock, for QEMU's mps2-an386 board. */
 #include <stdint.h>
 
-#include "scenario.h"
+#include "board.h"
 
 extern uint32_t stack_top[];
 
@@ -47,6 +47,14 @@ void after_steps(const char *label) {
     write_text(digits);
 }
 
+static volatile struct {
+    uint32_t control, value, reload;
+} *const timer = (volatile void *)0x40000000;
+
+uint32_t ticks(void) {
+    return ~timer->value;
+}
+
 static void fault(void) {
     semihost(SYS_EXIT, EXIT_ON_ERROR);
 }
@@ -55,7 +63,9 @@ static void fault(void) {
 static void reset(void) {
     *(volatile uint32_t *)0xe000ed88 |= 0xfu << 20; /* CPACR: turn the FPU on */
     __asm__ volatile("dsb\n\tisb" ::: "memory");
-    run_scenario();
+    timer->reload = UINT32_MAX;
+    timer->control = 1;
+    run_program();
     semihost(SYS_EXIT, EXIT_NORMALLY);
 }
 

@@ -1,6 +1,6 @@
 #include <stdio.h>
 
-#include "scenario.h"
+#include "board.h"
 
 void write_text(const char *text) {
     fputs(text, stdout);
@@ -13,6 +13,6 @@ void after_steps(const char *label) {
 }
 
 int main(void) {
-    run_scenario();
+    run_program();
     return 0;
 }

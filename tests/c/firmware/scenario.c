@@ -1,9 +1,8 @@
-#include "scenario.h"
-
-#include <stdint.h>
-
+/* Work that the host and the microcontroller both do, in float, to compare their results. */
 #include <pylsq/kalman.h>
 #include <pylsq/rls.h>
+
+#include "board.h"
 
 enum {
     TAPS = 8,
@@ -11,30 +10,6 @@ enum {
     SENSORS = 3,
     INPUTS = 2
 };
-
-typedef union {
-    uint32_t bits;
-    float value;
-} word;
-
-/* One line: the label, then each value's bits in hexadecimal. */
-static void report(const char *label, const float *values, size_t count) {
-    write_text(label);
-    for (size_t i = 0; i < count; i++) {
-        char text[10] = " ";
-        for (unsigned digit = 0; digit < 8; digit++)
-            text[1 + digit] =
-                "0123456789abcdef"[((word){.value = values[i]}.bits >> (28 - 4 * digit)) % 16];
-        write_text(text);
-    }
-    write_text("\n");
-}
-
-static float noise(void) {
-    static uint32_t state = 1;
-    state = state * 1664525u + 1013904223u;
-    return (float)(state >> 8) * 0x1p-23f - 1;
-}
 
 /* Rich input, a long stuck stretch, rich input again, and a row that must be refused. */
 static void run_rls(void) {
@@ -97,7 +72,7 @@ static void run_kalman(void) {
     report("kalman.loglik", &filter.loglik, 1);
 }
 
-void run_scenario(void) {
+void run_program(void) {
     run_rls();
     run_kalman();
 }
