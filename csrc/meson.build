@@ -70,6 +70,10 @@ libm = cc.find_library('m', required: false)
 core_needs = [lapack, dependency('threads'), libm]
 core = static_library(
   'core',
+  'adjust/angle.c',
+  'adjust/feet.c',
+  'adjust/linear.c',
+  'adjust/values.c',
   'basis/basis.c',
   'basis/powers.c',
   'dense/elements.c',

@@ -40,6 +40,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "coef_low": None,  # of a batch
     "clusters": 0,
     "correlation": None,
+    "x_errors": None,
     "imprecise": False,
     "unsettled": False,
     "causes": None,

@@ -18,6 +18,7 @@ ORDER = [
     "solve",
     "subspace",
     "describe",
+    "adjust",
     "fit",
     "many",
     "lstsq",

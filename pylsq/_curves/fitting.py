@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve, warn_of_doubts
 from pylsq._inputs import abscissa, options
-from pylsq._inputs.given import Given
+from pylsq._inputs.given import Given, Readable
 from pylsq._inputs.labels import UNNAMED, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows, rows_in_use
@@ -100,6 +100,9 @@ class Curve:
         rows.replace_x(inputs(basis, self.x, rows_in_use(rows)))
         terms = all_terms(basis)
 
+        def columns(x: Readable, order: int) -> Readable:
+            return inputs(basis, x, np.zeros(len(x), dtype=bool), order, high - low or 1.0)
+
         def attempt(working: core.Basis) -> FitRecord:
             def tabulate(at: object, order: int) -> tuple[np.ndarray, np.ndarray]:
                 points = abscissa.read_points(at, self.origin, unit).flattened().exact()
@@ -107,7 +110,7 @@ class Curve:
                     inputs(basis, points, None, order, high - low or 1.0), order, True
                 )
 
-            solved = solve(rows, len(basis), False, method, working, tabulate)
+            solved = solve(rows, len(basis), False, method, working, tabulate, columns)
             solution = solved.solution
             shown = solution if working.for_powers is None else solution.in_powers(working, 0)
             return FitRecord(solution, shown, labels, {}, working, self.x, basis, **solved.others)
@@ -149,6 +152,9 @@ def fit_poly(
     sigma: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     y_cov: ArrayLike | None = None,
+    x_sigma: ArrayLike | None = None,
+    xy_corr: ArrayLike | None = None,
+    x_cov: ArrayLike | None = None,
     correlation: Autoregressive | Exponential | None = None,
     rescale: bool = False,
     penalty: Penalty | None = None,
@@ -174,6 +180,8 @@ def fit_poly(
         A degree, whose coefficients ascend from the constant; or any real exponents.
     sigma, weights, y_cov, correlation, rescale, cov_type, hac_lags, clusters
         As for `fit`.
+    x_sigma, xy_corr, x_cov
+        As for `fit`. With dates, `x_sigma` is a duration or a number of days.
     penalty, constraints, missing, names, rcond
         As for `fit`. The constraints may also be a list of `Through` and `Slope`.
 
@@ -195,6 +203,7 @@ def fit_poly(
         (y_cov is None and penalty is None and constraints is None)
         and (hac_lags is None and names is None and rcond is None)
         and (correlation is None and clusters is None)
+        and (x_sigma is None and xy_corr is None and x_cov is None)
         and rescale is False
         and cov_type == "classical"
         and missing == "raise"
@@ -205,7 +214,11 @@ def fit_poly(
         return result
     basis = powers_of(terms)
     method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
-    curve = Curve(x, Observed(y, sigma, weights, y_cov, rescale, missing), beside=method.per_row)
+    curve = Curve(
+        x,
+        Observed(y, sigma, weights, y_cov, rescale, missing, x_sigma, xy_corr, x_cov),
+        beside=method.per_row,
+    )
     return warn_of_doubts(CurveFit(curve.fit(basis, method, names)))
 
 
@@ -218,6 +231,9 @@ def fit_curve(
     sigma: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     y_cov: ArrayLike | None = None,
+    x_sigma: ArrayLike | None = None,
+    xy_corr: ArrayLike | None = None,
+    x_cov: ArrayLike | None = None,
     correlation: Autoregressive | Exponential | None = None,
     rescale: bool = False,
     penalty: Penalty | None = None,
@@ -240,6 +256,8 @@ def fit_curve(
         One of `pylsq.basis`, or a sum of them.
     sigma, weights, y_cov, correlation, rescale, cov_type, hac_lags, clusters
         As for `fit`.
+    x_sigma, xy_corr, x_cov
+        As for `fit`. With dates, `x_sigma` is a duration or a number of days.
     penalty, constraints, missing, names, rcond
         As for `fit`. The constraints may also be a list of `Through` and `Slope`.
 
@@ -263,7 +281,7 @@ def fit_curve(
     method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
     curve = Curve(
         x,
-        Observed(y, sigma, weights, y_cov, rescale, missing),
+        Observed(y, sigma, weights, y_cov, rescale, missing, x_sigma, xy_corr, x_cov),
         basis.origin,
         unit_of(basis),
         method.per_row,

@@ -18,6 +18,7 @@ class Rows:
     y: _Readable
     noise_values: _Readable | None
     skip: _Mask | None
+    x_errors: Any
     noise_keyword: str | None
     known_scale: bool
     def __init__(
@@ -45,6 +46,45 @@ class Basis:
     def tabulate(
         self, x: _Readable, order: int = 0, with_low: bool = False
     ) -> tuple[_Floats, _Floats]: ...
+
+def model_values(
+    rows: Rows,
+    coef: _Floats,
+    coef_low: _Floats | None = None,
+    basis: Basis | None = None,
+    order: int = 0,
+) -> _Floats: ...
+def solve_covariance(rows: Rows, values: _Floats) -> _Floats: ...
+def at_given_x(linearised: Solution, first: Solution, outputs: _Floats) -> Solution: ...
+
+class Points:
+    tangent_x: _Readable
+    tangent_y: _Readable
+    tangent_sigma: _Floats
+    def __init__(
+        self, rows: Rows, x: _Readable, x_sigma: _Readable, xy_corr: _Readable, x_in_two_words: bool
+    ) -> None: ...
+    def adjust_linear(self, slopes: _Floats, residuals: _Floats) -> float: ...
+
+class Feet:
+    def __init__(
+        self,
+        of: Points,
+        tolerance: float,
+        rounds_x: bool,
+        earlier: Feet | None = None,
+        column: int = 0,
+        share: float | None = None,
+    ) -> None: ...
+    def search(self, evaluate: Any) -> int: ...
+    def adjust(self) -> tuple[float, int]: ...
+
+class Cloud:
+    units: tuple[float, float]
+    def __init__(
+        self, of: Points, column: int, x_centre: float, y_centre: float, has_offset: bool
+    ) -> None: ...
+    def probe(self, angle: float) -> tuple[float, float, float, float, float]: ...
 
 class Restriction:
     def __init__(self, n: int) -> None: ...

@@ -12,6 +12,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
 
+from pylsq._ext.adjust_api cimport *
 from pylsq._ext.c_api cimport *
 from pylsq._ext.many_api cimport *
 from pylsq._ext.realtime_api cimport *
@@ -32,6 +33,7 @@ include "restriction.pxi"
 include "result.pxi"
 include "solution.pxi"
 include "state.pxi"
+include "adjust.pxi"
 include "triangle.pxi"
 include "many.pxi"
 include "lstsq.pxi"

@@ -12,6 +12,7 @@ cdef class Rows:
     cdef pylsq_rows rows
     cdef readonly object x, y, noise_values
     cdef readonly cnp.ndarray skip
+    cdef public object x_errors
     cdef bint drop_nan, of_curve
 
     def __init__(self, x, y, bint intercept, noise_keyword, noise_values, bint rescale, skip,

@@ -9,6 +9,12 @@ cdef class Solution(Result):
     cdef cnp.ndarray noise_values  # weights, sigma, or the factor of y_cov
     cdef pylsq_cov_type cov_code
     cdef readonly Correlation noise_correlation
+    cdef Solution lender  # of the result, if `is_lent`
+    cdef bint is_lent
+
+    def __dealloc__(self):
+        if self.is_lent:
+            self.result = NULL
 
     cdef pylsq_status attempt(
         self, const pylsq_rows *rows, pylsq_fit_options *options, pylsq_request request, Call *call

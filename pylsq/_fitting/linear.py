@@ -29,6 +29,9 @@ def fit(
     sigma: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     y_cov: ArrayLike | None = None,
+    x_sigma: ArrayLike | None = None,
+    xy_corr: ArrayLike | None = None,
+    x_cov: ArrayLike | None = None,
     correlation: Autoregressive | Exponential | None = None,
     rescale: bool = False,
     penalty: Penalty | None = None,
@@ -57,10 +60,18 @@ def fit(
     y_cov : array_like of shape (m, m), optional
         The known covariance of y. Give at most one of `sigma`, `weights` and `y_cov`; with none,
         the noise is equal in all rows and is estimated.
+    x_sigma : float or array_like that broadcasts to X, optional
+        Standard deviations of the elements of X; a zero is an exact value. The fit then changes X
+        and y together, as little as it can. It needs `sigma` or `y_cov`.
+    xy_corr : float or array_like of shape (m,), optional
+        For a single column, the correlation of each row's errors in x and y; by default 0.
+    x_cov : array_like of shape (m, m), optional
+        For a single column, the covariance of x, in the place of `x_sigma`.
     correlation : Autoregressive or Exponential, optional
         Of the noise between rows, whose size still comes from `sigma`, `weights` or the residuals.
     rescale : bool
-        Take `sigma` or `y_cov` as known only up to a factor, and estimate that.
+        Take `sigma` or `y_cov`, and any errors in x, as known only up to one factor,
+        and estimate that.
     penalty : Tikhonov or TruncatedSVD, optional
         Regularisation, which lowers the variance at the price of a bias.
     constraints : (C, d), optional
@@ -114,6 +125,7 @@ def fit(
         (y_cov is None and penalty is None and constraints is None)
         and (hac_lags is None and rcond is None)
         and (correlation is None and clusters is None)
+        and (x_sigma is None and xy_corr is None and x_cov is None)
         and rescale is False
         and cov_type == "classical"
         and missing == "raise"
@@ -127,7 +139,7 @@ def fit(
 
     intercept = options.flag(intercept, "intercept")
     method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
-    observed = Observed(y, sigma, weights, y_cov, rescale, missing)
+    observed = Observed(y, sigma, weights, y_cov, rescale, missing, x_sigma, xy_corr, x_cov)
     rows, labels = read_rows(X, observed, intercept, names, beside=method.per_row)
     n = rows.x.shape[1] + intercept
     if method.needs_matching:

@@ -11,6 +11,7 @@ from pylsq._inputs import options
 from pylsq._inputs.given import Given
 from pylsq._inputs.groups import read_clusters
 from pylsq._inputs.labels import Unknowns
+from pylsq._model.adjusted import Adjusted, Columns
 from pylsq._model.correlation import Correlated, Correlation, process_of
 from pylsq._model.matching import matched_constraints, matched_penalty
 from pylsq._model.penalties import labelled_arguments
@@ -85,6 +86,7 @@ class Solved(NamedTuple):
     restricted: Restricted | None = None
     correlated: Correlated | None = None
     unsettled: bool = False
+    adjusted: Adjusted | None = None
 
     @property
     def others(self) -> dict[str, Any]:
@@ -99,6 +101,46 @@ def solve(
     method: Method,
     basis: core.Basis | None = None,
     tabulate: Tabulate | None = None,
+    columns: Columns | None = None,
+) -> Solved:
+    if rows.x_errors is not None:
+        return _solve_with_x_errors(rows, n, intercept, method, basis, tabulate, columns)
+    return _solve_with_exact_x(rows, n, intercept, method, basis, tabulate)
+
+
+def _solve_with_x_errors(
+    rows: core.Rows,
+    n: int,
+    intercept: bool,
+    method: Method,
+    basis: core.Basis | None,
+    tabulate: Tabulate | None,
+    columns: Columns | None,
+) -> Solved:
+    from pylsq._fitting.x_errors.fitting import fit_with_x_errors
+    from pylsq._fitting.x_errors.model import Model
+
+    for name, default in Method._field_defaults.items():
+        if name not in ("constraints", "rcond") and (value := getattr(method, name)) != default:
+            what = f"cov_type={value!r}" if name == "cov_type" else name
+            hint = "; state it in y_cov" * (name == "correlation")
+            raise ValueError(f"{what} is not available with {rows.x_errors.keyword}{hint}")
+
+    def refit(own: core.Rows) -> tuple[core.Solution, Restricted | None]:
+        return _solve_with_exact_x(own, n, intercept, method, basis, tabulate)[:2]
+
+    model = Model(rows, intercept, basis, columns)
+    solution, restricted, adjusted, is_settled = fit_with_x_errors(model, rows.x_errors, refit)
+    return Solved(solution, restricted, unsettled=not is_settled, adjusted=adjusted)
+
+
+def _solve_with_exact_x(
+    rows: core.Rows,
+    n: int,
+    intercept: bool,
+    method: Method,
+    basis: core.Basis | None,
+    tabulate: Tabulate | None,
 ) -> Solved:
     def run(own: Method, correlation: core.Correlation | None) -> Solved:
         penalty, constraints, cov_type, hac_lags, rcond, _, clusters = own

@@ -10,6 +10,7 @@ from pylsq._inputs import arrays, noise, options, pairing
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import UNLABELLED, Axis, Given
 from pylsq._inputs.labels import FitUnits, Labels, find_labels
+from pylsq._inputs.x_errors import read_x_errors
 
 
 class Observed(NamedTuple):
@@ -21,6 +22,9 @@ class Observed(NamedTuple):
     y_cov: object = None
     rescale: object = False
     missing: object = "raise"
+    x_sigma: object = None
+    xy_corr: object = None
+    x_cov: object = None
 
 
 def as_design(X: Given, rows_dim: object = None) -> Given:
@@ -62,7 +66,7 @@ def read_rows(
     )
     name = "x" if of_curve else "X"
     x, y = read(X, name, has_columns=True), read(observed.y, "y")
-    x = as_design(x, y.axis(0).dim)
+    is_vector, x = x.ndim == 1, as_design(x, y.axis(0).dim)
     count, columns = x.shape
     y = arrays.as_column(y, count, name)
     if count == 0 and not may_be_empty:
@@ -72,10 +76,16 @@ def read_rows(
     weighting = noise.read_noise(keyword, stated, count, name) if keyword else None
     drops_missing = options.drops_missing(observed.missing)
     beside = [_with_nulls_masked(arrays.as_column(v, count, name), drops_missing) for v in beside]
+    x_errors = None
+    if not (observed.x_sigma is observed.xy_corr is observed.x_cov is None):
+        stated = observed.x_sigma, observed.xy_corr, observed.x_cov
+        x_errors = read_x_errors(*stated, x, x.shape[: 2 - is_vector], keyword)
+        beside += x_errors.per_row(drops_missing) if x_errors else []
     pairing.check_rows(x, y, weighting, *beside)
-    if weighting is not None and weighting.ndim == 2:
-        down = [(own.name, own.axis(0)) for own in (x, y, weighting)]
-        pairing.check_together(*down, ("the columns of y_cov", weighting.axis(1)), strict=False)
+    for cov in (weighting, x_errors and x_errors.cov):
+        if cov is not None and cov.ndim == 2:
+            down = [(own.name, own.axis(0)) for own in (x, y, cov)]
+            pairing.check_together(*down, (f"the columns of {cov.name}", cov.axis(1)), strict=False)
     if weighting is not None:
         weighting = noise.in_units_of(weighting, y.unit, earlier)
     if earlier is not None:
@@ -91,6 +101,7 @@ def read_rows(
         drops_missing,
         of_curve,
     )
+    rows.x_errors = x_errors
     weights = weighting.unit if weighting is not None and keyword == "weights" else None
     return rows, find_labels(x, y, weights, names, intercept)
 

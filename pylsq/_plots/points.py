@@ -34,6 +34,7 @@ def scatter(
     y: Readable,
     errors: Floats | None = None,
     place: Any = None,
+    x_errors: Floats | None = None,
     **style: Any,
 ) -> None:
     """`place` turns x into what the axis shows."""
@@ -50,6 +51,10 @@ def scatter(
         **style,
     }
     if errors is not None and few:
-        ax.errorbar(at, y, errors, elinewidth=0.8, **style)
+        across = None
+        if x_errors is not None:
+            ends = np.array([x - x_errors, x + x_errors])
+            across = np.abs((ends if place is None else place(ends)) - at)
+        ax.errorbar(at, y, errors, across, elinewidth=0.8, **style)
     else:
         ax.plot(at, y[shown], rasterized=not few, **style)

@@ -128,6 +128,7 @@ class CurveFit(Fit):
             given = curve.read_points(fit, x).flattened().exact(fill=True)
             if given.shape != fit.x.shape or (given != fit.exact_x)[used].any():
                 raise ValueError("x is not the x that was fitted")
+        fit = fit.linearised
         rows = inputs(fit.basis, fit.exact_x, used)
         return Influence(*map(frozen, fit.solution.influence(rows, fit.working_basis)))
 

@@ -118,6 +118,15 @@ class Fit:
         return self._record.solution.residuals
 
     @property
+    def x_adjusted(self) -> Floats | None:
+        """After a fit with errors in x, the x that it takes for true; or else None.
+
+        It has the shape of x, with NaN in dropped rows. Dates count as days since ``basis.origin``.
+        """
+        adjusted = self._record.adjusted
+        return adjusted and adjusted.x.real.view()  # type: ignore[return-value]
+
+    @property
     def correlation(self) -> Any:
         """The `Autoregressive` or `Exponential` that was fitted, with its values set; or None."""
         correlated = self._record.correlated
@@ -288,6 +297,8 @@ class Fit:
                 f"X has {len(rows)} rows, but the fitted design had {len(self.fitted)}"
             )
         found = Influence(*map(frozen, self._record.solution.influence(rows)))
+        if (adjusted := self._record.adjusted) is not None:  # the rows have passed the check
+            found = Influence(*map(frozen, adjusted.linearised.influence(adjusted.x)))
         if abs(np.nansum(found.leverage) - (self.nobs - self.dof)) > _LEVERAGE_SLACK:
             raise ValueError("X is not the design that was fitted: its leverages do not add up")
         return found

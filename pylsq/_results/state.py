@@ -9,6 +9,7 @@ from pylsq._format import FORMAT_VERSION, as_saved, upgraded
 from pylsq._inputs import arrays
 from pylsq._inputs.gate import read
 from pylsq._inputs.labels import Labels
+from pylsq._model.adjusted import Adjusted
 from pylsq._model.basis import in_unit
 from pylsq._model.basis_state import export_basis, restore_basis
 from pylsq._model.correlation import Correlated, process_of
@@ -25,11 +26,12 @@ def export_fit(fit: FitRecord) -> dict[str, Any]:
         "restriction": fit.restricted and as_saved("restriction", fit.restricted),
         "correlation": fit.correlated and fit.correlated.exported(),
         "unsettled": fit.unsettled,
+        "x_errors": fit.adjusted and fit.adjusted.exported(),
         "agreement": fit.agreement,  # it cannot be found later without y_cov
         "residual_tests": None,
         "chosen_by": fit.recalled.chosen_by,
     }
-    if fit.solution.noise_keyword == "y_cov":  # nor can these
+    if fit.linearised.solution.noise_keyword == "y_cov":  # nor can these
         from pylsq._views.doubts.patterns import residual_tests
 
         state["residual_tests"] = as_saved("residual_tests", residual_tests(fit))
@@ -58,6 +60,7 @@ def restore_fit(state: dict[str, Any], is_curve: bool) -> FitRecord:
         labels,
         restricted=restricted,
         correlated=correlated,
+        adjusted=state["x_errors"] and Adjusted.restored(state),
         recalled=Recalled.restored(state),
         unsettled=bool(state["unsettled"]),
     )

@@ -71,6 +71,7 @@ def _correlations(ax: Axes, fit: FitRecord) -> None:
 
 
 def plot_diagnostics(axes: Any, fit: FitRecord) -> NDArray[Any]:
+    fit = fit.linearised
     used = rows_used(fit.solution)
     if fit.solution.noise_keyword == "y_cov" and fit.solution.noise_factor is None:
         raise ValueError("this needs y_cov, which a copied or pickled fit leaves out; fit again")

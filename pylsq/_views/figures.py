@@ -28,6 +28,10 @@ def _error_bars(fit: FitRecord, used: Mask) -> Floats | None:
     return None if stated is None or math.isnan(fit.solution.scale) else fit.solution.scale * stated
 
 
+def _x_error_bars(fit: FitRecord, used: Mask) -> Floats | None:
+    return None if fit.adjusted is None else fit.solution.scale * fit.adjusted.deviations[used]
+
+
 def _with_unit(name: str, unit: Unit | None) -> str:
     return plain_text(f"{name} ({unit.text})" if unit and unit.text else name)
 
@@ -54,7 +58,8 @@ def plot_agreement(ax: Axes | None, fit: FitRecord) -> Axes:
     used = rows_used(fit.solution)
     fitted = fit.solution.fitted[used]
     ax = given_or_new(ax)
-    scatter(ax, fitted, fitted + fit.solution.residuals[used], _error_bars(fit, used))
+    y = fitted + fit.solution.residuals[used]
+    scatter(ax, fitted, y, _error_bars(fit, used), x_errors=_x_error_bars(fit, used))
     ends = [fitted.min(), fitted.max()]
     ax.plot(ends, ends, linewidth=1.5, zorder=3)
     ax.set(xlabel=f"fitted {response_name(fit)}", ylabel=response_name(fit))
@@ -113,6 +118,7 @@ def plot_curve(
         (fit.solution.fitted + fit.solution.residuals)[used],
         _error_bars(fit, used),
         place,
+        _x_error_bars(fit, used),
         label="data",
     )
     (line,) = ax.plot(place(grid), values, linewidth=1.5, label="fit", zorder=3)

@@ -12,6 +12,7 @@ from pylsq._ext import core
 from pylsq._format import as_fields
 from pylsq._inputs.given import Floats, Readable
 from pylsq._inputs.labels import Labels, Unknowns, default_names
+from pylsq._model.adjusted import Adjusted
 from pylsq._model.basis import Basis, names_in, unknowns_of
 from pylsq._model.correlation import Correlated
 from pylsq._model.families import Powers
@@ -68,6 +69,7 @@ class FitRecord(NamedTuple):
     correlated: Correlated | None = None
     recalled: Recalled = Recalled()
     unsettled: bool = False  # the loop that reweights gave up
+    adjusted: Adjusted | None = None  # with errors in x
 
     @classmethod
     def of(cls, solution: core.Solution, labels: Labels, **others: Any) -> FitRecord:
@@ -89,6 +91,14 @@ class FitRecord(NamedTuple):
     @property
     def is_curve(self) -> bool:
         return self.working_basis is not None
+
+    @property
+    def linearised(self) -> FitRecord:
+        """The ordinary fit whose whitened residuals make up chi2. It differs with errors in x."""
+        if (adjusted := self.adjusted) is None:
+            return self
+        x = adjusted.x.reshape(self.exact_x.shape) if self.is_curve else self.exact_x
+        return self.changed(solution=adjusted.linearised, exact_x=x, adjusted=None)
 
     @property
     def is_biased(self) -> bool:

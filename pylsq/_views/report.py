@@ -52,6 +52,11 @@ def _correlation_lines(fit: FitRecord) -> Iterator[str]:
         yield f"Correlation: {process_of(fit.correlated.correlation).described()}{how}."
 
 
+def _x_error_lines(fit: FitRecord) -> Iterator[str]:
+    if fit.adjusted is not None:
+        yield f"Errors in x: from {fit.adjusted.stated}. chi2 counts the changes to x and to y."
+
+
 def _restriction_lines(fit: FitRecord) -> Iterator[str]:
     if fit.restricted is not None and (found := regularization(fit)) is not None:
         strength = (
@@ -108,6 +113,7 @@ def _heading(fit: FitRecord, solution: Solution) -> list[str]:
     return [
         f"Least-squares fit: nobs {fit.solution.nobs}, rank {fit.solution.rank}, dof {dof}",
         f"Noise: {noise}. Errors: {errors}.",
+        *_x_error_lines(fit),
         *_correlation_lines(fit),
         *_restriction_lines(fit),
         *_curve_lines(fit),

@@ -208,4 +208,6 @@ def _examine(fit: FitRecord) -> ResidualTests:
 
 
 def residual_tests(fit: FitRecord) -> ResidualTests:
-    return fit.recalled.residual_tests or fit.cached("residual_tests", lambda: _examine(fit))
+    return fit.recalled.residual_tests or fit.cached(
+        "residual_tests", lambda: _examine(fit.linearised)
+    )

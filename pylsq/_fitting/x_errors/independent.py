@@ -1,0 +1,83 @@
+"""The feet of points whose errors are independent of each other's."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pylsq._ext import core
+from pylsq._fitting.x_errors.model import Coefficients, Model
+from pylsq._inputs.given import Floats, Readable
+
+_FAR = 1e3  # times its range from zero, a column's rounding would show in a step's length
+_FOOT_TOLERANCE = 1e-11  # of the noise
+# A nearer foot lies within the distance of the present one. These shares of it are tried.
+_RESTARTS = (-0.95, 0.95, -0.45, 0.45)
+
+
+class Adjustment(NamedTuple):
+    """The rows of the next fit, which the next adjustment may overwrite."""
+
+    chi2: float
+    x: Readable = np.empty(0)
+    y: Readable = np.empty(0)
+    noise: Floats = np.empty(0)  # sigma or y_cov
+    feet: Any = None  # to start the next from
+    is_settled: bool = True
+
+
+def no_slope(model: Model, row: int) -> ValueError:
+    x = ", ".join(f"{value:g}" for value in model.x[row].real)
+    return ValueError(
+        f"the model has no finite slope at x[{row}] = {x}, so an error in that x cannot be "
+        "weighed; give it an x_sigma of 0, or leave it out"
+    )
+
+
+def _is_far(model: Model) -> bool:
+    ends = map(model.ends, range(model.x.shape[1]))
+    return any(max(-low, high) > _FAR * (high - low) > 0 for low, high in ends)
+
+
+class Independent:
+    def __init__(self, model: Model, x_sigma: Readable, xy_corr: Readable) -> None:
+        self.model, self.x_sigma = model, x_sigma
+        two_words = not model.is_linear or model.x.dtype.kind == "c" or _is_far(model)
+        self.points = core.Points(model.given, model.x, x_sigma, xy_corr, two_words)
+
+    def _found(self, chi2: float, feet: core.Feet | None = None) -> Adjustment:
+        points = self.points
+        return Adjustment(chi2, points.tangent_x, points.tangent_y, points.tangent_sigma, feet)
+
+    def _search(self, at: Coefficients, noise: float, *start: Any) -> tuple[core.Feet, int]:
+        def evaluate(rows: Any, x: Readable, y: Readable) -> tuple[Floats, Floats]:
+            return self.model.tangents(at, x, y, lambda: self.x_sigma[rows])
+
+        feet = core.Feet(self.points, _FOOT_TOLERANCE * noise, self.model.has_functions, *start)
+        return feet, feet.search(evaluate)
+
+    def adjust(self, at: Coefficients, earlier: core.Feet | None, noise: float) -> Adjustment:
+        model = self.model
+        if model.is_linear:
+            residuals = model.at_given_x(at)[1]
+            return self._found(self.points.adjust_linear(model.constant_slopes(at), residuals))
+        feet, _ = self._search(at, noise, earlier)
+        chi2, row = feet.adjust()
+        if math.isinf(chi2) and earlier is None:
+            raise no_slope(model, row)
+        return self._found(chi2, feet)
+
+    def nearer_feet(self, at: Coefficients, feet: core.Feet | None, noise: float) -> Any:
+        """None unless some point has one, as on the other side of a bend."""
+        improved = 0
+        columns = range(0 if self.model.is_linear else self.model.x.shape[1])
+        for column, share in itertools.product(columns, _RESTARTS):
+            feet, count = self._search(at, noise, feet, column, share)
+            improved += count
+        return feet if improved else None
+
+    def cloud(self, column: int, x: float, y: float, has_offset: bool) -> core.Cloud:
+        return core.Cloud(self.points, column, x, y, has_offset)
