@@ -104,6 +104,8 @@ core = static_library(
   'lstsq/lstsq.c',
   'lstsq/refine.c',
   'many/batch.c',
+  'many/powers.c',
+  'many/predict.c',
   'many/ranges.c',
   'many/recall.c',
   'many/records.c',

@@ -31,7 +31,8 @@ if _TYPE_CHECKING:
     from pylsq._many.batch import fit_batch
     from pylsq._many.chunks import fit_chunks
     from pylsq._many.groups import fit_groups
-    from pylsq._many.result import BatchFit, Status
+    from pylsq._many.model import Status
+    from pylsq._many.result import BatchFit
     from pylsq._many.rolling import fit_rolling
     from pylsq._model.conditions import Slope, Through
     from pylsq._model.correlation import Autoregressive, Exponential
@@ -67,7 +68,8 @@ _HOMES = {
     "_many.batch": ("fit_batch",),
     "_many.chunks": ("fit_chunks",),
     "_many.groups": ("fit_groups",),
-    "_many.result": ("BatchFit", "Status"),
+    "_many.model": ("Status",),
+    "_many.result": ("BatchFit",),
     "_many.rolling": ("fit_rolling",),
     "_multivariate.decorrelator": ("Decorrelator",),
     "_multivariate.equilibrate": ("Equilibration", "equilibrate"),

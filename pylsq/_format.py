@@ -28,7 +28,10 @@ _FIELDS = {
         "spread_pvalue": "variance_pvalue",
         **_alike("correlation drift outlier"),
     },
-    "batch": _alike("coef stderr triangles y_columns figures status coef_low"),
+    "batch": {
+        **_alike("coef stderr triangles y_columns figures status coef_low"),
+        **_alike("power_coef power_stderr triangle_of"),
+    },
 }
 
 # The keys that format 2 added, with what a state of format 1 meant by leaving them out.
@@ -37,7 +40,11 @@ _ADDED_IN_2: dict[str, Any] = {
     "unfitted": None,
     "residual_tests": None,
     "chosen_by": None,
-    "coef_low": None,  # of a batch
+    "coef_low": None,  # of a batch, like the next four
+    "power_coef": None,
+    "power_stderr": None,
+    "shape": None,
+    "curve": None,
     "clusters": 0,
     "correlation": None,
     "x_errors": None,

@@ -16,6 +16,14 @@ static bool has_bare_powers(const pylsq_basis *basis) {
     return false;
 }
 
+pylsq_status pylsq_pose_in_basis(pylsq_job *job, const pylsq_basis *basis,
+                                 const pylsq_estimate *plain, pylsq_problem *problem) {
+    problem->surely_independent = has_bare_powers(basis);
+    if (basis && basis->for_powers && pylsq_needs_map(problem, plain))
+        PYLSQ_TRY(pylsq_map_to_powers(job, basis->for_powers, &problem->to_user));
+    return PYLSQ_OK;
+}
+
 static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_options options,
                         pylsq_request request, pylsq_result **result) {
     PYLSQ_TRY(pylsq_check_shapes(rows));
@@ -50,11 +58,9 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
         .rcond = options.rcond,
         .restriction = request.restriction,
         .info = request.info,
-        .surely_independent = has_bare_powers(rows->basis_),
         .pass = &pass,
         .whitened = &whitened};
-    if (rows->basis_ && rows->basis_->for_powers && pylsq_needs_map(&problem, &estimate))
-        PYLSQ_TRY(pylsq_map_to_powers(job, rows->basis_->for_powers, &problem.to_user));
+    PYLSQ_TRY(pylsq_pose_in_basis(job, rows->basis_, &estimate, &problem));
     PYLSQ_TRY(pylsq_solve(job, &problem, &estimate));
     PYLSQ_TRY(pylsq_describe(&problem.from, &factor, &estimate, robust, result));
     if (!robust)

@@ -22,6 +22,10 @@ typedef struct {
 pylsq_status pylsq_restricted_deviance(pylsq_job *job, const pylsq_rows *rows,
                                        const pylsq_result *first, pylsq_deviance *deviance);
 
+/* Tells a problem what it must know of the basis of its columns, which may be NULL. */
+pylsq_status pylsq_pose_in_basis(pylsq_job *job, const pylsq_basis *basis,
+                                 const pylsq_estimate *plain, pylsq_problem *problem);
+
 /* 0 is the default; false if rcond is not in [0, 1). */
 static inline bool pylsq_resolve_rcond(double *rcond) {
     *rcond = *rcond == 0 ? PYLSQ_DEFAULT_RCOND : *rcond;

@@ -19,6 +19,7 @@ struct pylsq_triangle {
     double *r;                            /* with ld = padded(its order) */
     double baseline[PYLSQ_BASELINE_SIZE]; /* of the whitened [1 y], for r2 */
     double *origin;                       /* one value for each column of r; NULL for zeros */
+    const pylsq_basis *basis;             /* NULL, or the one whose columns X holds */
 };
 
 static inline pylsq_dense pylsq_triangle_matrix(const pylsq_triangle *triangle) {

@@ -73,6 +73,7 @@ INLINE void lane_shrink(const vec *restrict r, const vec *restrict f, const vec 
     }
 }
 
+/* Without a penalty, R^-1 is left at the start of scratch. */
 static void lanes_solve(const pylsq_lane_model *model, const double *state, double *solution,
                         double *scratch) {
     const size_t n = model->n, p = n + 1, size = pylsq_lane_state_size(n, false);

@@ -14,21 +14,21 @@ enum {
 
 typedef struct {
     pylsq_lane_plan plan;
-    pylsq_place stride;
-    const ptrdiff_t *ends, *by_size;
+    pylsq_grid grid;
+    const ptrdiff_t *ends, *order;
+    bool in_lanes;
     size_t per_task;
 } batch;
 
 static size_t problem_at(const batch *b, size_t turn) {
-    return b->by_size ? (size_t)b->by_size[turn] : turn;
+    return b->order ? (size_t)b->order[turn] : turn;
 }
 
 static pylsq_place place_of(const batch *b, size_t index) {
     const ptrdiff_t i = (ptrdiff_t)index;
     const pylsq_rows *rows = &b->plan.many->rows;
     if (!b->ends)
-        return (pylsq_place){i * b->stride.x, i * b->stride.y, i * b->stride.noise,
-                             i * b->stride.skip, rows->x.rows};
+        return pylsq_place_in_grid(b->grid, index, rows->x.rows);
     const size_t first = i ? (size_t)b->ends[i - 1] : 0, count = (size_t)b->ends[i] - first;
     return pylsq_place_of_rows(rows, count ? first : 0, count);
 }
@@ -78,7 +78,7 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
             const pylsq_place place = place_of(b, index);
             if (goes_alone(place.count, n))
                 continue;
-            if (n > LANES_UP_TO) {
+            if (!b->in_lanes) {
                 PYLSQ_TRY(run_generally(b, worker, index));
                 continue;
             }
@@ -106,7 +106,9 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
 static pylsq_status run(pylsq_job *job, const pylsq_many *many, batch *b) {
     const size_t n = pylsq_rows_terms(&many->rows);
     b->plan = (pylsq_lane_plan){.many = many, .model.n = n, .lanes = 1};
-    if (n <= LANES_UP_TO)
+    /* A penalty on powers of x cancels in a working basis, which takes double-double. */
+    b->in_lanes = n <= LANES_UP_TO && !(many->penalty && many->out.power_coef);
+    if (b->in_lanes)
         PYLSQ_TRY(pylsq_plan_lanes(job, many, false, &b->plan));
     const double rows =
         (double)many->rows.x.rows / (b->ends ? (double)size_max(many->count, 1) : 1);
@@ -115,19 +117,22 @@ static pylsq_status run(pylsq_job *job, const pylsq_many *many, batch *b) {
     const pylsq_tasks tasks = {ceil_div(many->count, b->per_task), flops * (double)many->count,
                                b->plan.state_size + b->plan.scratch_size, b};
     PYLSQ_TRY(pylsq_parallel_for(job, tasks, run_task));
-    for (size_t index = 0; goes_alone(many->rows.x.rows, n) && index < many->count; index++)
+    for (size_t turn = 0; goes_alone(many->rows.x.rows, n) && turn < many->count; turn++) {
+        const size_t index = problem_at(b, turn);
         if (goes_alone(place_of(b, index).count, n)) {
             PYLSQ_TRY(pylsq_record_from_rows(job, many, place_of(b, index), index));
             PYLSQ_TRY(pylsq_job_poll(job));
         }
+    }
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_fit_stack(pylsq_job *job, const pylsq_many *many, pylsq_place stride) {
-    return run(job, many, &(batch){.stride = stride});
+pylsq_status pylsq_fit_stack(pylsq_job *job, const pylsq_many *many, pylsq_grid grid,
+                             const ptrdiff_t *chosen) {
+    return run(job, many, &(batch){.grid = grid, .order = chosen});
 }
 
 pylsq_status pylsq_fit_groups(pylsq_job *job, const pylsq_many *many, const ptrdiff_t *ends,
                               const ptrdiff_t *by_size) {
-    return run(job, many, &(batch){.ends = ends, .by_size = by_size});
+    return run(job, many, &(batch){.ends = ends, .order = by_size});
 }

@@ -34,6 +34,9 @@ typedef struct {
     double *figures;
     unsigned char *outcomes;
     double *coef_low; /* n each; see pylsq_finish_records */
+    /* n each, for the user's powers of x if the above are for a working basis; or else NULL. */
+    double *power_coef, *power_error;
+    const ptrdiff_t *triangle_of; /* NULL, or each problem's entry in r */
 } pylsq_records;
 
 /* Only the general path writes coef_low, and it adds this to the outcome. */
@@ -50,13 +53,23 @@ typedef struct {
     size_t count;
     const pylsq_restriction *penalty; /* NULL, or of a given strength and without constraints */
     pylsq_records out;
+    /* For a curve, rows.x is this basis tabulated at these points, which refinement reads. */
+    const pylsq_basis *basis;
+    pylsq_matrix points;
 } pylsq_many;
 
-/* Problem i lies i strides on. */
-pylsq_status pylsq_fit_stack(pylsq_job *job, const pylsq_many *many, pylsq_place stride);
+/* Where the problems of a stack lie: along the axes of an array, of which the last runs fastest. */
+typedef struct {
+    size_t axes;                /* at least one */
+    const pylsq_place *strides; /* of each, with its length as the count */
+} pylsq_grid;
+
+/* chosen is NULL, or lists the many->count problems that are to be solved. */
+pylsq_status pylsq_fit_stack(pylsq_job *job, const pylsq_many *many, pylsq_grid grid,
+                             const ptrdiff_t *chosen);
 
 /* The same, where only y differs and there are n rows or more. out.r has one entry for all. */
-pylsq_status pylsq_fit_shared(pylsq_job *job, const pylsq_many *many, ptrdiff_t y_stride);
+pylsq_status pylsq_fit_shared(pylsq_job *job, const pylsq_many *many, pylsq_grid grid);
 
 /* Problem i has the rows from ends[i - 1] (or 0) to ends[i]. by_size is NULL, or all i in an order
  * that keeps those of like size together. */
@@ -77,17 +90,24 @@ pylsq_status pylsq_fit_windows(pylsq_job *job, const pylsq_many *many,
 typedef struct {
     pylsq_records records;
     bool has_low_words;
-    const ptrdiff_t *triangle_of; /* NULL, or each problem's entry in records.r */
     size_t count, n;
     bool intercept, known_scale;
     const pylsq_restriction *penalty;
+    const pylsq_basis *basis; /* NULL unless they are curves */
 } pylsq_kept;
 
-/* The whole result of one problem that has coefficients, which agrees with its record. */
+/* The whole result of one problem that has coefficients, which agrees with its record.
+ * *in_powers is NULL unless the records have such coefficients. The caller frees both, whatever the
+ * status. */
 pylsq_status pylsq_recall_fit(pylsq_job *job, const pylsq_kept *kept, size_t index,
-                              pylsq_restriction_info *info, pylsq_result **result);
+                              pylsq_restriction_info *info, pylsq_result **result,
+                              pylsq_result **in_powers);
 
-/* count x n x n. */
+/* A row of values for each problem: at all the rows of x, or at its own equal share of them. */
+pylsq_status pylsq_predict_many(pylsq_job *job, const pylsq_kept *kept, const pylsq_rows *rows,
+                                bool own_rows, double *values);
+
+/* count x n x n, for the user's coefficients. */
 pylsq_status pylsq_recall_covariances(pylsq_job *job, const pylsq_kept *kept, double *cov);
 
 #endif

@@ -1,25 +1,23 @@
 /* What a record does not hold is found again from its triangle. */
 #include <string.h>
 
+#include "many/powers.h"
 #include "many/records.h"
 
 enum {
     PER_TASK = 64
 };
 
-static pylsq_records record_of(const pylsq_kept *kept, size_t index) {
-    pylsq_records record = pylsq_record_at(kept->records, kept->n, index);
-    if (kept->triangle_of)
-        record.r = kept->records.r + (size_t)kept->triangle_of[index] * pylsq_packed_size(kept->n);
-    return record;
-}
-
 pylsq_status pylsq_recall_fit(pylsq_job *job, const pylsq_kept *kept, size_t index,
-                              pylsq_restriction_info *info, pylsq_result **created) {
-    const pylsq_records record = record_of(kept, index);
+                              pylsq_restriction_info *info, pylsq_result **created,
+                              pylsq_result **in_powers) {
+    const pylsq_records record = pylsq_record_at(kept->records, kept->n, index);
     const size_t n = kept->n;
-    pylsq_triangle triangle = {
-        .n = n, .intercept = kept->intercept, .known_scale = kept->known_scale};
+    *created = *in_powers = NULL;
+    pylsq_triangle triangle = {.n = n,
+                               .intercept = kept->intercept,
+                               .known_scale = kept->known_scale,
+                               .basis = kept->basis};
     const pylsq_request request = {.restriction = kept->penalty, .info = info};
     PYLSQ_TRY(pylsq_unpack_triangle(job, record, &triangle));
     PYLSQ_TRY(pylsq_triangle_solve(job, &triangle, NULL, PYLSQ_DEFAULT_RCOND, request, created));
@@ -46,12 +44,24 @@ pylsq_status pylsq_recall_fit(pylsq_job *job, const pylsq_kept *kept, size_t ind
     fit->dof = record.figures[PYLSQ_FIGURE_DOF];
     if (!fit->known_scale)
         result->cov_scale = fit->scale = result->residual_norm / sqrt(fit->dof);
+    if (!record.power_coef)
+        return PYLSQ_OK;
+    PYLSQ_TRY(pylsq_result_in_powers(job, result, kept->basis->for_powers, in_powers));
+    memcpy((double *)(*in_powers)->fit.coef, record.power_coef, n * sizeof(double));
+    memcpy((double *)(*in_powers)->fit.std_error, record.power_error, n * sizeof(double));
     return PYLSQ_OK;
 }
 
-/* The usual case needs no more than scale^2 FF'. */
-static pylsq_status plain_covariance(pylsq_job *job, const pylsq_kept *kept, pylsq_records record,
+typedef struct {
+    const pylsq_kept *kept;
+    pylsq_map to_powers;
+    double *cov;
+} covariances;
+
+/* The usual case needs no more than scale^2 GG', where G is F or T F. */
+static pylsq_status plain_covariance(pylsq_job *job, const covariances *all, pylsq_records record,
                                      double *cov) {
+    const pylsq_kept *kept = all->kept;
     const size_t n = kept->n;
     const pylsq_dense r = dense_real(pylsq_take(job, n * n), n, n, n),
                       f = dense_real(pylsq_take(job, n * n), n, n, n);
@@ -64,47 +74,50 @@ static pylsq_status plain_covariance(pylsq_job *job, const pylsq_kept *kept, pyl
                                            : record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] /
                                                  sqrt(record.figures[PYLSQ_FIGURE_DOF]);
     for (size_t i = 0; i < n; i++)
-        for (size_t j = i; j < n; j++)
-            *dense_at(r, j, i) = *dense_at(f, i, j) * scale;
+        for (size_t j = 0; j < n; j++)
+            *dense_at(r, j, i) = j < i ? 0 : (*dense_at(f, i, j) *= scale);
+    for (size_t k = 0; k < all->to_powers.count; k++)
+        pylsq_row_in_powers(&all->to_powers, k, (pylsq_upper){f.data, n, 1, n},
+                            dense_at(r, 0, all->to_powers.rows[k]));
     for (size_t i = 0; i < n; i++)
-        for (size_t j = i; j < n; j++)
+        for (size_t j = i; j < n; j++) {
+            const size_t top = all->to_powers.count ? 0 : j;
             cov[i * n + j] = cov[j * n + i] =
-                pylsq_dot(dense_at(r, j, i), dense_at(r, j, j), n - j);
+                pylsq_dot(dense_at(r, top, i), dense_at(r, top, j), n - top);
+        }
     return PYLSQ_OK;
 }
 
-static pylsq_status find_covariance(pylsq_job *job, const pylsq_kept *kept, size_t index,
-                                    double *cov) {
-    const pylsq_records record = record_of(kept, index);
+static pylsq_status find_covariance(pylsq_job *job, const covariances *all, size_t index) {
+    const pylsq_kept *kept = all->kept;
+    const pylsq_records record = pylsq_record_at(kept->records, kept->n, index);
+    double *cov = all->cov + index * kept->n * kept->n;
     if (*record.outcomes == PYLSQ_SOLVED && !kept->penalty)
-        return plain_covariance(job, kept, record, cov);
+        return plain_covariance(job, all, record, cov);
     for (size_t i = 0; i < kept->n * kept->n; i++)
         cov[i] = NAN;
     if (isnan(*record.coef))
         return PYLSQ_OK;
     pylsq_restriction_info info = {.values = pylsq_take(job, kept->n)};
-    pylsq_result *result = NULL;
-    pylsq_status status =
-        info.values ? pylsq_recall_fit(job, kept, index, &info, &result) : PYLSQ_ERR_MEMORY;
+    pylsq_result *result = NULL, *in_powers = NULL;
+    pylsq_status status = info.values
+                              ? pylsq_recall_fit(job, kept, index, &info, &result, &in_powers)
+                              : PYLSQ_ERR_MEMORY;
     if (status == PYLSQ_OK)
-        status = pylsq_fit_covariance(&result->fit, cov);
+        status = pylsq_fit_covariance(in_powers ? &in_powers->fit : &result->fit, cov);
+    pylsq_release(in_powers);
     pylsq_release(result);
     return status == PYLSQ_ERR_MEMORY ? status : PYLSQ_OK;
 }
 
-typedef struct {
-    const pylsq_kept *kept;
-    double *cov;
-} covariances;
-
 static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t task) {
     const covariances *all = context;
-    const size_t n = all->kept->n, end = size_min(all->kept->count, (task + 1) * PER_TASK);
+    const size_t end = size_min(all->kept->count, (task + 1) * PER_TASK);
     pylsq_job job;
     pylsq_status status = PYLSQ_OK;
     pylsq_begin_own_job(&job, worker);
     for (size_t index = task * PER_TASK; status == PYLSQ_OK && index < end; index++) {
-        status = find_covariance(&job, all->kept, index, all->cov + index * n * n);
+        status = find_covariance(&job, all, index);
         pylsq_arena_rewind(&job.arena, (pylsq_arena_mark){0});
     }
     return pylsq_job_end(&job, status);
@@ -112,7 +125,9 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
 
 pylsq_status pylsq_recall_covariances(pylsq_job *job, const pylsq_kept *kept, double *cov) {
     const double flops = pow((double)kept->n + 8, 3) * (kept->penalty ? 30 : 1);
+    covariances all = {.kept = kept, .cov = cov};
     const pylsq_tasks tasks = {ceil_div(kept->count, PER_TASK), flops * (double)kept->count, 0,
-                               &(covariances){kept, cov}};
+                               &all};
+    PYLSQ_TRY(pylsq_many_map(job, kept->basis, &all.to_powers));
     return pylsq_parallel_for(job, tasks, run_task);
 }

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "design/scan.h"
+#include "many/powers.h"
 #include "reduce/origin.h"
-#include "solve/rounding.h"
 
 static void fill_with_nan(double *values, size_t count) {
     for (size_t i = 0; i < count; i++)
@@ -15,6 +15,8 @@ void pylsq_record_failure(pylsq_records record, size_t n, pylsq_outcome outcome)
     fill_with_nan(record.coef, n);
     fill_with_nan(record.std_error, n);
     fill_with_nan(record.r, record.r ? pylsq_packed_size(n) : 0);
+    fill_with_nan(record.power_coef, record.power_coef ? n : 0);
+    fill_with_nan(record.power_error, record.power_error ? n : 0);
     fill_with_nan(record.z, n + 1);
     fill_with_nan(record.figures, PYLSQ_FIGURES);
     *record.outcomes = (unsigned char)outcome;
@@ -93,6 +95,22 @@ pylsq_status pylsq_solve_one(pylsq_job *job, const pylsq_triangle *triangle, con
     return pylsq_triangle_solve(job, triangle, rows, PYLSQ_DEFAULT_RCOND, request, result);
 }
 
+/* A result whose powers are out of range is released. */
+static pylsq_status record_in_powers(pylsq_job *job, const pylsq_terms *terms,
+                                     pylsq_result **result, pylsq_records record) {
+    pylsq_result *shown;
+    const pylsq_status status = pylsq_result_in_powers(job, *result, terms, &shown);
+    if (status != PYLSQ_OK) {
+        pylsq_release(*result);
+        *result = NULL;
+        return status;
+    }
+    memcpy(record.power_coef, shown->fit.coef, shown->fit.n * sizeof(double));
+    memcpy(record.power_error, shown->fit.std_error, shown->fit.n * sizeof(double));
+    pylsq_release(shown);
+    return PYLSQ_OK;
+}
+
 /* status is that of finding the triangle. */
 static pylsq_status record_solution(pylsq_job *job, const pylsq_many *many, pylsq_status status,
                                     const pylsq_triangle *triangle, const pylsq_rows *rows,
@@ -102,6 +120,8 @@ static pylsq_status record_solution(pylsq_job *job, const pylsq_many *many, pyls
     pylsq_outcome outcome;
     if (status == PYLSQ_OK)
         status = pylsq_solve_one(job, triangle, rows, many->penalty, &result);
+    if (result && record.power_coef)
+        status = record_in_powers(job, many->basis->for_powers, &result, record);
     PYLSQ_TRY(pylsq_judge(status, result, triangle->nobs, n, &outcome));
     if (result && outcome != PYLSQ_TOO_FEW_ROWS) {
         memcpy(record.coef, result->fit.coef, n * sizeof(double));
@@ -141,6 +161,12 @@ pylsq_status pylsq_record_from_rows(pylsq_job *job, const pylsq_many *many, pyls
         status = pylsq_triangle_reduce(job, &rows, &triangle);
     if (status == PYLSQ_OK)
         status = pylsq_record_triangle(job, record, &triangle);
+    if ((triangle.basis = rows.basis_ = many->basis)) {
+        const ptrdiff_t first_row = place.x ? place.x / rows.x.row_stride : 0;
+        rows.x = many->points;
+        rows.x.data = (const char *)rows.x.data + first_row * rows.x.row_stride;
+        rows.x.rows = place.count;
+    }
     status = record_solution(job, many, status, &triangle, &rows, record);
     pylsq_arena_rewind(&job->arena, mark);
     return status;
@@ -194,6 +220,7 @@ pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, bool shift
         .least_nobs = many->penalty ? 1 : n,
         .reread_up_to = SIZE_MAX,
         .needs_svd = many->penalty && many->penalty->kind == PYLSQ_TRUNCATION};
+    PYLSQ_TRY(pylsq_many_map(job, many->basis, &plan->to_powers));
     return many->penalty && !plan->needs_svd && many->penalty->beta > 0 ? fold_penalty(job, plan)
                                                                         : PYLSQ_OK;
 }
@@ -227,13 +254,15 @@ static pylsq_status redo(const pylsq_lane_plan *plan, const pylsq_worker *worker
         return pylsq_job_end(&job, pylsq_record_from_rows(&job, plan->many, *place, index));
     const pylsq_lane_model *model = &plan->model;
     const pylsq_records record = pylsq_record_at(plan->many->out, model->n, index);
-    pylsq_triangle triangle = {
-        .n = model->n, .intercept = model->intercept, .known_scale = model->known_scale};
+    pylsq_triangle triangle = {.n = model->n,
+                               .intercept = model->intercept,
+                               .known_scale = model->known_scale,
+                               .basis = plan->many->basis};
     const pylsq_status status = pylsq_unpack_triangle(&job, record, &triangle);
     return pylsq_job_end(&job, record_solution(&job, plan->many, status, &triangle, NULL, record));
 }
 
-static bool is_worth_refining(const pylsq_lane_plan *plan, const double *figures) {
+static pylsq_rounding rounding_of(const pylsq_lane_plan *plan, const double *figures) {
     const size_t lanes = plan->lanes;
     pylsq_rounding rounding = {.size = figures[PYLSQ_LANE_SIZE * lanes],
                                .cond = figures[PYLSQ_LANE_COND * lanes],
@@ -242,7 +271,18 @@ static bool is_worth_refining(const pylsq_lane_plan *plan, const double *figures
     rounding.centred_norm = figures[PYLSQ_LANE_CENTRED_NORM * lanes];
     rounding.data_rounding =
         pylsq_data_rounding(rounding.size, pylsq_rows_have_certain_noise(&plan->many->rows));
-    return pylsq_is_worth_refining(&rounding);
+    return rounding;
+}
+
+/* False if they need refining. work is the plan's, as lanes_solve has left it. */
+static bool record_lane_powers(const pylsq_lane_plan *plan, double *work, size_t lane,
+                               const double *figures, pylsq_records record) {
+    const size_t n = plan->model.n, lanes = plan->lanes;
+    const pylsq_upper f = {work + lane, n, (n + 1) * lanes, lanes};
+    const pylsq_rounding rounding = rounding_of(plan, figures);
+    double *unit_errors = work + n * f.down;
+    pylsq_unit_errors_in_powers(&plan->to_powers, f, unit_errors + n, unit_errors);
+    return pylsq_record_powers(&plan->to_powers, unit_errors, &rounding, record, n);
 }
 
 pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker *worker,
@@ -263,10 +303,13 @@ pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker 
             continue;
         }
         copy_lane(n, lanes, state + lane, solution + lane, record);
-        if (figures[PYLSQ_LANE_SOUND * lanes] > 0 && !plan->needs_svd)
+        const bool mapped =
+            !record.power_coef || record_lane_powers(plan, scratch, lane, figures, record);
+        if (mapped && figures[PYLSQ_LANE_SOUND * lanes] > 0 && !plan->needs_svd)
             continue;
+        const pylsq_rounding rounding = rounding_of(plan, figures);
         const bool doubtful =
-            !figures[PYLSQ_LANE_FULL_RANK * lanes] || is_worth_refining(plan, figures);
+            !mapped || !figures[PYLSQ_LANE_FULL_RANK * lanes] || pylsq_is_worth_refining(&rounding);
         const bool rereads = tail[PYLSQ_LANE_EXTREME_ROWS * lanes] > 0 ||
                              ((doubtful || !figures[PYLSQ_LANE_ACCURATE * lanes]) &&
                               places[lane].count <= plan->reread_up_to);

@@ -10,10 +10,29 @@ static inline size_t pylsq_packed_size(size_t n) {
 }
 
 static inline pylsq_records pylsq_record_at(pylsq_records all, size_t n, size_t i) {
-    return (pylsq_records){
-        all.coef + i * n,    all.std_error + i * n,           all.r + i * pylsq_packed_size(n),
-        all.z + i * (n + 1), all.figures + i * PYLSQ_FIGURES, all.outcomes + i,
-        all.coef_low + i * n};
+    const size_t triangle = all.triangle_of ? (size_t)all.triangle_of[i] : i;
+    return (pylsq_records){.coef = all.coef + i * n,
+                           .std_error = all.std_error + i * n,
+                           .r = all.r ? all.r + triangle * pylsq_packed_size(n) : NULL,
+                           .z = all.z + i * (n + 1),
+                           .figures = all.figures + i * PYLSQ_FIGURES,
+                           .outcomes = all.outcomes + i,
+                           .coef_low = all.coef_low + i * n,
+                           .power_coef = all.power_coef ? all.power_coef + i * n : NULL,
+                           .power_error = all.power_error ? all.power_error + i * n : NULL};
+}
+
+/* Of one problem of a stack, which has this many rows. */
+static inline pylsq_place pylsq_place_in_grid(pylsq_grid grid, size_t index, size_t rows) {
+    pylsq_place place = {.count = rows};
+    for (size_t axis = grid.axes; axis-- > 0;) {
+        const pylsq_place stride = grid.strides[axis];
+        const ptrdiff_t i = (ptrdiff_t)(axis ? index % stride.count : index);
+        index = axis ? index / stride.count : 0;
+        place.x += i * stride.x, place.y += i * stride.y;
+        place.noise += i * stride.noise, place.skip += i * stride.skip;
+    }
+    return place;
 }
 
 /* Of rows first .. first + count, among rows that all problems share. */
@@ -54,6 +73,7 @@ typedef struct {
     size_t least_nobs;
     size_t reread_up_to; /* rows, of a problem that would only gain digits by it */
     bool needs_svd;      /* the penalty is none that lanes can take */
+    pylsq_map to_powers;
 } pylsq_lane_plan;
 
 pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, bool shifts,

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "design/scan.h"
+#include "many/powers.h"
 #include "many/records.h"
-#include "solve/rounding.h"
 
 enum {
     TASK_VALUES = 16384, /* of y */
@@ -13,7 +13,7 @@ enum {
 
 typedef struct {
     const pylsq_many *many;
-    ptrdiff_t y_stride;
+    pylsq_grid grid;
     size_t per_task;
     pylsq_design design;
     pylsq_dense q, r, map;    /* coef = base->coef + map z; no map for plain back-substitution */
@@ -21,12 +21,14 @@ typedef struct {
     const double *constant;   /* whitened, of unit norm */
     const pylsq_result *base; /* the fit of y = 0, at a scale of 1 */
     pylsq_outcome outcome;
+    pylsq_map to_powers;
+    double *power_errors; /* at a scale of 1 */
 } shared;
 
 static pylsq_records own_record(const shared *s, size_t index) {
-    pylsq_records record = pylsq_record_at(s->many->out, s->design.n, index);
-    record.r = NULL;
-    return record;
+    pylsq_records all = s->many->out;
+    all.r = NULL;
+    return pylsq_record_at(all, s->design.n, index);
 }
 
 /* A row that is dropped for a NaN in X is still at fault if its y is infinite. */
@@ -37,13 +39,15 @@ static bool drops_infinity(const pylsq_rows *rows, size_t side) {
     return false;
 }
 
-/* Loads y's as if they were the columns of a design. Those that are not finite become zero. */
+/* Loads y's that are evenly spaced, as if they were the columns of a design. Those that are not
+ * finite become zero. */
 static void load_sides(const shared *s, const pylsq_kernels *kernels, size_t first,
                        pylsq_block block, double *scratch) {
     pylsq_design sides = s->design;
     sides.rows.x = s->many->rows.y;
-    sides.rows.x.col_stride = s->y_stride;
-    sides.rows.x = pylsq_view_part(sides.rows.x, first, block.cols);
+    sides.rows.x.data = (const char *)sides.rows.x.data + pylsq_place_in_grid(s->grid, first, 0).y;
+    sides.rows.x.col_stride = s->grid.strides[s->grid.axes - 1].y;
+    sides.rows.x.cols = block.cols;
     sides.rows.intercept = false;
     sides.rows.y.cols = 0;
     sides.n = block.cols;
@@ -86,6 +90,7 @@ static pylsq_status find_coefficients(const shared *s, pylsq_dense z, pylsq_dens
     return pylsq_gemm(-1, PYLSQ_PLAIN, s->r, PYLSQ_PLAIN, coef, 1, misfit);
 }
 
+/* Also completes the record of a curve. */
 static bool needs_own_rows(const shared *s, pylsq_records record, double y_norm, double norm,
                            double scale) {
     double size = y_norm;
@@ -96,6 +101,9 @@ static bool needs_own_rows(const shared *s, pylsq_records record, double y_norm,
                                .residual_norm = norm,
                                .scale = scale};
     if (!(size <= DBL_MAX))
+        return true;
+    if (record.power_coef &&
+        !pylsq_record_powers(&s->to_powers, s->power_errors, &rounding, record, s->design.n))
         return true;
     if (!pylsq_rounding_matters(&rounding))
         return false;
@@ -118,7 +126,14 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
                       coef = dense_real(out.coef, n, count, n);
     const pylsq_dense misfit = dense_real(out.std_error, n, count, n);
     double y_norms[MOST_PER_TASK];
-    load_sides(s, worker->job->kernels, first, block, spare);
+    const size_t length = s->grid.strides[s->grid.axes - 1].count;
+    for (size_t k = 0, run; k < count; k += run) {
+        run = size_min(count - k, length - (first + k) % length);
+        load_sides(s, worker->job->kernels, first + k,
+                   (pylsq_block){block.data + k * block.ld, block.rows, run, block.ld}, spare);
+    }
+    if (!memchr(out.outcomes, (int)s->outcome, count))
+        return PYLSQ_OK;
     for (size_t k = 0; k < count; k++)
         out.figures[k * PYLSQ_FIGURES + PYLSQ_FIGURE_CENTRED_NORM] =
             centred_norm_of(s, dense_at(y, 0, k), spare, y_norms + k);
@@ -208,13 +223,24 @@ static pylsq_status find_map(pylsq_job *job, shared *s) {
     return pylsq_gemm(1, PYLSQ_PLAIN, f, PYLSQ_ADJOINT, image, 0, s->map);
 }
 
-/* Not if it would keep too few digits, if the columns may only look dependent about zero, or if a
- * weak penalty leaves nothing but residuals that cancel. */
-static bool can_be_shared(const pylsq_rows *rows, const pylsq_result *base) {
+static pylsq_status find_powers(pylsq_job *job, shared *s) {
+    const size_t n = s->design.n;
+    PYLSQ_TRY(pylsq_many_map(job, s->many->basis, &s->to_powers));
+    PYLSQ_NEED(s->power_errors = pylsq_take(job, 2 * n));
+    pylsq_unit_errors_in_powers(&s->to_powers, (pylsq_upper){s->base->inverse_factor, n, 1, n},
+                                s->power_errors + n, s->power_errors);
+    return PYLSQ_OK;
+}
+
+/* Not if it would keep too few digits, if the columns may only look dependent about zero, if a weak
+ * penalty leaves nothing but residuals that cancel, or if powers of x are to be made small. */
+static bool can_be_shared(const pylsq_many *many, const pylsq_result *base) {
+    const pylsq_rows *rows = &many->rows;
     const bool is_short = base->fit.rank < base->fit.n;
     return base->inverse_norm * DBL_EPSILON <= PYLSQ_MANY_TOLERANCE &&
            base->largest_dropped < PYLSQ_LEAST_RCOND / 2 &&
            !(is_short && rows->x.dtype == PYLSQ_TWO_WORDS) &&
+           !(many->out.power_coef && (is_short || many->penalty)) &&
            !(base->fit.dof > 0 && base->fit.dof < PYLSQ_LEAST_DOF);
 }
 
@@ -233,7 +259,7 @@ static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
     if (*base)
         (*base)->fit.imprecise = false; /* each y is judged for itself */
     PYLSQ_TRY(pylsq_judge(status, s->base = *base, triangle.nobs, n, &s->outcome));
-    if (!s->base || s->outcome == PYLSQ_TOO_FEW_ROWS || !can_be_shared(&rows, s->base)) {
+    if (!s->base || s->outcome == PYLSQ_TOO_FEW_ROWS || !can_be_shared(many, s->base)) {
         memset(many->out.outcomes, PYLSQ_NEEDS_OWN_ROWS, many->count);
         return PYLSQ_OK;
     }
@@ -243,6 +269,8 @@ static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
         job, (pylsq_records){.r = many->out.r, .z = column, .figures = figures}, &triangle));
     if (s->base->restricted || s->base->row_space)
         PYLSQ_TRY(find_map(job, s));
+    if (many->out.power_coef)
+        PYLSQ_TRY(find_powers(job, s));
     s->per_task = size_min(size_max(TASK_VALUES / m, 4), MOST_PER_TASK);
     const pylsq_tasks tasks = {ceil_div(many->count, s->per_task),
                                (double)many->count * (double)(m + n) *
@@ -251,11 +279,11 @@ static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
     return pylsq_parallel_for(job, tasks, run_task);
 }
 
-pylsq_status pylsq_fit_shared(pylsq_job *job, const pylsq_many *many, ptrdiff_t y_stride) {
+pylsq_status pylsq_fit_shared(pylsq_job *job, const pylsq_many *many, pylsq_grid grid) {
     if (many->rows.x.rows < pylsq_rows_terms(&many->rows))
         return PYLSQ_ERR_ARGUMENT;
     pylsq_result *base = NULL;
-    const pylsq_status status = run(job, &(shared){.many = many, .y_stride = y_stride}, &base);
+    const pylsq_status status = run(job, &(shared){.many = many, .grid = grid}, &base);
     pylsq_release(base);
     return status;
 }

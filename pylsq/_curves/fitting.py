@@ -19,9 +19,9 @@ from pylsq._inputs.units import UNKNOWN, Unit
 from pylsq._model.basis import (
     Basis,
     Data,
-    Terms,
     all_terms,
     bound,
+    check_basis,
     check_size,
     families_of,
     in_unit,
@@ -34,35 +34,11 @@ from pylsq._model.correlation import Autoregressive, Exponential
 from pylsq._model.families import Powers, check_underflow
 from pylsq._model.penalties import Penalty
 from pylsq._model.request import Constraints
+from pylsq._model.working import chebyshev_for_powers
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
 from pylsq._results.fit import blank, hold
 from pylsq._views.record import FitRecord
-
-_MAPPABLE = 2.0**900  # x beyond it, or a range below its inverse, overflows the map onto [-1, 1]
-
-
-def _chebyshev_for_powers(terms: list[Terms], data: Data) -> core.Basis | None:
-    """Chebyshev polynomials in the place of 1, x ... x^d, which span the same curves."""
-    if not (data.high - data.low > 1 / _MAPPABLE and max(-data.low, data.high) < _MAPPABLE):
-        return None
-    powers = [
-        (p, column)
-        for family, columns, _, _, values in terms
-        if family == "powers"
-        for p, column in zip(np.asarray(values).tolist(), columns, strict=True)
-    ]
-    where = dict(reversed(powers))
-    run: list[int] = []
-    while len(run) in where:
-        run.append(where[len(run)])
-    if len(run) < 2:
-        return None
-    sets = [Terms("chebyshev", tuple(run), data.low, data.high)]
-    if rest := [(p, column) for p, column in powers if column not in set(run)]:
-        exponents, columns = zip(*rest, strict=True)
-        sets.append(Terms("powers", columns, values=exponents))
-    return core.Basis(sets + [t for t in terms if t.family != "powers"], for_powers=0)
 
 
 def _standing(solution: core.Solution) -> tuple[bool, float]:
@@ -118,7 +94,7 @@ class Curve:
         for family in families_of(basis):
             if isinstance(family.basis, Powers):
                 check_underflow(family.basis.exponents, low, high)
-        mapped = _chebyshev_for_powers(terms, self.data)
+        mapped = chebyshev_for_powers(terms, self.data)
         if mapped is None:
             return attempt(core.Basis(terms))
         found = attempt(mapped)
@@ -273,11 +249,7 @@ def fit_curve(
     >>> pylsq.fit_curve(range(8), y, Powers([0]) + Fourier(4, 1)).coef
     array([1., 2., 0.])
     """
-    if not isinstance(basis, Basis):
-        raise TypeError(
-            f"basis must be one of pylsq.basis, not {basis!r:.60}; fit_poly takes a degree or "
-            "exponents, and pylsq.basis.Functions takes functions"
-        )
+    check_basis(basis)
     method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
     curve = Curve(
         x,

@@ -18,7 +18,7 @@ from pylsq._fitting.solving import Method, solve
 from pylsq._inputs.arrays import Floats, Readable
 from pylsq._inputs.labels import UNNAMED
 from pylsq._many.batch import fit_batch
-from pylsq._many.result import Status
+from pylsq._many.model import Status
 from pylsq._model.penalties import Tikhonov
 from pylsq._results.fit import record_of
 from pylsq._views.doubts.review import warn_of_rank

@@ -207,9 +207,8 @@ class Triangle:
     def restore(columns: int, intercept: bool, state: dict[str, Any]) -> Triangle: ...
 
 _Indexes = NDArray[np.intp]
-_Records = tuple[Any, ...]
+_Records = list[Any]
 FIGURES: tuple[str, ...]
-NEEDS_OWN_ROWS: int
 
 def fit_stack(
     first: Rows,
@@ -219,6 +218,9 @@ def fit_stack(
     skip: _Mask | None,
     penalty: Restriction | None,
     shared: bool,
+    apart: NDArray[np.bool_] | None = ...,
+    basis: Basis | None = ...,
+    points: _Readable | None = ...,
 ) -> _Records: ...
 def fit_groups(
     rows: Rows, ends: _Indexes, by_size: _Indexes | None, penalty: Restriction | None
@@ -232,28 +234,20 @@ def fit_windows(
     penalty: Restriction | None,
 ) -> _Records: ...
 def order_by_code(codes: _Indexes, count: int) -> tuple[_Indexes, _Indexes]: ...
-def check_kept(
-    records: _Records,
-    triangle_of: _Indexes | None,
-    intercept: bool,
-    known_scale: bool,
-    penalty: Restriction | None,
-) -> None: ...
-def recall_fit(
-    index: int,
-    records: _Records,
-    triangle_of: _Indexes | None,
-    intercept: bool,
-    known_scale: bool,
-    penalty: Restriction | None,
-) -> Solution: ...
-def recall_covariances(
-    records: _Records,
-    triangle_of: _Indexes | None,
-    intercept: bool,
-    known_scale: bool,
-    penalty: Restriction | None,
-) -> _Floats: ...
+
+class Kept:
+    def __init__(
+        self,
+        records: tuple[Any, ...],
+        intercept: bool,
+        known_scale: bool,
+        penalty: Restriction | None,
+        basis: Basis | None,
+    ) -> None: ...
+    def fit(self, index: int) -> tuple[Solution, Result]: ...
+    def covariances(self) -> _Floats: ...
+    def predict(self, x: _Readable, own_rows: bool) -> _Floats: ...
+
 def lstsq(
     a: NDArray[Any], b: NDArray[Any], rcond: float
 ) -> tuple[NDArray[Any], _Floats, NDArray[np.int32], _Floats, bool]: ...

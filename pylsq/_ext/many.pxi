@@ -1,38 +1,45 @@
-# Many fits in one call. Their records are the arrays (coef, stderr, r, z, figures, outcomes, coef_low).
+# Many fits in one call. Their records are the arrays (coef, stderr, r, z, figures, outcomes,
+# coef_low, power_coef, power_error, triangle_of), of which the last three may be None.
 
 FIGURES = ("nobs", "log_det", "centred_norm", "residual_norm", "dof", "rank")  # as in many/many.h
-NEEDS_OWN_ROWS = PYLSQ_NEEDS_OWN_ROWS
+
+cdef enum:
+    MOST_AXES = 64  # NumPy's
 
 
-cdef tuple new_records(size_t count, size_t triangles, size_t n):
-    require_memory(<double>count * (4 * n + 8) + <double>triangles * n * (n + 1) / 2)
-    return (
+cdef list new_records(size_t count, size_t triangles, size_t n, bint in_powers):
+    require_memory(<double>count * ((4 + 2 * in_powers) * n + 8) + <double>triangles * n * (n + 1) / 2)
+    return [
         new_matrix(count, n), new_matrix(count, n), new_matrix(triangles, n * (n + 1) // 2),
         new_matrix(count, n + 1), new_matrix(count, PYLSQ_FIGURES), new_vector(count, cnp.NPY_UINT8),
-        new_matrix(count, n))
+        new_matrix(count, n), new_matrix(count, n) if in_powers else None,
+        new_matrix(count, n) if in_powers else None, None]
 
 
-cdef pylsq_records view_records(tuple records) except *:
+cdef pylsq_records view_records(records) except *:
     cdef size_t count = len(records[0]), n = records[0].shape[1]
     cdef cnp.ndarray array
     shapes = [
         (count, n), (count, n), (len(records[2]), n * (n + 1) // 2), (count, n + 1),
         (count, PYLSQ_FIGURES), (count,), (count if len(records[6]) else 0, n)]
-    for array, shape in zip(records, shapes, strict=True):
+    shapes += [(count, n)] * 2 * (records[7] is not None)
+    for array, shape in zip(records, shapes):
         kind = cnp.NPY_FLOAT64 if len(shape) == 2 else cnp.NPY_UINT8
-        if (<object>array).shape != shape or cnp.PyArray_TYPE(array) != <int>kind or not cnp.PyArray_ISCARRAY_RO(array):
+        if array is None or (<object>array).shape != shape or cnp.PyArray_TYPE(array) != <int>kind or not cnp.PyArray_ISCARRAY_RO(array):
             raise ValueError("the arrays of this batch have shapes that no batch has")
     return pylsq_records(
         doubles(records[0]), doubles(records[1]), doubles(records[2]), doubles(records[3]),
-        doubles(records[4]), <unsigned char *>doubles(records[5]), doubles(records[6]))
+        doubles(records[4]), <unsigned char *>doubles(records[5]), doubles(records[6]),
+        doubles(records[7]), doubles(records[7] if records[7] is None else records[8]),
+        indexes_of(records[9], count))
 
 
-cdef tuple finished(tuple records):
+cdef list finished(list records):
     """coef_low has no rows unless some problem has low words."""
     count, n = records[0].shape
-    if pylsq_finish_records(view_records(records), count, n):
-        return records
-    return (*records[:6], new_matrix(0, n))
+    if not pylsq_finish_records(view_records(records), count, n):
+        records[6] = new_matrix(0, n)
+    return records
 
 
 cdef const ptrdiff_t *indexes_of(cnp.ndarray array, size_t count) except? NULL:
@@ -43,11 +50,19 @@ cdef const ptrdiff_t *indexes_of(cnp.ndarray array, size_t count) except? NULL:
     return <const ptrdiff_t *>cnp.PyArray_DATA(array)
 
 
-cdef tuple plan_many(pylsq_many *many, Rows rows, Restriction penalty, size_t count, size_t triangles):
+cdef const pylsq_basis *basis_of(Basis basis, size_t n) except? NULL:
+    if basis is not None and (not basis.memory or basis.basis.n != n):
+        raise ValueError("the basis does not go with these coefficients")
+    return NULL if basis is None else &basis.basis
+
+
+cdef list plan_many(pylsq_many *many, Rows rows, Restriction penalty, size_t count, size_t triangles,
+                    Basis basis=None):
     cdef size_t n = pylsq_rows_terms(&rows.rows)
     if rows.rows.noise == PYLSQ_NOISE_COVARIANCE or n == 0 or (penalty is not None and penalty.n != n):
         raise ValueError("these rows or this penalty cannot be part of many fits")
-    records = new_records(count, triangles, n)
+    many.basis = basis_of(basis, n)
+    records = new_records(count, triangles, n, many.basis != NULL and many.basis.for_powers != NULL)
     many.rows = rows.rows
     many.drop_nan = rows.drop_nan
     many.count = count
@@ -60,24 +75,56 @@ cdef inline double work_of_many(const pylsq_many *many, size_t rows) noexcept:
     return (<double>rows + many.count * (many.rows.x.cols + 8.0)) * (many.rows.x.cols + 3.0) ** 2
 
 
-def fit_stack(Rows first not None, x, y, noise, cnp.ndarray skip, Restriction penalty, bint shared):
-    """`first` has the first problem of these stacks, and skip is in C order."""
+cdef pylsq_grid grid_of(tuple stacks, tuple shape, pylsq_place *places) except *:
+    """Axes that run on from one another in every stack become one."""
+    axes = []
+    for axis, length in enumerate(shape):
+        strides = [0 if stack is None else stack.strides[axis] for stack in stacks]
+        if length > 1 and axes and axes[-1][:4] == [stride * length for stride in strides]:
+            length *= axes.pop()[4]
+        axes += [strides + [length]] * (length > 1)
+    for axis, (x, y, noise, skip, length) in enumerate(axes or [(0, 0, 0, 0, 1)]):
+        places[axis] = pylsq_place(x, y, noise, skip, length)
+    return pylsq_grid(max(len(axes), 1), places)
+
+
+def fit_stack(Rows first not None, x, y, noise, cnp.ndarray skip, Restriction penalty, bint shared,
+              apart=None, Basis basis=None, points=None):
+    """The problems lie along all but the last axis of y, and `first` has the first of them.
+
+    If they share its design, noise and skip, they are solved together, but for those marked `apart`
+    and any that turn out to need their own rows. For a curve, x is the basis at the points.
+    """
     cdef Call call
     cdef pylsq_many many
-    cdef pylsq_place stride = pylsq_place(x.strides[0], y.strides[0], 0, first.rows.x.rows, 0)
-    if noise is not None:
-        stride.noise = noise.strides[0]
-    if any(len(stack) != len(y) for stack in (x, noise, skip) if stack is not None):
-        raise ValueError("the stacks differ in length")
-    records = plan_many(&many, first, penalty, len(y), 1 if shared else len(y))
-    if skip is not None:
-        skip = checked(skip.T, y.T.shape, cnp.NPY_BOOL)
-        many.rows.skip = <unsigned char *>cnp.PyArray_DATA(skip)
-    cdef pylsq_job *job = begin_call(&call, work_of_many(&many, many.count * many.rows.x.rows))
+    cdef pylsq_place[MOST_AXES] places
+    cdef size_t m = first.rows.x.rows, count = y.size // m
+    stacks = x, y, noise, skip
+    if any(stack.shape[:y.ndim] != y.shape for stack in stacks if stack is not None):
+        raise ValueError("the stacks differ in shape")
+    if skip is not None and (cnp.PyArray_TYPE(skip) != cnp.NPY_BOOL or (count and m > 1 and skip.strides[y.ndim - 1] != 1)):
+        raise ValueError("the rows of skip must be contiguous flags")
+    cdef pylsq_grid grid = grid_of(stacks, y.shape[:-1], places)
+    records = plan_many(&many, first, penalty, count, 1 if shared else count, basis)
+    if basis is not None:
+        many.points = view_of(points)
+        if many.points.cols != 1 + basis.given or many.points.rows not in (m, m * count):
+            raise ValueError("x does not go with this basis")
+    cdef cnp.ndarray left = None
     if shared:
-        end_call(&call, pylsq_fit_shared(job, &many, stride.y))
-    else:
-        end_call(&call, pylsq_fit_stack(job, &many, stride))
+        records[2].fill(0)
+        end_call(&call, pylsq_fit_shared(begin_call(&call, work_of_many(&many, count * m)), &many, grid))
+        needy = records[5] == <int>PYLSQ_NEEDS_OWN_ROWS
+        left = (needy if apart is None else needy | apart.ravel()).nonzero()[0]
+        many.count = len(left)
+        common, records[2] = records[2], new_matrix(1 + many.count, records[2].shape[1])
+        records[2][:1], records[9] = common, np.zeros(count, np.intp)
+        records[9][left] = np.arange(1, 1 + many.count)
+        many.out = view_records(records)
+    many.rows.skip = <unsigned char *>doubles(skip)
+    cdef const ptrdiff_t *chosen = indexes_of(left, many.count)
+    if many.count:
+        end_call(&call, pylsq_fit_stack(begin_call(&call, work_of_many(&many, many.count * m)), &many, grid, chosen))
     return finished(records)
 
 
@@ -123,42 +170,66 @@ def order_by_code(cnp.ndarray codes not None, size_t count):
     return order[:total], ends
 
 
-cdef pylsq_kept view_kept(tuple records, cnp.ndarray triangle_of, bint intercept, bint known_scale,
-                          Restriction penalty) except *:
+@cython.final
+cdef class Kept:
+    """Records, checked, with what it takes to solve them again."""
+
     cdef pylsq_kept kept
-    kept.records = view_records(records)
-    kept.count, kept.n = records[0].shape
-    kept.triangle_of = indexes_of(triangle_of, kept.count)
-    kept.has_low_words = len(records[6])
-    kept.intercept = intercept
-    kept.known_scale = known_scale
-    kept.penalty = NULL if penalty is None else &penalty.given
-    if (triangle_of is None and len(records[2]) != len(records[0])) or (penalty is not None and penalty.n != kept.n):
-        raise ValueError("the arrays of this batch have shapes that no batch has")
-    return kept
+    cdef tuple records
+    cdef Restriction penalty
+    cdef Basis basis
 
+    def __init__(self, tuple records not None, bint intercept, bint known_scale, Restriction penalty, Basis basis):
+        self.records, self.penalty, self.basis = records, penalty, basis
+        cdef size_t count = len(records[0]), n = records[0].shape[1]
+        self.kept.records = view_records(records)
+        self.kept.count, self.kept.n = count, n
+        self.kept.has_low_words = len(records[6]) > 0
+        self.kept.intercept, self.kept.known_scale = intercept, known_scale
+        self.kept.penalty = NULL if penalty is None else &penalty.given
+        self.kept.basis = basis_of(basis, n)
+        if (
+            (records[9] is None and <size_t>len(records[2]) != count)
+            or (penalty is not None and penalty.n != n)
+            or (records[7] is None) != (basis is None or basis.for_powers is None)
+            or (intercept and basis is not None)
+        ):
+            raise ValueError("the arrays of this batch have shapes that no batch has")
 
-def check_kept(records, triangle_of, intercept, known_scale, penalty):
-    view_kept(records, triangle_of, intercept, known_scale, penalty)
+    def fit(self, size_t index):
+        """The solution, and its result for the user's coefficients."""
+        cdef Call call
+        cdef pylsq_request request = request_for(self.penalty, self.kept.n, self.kept.n + 1)
+        cdef Solution solution = Solution.__new__(Solution)
+        cdef Result shown = Result.__new__(Result)
+        if index >= self.kept.count:
+            raise IndexError(index)
+        begin_call(&call, <double>self.kept.n ** 3)
+        end_call(&call, pylsq_recall_fit(&call.job, &self.kept, index, request.info, &solution.result, &shown.result))
+        return solution, shown if shown.result else solution
 
+    def covariances(self):
+        cdef Call call
+        cdef size_t count = self.kept.count, n = self.kept.n
+        cdef cnp.ndarray cov = new_matrix(count, n * n)
+        cdef double *target = doubles(cov)
+        cdef pylsq_job *job = begin_call(&call, count * (n + 8.0) ** 3)
+        end_call(&call, pylsq_recall_covariances(job, &self.kept, target))
+        return frozen(cov)
 
-def recall_fit(size_t index, tuple records not None, triangle_of, intercept, known_scale, Restriction penalty):
-    cdef Call call
-    cdef pylsq_kept kept = view_kept(records, triangle_of, intercept, known_scale, penalty)
-    cdef pylsq_request request = request_for(penalty, kept.n, kept.n + 1)
-    cdef Solution solution = Solution.__new__(Solution)
-    if index >= kept.count:
-        raise IndexError(index)
-    begin_call(&call, <double>kept.n ** 3)
-    end_call(&call, pylsq_recall_fit(&call.job, &kept, index, request.info, &solution.result))
-    return solution
-
-
-def recall_covariances(tuple records not None, triangle_of, intercept, known_scale, penalty):
-    cdef Call call
-    cdef pylsq_kept kept = view_kept(records, triangle_of, intercept, known_scale, penalty)
-    cdef cnp.ndarray cov = new_matrix(kept.count, kept.n * kept.n)
-    cdef double *target = doubles(cov)
-    cdef pylsq_job *job = begin_call(&call, kept.count * (kept.n + 8.0) ** 3)
-    end_call(&call, pylsq_recall_covariances(job, &kept, target))
-    return frozen(cov).reshape(kept.count, kept.n, kept.n)
+    def predict(self, x, bint own_rows):
+        """A row of values for each problem: at all of x, or at its own equal share of it."""
+        cdef Call call
+        cdef pylsq_rows rows
+        cdef pylsq_basis attached
+        memset(&rows, 0, sizeof(rows))
+        rows.x = view_of(x)
+        rows.intercept = self.kept.intercept
+        if self.basis is not None:
+            self.basis.attach(&rows, &attached, 0)
+        cdef size_t each = rows.x.rows // (max(self.kept.count, <size_t>1) if own_rows else 1)
+        cdef cnp.ndarray values = new_matrix(self.kept.count, each)
+        cdef double *target = doubles(values)
+        cdef pylsq_job *job = begin_call(&call, 8.0 * self.kept.count * each * (self.kept.n + 2))
+        end_call(&call, pylsq_predict_many(job, &self.kept, &rows, own_rows, target))
+        return values

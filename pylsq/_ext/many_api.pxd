@@ -36,27 +36,37 @@ cdef extern from "many/many.h" nogil:
         double *figures
         unsigned char *outcomes
         double *coef_low
+        double *power_coef
+        double *power_error
+        const ptrdiff_t *triangle_of
     ctypedef struct pylsq_many:
         pylsq_rows rows
         bint drop_nan
         size_t count
         const pylsq_restriction *penalty
         pylsq_records out
+        const pylsq_basis *basis
+        pylsq_matrix points
+    ctypedef struct pylsq_grid:
+        size_t axes
+        const pylsq_place *strides
     ctypedef struct pylsq_windows:
         const ptrdiff_t *starts
         size_t length, least_length, least_nobs
     ctypedef struct pylsq_kept:
         pylsq_records records
         bint has_low_words
-        const ptrdiff_t *triangle_of
         size_t count, n
         bint intercept, known_scale
         const pylsq_restriction *penalty
+        const pylsq_basis *basis
     bint pylsq_finish_records(pylsq_records, size_t, size_t)
-    pylsq_status pylsq_fit_stack(pylsq_job *, const pylsq_many *, pylsq_place)
-    pylsq_status pylsq_fit_shared(pylsq_job *, const pylsq_many *, ptrdiff_t)
+    pylsq_status pylsq_fit_stack(pylsq_job *, const pylsq_many *, pylsq_grid, const ptrdiff_t *)
+    pylsq_status pylsq_fit_shared(pylsq_job *, const pylsq_many *, pylsq_grid)
     pylsq_status pylsq_fit_groups(
         pylsq_job *, const pylsq_many *, const ptrdiff_t *, const ptrdiff_t *)
     pylsq_status pylsq_fit_windows(pylsq_job *, const pylsq_many *, const pylsq_windows *)
-    pylsq_status pylsq_recall_fit(pylsq_job *, const pylsq_kept *, size_t, pylsq_restriction_info *, pylsq_result **)
+    pylsq_status pylsq_recall_fit(
+        pylsq_job *, const pylsq_kept *, size_t, pylsq_restriction_info *, pylsq_result **, pylsq_result **)
+    pylsq_status pylsq_predict_many(pylsq_job *, const pylsq_kept *, const pylsq_rows *, bint, double *)
     pylsq_status pylsq_recall_covariances(pylsq_job *, const pylsq_kept *, double *)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from pylsq._ext import core
 from pylsq._inputs.groups import group_rows, read_labels
 from pylsq._inputs.rows import Observed
-from pylsq._many.result import BatchFit, Records
+from pylsq._many.model import Records
+from pylsq._many.result import BatchFit
 from pylsq._many.table import read_table
 from pylsq._model.penalties import Penalty
 from pylsq._public import public

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import enum
+import math
 import operator
 from collections.abc import Iterator
-from typing import Any, NamedTuple, SupportsIndex
+from typing import Any, SupportsIndex, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pylsq._ext import core
 from pylsq._format import FORMAT_VERSION, as_fields, as_saved, upgraded
+from pylsq._inputs import options
 from pylsq._inputs.arrays import Floats
-from pylsq._inputs.labels import Labels, default_names
-from pylsq._many.rowless import NoiseKind, beyond_rounding, rowless_fit
-from pylsq._model.matching import matched_penalty
-from pylsq._model.penalties import Tikhonov, TruncatedSVD, arguments_of
-from pylsq._model.request import Request
+from pylsq._many.model import Model, Records, Status
+from pylsq._many.new_rows import read_new_rows
+from pylsq._many.rowless import beyond_rounding, rowless_fit
+from pylsq._model.basis import Basis
+from pylsq._numerics import distributions
 from pylsq._public import public
 from pylsq._results.fit import Fit
 from pylsq._views.values import frozen
@@ -26,88 +27,14 @@ _SQUARABLE = 1e140  # beyond it or its inverse, a sum of squares may overflow or
 
 
 @public
-class Status(enum.IntEnum):
-    """How one problem of a `BatchFit` ended.
-
-    Attributes
-    ----------
-    OK
-    RANK_DEFICIENT
-        The columns are dependent. The coefficients are those of least norm, as from `fit`; they are
-        NaN if a truncation has fewer directions than it is to keep.
-    TOO_FEW_ROWS
-        Fewer rows than coefficients, with no penalty to make up for it, or fewer than `min_rows`.
-    NON_FINITE
-        An infinity, a NaN that was not to be dropped, a sigma or weight that is out of range, or a
-        result beyond the range of float64.
-    IMPRECISE
-        Rounding may have moved the coefficients by more than 0.01 standard errors. Only a rolling
-        window of over 64 rows can end so: any other problem is then refined from its rows.
-
-    Examples
-    --------
-    >>> import pylsq
-    >>> pylsq.fit_batch([1, 2], [[2, 4], [2, float("inf")]]).status == pylsq.Status.OK
-    array([ True, False])
-    """
-
-    OK = 0
-    RANK_DEFICIENT = 1
-    TOO_FEW_ROWS = 2
-    NON_FINITE = 3
-    IMPRECISE = 4
-
-
-class Records(NamedTuple):
-    """As the C core writes them."""
-
-    coef: Floats
-    stderr: Floats
-    triangles: Floats
-    y_columns: Floats
-    figures: Floats
-    status: NDArray[np.uint8]
-    coef_low: Floats  # with no rows if all would be zeros
-
-
-class Model(NamedTuple):
-    """What all the problems share."""
-
-    n: int
-    intercept: bool
-    known_scale: bool
-    labels: Labels
-    noise: NoiseKind
-    penalty: Any
-
-    def matched(self) -> Model:
-        """With the penalty in the order and the units of the coefficients."""
-        if self.penalty is None:
-            return self
-        coefficients = self.labels.unknowns(self.n, self.intercept)
-        return self._replace(penalty=matched_penalty(self.penalty, coefficients, self.intercept))
-
-    def request(self) -> Request | None:
-        if self.penalty is None:
-            return None
-        request = Request(
-            self.penalty, None, self.n, self.intercept, self.known_scale, has_rows=False
-        )
-        request.require_fixed()
-        return request
-
-    def restriction(self) -> core.Restriction | None:
-        request = self.request()
-        return None if request is None else request.asked
-
-
-@public
 class BatchFit:
     """The results of many fits, from `fit_batch`, `fit_groups` or `fit_rolling`.
 
-    Each array has a leading axis over the problems, and is read-only. A problem that was not solved
-    has NaN, and 0 for `rank` and `nobs`; `status` says why. ``batch[i]`` is one problem's `Fit`,
-    without what needs its rows.
+    Each array starts with the axes of the problems, which `shape` gives, and is read-only. A
+    problem that was not solved has NaN, and 0 for `rank` and `nobs`; `status` says why.
+
+    A batch is indexed like an array of that shape. One problem comes as a `Fit`, or with a basis as
+    a `CurveFit`, without what needs its rows. Several come as a `BatchFit`.
 
     Examples
     --------
@@ -119,13 +46,13 @@ class BatchFit:
     2
     """
 
-    __slots__ = ("__weakref__", "_cov", "_groups", "_model", "_records", "_triangle_of")
+    __slots__ = ("__weakref__", "_cov", "_groups", "_model", "_records", "_shape")
 
     def __init__(
         self,
         records: Records,
         model: Model,
-        triangle_of: NDArray[np.intp] | None = None,
+        shape: tuple[int, ...] | None = None,
         groups: NDArray[Any] | None = None,
     ) -> None:
         for array in (*records, groups):
@@ -133,55 +60,84 @@ class BatchFit:
                 array.flags.writeable = False
         self._records = records
         self._model = model
-        self._triangle_of = triangle_of
+        self._shape = records.status.shape if shape is None else shape
         self._groups = groups
         self._cov: Floats | None = None
+
+    def _shaped(self, values: NDArray[Any]) -> NDArray[Any]:
+        values.flags.writeable = False
+        return values.reshape(self._shape + values.shape[1:])
 
     def _figure(self, name: str) -> Floats:
         return self._records.figures[:, core.FIGURES.index(name)]
 
     def _count(self, name: str) -> NDArray[np.intp]:
-        counts = np.nan_to_num(self._figure(name)).astype(np.intp)
-        counts.flags.writeable = False
-        return counts
+        return self._shaped(np.nan_to_num(self._figure(name)).astype(np.intp))
+
+    def _kept(self, penalty: core.Restriction | None) -> core.Kept:
+        model = self._model
+        working = None if model.curve is None else model.curve.working
+        return core.Kept(tuple(self._records), model.intercept, model.known_scale, penalty, working)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the problems: (B,), or for `fit_batch` that of Y without its rows."""
+        return self._shape
 
     @property
     def coef(self) -> Floats:
-        """The coefficients, shape (B, n), with an intercept first."""
-        return self._records.coef.view()
+        """The coefficients, shape (..., n), with an intercept first."""
+        return self._shaped(self._records.shown[0])
 
     @property
     def stderr(self) -> Floats:
-        """Their standard errors, shape (B, n)."""
-        return self._records.stderr.view()
+        """Their standard errors, shape (..., n)."""
+        return self._shaped(self._records.shown[1])
 
     @property
     def cov(self) -> Floats:
-        """Their covariances, shape (B, n, n), which are found on first use."""
+        """Their covariances, shape (..., n, n), which are found on first use."""
         if self._cov is None:
-            self._cov = core.recall_covariances(*self._kept(), self._model.restriction())
-        return self._cov.view()
+            self._cov = self._kept(self._model.restriction()).covariances()
+        return self._cov.reshape(*self._shape, self._model.n, self._model.n)
+
+    @property
+    def tvalues(self) -> Floats:
+        """``coef / stderr``."""
+        with np.errstate(all="ignore"):
+            return frozen(self.coef / self.stderr)
+
+    @property
+    def pvalues(self) -> Floats:
+        """Two-sided p-values for each coefficient's being zero, by each problem's own `dof`."""
+        dof = None if self._model.known_scale else self.dof[..., np.newaxis]
+        return frozen(distributions.two_sided_pvalues(self.tvalues, dof))
 
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the coefficients."""
-        return self._model.labels.names or default_names(self._model.n, self._model.intercept)
+        return self._model.unknowns.namings[0]
+
+    @property
+    def basis(self) -> Basis | None:
+        """The basis of a batch of curves, bound to the whole x; or else None."""
+        return None if self._model.curve is None else self._model.curve.basis
 
     @property
     def status(self) -> NDArray[np.uint8]:
         """Each problem's `Status`, as a number that compares equal to it."""
-        return self._records.status.view()
+        return self._shaped(self._records.status)
 
     @property
     def chi2(self) -> Floats:
         """The weighted sums of squared residuals."""
         with np.errstate(over="ignore"):
-            return frozen(self._figure("residual_norm") ** 2)
+            return self._shaped(self._figure("residual_norm") ** 2)
 
     @property
     def dof(self) -> Floats:
         """The degrees of freedom."""
-        return self._figure("dof")
+        return self._shaped(self._figure("dof"))
 
     @property
     def nobs(self) -> NDArray[np.intp]:
@@ -202,74 +158,123 @@ class BatchFit:
         y_norms[extreme] = np.hypot.reduce(y_columns[extreme], axis=1)
         centred_norm = beyond_rounding(y_norms, self._figure("centred_norm"))
         with np.errstate(all="ignore"):
-            return frozen(
-                np.where(
-                    centred_norm > 0,
-                    1 - (self._figure("residual_norm") / centred_norm) ** 2,
-                    np.nan,
-                )
-            )
+            unexplained = (self._figure("residual_norm") / centred_norm) ** 2
+        return self._shaped(np.where(centred_norm > 0, 1 - unexplained, np.nan))
 
     @property
     def groups(self) -> NDArray[Any] | None:
         """After `fit_groups`, each problem's label, in ascending order; or else None."""
-        return None if self._groups is None else self._groups.view()
+        return None if self._groups is None else self._shaped(self._groups)
 
-    def _kept(self) -> tuple[tuple[Any, ...], NDArray[np.intp] | None, bool, bool]:
-        return (
-            tuple(self._records),
-            self._triangle_of,
-            self._model.intercept,
-            self._model.known_scale,
-        )
+    def conf_int(self, level: float = 0.95) -> Floats:
+        """Return a confidence interval for each coefficient of each problem.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval covers the true value.
+
+        Returns
+        -------
+        ndarray, shape (..., n, 2)
+            The lower and upper ends.
+        """
+        level = options.confidence_level(level)
+        if self._model.known_scale:
+            reach = self.stderr * distributions.interval_factor(level, None)
+        else:
+            reach = self.stderr * distributions.interval_factors(level, self.dof)[..., np.newaxis]
+        return np.stack([self.coef - reach, self.coef + reach], axis=-1)
+
+    def predict(self, X: ArrayLike) -> Floats:
+        """Return every problem's values at new rows.
+
+        Parameters
+        ----------
+        X : array_like or data frame
+            As for `Fit.predict`; or with a basis, a value or a vector of x. With the axes of the
+            problems in front, shape (..., k, columns) or for x (..., k), each has its own rows.
+
+        Returns
+        -------
+        ndarray, shape (..., k)
+            Without the last axis for a single value of x. NaN for a row that has a NaN, and for a
+            problem that was not solved.
+        """
+        rows, each, own = read_new_rows(X, self._model, self._shape)
+        return self._kept(None).predict(rows, own).reshape(self._shape + each)
+
+    def summary(self) -> str:
+        """Return a table of the first and last problems, and a count of each status.
+
+        Returns
+        -------
+        str
+            What ``print(batch)`` shows.
+        """
+        from pylsq._many.report import build_report
+        from pylsq._views.text import render_text
+
+        return render_text(build_report(self._records, self._model, self._shape, self._groups))
+
+    __str__ = summary
+
+    def _repr_html_(self) -> str:
+        from pylsq._many.report import build_report
+        from pylsq._views.html import render_html
+
+        return render_html(build_report(self._records, self._model, self._shape, self._groups))
 
     def __len__(self) -> int:
-        return len(self._records.status)
+        if not self._shape:
+            raise TypeError("a batch of one series has no axes; batch[()] is its fit")
+        return self._shape[0]
 
-    def __getitem__(self, index: SupportsIndex) -> Fit:
-        at = operator.index(index)
-        if not -len(self) <= at < len(self):
-            raise IndexError(f"there is no problem {at} among {len(self)}")
-        at %= len(self)
-        if np.isnan(self._records.coef[at, 0]):
+    def _fit_at(self, at: int) -> Fit:
+        records, model = self._records, self._model
+        if np.isnan(records.coef[at, 0]):
+            place = ", ".join(map(str, np.unravel_index(at, self._shape))) or "0"
             raise ValueError(
-                f"problem {at} has no fit: its status is {Status(self.status[at]).name}"
+                f"problem {place} has no fit: its status is {Status(records.status[at]).name}"
             )
-        request, restricted = self._model.request(), None
-        if request is None:
-            solution = core.recall_fit(at, *self._kept(), None)
-        else:
-            solution, restricted = request.run(
-                lambda asked: core.recall_fit(at, *self._kept(), asked)
-            )
-        y_norm, centred_norm = (
-            np.hypot.reduce(self._records.y_columns[at]),
-            self._figure("centred_norm")[at],
-        )
+        request = model.request()
+        solution, shown = self._kept(None if request is None else request.asked).fit(at)
         return rowless_fit(
-            solution, restricted, self._model.labels, self._model.noise, float(y_norm), centred_norm
+            solution,
+            None if request is None else request.run(lambda _: solution)[1],
+            model.labels,
+            model.noise,
+            float(np.hypot.reduce(records.y_columns[at])),
+            self._figure("centred_norm")[at],
+            **({} if model.curve is None else model.curve.fields(shown)),
         )
 
-    def __iter__(self) -> Iterator[Fit]:
+    @overload
+    def __getitem__(self, index: slice) -> BatchFit: ...
+    @overload
+    def __getitem__(self, index: Any) -> Any: ...
+    def __getitem__(self, index: Any) -> Fit | BatchFit:
+        chosen = _places(index, self._shape)
+        if not chosen.ndim:
+            return self._fit_at(int(chosen))
+        groups = None if self._groups is None else self._groups[chosen.ravel()]
+        return BatchFit(self._records.taken(chosen.ravel()), self._model, chosen.shape, groups)
+
+    def __iter__(self) -> Iterator[Any]:
         return (self[index] for index in range(len(self)))
 
     def __repr__(self) -> str:
-        counts = np.bincount(self.status, minlength=len(Status))
+        counts = np.bincount(self._records.status, minlength=len(Status))
         tally = "".join(f" {status.name}={counts[status]}" for status in Status if counts[status])
-        return f"<pylsq.BatchFit problems={len(self)} n={self._model.n}{tally}>"
+        problems = "x".join(map(str, self._shape)) or "1"
+        return f"<pylsq.BatchFit problems={problems} n={self._model.n}{tally}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        model = self._model
         return {
             "format": FORMAT_VERSION,
             **as_saved("batch", self._records),
-            **model.labels.exported(),
-            "intercept": model.intercept,
-            "known_scale": model.known_scale,
-            "noise_keyword": model.noise.keyword,
-            "common_noise": model.noise.common,
-            "penalty": None if model.penalty is None else arguments_of(model.penalty),
-            "triangle_of": self._triangle_of,
+            **self._model.exported(),
+            "shape": self._shape,
             "groups": self._groups,
         }
 
@@ -277,28 +282,32 @@ class BatchFit:
         state = upgraded(state, "this batch")
         if state["coef_low"] is None:
             state = {**state, "coef_low": np.asarray(state["coef"])[:0]}
-        records = Records(
-            **{k: np.array(v, order="C") for k, v in as_fields("batch", state).items()}
-        )
-        triangle_of, penalty = state["triangle_of"], state["penalty"]
-        if triangle_of is not None:
-            triangle_of = np.array(triangle_of, dtype=np.intp)
-            if ((triangle_of < 0) | (triangle_of >= len(records.triangles))).any():
-                raise ValueError("the arrays of this batch have shapes that no batch has")
-        model = Model(
-            records.coef.shape[1],
-            bool(state["intercept"]),
-            bool(state["known_scale"]),
-            Labels.restored(state, records.coef.shape[1]),
-            NoiseKind(state["noise_keyword"], state["common_noise"]),
-            penalty and (TruncatedSVD if "rank" in penalty else Tikhonov)(**penalty),
-        )
-        groups = (
-            None
-            if state["groups"] is None
-            else np.array(state["groups"]).reshape(len(records.coef))
-        )
-        BatchFit.__init__(self, records, model, triangle_of, groups)
-        core.check_kept(*self._kept(), model.restriction())
+        arrays: dict[str, Any] = {
+            k: v if v is None else np.array(v, np.intp if k == "triangle_of" else None, order="C")
+            for k, v in as_fields("batch", state).items()
+        }
+        records, shape = Records(**arrays), state["shape"]
+        count, n = records.coef.shape
+        shape = (count,) if shape is None else tuple(map(operator.index, shape))
+        which = records.triangle_of
+        if (math.prod(shape) != count or min(shape, default=0) < 0) or (
+            which is not None and ((which < 0) | (which >= len(records.triangles))).any()
+        ):
+            raise ValueError("the arrays of this batch have shapes that no batch has")
+        groups = None if state["groups"] is None else np.array(state["groups"]).reshape(count)
+        BatchFit.__init__(self, records, Model.restored(state, n), shape, groups)
+        self._kept(self._model.restriction())
         if (records.status >= len(Status)).any():
             raise ValueError("a status of this batch is unknown")
+
+
+def _places(index: Any, shape: tuple[int, ...]) -> NDArray[np.intp]:
+    """``np.arange(count).reshape(shape)[index]``, at a cost that goes by what is chosen."""
+    if len(shape) == 1 and isinstance(index, SupportsIndex) and not isinstance(index, np.ndarray):
+        if not -shape[0] <= (at := operator.index(index)) < shape[0]:
+            raise IndexError(f"there is no problem {at} among {shape[0]}")
+        return np.asarray(at % shape[0])
+    places = np.broadcast_to(np.intp(0), shape)[index]
+    for length, along in zip(shape, np.indices(shape, sparse=True), strict=True):
+        places = places * length + np.broadcast_to(along, shape)[index]
+    return np.asarray(places)

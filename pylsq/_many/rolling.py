@@ -15,7 +15,8 @@ from pylsq._inputs.gate import read
 from pylsq._inputs.given import Given, Readable
 from pylsq._inputs.rows import Observed
 from pylsq._inputs.units import DURATION
-from pylsq._many.result import BatchFit, Records
+from pylsq._many.model import Records
+from pylsq._many.result import BatchFit
 from pylsq._many.table import read_table
 from pylsq._model.penalties import Penalty
 from pylsq._public import public

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pylsq._ext import core
 from pylsq._inputs.arrays import Floats, Readable
 from pylsq._inputs.labels import Labels
 from pylsq._model.restricted import Restricted
+from pylsq._results.curve import CurveFit
 from pylsq._results.fit import Fit
 from pylsq._views.record import FitRecord, Recalled
 
@@ -51,7 +52,10 @@ def rowless_fit(
     noise: NoiseKind,
     y_norm: float,
     centred_norm: float,
+    **curve: Any,
 ) -> Fit:
+    """`curve` has the fields that the record of a curve adds."""
     solution.recall_noise(*noise)
     agreement = y_norm, float(beyond_rounding(y_norm, centred_norm)), None
-    return Fit(FitRecord.of(solution, labels, restricted=restricted, recalled=Recalled(agreement)))
+    record = FitRecord.of(solution, labels, restricted=restricted, recalled=Recalled(agreement))
+    return CurveFit(record.changed(**curve)) if curve else Fit(record)

@@ -10,7 +10,7 @@ from pylsq._ext import core
 from pylsq._inputs import options
 from pylsq._inputs.given import Given, Readable
 from pylsq._inputs.rows import Observed, read_rows
-from pylsq._many.result import Model
+from pylsq._many.model import Model
 from pylsq._many.rowless import NoiseKind
 
 

@@ -188,6 +188,14 @@ def _common_origin(a: Basis, b: Basis) -> np.datetime64 | None:
     return b.origin if a.origin is None else a.origin
 
 
+def check_basis(basis: object) -> None:
+    if not isinstance(basis, Basis):
+        raise TypeError(
+            f"basis must be one of pylsq.basis, not {basis!r:.60}; fit_poly takes a degree or "
+            "exponents, and pylsq.basis.Functions takes functions"
+        )
+
+
 def check_size(count: int) -> int:
     if count > core.MAX_TERMS:
         raise ValueError(f"a basis may have at most {core.MAX_TERMS} terms, not {count}")

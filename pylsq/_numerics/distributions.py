@@ -18,6 +18,15 @@ def interval_factor(level: float, dof: float | None) -> float:
     return -float(special.ndtri(tail) if dof is None else special.stdtrit(dof, tail))
 
 
+def interval_factors(level: float, dof: Floats) -> Floats:
+    """Student's, for many fits. A quantile is slow, and few of their dof differ."""
+    from scipy import special
+
+    distinct, which = np.unique(dof, return_inverse=True)
+    factors: Floats = -special.stdtrit(distinct, (1 - level) / 2)[which].reshape(dof.shape)
+    return factors
+
+
 def simultaneous_factor(level: float, terms: float, dof: float | None) -> float:
     """The same for a whole curve at once (Scheffe)."""
     from scipy import special

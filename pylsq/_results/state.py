@@ -68,7 +68,7 @@ def restore_fit(state: dict[str, Any], is_curve: bool) -> FitRecord:
         return fit
     shown = solution if state["shown"] is None else core.restore_result(state["shown"])
     working = core.Basis(state["sets"], state["stand_in"])
-    x = arrays.as_column(read(state["x"], "x"), len(solution.fitted))
+    x = arrays.as_column(read(state["x"], "x"), len(solution.fitted) if solution.has_rows else 2)
     if state["x_low"] is not None:
         x = x._replace(rest=arrays.as_finite(state["x_low"], "x_low").reshape(x.shape))
     (unit,) = labels.units.x

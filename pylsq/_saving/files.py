@@ -109,7 +109,8 @@ def save(obj: object, path: str | os.PathLike[str]) -> None:
         hint = "; the object comes first" * isinstance(obj, (str, os.PathLike))
         raise TypeError(f"save takes one of {', '.join(_KINDS)}, not {type(obj).__name__}{hint}")
     state: Any = obj.__getstate__()
-    if kind == "CurveFit" and any("callables" in part for part in state["basis"]["parts"]):
+    curve = state if kind == "CurveFit" else state.get("curve")
+    if curve and any("callables" in part for part in curve["basis"]["parts"]):
         raise TypeError(
             "a fit in a basis of Functions cannot be saved, because a file holds no code; pickle "
             "it, or save pylsq.fit(basis(x), y)"

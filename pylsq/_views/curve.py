@@ -13,7 +13,7 @@ from pylsq._views.values import Band
 
 
 def x_range(fit: FitRecord) -> tuple[float, float]:
-    x = fit.x[rows_used(fit.solution)]
+    x = fit.x[rows_used(fit.solution)] if fit.solution.has_rows else fit.x
     return float(x.min()), float(x.max())
 
 

@@ -63,7 +63,7 @@ class FitRecord(NamedTuple):
     cache: dict[str, Any]  # of what follows from the other fields; it starts empty
     # A curve has these three.
     working_basis: core.Basis | None = None
-    exact_x: Readable = np.empty(0)
+    exact_x: Readable = np.empty(0)  # only its two ends, if the rows are gone
     stated_basis: Basis | None = None  # None for a degree, until `basis` is asked for
     restricted: Restricted | None = None
     correlated: Correlated | None = None

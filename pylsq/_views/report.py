@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pylsq._ext.core import Solution
+from pylsq._inputs.labels import Labels
+from pylsq._model.basis import Basis
 from pylsq._model.correlation import process_of
 from pylsq._model.families import Powers
 from pylsq._views import quality as q
@@ -25,7 +27,7 @@ class Report(NamedTuple):
     doubts: tuple[Doubt, ...]
 
 
-def _to_its_error(value: float, stderr: float) -> str:
+def to_its_error(value: float, stderr: float) -> str:
     """Six digits, or as many more as reach the second digit of the error."""
     digits = 6
     if value != 0 and math.isfinite(value) and 0 < stderr < math.inf:
@@ -39,10 +41,10 @@ def _term_row(name: str, value: float, stderr: float, ends: list[float]) -> tupl
     percent = 100 * (stderr / abs(value)) if value else math.nan
     return (
         name if name.isprintable() else repr(name),
-        _to_its_error(value, stderr),
+        to_its_error(value, stderr),
         f"{stderr:.4g}",
         f"{percent:.0f}" if 100 <= percent < 1e6 else f"{percent:.3g}",
-        *(_to_its_error(end, stderr) for end in ends),
+        *(to_its_error(end, stderr) for end in ends),
     )
 
 
@@ -70,17 +72,16 @@ def _restriction_lines(fit: FitRecord) -> Iterator[str]:
         yield f"Equality constraints: {len(constraints)}."
 
 
-def _curve_lines(fit: FitRecord) -> Iterator[str]:
+def basis_lines(basis: Basis, labels: Labels) -> Iterator[str]:
     """What gives the coefficients their meaning."""
-    if fit.is_curve and not isinstance(fit.basis, Powers):
-        yield f"Basis: {fit.basis!r}."
-    if fit.is_curve and fit.basis.origin is not None:
-        yield f"{fit.x_name or 'x'} is in days since {fit.basis.origin}."
+    if not isinstance(basis, Powers):
+        yield f"Basis: {basis!r}."
+    if basis.origin is not None:
+        yield f"{labels.columns[0] if labels.columns else 'x'} is in days since {basis.origin}."
 
 
-def _unit_lines(fit: FitRecord) -> Iterator[str]:
+def unit_lines(labels: Labels) -> Iterator[str]:
     """Those of X's columns show in the coefficients' own."""
-    labels = fit.labels
     y, _, x = labels.units
     named = [(labels.response or "y", y)]
     if len(x) == 1 and not (x[0] and x[0].clock not in ("", "duration")):
@@ -99,14 +100,16 @@ def _unit_column(fit: FitRecord) -> list[str] | None:
     return [unit.text if unit else "" for unit in fit.unknowns.units]
 
 
-def _heading(fit: FitRecord, solution: Solution) -> list[str]:
-    keyword = solution.noise_keyword
+def noise_words(keyword: str | None, known_scale: bool) -> str:
     if keyword is None:
-        noise = "equal, estimated from the residuals"
-    elif solution.known_scale:
-        noise = f"known, from {keyword}"
-    else:
-        noise = f"from {keyword}, with the scale estimated from the residuals"
+        return "equal, estimated from the residuals"
+    if known_scale:
+        return f"known, from {keyword}"
+    return f"from {keyword}, with the scale estimated from the residuals"
+
+
+def _heading(fit: FitRecord, solution: Solution) -> list[str]:
+    noise = noise_words(solution.noise_keyword, solution.known_scale)
     errors = solution.cov_type + f" with {solution.hac_lags} lags" * (solution.cov_type == "HAC")
     errors += f", with {solution.clusters} clusters" * (solution.clusters > 0)
     dof = int(solution.dof) if solution.dof.is_integer() else f"{solution.dof:.6g}"
@@ -116,8 +119,8 @@ def _heading(fit: FitRecord, solution: Solution) -> list[str]:
         *_x_error_lines(fit),
         *_correlation_lines(fit),
         *_restriction_lines(fit),
-        *_curve_lines(fit),
-        *_unit_lines(fit),
+        *(basis_lines(fit.basis, fit.labels) if fit.is_curve else ()),
+        *unit_lines(fit.labels),
     ]
 
 

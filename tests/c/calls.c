@@ -6,7 +6,7 @@
 #include "describe/diagnostics.h"
 #include "fixtures.h"
 #include "lstsq/lstsq.h"
-#include "many/many.h"
+#include "many/records.h"
 #include "noise/noise.h"
 
 /* y = 3 + x0 + 2 x1 + 3 x2 + noise, and x2 has a twin for deficient designs. */
@@ -239,11 +239,11 @@ static pylsq_many many_of(pylsq_rows rows, size_t count) {
     double *z = out + 2 * n * count, *figures = z + (n + 1) * count,
            *coef_low = figures + PYLSQ_FIGURES * count, *r = coef_low + n * count;
     memset(coef_low, 0, n * count * sizeof *coef_low);
-    return (pylsq_many){
-        .rows = rows,
-        .drop_nan = true,
-        .count = count,
-        .out = {out, out + n * count, r, z, figures, (unsigned char *)(r + 15 * count), coef_low}};
+    return (pylsq_many){.rows = rows,
+                        .drop_nan = true,
+                        .count = count,
+                        .out = {out, out + n * count, r, z, figures,
+                                (unsigned char *)(r + 15 * count), coef_low, NULL, NULL, NULL}};
 }
 
 /* The answer is the last problem's intercept. */
@@ -251,17 +251,14 @@ static pylsq_status recall(const pylsq_many *many, size_t skipped, double *answe
     static double cov[4 * 25];
     const size_t n = many->rows.x.cols + 1, count = many->count - skipped;
     const bool has_low_words = pylsq_finish_records(many->out, many->count, n);
-    pylsq_kept kept = {many->out, has_low_words, NULL, count, n, true, true, NULL};
-    kept.records = (pylsq_records){many->out.coef + skipped * n,
-                                   many->out.std_error + skipped * n,
-                                   many->out.r + skipped * n * (n + 1) / 2,
-                                   many->out.z + skipped * (n + 1),
-                                   many->out.figures + skipped * PYLSQ_FIGURES,
-                                   many->out.outcomes + skipped,
-                                   many->out.coef_low + skipped * n};
-    pylsq_result *result;
+    const pylsq_kept kept = {
+        pylsq_record_at(many->out, n, skipped), has_low_words, count, n, true, true, NULL, NULL};
+    pylsq_result *result, *in_powers;
+    pylsq_rows row = many->rows;
+    row.x.rows = 1;
+    PYLSQ_TRY(IN_JOB(pylsq_predict_many, &kept, &row, false, cov));
     PYLSQ_TRY(IN_JOB(pylsq_recall_covariances, &kept, cov));
-    PYLSQ_TRY(IN_JOB(pylsq_recall_fit, &kept, count - 1, NULL, &result));
+    PYLSQ_TRY(IN_JOB(pylsq_recall_fit, &kept, count - 1, NULL, &result, &in_powers));
     *answer = result->fit.coef[0] + 0 * cov[0];
     pylsq_release(result);
     return PYLSQ_OK;
@@ -270,13 +267,15 @@ static pylsq_status recall(const pylsq_many *many, size_t skipped, double *answe
 static pylsq_status stacked(size_t m, double *answer) {
     const ptrdiff_t stride = 50 * WIDTH * sizeof(double);
     const pylsq_many many = many_of(rows_with(50, N + 1), m / 50);
-    PYLSQ_TRY(IN_JOB(pylsq_fit_stack, &many, (pylsq_place){stride, stride, stride, 0, 0}));
+    const pylsq_place strides = {stride, stride, stride, 0, many.count};
+    PYLSQ_TRY(IN_JOB(pylsq_fit_stack, &many, (pylsq_grid){1, &strides}, NULL));
     return recall(&many, many.count - 1, answer);
 }
 
 static pylsq_status shared(size_t m, double *answer) {
     const pylsq_many many = many_of(rows_with(50, N + 1), m / 4);
-    PYLSQ_TRY(IN_JOB(pylsq_fit_shared, &many, 0));
+    PYLSQ_TRY(
+        IN_JOB(pylsq_fit_shared, &many, (pylsq_grid){1, &(pylsq_place){.count = many.count}}));
     *answer = many.out.coef[(many.count - 1) * (N + 2)];
     return PYLSQ_OK;
 }

@@ -14,6 +14,8 @@ CALLS = [
     ("fit_batch(table(20_000, 30)[0], stack(3 * 10**5, 20_000, 1)[1])", 3),
     ("fit_rolling(*table(10**5, 40), 100, penalty=pylsq.TruncatedSVD(9))", 1),
     ("fit_rolling(*table(10**5, 40), 100, penalty=pylsq.TruncatedSVD(9))", 3),
+    ("fit_batch(range(999), stack(10**5, 999, 1)[1], basis=Powers(range(9)), penalty=ridge)", 3),
+    ("fit_batch(table(300, 200)[0], np.eye(300)).predict(table(10**5, 200)[0])", 1),
     ("fit_rolling(*table(1000, 450), 500)", 2),
 ]
 
@@ -28,6 +30,8 @@ def test_ctrl_c_stops_batches_and_windows():
     code = f"""
         import signal, time, numpy as np, pylsq
         from numpy.lib.stride_tricks import sliding_window_view as slide
+        from pylsq.basis import Powers
+        ridge = pylsq.Tikhonov(1)
         series = np.random.default_rng(0).standard_normal(10**6)
         def table(m, n):
             return slide(series, n)[:m], series[999:][:m]

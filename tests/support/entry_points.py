@@ -217,6 +217,13 @@ CALLS = {
     "fit_batch, penalty": lambda X, Y, coef: _batch(
         pylsq.fit_batch(X, Y, penalty=pylsq.Tikhonov(90, prior=coef))
     ),
+    "fit_batch, basis": lambda x, Y, sigma, span: _batch(
+        pylsq.fit_batch(x, Y, basis=Powers([0, 1]) + Fourier(span, 1), sigma=sigma)
+    ),
+    "BatchFit.predict": lambda X, Y, new_X: [pylsq.fit_batch(X, Y).predict(new_X)],
+    "BatchFit.predict, basis": lambda x, Y, new_x: [
+        pylsq.fit_batch(x, Y, basis=Powers([0, 1, 2])).predict(new_x)
+    ],
     "fit_groups": lambda X, y, groups, sigma: _batch(pylsq.fit_groups(X, y, groups, sigma=sigma)),
     "fit_rolling": lambda X, y, window, times, sigma: _batch(
         pylsq.fit_rolling(X, y, window, times=times, sigma=sigma)
