@@ -22,6 +22,7 @@ _FIELDS = {
         **_alike("kind rule"),
         "root": "L",
         **_alike("prior beta rank at_end free penalized values multipliers picard floor"),
+        **_alike("bounds at_bound held_in_basis"),
     },
     "residual_tests": {
         "curve_pvalue": "curve_pvalue",

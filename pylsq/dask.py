@@ -13,6 +13,7 @@ from pylsq._inputs import noise, options, pairing
 from pylsq._inputs.given import Given
 from pylsq._many.accumulator import Accumulator, quiet_fit, request_for
 from pylsq._many.table import check_common_noise
+from pylsq._model.bounds import Bounds
 from pylsq._model.penalties import Penalty
 from pylsq._results.fit import Fit
 
@@ -38,15 +39,17 @@ def _refuse(keywords: dict[str, object]) -> None:
             raise TypeError(f"pylsq.dask.fit does not take {name}: {reason}")
 
 
-def _try_request(empty: Accumulator, penalty: object, constraints: object, known: bool) -> None:
+def _try_request(
+    empty: Accumulator, penalty: object, constraints: object, known: bool, bounds: object
+) -> None:
     """Contradictions, and too high a rank to keep, show only in a solve: so try one."""
-    request_for(empty, penalty, constraints, known)
+    request_for(empty, penalty, constraints, known, bounds)
     fixed_rank = isinstance(getattr(penalty, "rank", None), int)
     if constraints is not None or fixed_rank:
         n = empty.n + empty.intercept
         trial = Accumulator(empty.n, empty.intercept)
         trial.add(np.eye(n, empty.n), np.zeros(n))
-        quiet_fit(trial, penalty if fixed_rank else None, constraints, None)
+        quiet_fit(trial, penalty if fixed_rank else None, constraints, None, bounds)
 
 
 def fit(
@@ -59,6 +62,7 @@ def fit(
     rescale: bool = False,
     penalty: Penalty | None = None,
     constraints: tuple[ArrayLike, ArrayLike] | None = None,
+    bounds: Bounds | None = None,
     missing: Literal["raise", "drop"] = "raise",
     names: Iterable[str] | None = None,
     rcond: float | None = None,
@@ -81,7 +85,7 @@ def fit(
         Its chunks need not be those of X. Any argument may also be in memory.
     sigma, weights : float, or like y, optional
         As for `pylsq.fit`. One value for all rows may be a Dask scalar.
-    intercept, rescale, penalty, constraints, missing, names, rcond
+    intercept, rescale, penalty, constraints, bounds, missing, names, rcond
         As for `pylsq.fit`, except for the rule "loo". That needs the rows, as do `y_cov` and the
         robust errors of `cov_type`, which are refused too.
 
@@ -128,6 +132,6 @@ def fit(
     # Adding no rows checks the types and the options, and records the names for every block.
     empty = Accumulator((*samples["X"].shape, 1)[1], intercept, names=names)
     empty.add(**samples, **add_options)
-    _try_request(empty, penalty, constraints, keyword == "sigma" and not rescale)
+    _try_request(empty, penalty, constraints, keyword == "sigma" and not rescale, bounds)
     total = reduction.accumulate(empty, arguments, add_options)
-    return total.fit(penalty, constraints, rcond=rcond)
+    return total.fit(penalty, constraints, bounds=bounds, rcond=rcond)

@@ -33,7 +33,8 @@ enum {
     PYLSQ_CAUSE_FEW_ROWS = 1 << 8,        /* the penalty alone settles terms of very unlike sizes */
     PYLSQ_CAUSE_CANCELLATION = 1 << 9,    /* a sum cancels beyond double-double */
     PYLSQ_CAUSE_CLOSE_CONSTRAINTS = 1 << 10, /* rows of C could not be told apart */
-    PYLSQ_CAUSE_UNMET_CONSTRAINT = 1 << 11
+    PYLSQ_CAUSE_UNMET_CONSTRAINT = 1 << 11,
+    PYLSQ_CAUSE_UNSETTLED = 1 << 12 /* the search among the faces of the bounds did not end */
 };
 
 /* What travels with a triangle. */

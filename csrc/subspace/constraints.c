@@ -45,11 +45,33 @@ static bool may_be_rounding(const pylsq_general_form *s, pylsq_precise normals,
            (rows_are_crowded || system->least_pivot < CROWDED_BELOW);
 }
 
+/* A diagonal c, which cannot go with a map, gives some coefficients outright. */
+static pylsq_status fix_coefficients(pylsq_job *job, const pylsq_general_form *s,
+                                     pylsq_subspace *feasible) {
+    const pylsq_restriction *given = s->problem->restriction;
+    const double *is_fixed = given->c.high.data;
+    size_t count = 0;
+    for (size_t j = 0; j < s->n; j++)
+        count += !is_fixed[j];
+    PYLSQ_TRY(pylsq_precise_create(job, s->n, 1, true, &feasible->origin));
+    const bool may_cancel = s->stiff || s->svd.rank < s->n;
+    PYLSQ_TRY(pylsq_precise_create(job, s->n, count, may_cancel, &feasible->directions));
+    for (size_t j = 0, k = 0; j < s->n; j++)
+        if (is_fixed[j])
+            feasible->origin.high.data[j] =
+                ldexp(given->d[j], ilogb(s->y_scale) - ilogb(s->units.high.data[j]));
+        else
+            *dense_at(feasible->directions.high, j, k++) = 1;
+    return PYLSQ_OK;
+}
+
 /* The map can make rows all but parallel, so they are judged as they were given. */
 pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_general_form *s, pylsq_system *system,
                                  pylsq_subspace *feasible, bool *resolved) {
     const pylsq_restriction *given = s->problem->restriction;
     const size_t n = s->n, count = given->c.high.rows;
+    if (given->c.diagonal)
+        return fix_coefficients(job, s, feasible);
     const bool mapped = s->map.count && !given->c_unmapped;
     pylsq_precise normals, pivots;
     pylsq_system judged;
@@ -78,17 +100,26 @@ pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_general_form *s, py
     return pylsq_split_unknowns(job, system, &pivots, &feasible->directions);
 }
 
+static double loaded_multiplier(const pylsq_general_form *s, const pylsq_system *system,
+                                pylsq_precise gradient, size_t row) {
+    if (s->problem->restriction->c.diagonal)
+        return gradient.high.data[row] / s->units.high.data[row];
+    pylsq_sum sum = {0};
+    for (size_t i = 0; i < system->equations.high.cols; i++)
+        if (system->pivots[i] != PYLSQ_REDUNDANT)
+            sum = pylsq_total(sum, pylsq_product(pylsq_entry(system->equations, s->n + 1 + row, i),
+                                                 pylsq_entry(gradient, system->pivots[i], 0)));
+    return sum.high;
+}
+
 void pylsq_find_multipliers(const pylsq_general_form *s, const pylsq_system *system,
-                            pylsq_precise gradient, double *multipliers) {
-    const size_t count = system->equations.high.cols;
+                            pylsq_precise gradient) {
+    const pylsq_restriction_info *info = s->problem->info;
     const double unit = s->problem->from.unit;
-    for (size_t row = 0; row < count; row++) {
-        pylsq_sum sum = {0};
-        for (size_t i = 0; i < count; i++)
-            if (system->pivots[i] != PYLSQ_REDUNDANT)
-                sum = pylsq_total(sum,
-                                  pylsq_product(pylsq_entry(system->equations, s->n + 1 + row, i),
-                                                pylsq_entry(gradient, system->pivots[i], 0)));
-        multipliers[row] = 2 * sum.high * unit / s->y_scale * unit;
+    for (size_t row = 0; row < s->problem->restriction->c.high.rows; row++) {
+        const double loaded = loaded_multiplier(s, system, gradient, row);
+        info->multipliers[row] = 2 * loaded * unit / s->y_scale * unit;
+        if (info->loaded_multipliers)
+            info->loaded_multipliers[row] = loaded;
     }
 }

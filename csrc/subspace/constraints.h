@@ -14,8 +14,8 @@
 pylsq_status pylsq_find_feasible(pylsq_job *job, const pylsq_general_form *form,
                                  pylsq_system *system, pylsq_subspace *feasible, bool *resolved);
 
-/* lambda in the user's units, from the gradient at the solution; zero for a redundant row. */
+/* Sets the info's multipliers, from the gradient at the solution; zero for a redundant row. */
 void pylsq_find_multipliers(const pylsq_general_form *form, const pylsq_system *system,
-                            pylsq_precise gradient, double *multipliers);
+                            pylsq_precise gradient);
 
 #endif

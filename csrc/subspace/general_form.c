@@ -68,6 +68,18 @@ pylsq_status pylsq_from_user_adjoint(pylsq_job *job, const pylsq_general_form *s
     return pylsq_multiply(job, s->units, b, image);
 }
 
+pylsq_status pylsq_from_user(pylsq_job *job, const pylsq_general_form *s, pylsq_precise *matrix) {
+    pylsq_map inverse;
+    pylsq_precise loaded;
+    PYLSQ_TRY(pylsq_precise_diagonal(job, NULL, s->n, matrix));
+    PYLSQ_TRY(pylsq_map_inverse(job, &s->map, &inverse));
+    PYLSQ_TRY(pylsq_map_apply(job, &inverse, *matrix, matrix));
+    PYLSQ_TRY(pylsq_precise_diagonal(job, s->units.high.data, s->n, &loaded));
+    for (size_t j = 0; j < s->n; j++)
+        loaded.high.data[j] = 1 / loaded.high.data[j];
+    return pylsq_multiply(job, loaded, *matrix, matrix);
+}
+
 pylsq_status pylsq_penalty_residual(pylsq_job *job, const pylsq_general_form *s, pylsq_precise b,
                                     pylsq_precise *residual) {
     PYLSQ_TRY(pylsq_to_user(job, s, b, &b));

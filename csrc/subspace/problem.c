@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "solve/refine.h"
+#include "subspace/bounds.h"
 #include "subspace/constraints.h"
 #include "subspace/standard_form.h"
 
@@ -21,14 +22,7 @@ static pylsq_status whole_space(pylsq_job *job, const pylsq_general_form *s, boo
         return PYLSQ_OK;
     if (!as_user)
         return pylsq_precise_copy(job, space->directions, PYLSQ_PLAIN, true, &space->directions);
-    pylsq_map inverse;
-    pylsq_precise loaded;
-    PYLSQ_TRY(pylsq_map_inverse(job, &s->map, &inverse));
-    PYLSQ_TRY(pylsq_map_apply(job, &inverse, space->directions, &space->directions));
-    PYLSQ_TRY(pylsq_precise_diagonal(job, s->units.high.data, s->n, &loaded));
-    for (size_t j = 0; j < s->n; j++)
-        loaded.high.data[j] = 1 / loaded.high.data[j];
-    return pylsq_multiply(job, loaded, space->directions, &space->directions);
+    return pylsq_from_user(job, s, &space->directions);
 }
 
 static pylsq_status deliver_path(pylsq_job *job, const pylsq_general_form *s,
@@ -303,8 +297,15 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
     if (constrained && penalized && estimate->rank < feasible)
         PYLSQ_TRY(discount_penalized(job, &s, spectrum.penalized, gradient));
     if (constrained)
-        pylsq_find_multipliers(&s, &system, gradient, problem->info->multipliers);
+        pylsq_find_multipliers(&s, &system, gradient);
     return pylsq_mark_determined(job, &s, &spectrum.undetermined, estimate);
+}
+
+pylsq_status pylsq_solve_unbounded(pylsq_job *job, const pylsq_problem *problem,
+                                   pylsq_estimate *estimate) {
+    const bool plain =
+        !problem->restriction && !(problem->to_user.count && pylsq_needs_map(problem, estimate));
+    return plain ? solve_whole(job, problem, estimate) : solve_restricted(job, problem, estimate);
 }
 
 pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *given, pylsq_estimate *estimate) {
@@ -314,9 +315,8 @@ pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *given, pylsq_estim
     if (!full_rank && problem.rcond == PYLSQ_DEFAULT_RCOND)
         PYLSQ_TRY(pylsq_allow_for_offsets(job, problem.factor, &problem.from, estimate,
                                           &problem.rcond, &resolved));
-    const bool plain = !problem.restriction && (!problem.to_user.count || full_rank);
-    PYLSQ_TRY(plain ? solve_whole(job, &problem, estimate)
-                    : solve_restricted(job, &problem, estimate));
+    const bool bounded = problem.restriction && problem.restriction->lower;
+    PYLSQ_TRY((bounded ? pylsq_solve_bounded : pylsq_solve_unbounded)(job, &problem, estimate));
     pylsq_doubt_unless(resolved, PYLSQ_CAUSE_OFFSET, estimate);
     return PYLSQ_OK;
 }

@@ -1,4 +1,5 @@
-/* What is to be solved on a triangle: the plain fit, or one with a penalty and constraints. */
+/* What is to be solved on a triangle: the plain fit, or one with a penalty, constraints and bounds.
+ */
 #ifndef PYLSQ_SUBSPACE_PROBLEM_H
 #define PYLSQ_SUBSPACE_PROBLEM_H
 
@@ -20,7 +21,7 @@ typedef enum {
     PYLSQ_BY_GAP
 } pylsq_choice;
 
-/* On the coefficients that the user sees, in the user's units. All values are finite. */
+/* On the coefficients that the user sees, in the user's units. All but bounds are finite. */
 typedef struct {
     pylsq_penalty_kind kind;
     pylsq_choice choice;
@@ -29,9 +30,14 @@ typedef struct {
     pylsq_precise l;     /* p x n, or diagonal; need not be padded */
     const double *prior; /* NULL, or n values */
 
-    pylsq_precise c; /* q x n, with c a = d; q may be 0; need not be padded */
+    pylsq_precise
+        c; /* q x n, with c a = d; q may be 0; need not be padded. If diagonal, of 0 and 1 */
     const double *d;
     bool c_unmapped; /* c is about the triangle's own coefficients instead */
+
+    const double *lower, *upper; /* NULL, or n values each; a penalty must be a given beta */
+    size_t most_steps;           /* of the search for their face; 0 for the usual limit */
+    bool any_minimum;            /* will do, so the least norm is not sought among equal fits */
 } pylsq_restriction;
 
 /* What a restricted fit finds besides its coefficients. The arrays are the caller's, and hold k
@@ -45,9 +51,12 @@ typedef struct {
     size_t count;        /* of values */
     double *values;      /* the singular values of the standard form, with zeros for noise */
     double *multipliers; /* q of them */
+    double *loaded_multipliers; /* optional: the same over a positive factor, and always in range */
+    signed char *at_bound;      /* with bounds: n of -1, 0 or 1 */
 
     /* After PYLSQ_ERR_ARGUMENT: */
     size_t contradiction; /* 1 + a row of c that contradicts those before it, or 0 */
+    bool is_infeasible;   /* nothing within the bounds meets the constraints */
     size_t greatest_rank; /* that truncation could keep */
 
     /* Optional, for a whole path: a = origin + the sum of filter[k] picard[k] / path_values[k]
@@ -84,5 +93,9 @@ static inline bool pylsq_needs_map(const pylsq_problem *problem, const pylsq_est
 
 /* Turns the plain estimate into the answer: settles the rank, restricts, and refines. */
 pylsq_status pylsq_solve(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *estimate);
+
+/* Its part for one face of any bounds, once the rank cut-off is chosen. */
+pylsq_status pylsq_solve_unbounded(pylsq_job *job, const pylsq_problem *problem,
+                                   pylsq_estimate *estimate);
 
 #endif

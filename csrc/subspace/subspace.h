@@ -41,6 +41,9 @@ pylsq_status pylsq_to_user(pylsq_job *job, const pylsq_general_form *form, pylsq
 pylsq_status pylsq_from_user_adjoint(pylsq_job *job, const pylsq_general_form *form,
                                      pylsq_precise b, pylsq_precise *image);
 
+/* The inverse of T units. */
+pylsq_status pylsq_from_user(pylsq_job *job, const pylsq_general_form *form, pylsq_precise *matrix);
+
 /* For a vector b with a low word: L (prior - T units b). */
 pylsq_status pylsq_penalty_residual(pylsq_job *job, const pylsq_general_form *form, pylsq_precise b,
                                     pylsq_precise *residual);

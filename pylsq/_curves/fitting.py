@@ -30,6 +30,7 @@ from pylsq._model.basis import (
     unknowns_of,
     with_origin,
 )
+from pylsq._model.bounds import Bounds
 from pylsq._model.correlation import Autoregressive, Exponential
 from pylsq._model.families import Powers, check_underflow
 from pylsq._model.penalties import Penalty
@@ -89,6 +90,8 @@ class Curve:
             solved = solve(rows, len(basis), False, method, working, tabulate, columns)
             solution = solved.solution
             shown = solution if working.for_powers is None else solution.in_powers(working, 0)
+            if solved.restricted is not None:
+                solved.restricted.show_held(shown)
             return FitRecord(solution, shown, labels, {}, working, self.x, basis, **solved.others)
 
         for family in families_of(basis):
@@ -135,6 +138,7 @@ def fit_poly(
     rescale: bool = False,
     penalty: Penalty | None = None,
     constraints: Constraints | None = None,
+    bounds: Bounds | None = None,
     cov_type: CovType = "classical",
     hac_lags: int | None = None,
     clusters: ArrayLike | None = None,
@@ -158,7 +162,7 @@ def fit_poly(
         As for `fit`.
     x_sigma, xy_corr, x_cov
         As for `fit`. With dates, `x_sigma` is a duration or a number of days.
-    penalty, constraints, missing, names, rcond
+    penalty, constraints, bounds, missing, names, rcond
         As for `fit`. The constraints may also be a list of `Through` and `Slope`.
 
     Returns
@@ -178,7 +182,7 @@ def fit_poly(
     if (
         (y_cov is None and penalty is None and constraints is None)
         and (hac_lags is None and names is None and rcond is None)
-        and (correlation is None and clusters is None)
+        and (correlation is None and clusters is None and bounds is None)
         and (x_sigma is None and xy_corr is None and x_cov is None)
         and rescale is False
         and cov_type == "classical"
@@ -189,7 +193,9 @@ def fit_poly(
         hold(result := blank(CurveFit), (solution, shown, UNNAMED, {}, working, kept))
         return result
     basis = powers_of(terms)
-    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
+    method = Method.checked(
+        penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds=bounds
+    )
     curve = Curve(
         x,
         Observed(y, sigma, weights, y_cov, rescale, missing, x_sigma, xy_corr, x_cov),
@@ -214,6 +220,7 @@ def fit_curve(
     rescale: bool = False,
     penalty: Penalty | None = None,
     constraints: Constraints | None = None,
+    bounds: Bounds | None = None,
     cov_type: CovType = "classical",
     hac_lags: int | None = None,
     clusters: ArrayLike | None = None,
@@ -234,7 +241,7 @@ def fit_curve(
         As for `fit`.
     x_sigma, xy_corr, x_cov
         As for `fit`. With dates, `x_sigma` is a duration or a number of days.
-    penalty, constraints, missing, names, rcond
+    penalty, constraints, bounds, missing, names, rcond
         As for `fit`. The constraints may also be a list of `Through` and `Slope`.
 
     Returns
@@ -250,7 +257,9 @@ def fit_curve(
     array([1., 2., 0.])
     """
     check_basis(basis)
-    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
+    method = Method.checked(
+        penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds=bounds
+    )
     curve = Curve(
         x,
         Observed(y, sigma, weights, y_cov, rescale, missing, x_sigma, xy_corr, x_cov),

@@ -98,6 +98,8 @@ class _Candidates:
     def __init__(self, x: object, y: object, given: dict[str, Any]) -> None:
         for name in given.keys() - {*Observed._fields[1:], *Method._fields}:
             raise TypeError(f"a selection does not take the option {name!r}")
+        if given.get("bounds") is not None:
+            raise TypeError("a selection does not take bounds, since its models differ in size")
         self._method = Method.checked(**{k: v for k, v in given.items() if k in Method._fields})
         self._curve = Curve(
             x,

@@ -152,10 +152,15 @@ cdef extern from "subspace/problem.h" nogil:
         const double *prior
         const double *d
         bint c_unmapped
+        const double *lower
+        const double *upper
+        size_t most_steps
+        bint any_minimum
     ctypedef struct pylsq_restriction_info:
         double beta, floor
         size_t rank, free, penalized, count, contradiction, greatest_rank, directions_found
-        bint at_end
+        bint at_end, is_infeasible
+        signed char *at_bound
         double *values
         double *multipliers
         double *origin
@@ -209,6 +214,7 @@ cdef extern from "describe/diagnostics.h" nogil:
     void pylsq_set_causes(pylsq_result *, unsigned)
     pylsq_result *pylsq_result_create(pylsq_result_shape)
     pylsq_status pylsq_result_in_powers(pylsq_job *, const pylsq_result *, const pylsq_terms *, pylsq_result **)
+    void pylsq_result_hold(pylsq_result *, const double *, const double *, const signed char *)
     pylsq_status pylsq_result_predict(
         pylsq_job *, const pylsq_result *, const pylsq_rows *, double *, double *)
     pylsq_status pylsq_result_correlation(pylsq_job *, const pylsq_result *, double *, double *)

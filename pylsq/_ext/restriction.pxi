@@ -1,4 +1,4 @@
-# A penalty and constraints for one fit, and what that fit finds about them.
+# A penalty, constraints and bounds for one fit, and what that fit finds about them.
 
 PENALTIES = (None, "tikhonov", "truncation")  # in the order of pylsq_penalty_kind
 CHOICES = (None, "gcv", "loo", "lcurve", "discrepancy", "gap")  # and of pylsq_choice
@@ -11,7 +11,7 @@ cdef class Restriction:
     cdef size_t n
     cdef list held
     cdef bint wants_path
-    cdef cnp.ndarray multipliers, vectors, directions
+    cdef cnp.ndarray multipliers, vectors, directions, at_bound
 
     def __init__(self, size_t n):
         self.n = n
@@ -49,6 +49,12 @@ cdef class Restriction:
         self.given.d = self.hold(d, (len(c),))
         self.given.c_unmapped = in_basis
 
+    def bound(self, lower, upper, bint any_minimum=False, size_t most_steps=0):
+        self.given.lower = self.hold(lower, (self.n,))
+        self.given.upper = self.hold(upper, (self.n,))
+        self.given.any_minimum = any_minimum
+        self.given.most_steps = most_steps
+
     cdef int prepare(self, size_t n, size_t rows) except -1:
         if n != self.n:
             raise ValueError("the penalty and the constraints do not go with these rows")
@@ -58,6 +64,9 @@ cdef class Restriction:
         self.vectors = new_matrix(4, most)
         self.found.multipliers = doubles(self.multipliers)
         self.found.values = doubles(self.vectors)
+        if self.given.lower:
+            self.at_bound = new_vector(n, cnp.NPY_INT8)
+            self.found.at_bound = <signed char *>cnp.PyArray_DATA(self.at_bound)
         if self.wants_path:
             self.directions = new_matrix(n, most + 1, True)
             self.found.origin = doubles(self.directions)
@@ -70,6 +79,8 @@ cdef class Restriction:
     cdef int explain_refusal(self) except -1:
         if self.found.contradiction:
             raise Contradiction(self.found.contradiction - 1)
+        if self.found.is_infeasible:
+            raise ValueError("no coefficients within the bounds meet the constraints")
         if self.found.rank > self.found.greatest_rank:
             raise ValueError(
                 f"the truncation rank is {self.found.rank}, but the design has only "
@@ -88,6 +99,7 @@ cdef class Restriction:
             multipliers=self.multipliers if self.given.c.high.rows else None,
             picard=self.vectors[2, self.found.free:self.found.directions_found].copy() if chosen else None,
             floor=self.found.floor,
+            at_bound=self.at_bound,
         )
 
     def path(self):

@@ -2,7 +2,8 @@
 
 CAUSES = (  # in the order of their bits in solve/estimate.h; saved files hold these names
     "unrecorded", "rcond", "stalled", "least_norm", "offset", "weak_direction", "lost_direction",
-    "near_dependence", "few_rows", "cancellation", "close_constraints", "unmet_constraint")
+    "near_dependence", "few_rows", "cancellation", "close_constraints", "unmet_constraint",
+    "unsettled")
 
 COV_TYPES = ("classical", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster")  # in the order of pylsq_cov_type
 
@@ -175,6 +176,13 @@ cdef class Result:
         self.result.fit.scale = self.result.cov_scale = NAN
         for j in range(self.result.fit.n):
             errors[j] = NAN
+
+    def hold(self, lower, upper, at_bound):
+        """Likewise; see pylsq_result_hold."""
+        shape = (self.result.fit.n,)
+        arrays = checked(lower, shape), checked(upper, shape), checked(at_bound, shape, cnp.NPY_INT8)
+        pylsq_result_hold(
+            self.result, doubles(arrays[0]), doubles(arrays[1]), <signed char *>doubles(arrays[2]))
 
     def in_powers(self, Basis basis not None, size_t index):
         """With 1, x, x^2 ... in the place of this set of polynomials."""

@@ -13,6 +13,7 @@ from pylsq._inputs import options
 from pylsq._inputs.labels import UNNAMED, Labels, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows
+from pylsq._model.bounds import Bounds
 from pylsq._model.correlation import Autoregressive, Exponential
 from pylsq._model.penalties import Penalty
 from pylsq._public import public
@@ -36,6 +37,7 @@ def fit(
     rescale: bool = False,
     penalty: Penalty | None = None,
     constraints: tuple[ArrayLike, ArrayLike] | None = None,
+    bounds: Bounds | None = None,
     cov_type: CovType = "classical",
     hac_lags: int | None = None,
     clusters: ArrayLike | None = None,
@@ -76,10 +78,13 @@ def fit(
         Regularisation, which lowers the variance at the price of a bias.
     constraints : (C, d), optional
         Make ``C @ coef == d`` hold. C has a column for each coefficient, the intercept included.
+    bounds : (lower, upper), optional
+        Keep ``lower <= coef <= upper``. Each is one number or has shape (n,), the intercept
+        included; an infinity or None is no bound. See `Fit.at_bound`.
     cov_type : {"classical", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster"}
         The HC errors allow for unequal noise that was not stated; HAC also for correlation between
-        neighbouring rows, and "cluster" for any within a cluster. None goes with a penalty or
-        constraints.
+        neighbouring rows, and "cluster" for any within a cluster. None goes with a penalty,
+        constraints or bounds.
     hac_lags : int, optional
         Lags of the Bartlett window; by default ``floor(4 * (nobs / 100) ** (2 / 9))``.
     clusters : array_like of shape (m,), optional
@@ -124,7 +129,7 @@ def fit(
     if (
         (y_cov is None and penalty is None and constraints is None)
         and (hac_lags is None and rcond is None)
-        and (correlation is None and clusters is None)
+        and (correlation is None and clusters is None and bounds is None)
         and (x_sigma is None and xy_corr is None and x_cov is None)
         and rescale is False
         and cov_type == "classical"
@@ -138,7 +143,9 @@ def fit(
         return result if solution.trustworthy else warn_of_doubts(result)
 
     intercept = options.flag(intercept, "intercept")
-    method = Method.checked(penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters)
+    method = Method.checked(
+        penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds=bounds
+    )
     observed = Observed(y, sigma, weights, y_cov, rescale, missing, x_sigma, xy_corr, x_cov)
     rows, labels = read_rows(X, observed, intercept, names, beside=method.per_row)
     n = rows.x.shape[1] + intercept

@@ -12,6 +12,7 @@ from pylsq._inputs.given import Given
 from pylsq._inputs.groups import read_clusters
 from pylsq._inputs.labels import Unknowns
 from pylsq._model.adjusted import Adjusted, Columns
+from pylsq._model.bounds import Box
 from pylsq._model.correlation import Correlated, Correlation, process_of
 from pylsq._model.matching import matched_constraints, matched_penalty
 from pylsq._model.penalties import labelled_arguments
@@ -32,6 +33,7 @@ class Method(NamedTuple):
     rcond: float = 0.0
     correlation: Correlation | None = None
     clusters: Given | None = None
+    bounds: Any = None  # a Box, once matched
 
     @classmethod
     def checked(
@@ -43,12 +45,15 @@ class Method(NamedTuple):
         rcond: object = None,
         correlation: object = None,
         clusters: object = None,
+        bounds: object = None,
     ) -> Method:
         kind = options.choice(cov_type, "cov_type", core.COV_TYPES)
         if kind != "HAC" and hac_lags is not None:
             raise ValueError(f'hac_lags needs cov_type="HAC", not {cov_type!r}')
         if kind != "classical" and not (penalty is None and constraints is None):
             raise ValueError(f"{kind} errors are not available with a penalty or constraints")
+        if kind != "classical" and bounds is not None:
+            raise ValueError(f"{kind} errors are not available with bounds")
         lags = None if hac_lags is None else options.whole_number(hac_lags, "hac_lags", least=0)
         if kind == "cluster" and clusters is None:
             raise ValueError('cov_type="cluster" needs clusters, a label for each row')
@@ -60,7 +65,8 @@ class Method(NamedTuple):
                 f"{correlation!r:.60}; for a matrix, pass y_cov"
             )
         codes = None if clusters is None else read_clusters(clusters)
-        return cls(penalty, constraints, kind, lags, options.rank_cutoff(rcond), correlation, codes)
+        cutoff = options.rank_cutoff(rcond)
+        return cls(penalty, constraints, kind, lags, cutoff, correlation, codes, bounds=bounds)
 
     @property
     def per_row(self) -> list[Given]:
@@ -71,13 +77,15 @@ class Method(NamedTuple):
     @property
     def needs_matching(self) -> bool:
         """Whether there is anything to match to the coefficients."""
-        return self.constraints is not None or bool(labelled_arguments(self.penalty))
+        stated = self.constraints is not None or self.bounds is not None
+        return stated or bool(labelled_arguments(self.penalty))
 
     def matched(self, coefficients: Unknowns, intercept: bool = False) -> Method:
-        """With the penalty and the constraints in the order and the units of these."""
+        """With the penalty, the constraints and the bounds in the order and the units of these."""
         return self._replace(
             penalty=matched_penalty(self.penalty, coefficients, intercept),
             constraints=matched_constraints(self.constraints, coefficients),
+            bounds=None if self.bounds is None else Box.of(self.bounds, coefficients),
         )
 
 
@@ -87,6 +95,12 @@ class Solved(NamedTuple):
     correlated: Correlated | None = None
     unsettled: bool = False
     adjusted: Adjusted | None = None
+
+    @property
+    def face(self) -> bytes:
+        """Which bounds are held."""
+        sides = self.restricted and self.restricted.at_bound
+        return b"" if sides is None else bytes(sides)
 
     @property
     def others(self) -> dict[str, Any]:
@@ -143,16 +157,18 @@ def _solve_with_exact_x(
     tabulate: Tabulate | None,
 ) -> Solved:
     def run(own: Method, correlation: core.Correlation | None) -> Solved:
-        penalty, constraints, cov_type, hac_lags, rcond, _, clusters = own
+        penalty, constraints, cov_type, hac_lags, rcond, _, clusters = own[:7]
         codes = None if clusters is None else clusters.values
 
         def within(asked: core.Restriction | None) -> core.Solution:
             return core.fit(rows, rcond, cov_type, hac_lags, asked, basis, correlation, codes)
 
-        if penalty is None and constraints is None:
+        if penalty is None and constraints is None and own.bounds is None:
             return Solved(within(None))
-        request = Request(penalty, constraints, n, intercept, rows.known_scale, tabulate)
-        return Solved(*request.run(within))
+        request = Request(
+            penalty, constraints, n, intercept, rows.known_scale, tabulate, bounds=own.bounds
+        )
+        return Solved(*request.run(within, basis is not None and basis.for_powers is not None))
 
     if method.correlation is None:
         return run(method, None)
@@ -160,10 +176,16 @@ def _solve_with_exact_x(
         raise ValueError("y_cov holds the correlation already; with correlation, pass sigma")
     found = Correlated(method.correlation)
     if process_of(method.correlation).unknowns:
-        independent = Method(constraints=method.constraints, rcond=method.rcond)
-        found = estimate_correlation(
-            method.correlation, run(independent, None).solution, rows, basis
+        unpenalized = Method(
+            constraints=method.constraints, rcond=method.rcond, bounds=method.bounds
         )
+        # The estimate is for the coefficients that are free, and may change which those are.
+        first, tried = run(unpenalized, None), []
+        while (face := first.face) not in tried:
+            tried.append(face)
+            found = estimate_correlation(method.correlation, first.solution, rows, basis)
+            if method.bounds is not None:
+                first = run(unpenalized, process_of(found.correlation).native())
     return run(method, process_of(found.correlation).native())._replace(correlated=found)
 
 

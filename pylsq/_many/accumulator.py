@@ -22,6 +22,7 @@ from pylsq._inputs.new_rows import in_column_order, unwrap_rows
 from pylsq._inputs.rows import Observed, as_design, read_rows
 from pylsq._inputs.units import conversion
 from pylsq._many.rowless import NoiseKind, rowless_fit
+from pylsq._model.bounds import Bounds
 from pylsq._model.penalties import Penalty
 from pylsq._model.request import Request
 from pylsq._public import public
@@ -259,13 +260,14 @@ class Accumulator:
         penalty: Penalty | None = None,
         constraints: tuple[ArrayLike, ArrayLike] | None = None,
         *,
+        bounds: Bounds | None = None,
         rcond: float | None = None,
     ) -> Fit:
         """Return the fit of all rows so far. This changes nothing.
 
         Parameters
         ----------
-        penalty, constraints, rcond
+        penalty, constraints, bounds, rcond
             As for `pylsq.fit`, except for the rule "loo", which needs the rows.
 
         Returns
@@ -273,7 +275,7 @@ class Accumulator:
         Fit
             Without what needs the rows: `fitted`, `residuals`, `pearson`, `influence` and figures.
         """
-        return warn_of_doubts(quiet_fit(self, penalty, constraints, rcond))
+        return warn_of_doubts(quiet_fit(self, penalty, constraints, rcond, bounds))
 
     def __repr__(self) -> str:
         return f"<pylsq.Accumulator n={self.n} intercept={self.intercept} nobs={self.nobs}>"
@@ -321,23 +323,37 @@ def _total(rows: Accumulator, contents: _Contents) -> core.Triangle:
 
 
 def request_for(
-    rows: Accumulator, penalty: object, constraints: object, known_scale: bool
+    rows: Accumulator,
+    penalty: object,
+    constraints: object,
+    known_scale: bool,
+    bounds: object = None,
 ) -> Request | None:
-    if penalty is None and constraints is None:
+    if penalty is None and constraints is None and bounds is None:
         return None
     n = rows.n + rows.intercept
     coefficients = _contents_of(rows).labels.unknowns(n, rows.intercept)
-    penalty, constraints = Method(penalty, constraints).matched(coefficients, rows.intercept)[:2]
-    return Request(penalty, constraints, n, rows.intercept, known_scale, has_rows=False)
+    own = Method(penalty, constraints, bounds=bounds).matched(coefficients, rows.intercept)
+    return Request(
+        own.penalty,
+        own.constraints,
+        n,
+        rows.intercept,
+        known_scale,
+        has_rows=False,
+        bounds=own.bounds,
+    )
 
 
-def quiet_fit(rows: Accumulator, penalty: object, constraints: object, rcond: object) -> Fit:
+def quiet_fit(
+    rows: Accumulator, penalty: object, constraints: object, rcond: object, bounds: object = None
+) -> Fit:
     """Without its warnings."""
     contents, cutoff = _contents_of(rows), options.rank_cutoff(rcond)
     total, restricted = _total(rows, contents), None
     if total.nobs == 0:
         raise ValueError("there are no rows to fit")
-    request = request_for(rows, penalty, constraints, total.known_scale)
+    request = request_for(rows, penalty, constraints, total.known_scale, bounds)
     if request is None:
         solution = total.fit(cutoff)
     else:

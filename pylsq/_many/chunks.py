@@ -13,6 +13,7 @@ from pylsq._inputs.new_rows import unwrap_rows
 from pylsq._inputs.noise import stated_noise
 from pylsq._inputs.rows import as_design
 from pylsq._many.accumulator import Accumulator, request_for
+from pylsq._model.bounds import Bounds
 from pylsq._model.penalties import Penalty
 from pylsq._public import public
 from pylsq._results.fit import Fit
@@ -47,6 +48,7 @@ def fit_chunks(
     rescale: bool = False,
     penalty: Penalty | None = None,
     constraints: tuple[ArrayLike, ArrayLike] | None = None,
+    bounds: Bounds | None = None,
     missing: Literal["raise", "drop"] = "raise",
     names: Iterable[str] | None = None,
     rcond: float | None = None,
@@ -62,7 +64,7 @@ def fit_chunks(
         Show a tqdm bar.
     sigma, weights : float, optional
         One value for all rows.
-    intercept, rescale, penalty, constraints, missing, names, rcond
+    intercept, rescale, penalty, constraints, bounds, missing, names, rcond
         As for `fit`, except for the rule "loo", which needs the rows.
 
     Returns
@@ -99,9 +101,10 @@ def fit_chunks(
                 if shared is not None:  # a plain sigma stays in the first y's unit
                     common[shared.name] = shared.assuming(y.unit if sigma is not None else None)
                 total.add(X, y, **{**common, **noise})
-                request_for(total, penalty, constraints, True)  # to fail now, not after every chunk
+                # To fail now, and not after the last chunk.
+                request_for(total, penalty, constraints, True, bounds)
         except (ValueError, TypeError) as error:
             raise type(error)(f"in chunk {number}: {error}") from None
     if total is None:
         raise ValueError("there are no rows to fit")
-    return total.fit(penalty, constraints, rcond=rcond)
+    return total.fit(penalty, constraints, bounds=bounds, rcond=rcond)

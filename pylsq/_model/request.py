@@ -1,4 +1,4 @@
-"""A penalty and constraints, checked against the model and put as the C core takes them."""
+"""A penalty, constraints and bounds, checked against the model and put as the C core takes them."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from pylsq._errors import Contradiction, LinAlgError
 from pylsq._ext import core
 from pylsq._inputs import arrays
 from pylsq._inputs.arrays import Floats
+from pylsq._model.bounds import Box
 from pylsq._model.conditions import Slope, Through, given_parts
 from pylsq._model.penalties import Penalty, Tikhonov, TruncatedSVD, factor_of
 from pylsq._model.restricted import Restricted
@@ -68,12 +69,15 @@ class Request:
         tabulate: Tabulate | None = None,
         wants_path: bool = False,
         has_rows: bool = True,
+        bounds: Box | None = None,
     ) -> None:
         self.asked = core.Restriction(n)
         self._record: dict[str, Any] = {"kind": None, "rule": None, "L": None, "prior": None}
         self._labels: list[str] | None = None
         if penalty is not None:
             self._penalize(penalty, n, intercept, known_scale, wants_path)
+        if bounds is not None:
+            self._bound(bounds)
         if self._record["rule"] == "loo" and not has_rows:
             raise ValueError('"loo" needs the rows, which this fit sees only in passing; use "gcv"')
         conditions = [constraints] if isinstance(constraints, (Through, Slope)) else constraints
@@ -103,6 +107,16 @@ class Request:
         self.asked.penalize(kind, rule, beta, rank, L, prior, wants_path)
         self._record = {"kind": kind, "rule": rule, "L": L, "prior": prior}
 
+    def _bound(self, bounds: Box) -> None:
+        if self._record["kind"] == "truncation":
+            raise ValueError("bounds are not available with TruncatedSVD; use Tikhonov")
+        if (rule := self._record["rule"]) is not None:
+            raise ValueError(
+                f"with bounds, Tikhonov's beta must be a number, not the rule {rule!r}"
+            )
+        self.asked.bound(*bounds)
+        self._record["bounds"] = bounds
+
     def _constrain_curve(
         self, conditions: Sequence[Through | Slope], tabulate: Tabulate | None
     ) -> None:
@@ -130,12 +144,16 @@ class Request:
             )
 
     def run(
-        self, solve: Callable[[core.Restriction], core.Solution]
+        self, solve: Callable[[core.Restriction], core.Solution], is_mapped: bool = False
     ) -> tuple[core.Solution, Restricted]:
+        """If the solution is to be mapped to the user's coefficients, `show_held` must follow."""
         try:
             solution = solve(self.asked)
         except Contradiction as error:
             raise Contradiction(
                 error.row, (self._labels and self._labels[error.row]) or None
             ) from None
-        return solution, Restricted(**self._record, **self.asked.info())
+        restricted = Restricted(**self._record, **self.asked.info())
+        if not is_mapped:
+            restricted.show_held(solution)
+        return solution, restricted

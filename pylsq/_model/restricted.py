@@ -1,12 +1,17 @@
-"""What a fit remembers of its penalty and constraints."""
+"""What a fit remembers of its penalty, constraints and bounds."""
 
 from __future__ import annotations
 
 import operator
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pylsq._ext import core
 from pylsq._format import as_fields
 from pylsq._inputs.arrays import Floats
+from pylsq._model.bounds import Box, Sides
 
 
 def times_L(L: Floats, values: Floats) -> Floats:
@@ -28,6 +33,9 @@ class Restricted(NamedTuple):
     # After a rule: y's part along each direction of `values`, and the norm of the rest of y.
     picard: Floats | None = None
     floor: float = 0.0
+    bounds: Box | None = None
+    at_bound: Sides | None = None
+    held_in_basis: int = 0  # how many more are held, whose coefficients `to_powers` has replaced
 
     @classmethod
     def restored(cls, state: dict[str, Any], n: int) -> Restricted:
@@ -51,7 +59,36 @@ class Restricted(NamedTuple):
         )
         if not sound:
             raise ValueError("the penalty or the constraints of this fit do not go with it")
-        return found
+        if found.bounds is None and found.at_bound is None:
+            return found
+        sides = np.array(found.at_bound, dtype=np.int8)
+        if sides.shape != (n,) or (abs(sides) > 1).any() or found.bounds is None:
+            raise ValueError("the bounds of this fit do not go with it")
+        hidden = operator.index(found.held_in_basis)
+        return found._replace(
+            bounds=Box.restored(found.bounds, n), at_bound=sides, held_in_basis=hidden
+        )
+
+    @property
+    def held(self) -> int:
+        """How many coefficients are at a bound."""
+        return 0 if self.at_bound is None else int(abs(self.at_bound).sum()) + self.held_in_basis
+
+    def show_held(self, shown: core.Result) -> None:
+        """In a result for the user's coefficients, which no one else holds yet."""
+        if self.bounds is not None and self.at_bound is not None:
+            shown.hold(*self.bounds, self.at_bound)
+
+    def without_bounds_on(self, columns: Sequence[int]) -> Restricted:
+        if self.bounds is None or self.at_bound is None:
+            return self
+        gone = np.isin(np.arange(len(self.at_bound)), columns)
+        lower, upper = self.bounds
+        return self._replace(
+            bounds=Box(np.where(gone, -np.inf, lower), np.where(gone, np.inf, upper)),
+            at_bound=self.at_bound * ~gone,
+            held_in_basis=int(np.count_nonzero(self.at_bound[gone])),
+        )
 
     @property
     def is_biased(self) -> bool:

@@ -197,7 +197,9 @@ class RLS(core.RLSCore):
                 f"fit has rank {fit.rank} for {n} coefficients, but must have full rank"
             )
         if (record := record_of(fit)).restricted is not None:
-            raise ValueError("fit has a penalty or constraints, which RLS cannot go on with")
+            raise ValueError(
+                "fit has a penalty, constraints or bounds, which RLS cannot go on with"
+            )
         triangle: Readable = record.shown.r_factor()
         if np.tril(triangle, -1).any():  # a curve's powers, out of order
             triangle = np.linalg.qr(triangle).R

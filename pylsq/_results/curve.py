@@ -159,6 +159,9 @@ class CurveFit(Fit):
         shown, labels = fit.solution.in_powers(working, index), fit.labels._replace(names=None)
         if restricted is not None and restricted.L is not None:
             restricted = restricted.carried_over(*working.power_maps(index))
+        if restricted is not None:
+            restricted = restricted.without_bounds_on(working.sets[index][1])
+            restricted.show_held(shown)
         return CurveFit(
             fit.changed(shown=shown, labels=labels, stated_basis=basis, restricted=restricted)
         )

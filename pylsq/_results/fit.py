@@ -12,7 +12,7 @@ from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.new_rows import new_rows
 from pylsq._plots.axes import Axes
 from pylsq._public import public
-from pylsq._views import bands, coefficients, quality
+from pylsq._views import bands, bounds, coefficients, quality
 from pylsq._views import regularization as restriction
 from pylsq._views.record import FitRecord
 from pylsq._views.values import Band, BandKind, Influence, frozen
@@ -91,6 +91,7 @@ class Fit:
     bic = _view(quality.bic)
     regularization = _view(restriction.regularization)
     multipliers = _view(restriction.multipliers)
+    at_bound = _view(bounds.at_bound)
 
     @property
     def coef(self) -> Floats:
@@ -99,7 +100,7 @@ class Fit:
 
     @property
     def stderr(self) -> Floats:
-        """The standard errors of the coefficients; NaN where not `estimable`."""
+        """The standard errors of the coefficients; NaN where not `estimable`, or `at_bound`."""
         return self._held[_SHOWN].stderr  # type: ignore[no-any-return]
 
     @property

@@ -71,10 +71,10 @@ def _posterior_factor(fit: FitRecord) -> Floats:
     if restricted.beta == 0 or solution.directions >= restricted.free + restricted.penalized:
         return solution.inverse_factor()
     # The directions that the penalty alone settles are left out of the fit, but not of this.
-    if restricted.multipliers is not None:
+    if restricted.multipliers is not None or restricted.held:
         raise ValueError(
-            'kind="posterior" is not available with constraints when the design is wide or has '
-            "dependent columns"
+            'kind="posterior" is not available with constraints, or a coefficient at its bound, '
+            "when the design is wide or has dependent columns"
         )
     core.require_memory(4.0 * solution.n**2)
     L = restricted.L if restricted.L.ndim == 2 else np.diag(restricted.L)

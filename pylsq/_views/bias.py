@@ -32,6 +32,11 @@ def find_bias(
     That fit lies in the same subspace as this one, so one Newton step from here reaches it. The
     step is on the bias itself and is repeated, so that a tiny bias keeps its digits.
     """
+    if restricted is not None and restricted.bounds is not None:
+        raise ValueError(
+            "bias and mse are not available with bounds, where they depend on how often the noise "
+            "carries a coefficient to its bound; simulate them"
+        )
     if restricted is None and solution.rank == solution.n:
         return np.zeros(solution.n)
     R, F = shown.r_factor(), shown.inverse_factor()

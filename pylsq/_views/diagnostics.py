@@ -12,6 +12,7 @@ from pylsq._inputs.arrays import Floats, Mask
 from pylsq._numerics.distributions import interval_factor
 from pylsq._plots.axes import Axes, load_pyplot, plain_text
 from pylsq._plots.points import scatter
+from pylsq._views.bounds import is_held
 from pylsq._views.coefficients import corr
 from pylsq._views.figures import response_name, x_axis
 from pylsq._views.record import FitRecord
@@ -65,7 +66,10 @@ def _correlations(ax: Axes, fit: FitRecord) -> None:
     image = ax.imshow(corr(fit), vmin=-1, vmax=1, cmap="RdBu_r", aspect="auto")
     ax.figure.colorbar(image, ax=ax, label="correlation of coefficients")
     if len(fit.names) <= _MOST_NAMES:
-        names = [plain_text(name) for name in fit.names]
+        names = [
+            plain_text(name) + " (at bound)" * held
+            for name, held in zip(fit.names, is_held(fit).tolist(), strict=True)
+        ]
         ax.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor")
         ax.set_yticks(range(len(names)), names)
 

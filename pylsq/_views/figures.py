@@ -15,6 +15,7 @@ from pylsq._plots.axes import Axes, given_or_new, plain_text
 from pylsq._plots.points import scatter
 from pylsq._views import curve
 from pylsq._views.bands import factor_for, is_noise_unequal
+from pylsq._views.bounds import held_note
 from pylsq._views.record import FitRecord
 from pylsq._views.residuals import rows_used, stated_deviations
 from pylsq._views.values import BAND_KINDS, Band
@@ -62,7 +63,7 @@ def plot_agreement(ax: Axes | None, fit: FitRecord) -> Axes:
     scatter(ax, fitted, y, _error_bars(fit, used), x_errors=_x_error_bars(fit, used))
     ends = [fitted.min(), fitted.max()]
     ax.plot(ends, ends, linewidth=1.5, zorder=3)
-    ax.set(xlabel=f"fitted {response_name(fit)}", ylabel=response_name(fit))
+    ax.set(xlabel=f"fitted {response_name(fit)}{held_note(fit)}", ylabel=response_name(fit))
     return ax
 
 
@@ -121,7 +122,7 @@ def plot_curve(
         _x_error_bars(fit, used),
         label="data",
     )
-    (line,) = ax.plot(place(grid), values, linewidth=1.5, label="fit", zorder=3)
+    (line,) = ax.plot(place(grid), values, linewidth=1.5, label="fit" + held_note(fit), zorder=3)
     for kind in kinds:
         band = (
             _prediction_band(fit, grid, level, x, used)

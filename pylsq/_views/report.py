@@ -12,6 +12,7 @@ from pylsq._model.basis import Basis
 from pylsq._model.correlation import process_of
 from pylsq._model.families import Powers
 from pylsq._views import quality as q
+from pylsq._views.bounds import bound_column, bound_lines
 from pylsq._views.coefficients import cond, conf_int
 from pylsq._views.doubts.review import all_doubts
 from pylsq._views.doubts.wording import Doubt
@@ -119,6 +120,7 @@ def _heading(fit: FitRecord, solution: Solution) -> list[str]:
         *_x_error_lines(fit),
         *_correlation_lines(fit),
         *_restriction_lines(fit),
+        *bound_lines(fit),
         *(basis_lines(fit.basis, fit.labels) if fit.is_curve else ()),
         *unit_lines(fit.labels),
     ]
@@ -139,6 +141,8 @@ def build_report(fit: FitRecord) -> Report:
     rows = [_term_row(*term) for term in terms]
     if (units := _unit_column(fit)) is not None:
         columns, rows = (*columns, "unit"), [(*row, u) for row, u in zip(rows, units, strict=True)]
+    if (held := bound_column(fit)) is not None:
+        columns, rows = (*columns, "bound"), [(*row, h) for row, h in zip(rows, held, strict=True)]
     return Report(
         _heading(fit, solution),
         columns,

@@ -1,5 +1,6 @@
-"""A drop-in for `scipy.linalg.lstsq`."""
+"""Drop-ins for `scipy.linalg.lstsq` and `scipy.optimize.nnls`."""
 
+from pylsq._dropins.nnls import nnls
 from pylsq._dropins.scipy_lstsq import lstsq
 
-__all__ = ["lstsq"]
+__all__ = ["lstsq", "nnls"]

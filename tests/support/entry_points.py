@@ -161,6 +161,8 @@ CALLS = {
         pylsq.fit(X, y, correlation=pylsq.Exponential(times, window))
     ),
     "fit, constraints": lambda X, y, C, d: _fit(pylsq.fit(X, y, constraints=(C, d))),
+    "fit, bounds": lambda X, y, coef: _fit(pylsq.fit(X, y, bounds=(coef, None))),
+    "fit, upper bounds": lambda X, y, coef: _fit(pylsq.fit(X, y, bounds=(None, coef))),
     "Tikhonov": lambda X, y, Q, coef: _fit(
         pylsq.fit(X, y, penalty=pylsq.Tikhonov(90, Q=Q, prior=coef))
     ),
@@ -251,6 +253,7 @@ CALLS = {
     "equilibrate": lambda X: [pylsq.equilibrate(X).cond_after],
     "lstsq": lambda X, y: pylsq.lstsq(X, y)[:2],
     "compat.scipy.lstsq": lambda X, y: compat_scipy.lstsq(X, y)[:2],
+    "compat.scipy.nnls": lambda X, y: compat_scipy.nnls(X, y),
     "polyfit": lambda x, y, weights: pylsq.polyfit(x, y, 1, w=weights, cov=True),
     "mypolyfit": _mypolyfit,
     "LinearRegression.fit": _estimator(LinearRegression),

@@ -39,6 +39,12 @@ def end_doubt(restricted: Restricted) -> Doubt:
     return doubt("rule_at_end", rule=restricted.rule, chosen=_strength(restricted))
 
 
+def held_doubt(names: str, restricted: Restricted) -> Doubt:
+    hidden = restricted.held_in_basis
+    parts = names, f"{hidden} of the polynomials that were fitted" * (hidden > 0)
+    return doubt("at_bound", names=" and ".join(filter(None, parts)))
+
+
 def _has_gap(restricted: Restricted) -> bool:
     """Values that fall smoothly to the cut-off end in zeros, which is no gap."""
     values, rank = restricted.values, restricted.rank
@@ -110,7 +116,12 @@ def _constraint_doubts(solution: Solution, restricted: Restricted) -> Iterator[D
     deviations = forced if solution.known_scale else forced / rest * math.sqrt(dof)
     rise = deviations * deviations
     if distributions.f_tail(rise / count, count, None if solution.known_scale else dof) < _REJECTED:
-        what = "the constraints" + " and the truncation" * (restricted.kind == "truncation")
+        parts = {
+            "the constraints": restricted.multipliers is not None,
+            "the truncation": restricted.kind == "truncation",
+            "the bounds": restricted.held,
+        }
+        what = " and ".join(part for part, is_there in parts.items() if is_there)
         yield doubt("constraint_rejected", what=what, deviations=deviations)
 
 
@@ -123,5 +134,5 @@ def restriction_doubts(solution: Solution, restricted: Restricted) -> Iterator[D
         yield doubt("no_gap", chosen=_strength(restricted))
     if restricted.picard is not None:
         yield from _rule_doubts(solution, restricted, restricted.picard)
-    if restricted.multipliers is not None:
+    if restricted.multipliers is not None or restricted.held:
         yield from _constraint_doubts(solution, restricted)

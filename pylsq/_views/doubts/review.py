@@ -9,10 +9,11 @@ import numpy as np
 
 from pylsq._errors import RankWarning, warn
 from pylsq._numerics import distributions
+from pylsq._views.bounds import at_bound, is_held
 from pylsq._views.doubts.coverage import correlation_doubts, estimate_doubts, leverage_doubts
 from pylsq._views.doubts.levels import RARE, UNCOMMON
 from pylsq._views.doubts.patterns import residual_tests
-from pylsq._views.doubts.restriction import restriction_doubts
+from pylsq._views.doubts.restriction import held_doubt, restriction_doubts
 from pylsq._views.doubts.wording import Doubt, doubt, listing, singular_doubt
 from pylsq._views.record import FitRecord, ResidualTests
 
@@ -20,13 +21,19 @@ _HIGH_INFLATION = 1e3  # of a standard error, by the other columns: three digits
 _FEW_DOF = 3  # the estimated scale is then uncertain by 40%
 
 
+def _is_penalized_or_tied(fit: FitRecord) -> bool:
+    found = fit.restricted
+    return found is not None and (found.kind is not None or found.multipliers is not None)
+
+
 def _grave_doubts(fit: FitRecord) -> Iterator[Doubt]:
     """Those about the coefficients themselves, which call for a warning."""
     solution, restricted = fit.solution, fit.restricted is not None
     if solution.determined < solution.n:
-        sources = "the data" + ", the penalty and the constraints" * restricted
+        sources = "the data" + ", the penalty and the constraints" * _is_penalized_or_tied(fit)
         names = listing(fit.names, ~fit.shown.estimable)
-        yield doubt("rank", rank=solution.rank, n=solution.n, sources=sources, names=names)
+        case = "rank" if at_bound(fit) is None else "rank/bounds"
+        yield doubt(case, rank=solution.rank, n=solution.n, sources=sources, names=names)
     if solution.causes:
         yield singular_doubt(solution.causes, restricted)
     elif solution.imprecise:
@@ -43,7 +50,7 @@ def _noise_doubts(fit: FitRecord) -> Iterator[Doubt]:
         yield doubt("no_dof/known" if solution.known_scale else "no_dof")
     elif math.isnan(solution.scale):
         yield doubt("interpolated")
-    elif np.isnan(fit.shown.stderr[fit.shown.estimable]).any():
+    elif np.isnan(fit.shown.stderr[fit.shown.estimable & ~is_held(fit)]).any():
         yield doubt("leverage/full", cov_type=solution.cov_type)
     elif not solution.known_scale and solution.scale == 0:
         yield doubt("exact")
@@ -86,6 +93,8 @@ def _all_doubts(fit: FitRecord) -> Iterator[Doubt]:
         yield doubt("selected", criterion=fit.recalled.chosen_by)
     if fit.restricted is not None:
         yield from restriction_doubts(solution, fit.restricted)
+        if fit.restricted.held:
+            yield held_doubt(listing(fit.names, is_held(fit)), fit.restricted)
     yield from _noise_doubts(fit)
     yield from estimate_doubts(fit)
     entangled = (fit.shown.inflation() > _HIGH_INFLATION) & fit.shown.estimable

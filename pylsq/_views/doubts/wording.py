@@ -45,6 +45,7 @@ _CAUSES = {
     "cancellation": "the terms of a coefficient or of its error cancel beyond double-double",
     "close_constraints": "some constraints are too nearly parallel to be told apart",
     "unmet_constraint": "a constraint was lost to rounding, and does not hold",
+    "unsettled": "the search for the coefficients to hold at their bounds did not converge",
 }
 
 # A key is the kind, and after any slash the case of it.
@@ -53,6 +54,11 @@ _WORDINGS = {
     "rank": _Wording(
         "The design has rank {rank} for {n} coefficients, so {sources} do not determine {names}. "
         "This is the solution of least norm.",
+        "Drop a dependent column, or use only its predictions.",
+    ),
+    "rank/bounds": _Wording(
+        "The design has rank {rank} for {n} coefficients, and even with the bounds {sources} do "
+        "not determine {names}. This is one of many solutions that fit equally well.",
         "Drop a dependent column, or use only its predictions.",
     ),
     "singular": _Wording(
@@ -249,6 +255,11 @@ _WORDINGS = {
     "no_gap": _Wording(
         'The singular values have no clear gap, so {chosen} from the rule "gap" is arbitrary.',
         'Use "gcv" or "discrepancy".',
+    ),
+    "at_bound": _Wording(
+        "The bounds hold {names}. A coefficient at its bound has no standard error, and the other "
+        "errors are for the fit with it held there.",
+        "If the true value may lie inside the bound, take the errors from a fit without it.",
     ),
     "constraint_rejected": _Wording(
         "The data reject {what}, by {deviations:.3g} standard errors, but the errors here assume "

@@ -1,0 +1,15 @@
+/* Bounds on the user's coefficients: a sequence of subspaces on one triangle.
+ *
+ * A face is the problem with its held coefficients as more equality constraints, whose multipliers
+ * are the slopes of subspace/active_set.h. A search in double proposes one. The search then goes on
+ * with each face solved and refined like any other problem, which as a rule confirms the first. */
+#ifndef PYLSQ_SUBSPACE_BOUNDS_H
+#define PYLSQ_SUBSPACE_BOUNDS_H
+
+#include "subspace/problem.h"
+
+/* pylsq_solve for a restriction with bounds, which sets the info's at_bound. */
+pylsq_status pylsq_solve_bounded(pylsq_job *job, const pylsq_problem *problem,
+                                 pylsq_estimate *estimate);
+
+#endif

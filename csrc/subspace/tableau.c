@@ -1,0 +1,147 @@
+#include "subspace/tableau.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "dense/dense.h"
+
+enum {
+    POLL_FROM = 1 << 14 /* entries: with fewer, a whole search is short */
+};
+
+pylsq_tableau pylsq_tableau_at(double *space, size_t rows, size_t n, double rcond, pylsq_job *job) {
+    memset(space, 0, pylsq_tableau_size(rows, n) * sizeof(double));
+    double *rest = space + rows * (n + 1);
+    return (pylsq_tableau){.rows = rows,
+                           .n = n,
+                           .entries = space,
+                           .norms = rest,
+                           .squares = rest + (n + 1),
+                           .order = (size_t *)(void *)(rest + 2 * (n + 1)),
+                           .is_basic = (bool *)(rest + 3 * (n + 1)),
+                           .rcond = rcond,
+                           .job = rows * n >= POLL_FROM ? job : NULL};
+}
+
+void pylsq_tableau_measure(pylsq_tableau *t) {
+    double *restrict norms = t->norms;
+    for (size_t i = 0; i < t->rows; i++) {
+        const double *restrict row = pylsq_tableau_row(t, i);
+        for (size_t j = 0; j <= t->n; j++)
+            norms[j] += row[j] * row[j];
+    }
+    for (size_t j = 0; j <= t->n; j++)
+        norms[j] = sqrt(norms[j]);
+}
+
+/* Makes below[j] zero. */
+static void rotate(double *restrict above, double *restrict below, size_t j, size_t width) {
+    const double length = sqrt(above[j] * above[j] + below[j] * below[j]);
+    const double c = above[j] / length, s = below[j] / length;
+    for (size_t k = 0; k < width; k++) {
+        const double a = above[k], b = below[k];
+        above[k] = c * a + s * b;
+        below[k] = c * b - s * a;
+    }
+}
+
+static bool is_new(const pylsq_tableau *t, size_t j, double square) {
+    return square > (t->rcond * t->norms[j]) * (t->rcond * t->norms[j]);
+}
+
+bool pylsq_tableau_can_enter(const pylsq_tableau *t, size_t j) {
+    double square = 0;
+    for (size_t i = t->count; i < t->rows; i++)
+        square += pylsq_tableau_row(t, i)[j] * pylsq_tableau_row(t, i)[j];
+    return is_new(t, j, square);
+}
+
+bool pylsq_tableau_enter(pylsq_tableau *t, size_t j) {
+    if (!pylsq_tableau_can_enter(t, j))
+        return false;
+    for (size_t i = t->count + 1; i < t->rows; i++) {
+        double *row = pylsq_tableau_row(t, i);
+        if (row[j] * row[j] >= DBL_MIN)
+            rotate(pylsq_tableau_row(t, t->count), row, j, t->n + 1);
+        row[j] = 0;
+    }
+    t->order[t->count++] = j;
+    return t->is_basic[j] = true;
+}
+
+/* Those after a column that leaves come in again in their order, by one rotation each. */
+static pylsq_status follow_face(pylsq_tableau *t, const signed char *side) {
+    const size_t before = t->count;
+    for (t->count = 0; t->count < before && !side[t->order[t->count]];)
+        t->count++;
+    for (size_t k = t->count; k < before + t->n; k++) {
+        const size_t j = k < before ? t->order[k] : k - before;
+        t->is_basic[j] &= k >= before;
+        if (!side[j] && !t->is_basic[j] && pylsq_tableau_enter(t, j) && t->job)
+            PYLSQ_TRY(pylsq_job_poll(t->job));
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status minimize(void *context, pylsq_active_set *set) {
+    pylsq_tableau *t = context;
+    PYLSQ_TRY(follow_face(t, set->side));
+    double *target = set->target;
+    for (size_t j = 0; j < t->n; j++)
+        target[j] = t->is_basic[j] ? 0 : set->point[j];
+    for (size_t i = t->count; i-- > 0;) {
+        const double *row = pylsq_tableau_row(t, i);
+        const size_t j = t->order[i];
+        target[j] = (row[t->n] - pylsq_dot(row, target, t->n)) / row[j];
+        if (!isfinite(target[j]))
+            return PYLSQ_ERR_RANGE;
+    }
+    return PYLSQ_OK;
+}
+
+/* Each is the change in the fitted values that freeing its coefficient would bring. */
+static void find_slopes(void *context, pylsq_active_set *set) {
+    pylsq_tableau *t = context;
+    const size_t n = t->n;
+    double *restrict slopes = set->slopes, *restrict squares = t->squares, misfit = 0;
+    t->size = t->norms[n];
+    for (size_t j = 0; j < n; j++) {
+        t->size += fabs(set->point[j]) * t->norms[j];
+        slopes[j] = squares[j] = 0;
+    }
+    for (size_t i = t->count; i < t->rows; i++) {
+        const double *restrict row = pylsq_tableau_row(t, i);
+        const double residual = row[n] - pylsq_dot(row, set->point, n);
+        misfit += residual * residual;
+        for (size_t j = 0; j < n; j++) {
+            slopes[j] += residual * row[j];
+            squares[j] += row[j] * row[j];
+        }
+    }
+    t->misfit = sqrt(misfit);
+    for (size_t j = 0; j < n; j++) {
+        if (!set->side[j])
+            continue;
+        const double own = sqrt(squares[j]);
+        const double noise = PYLSQ_TABLEAU_NOISE * (t->size * own + t->misfit * t->norms[j]);
+        slopes[j] = is_new(t, j, squares[j]) && fabs(slopes[j]) > noise ? slopes[j] / own : 0;
+    }
+}
+
+pylsq_face_solver pylsq_tableau_solver(pylsq_tableau *tableau) {
+    return (pylsq_face_solver){minimize, find_slopes, tableau};
+}
+
+bool pylsq_hold_nearby(const pylsq_tableau *t, double share, pylsq_active_set *set) {
+    bool any = false;
+    for (size_t j = 0; j < t->n; j++) {
+        const double below = set->point[j] - set->lower[j], above = set->upper[j] - set->point[j];
+        const double gap = below < above ? below : above;
+        if (!set->side[j] && t->norms[j] > 0 && gap * t->norms[j] <= share * t->size) {
+            pylsq_hold(set, j, below <= above ? -1 : 1);
+            any = true;
+        }
+    }
+    return any;
+}
