@@ -22,6 +22,7 @@ typedef struct {
     pylsq_arena_mark mark; /* all that follows belongs to the last face */
 
     pylsq_estimate estimate;
+    unsigned causes;     /* of all the faces so far */
     size_t held;         /* rows of the face's constraints that come before the user's */
     double *multipliers; /* as loaded */
     pylsq_precise coef;  /* the user's, times y_scale */
@@ -129,6 +130,7 @@ static pylsq_status minimize(void *context, pylsq_active_set *set) {
     const pylsq_general_form *s = f->sketch->form;
     pylsq_arena_rewind(&f->job->arena, f->mark);
     PYLSQ_TRY(solve_face(f, set, s->problem->info));
+    f->causes |= f->estimate.causes;
     PYLSQ_TRY(pylsq_to_user(f->job, s, pylsq_precise_vector(f->estimate.coef, s->n), &f->coef));
     for (size_t j = 0; j < s->n; j++)
         if (!isfinite(set->target[j] = f->coef.high.data[j] / s->y_scale))
@@ -162,6 +164,13 @@ static void find_slopes(void *context, pylsq_active_set *set) {
     for (size_t j = 0, i = 0; j < set->n; i += f->held == set->n || set->side[j], j++) {
         const double slope = set->side[j] ? f->multipliers[i] * f->sketch->scales[j] : 0;
         set->slopes[j] = fabs(slope) > noise ? slope : 0;
+    }
+    /* A penalty through a map can leave slopes further apart than double-double reaches, so the
+     * triangle tries each of those coefficients. */
+    for (size_t k = 0; s->problem->restriction->beta > 0 && !f->reads_rows && k < s->map.count;
+         k++) {
+        const size_t j = s->map.rows[k];
+        set->slopes[j] = -set->side[j] * fmax(-set->side[j] * set->slopes[j], DBL_MIN);
     }
 }
 
@@ -241,6 +250,8 @@ pylsq_status pylsq_solve_bounded(pylsq_job *job, const pylsq_problem *problem,
     *estimate = f.estimate;
     memcpy(problem->info->at_bound, set.side, n);
     pylsq_doubt_unless(is_settled, PYLSQ_CAUSE_UNSETTLED, estimate);
+    /* A trial whose coefficients cancelled away may have left one held that should be free. */
+    estimate->causes |= s.map.count && given->beta > 0 ? f.causes & PYLSQ_CAUSE_CANCELLATION : 0;
     if (s.map.count)
         check_held(&f, &set, estimate);
     return s.svd.rank < n && !given->any_minimum ? mark_ties(&f, &set, estimate) : PYLSQ_OK;

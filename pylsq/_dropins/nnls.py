@@ -88,3 +88,6 @@ def nnls(
 
         warn(singular_doubt(solution.causes, True).message, RankWarning)
     return solution.coef, solution.residual_norm
+
+
+nnls.__module__ = "pylsq.compat.scipy"

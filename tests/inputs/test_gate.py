@@ -28,6 +28,7 @@ PINT = pint.get_application_registry()
 DROP_INS = (
     "lstsq",
     "compat.scipy.lstsq",
+    "compat.scipy.nnls",
     "polyfit",
     "LinearRegression.fit",
     "Ridge.fit",
