@@ -76,6 +76,8 @@ core = static_library(
   'adjust/values.c',
   'basis/basis.c',
   'basis/powers.c',
+  'basis/spline.c',
+  'basis/surface.c',
   'dense/elements.c',
   'dense/precise.c',
   'dense/qr.c',

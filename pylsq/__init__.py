@@ -24,6 +24,7 @@ if _TYPE_CHECKING:
     from pylsq._curves.approximation import chebyshev_approx
     from pylsq._curves.fitting import fit_curve, fit_poly
     from pylsq._curves.selection import Selection, select_degree, select_terms
+    from pylsq._curves.splines import fit_spline
     from pylsq._dropins.lstsq import lstsq
     from pylsq._dropins.polyfit import polyfit
     from pylsq._fitting.linear import fit
@@ -61,6 +62,7 @@ _HOMES = {
     "_curves.fitting": ("fit_curve", "fit_poly"),
     "_results.curve": ("CurveFit",),
     "_curves.selection": ("Selection", "select_degree", "select_terms"),
+    "_curves.splines": ("fit_spline",),
     "_dropins.lstsq": ("lstsq",),
     "_dropins.polyfit": ("polyfit",),
     "_fitting.linear": ("fit",),
@@ -130,6 +132,7 @@ __all__ = [
     "fit_groups",
     "fit_poly",
     "fit_rolling",
+    "fit_spline",
     "get_threads",
     "load",
     "lstsq",

@@ -37,19 +37,40 @@ void pylsq_find_classical_steps(pylsq_family family, size_t count, pylsq_step *s
     }
 }
 
+/* `space` holds two chunks. */
+static pylsq_extended load_variable(const pylsq_rows *rows, size_t variable,
+                                    const pylsq_kernels *kernels, pylsq_span span, double *space) {
+    static const double ZEROS[CHUNK];
+    pylsq_extended x = {space, (double *)ZEROS};
+    pylsq_matrix column = pylsq_view_part(rows->x, variable, 1);
+    kernels->pack(&column, span.first, span.count, x.high, 0);
+    if (column.dtype == PYLSQ_TWO_WORDS) {
+        column = pylsq_low_words(column);
+        kernels->pack(&column, span.first, span.count, x.low = space + CHUNK, 0);
+    }
+    return x;
+}
+
+static void load_surface(const pylsq_rows *rows, const pylsq_kernels *kernels, pylsq_span span,
+                         pylsq_block block, double *low) {
+    const pylsq_terms *terms = rows->basis_->sets;
+    _Alignas(64) double space[2 * CHUNK], flags[CHUNK] = {0}; /* NaN where any x is not finite */
+    for (size_t v = 0; v < terms->surface->variables; v++) {
+        const pylsq_axis *axis = terms->surface->axes + v;
+        const pylsq_extended x = load_variable(rows, v, kernels, span, space);
+        kernels->evaluate(&axis->terms, axis->order, x, block, low);
+        for (size_t i = 0; i < block.rows; i++)
+            flags[i] += x.high[i] - x.high[i];
+    }
+    kernels->evaluate(terms, 0, (pylsq_extended){flags, NULL}, block, low);
+}
+
 static void load_chunk(const pylsq_rows *rows, const pylsq_kernels *kernels, pylsq_span span,
                        pylsq_block block, double *low) {
     const pylsq_basis *basis = rows->basis_;
-    static const double ZEROS[CHUNK];
-    _Alignas(64) double high[CHUNK], rest[CHUNK];
-    pylsq_extended x = {high, (double *)ZEROS};
+    _Alignas(64) double space[2 * CHUNK];
     size_t next_given = 0;
-    pylsq_matrix column = pylsq_view_part(rows->x, next_given++, 1);
-    kernels->pack(&column, span.first, span.count, high, 0);
-    if (column.dtype == PYLSQ_TWO_WORDS) {
-        column = pylsq_low_words(column);
-        kernels->pack(&column, span.first, span.count, x.low = rest, 0);
-    }
+    const pylsq_extended x = load_variable(rows, next_given++, kernels, span, space);
     for (const pylsq_terms *terms = basis->sets; terms < basis->sets + basis->count; terms++) {
         if (terms->family != PYLSQ_GIVEN) {
             kernels->evaluate(terms, basis->order, x, block, low);
@@ -57,7 +78,7 @@ static void load_chunk(const pylsq_rows *rows, const pylsq_kernels *kernels, pyl
         }
         for (size_t k = 0; k < terms->count; k++) {
             const size_t at = terms->columns[k] * block.ld;
-            column = pylsq_view_part(rows->x, next_given++, 1);
+            const pylsq_matrix column = pylsq_view_part(rows->x, next_given++, 1);
             kernels->pack(&column, span.first, span.count, block.data + at, 0);
             if (low)
                 memset(low + at, 0, block.rows * sizeof(double));
@@ -71,7 +92,10 @@ void pylsq_basis_load(const pylsq_rows *rows, const pylsq_kernels *kernels, pyls
         const pylsq_span chunk = {.first = span.first + top,
                                   .count = size_min(CHUNK, span.count - top)};
         const pylsq_block part = {block.data + top, padded(chunk.count), block.cols, block.ld};
-        load_chunk(rows, kernels, chunk, part, low ? low + top : NULL);
+        if (rows->basis_->sets->surface)
+            load_surface(rows, kernels, chunk, part, low ? low + top : NULL);
+        else
+            load_chunk(rows, kernels, chunk, part, low ? low + top : NULL);
     }
     for (size_t i = span.count; i % 8; i++)
         for (size_t j = 0; j < rows->basis_->n; j++) {

@@ -4,7 +4,8 @@
 
 #include "pass/fold.h"
 
-/* The rows' x has x itself in its first column, and then one for each term of PYLSQ_GIVEN. */
+/* The rows' x has x itself in its first column, and then one for each term of PYLSQ_GIVEN; or else
+ * a surface's variables. */
 typedef struct pylsq_basis {
     size_t n, count;
     const pylsq_terms *sets; /* count of them, which share out the n columns */

@@ -3,6 +3,36 @@
 #include <math.h>
 #include <string.h>
 
+static bool is_in_range(const pylsq_job *job, pylsq_precise t, size_t k) {
+    const double *column = dense_at(t.high, 0, k);
+    return column[k] > 1 / PYLSQ_MOST_IN_TWO_WORDS &&
+           job->kernels->magnitude(column, t.high.ld) < PYLSQ_MOST_IN_TWO_WORDS;
+}
+
+/* The coefficient of a product of powers in a product of polynomials is the product of their own.
+ */
+static pylsq_status map_surface(pylsq_job *job, const pylsq_surface *surface, pylsq_precise t) {
+    pylsq_map *axes =
+        (void *)pylsq_take(job, surface->variables * sizeof *axes / sizeof(double) + 1);
+    PYLSQ_NEED(axes);
+    for (size_t v = 0; v < surface->variables; v++)
+        PYLSQ_TRY(pylsq_map_to_powers(job, &surface->axes[v].terms, axes + v));
+    for (size_t j = 1; j < t.high.cols; j++) {
+        const pylsq_factors term = surface->factors[j];
+        for (size_t i = 0; i <= j; i++) {
+            const pylsq_factors powers = surface->factors[i];
+            const bool shared = powers.variable == term.variable;
+            const pylsq_sum own =
+                pylsq_entry(axes[term.variable].matrix, shared ? powers.power : 0, term.power);
+            pylsq_set_entry(
+                t, i, j, pylsq_product(own, pylsq_entry(t, shared ? powers.rest : i, term.rest)));
+        }
+        if (!is_in_range(job, t, j))
+            return PYLSQ_ERR_RANGE;
+    }
+    return PYLSQ_OK;
+}
+
 /* Column k holds the coefficients of p_k, by its own recurrence with u = scale x - scale center. */
 pylsq_status pylsq_map_to_powers(pylsq_job *job, const pylsq_terms *terms, pylsq_map *map) {
     *map = (pylsq_map){.count = terms->count, .rows = terms->columns};
@@ -12,6 +42,8 @@ pylsq_status pylsq_map_to_powers(pylsq_job *job, const pylsq_terms *terms, pylsq
     PYLSQ_TRY(pylsq_precise_create(job, count, 1, true, &times_x));
     const pylsq_precise t = map->matrix;
     t.high.data[0] = 1;
+    if (terms->surface)
+        return map_surface(job, terms->surface, t);
     for (size_t k = 0; k + 1 < count; k++) {
         const pylsq_step step = pylsq_step_of(terms, k);
         const pylsq_sum slope = pylsq_product(step.alpha, terms->scale);
@@ -25,8 +57,7 @@ pylsq_status pylsq_map_to_powers(pylsq_job *job, const pylsq_terms *terms, pylsq
         if (k)
             job->kernels->add_multiple(next, pylsq_negative(step.gamma), pylsq_column_of(t, k - 1),
                                        k);
-        if (!(next.high[k + 1] > 1 / PYLSQ_MOST_IN_TWO_WORDS &&
-              job->kernels->magnitude(next.high, t.high.ld) < PYLSQ_MOST_IN_TWO_WORDS))
+        if (!is_in_range(job, t, k + 1))
             return PYLSQ_ERR_RANGE;
     }
     return PYLSQ_OK;

@@ -115,10 +115,9 @@ static inline bool pylsq_row_is_used(const pylsq_rows *rows, size_t row) {
 bool pylsq_view_has_shape(const pylsq_matrix *view, size_t rows, size_t cols);
 pylsq_status pylsq_check_shapes(const pylsq_rows *rows);
 
-/* The least and greatest x of the rows that are used, having checked that those are finite. copy is
- * NULL, or receives all of x. */
-pylsq_status pylsq_find_range(pylsq_job *job, const pylsq_rows *rows, double *copy,
-                              double range[2]);
+/* The least and greatest value of each column of x in the rows that are used, having checked that
+ * those are finite. copy is NULL, or receives all of x, by columns. */
+pylsq_status pylsq_find_range(pylsq_job *job, const pylsq_rows *rows, double *copy, double *ranges);
 
 typedef struct {
     size_t count;   /* of the terms that are sound */

@@ -49,20 +49,18 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     return merge_ranges(context, kernels, span.partial, range, NULL);
 }
 
-static pylsq_status report_bad_x(pylsq_job *job, const pylsq_rows *rows) {
+static pylsq_status report_bad_x(pylsq_job *job, const pylsq_rows *rows, size_t column) {
     for (size_t i = 0; i < rows->x.rows; i++) {
         const double x = pylsq_element(&rows->x, i, 0);
         if (!isfinite(x) && pylsq_row_is_used(rows, i))
             return pylsq_job_fault(job, isnan(x) ? PYLSQ_ERR_NAN : PYLSQ_ERR_INFINITY,
-                                   (pylsq_fault){PYLSQ_INPUT_X, i, 0, x});
+                                   (pylsq_fault){PYLSQ_INPUT_X, i, column, x});
     }
     return PYLSQ_ERR_ARGUMENT; /* the caller changed the values meanwhile */
 }
 
-pylsq_status pylsq_find_range(pylsq_job *job, const pylsq_rows *rows, double *copy,
-                              double range[2]) {
-    if (rows->x.cols != 1)
-        return PYLSQ_ERR_ARGUMENT;
+static pylsq_status find_range(pylsq_job *job, const pylsq_rows *rows, size_t column, double *copy,
+                               double range[2]) {
     const size_t m = rows->x.rows, block_rows = pylsq_block_rows(m, 1);
     const pylsq_fold fold = {.rows = m,
                              .block_rows = block_rows,
@@ -75,7 +73,17 @@ pylsq_status pylsq_find_range(pylsq_job *job, const pylsq_rows *rows, double *co
     double *found;
     const pylsq_status status = pylsq_fold_rows(job, &fold, &found);
     if (status != PYLSQ_OK)
-        return status == PYLSQ_ERR_RANGE ? report_bad_x(job, rows) : status;
+        return status == PYLSQ_ERR_RANGE ? report_bad_x(job, rows, column) : status;
     memcpy(range, found, 2 * sizeof(double));
     return found[ANY] ? PYLSQ_OK : PYLSQ_ERR_NO_ROWS;
+}
+
+pylsq_status pylsq_find_range(pylsq_job *job, const pylsq_rows *rows, double *copy,
+                              double *ranges) {
+    pylsq_rows one = *rows;
+    for (size_t j = 0; j < rows->x.cols; j++) {
+        one.x = pylsq_view_part(rows->x, j, 1);
+        PYLSQ_TRY(find_range(job, &one, j, copy ? copy + j * one.x.rows : NULL, ranges + 2 * j));
+    }
+    return PYLSQ_OK;
 }

@@ -10,6 +10,8 @@ static const size_t TRIANGLES_HELD = 6;
 
 /* Powers that are evaluated as they are look dependent far from zero. */
 static bool has_bare_powers(const pylsq_basis *basis) {
+    if (basis && basis->sets->surface)
+        return !basis->for_powers;
     for (size_t k = 0; basis && k < basis->count; k++)
         if (basis->sets[k].family == PYLSQ_POWERS && basis->sets[k].count + !!basis->for_powers > 1)
             return true;

@@ -3,6 +3,7 @@
 #define PYLSQ_KERNELS_BASIS_H
 
 #include "kernels/double_double.h"
+#include "kernels/spline.h"
 
 #define GROUP (8 / LANES)
 
@@ -192,10 +193,39 @@ static void waves(const pylsq_terms *terms, unsigned order, pylsq_extended x, si
     }
 }
 
+/* A surface's mixed terms, once each variable's own are in the block. x is zero or NaN. */
+INLINE void products(const pylsq_terms *terms, pylsq_extended x, size_t rows, outlet out) {
+    const pylsq_surface *surface = terms->surface;
+    for (size_t i = 0; i < rows; i += LANES)
+        put(out, 0, i, (wide){load(x.high + i) + 1.0, {0}});
+    for (size_t j = 1; j < terms->count; j++) {
+        const pylsq_factors of = surface->factors[j];
+        const size_t own = surface->axes[of.variable].terms.columns[of.power];
+        for (size_t i = 0; of.rest && i < rows; i += LANES)
+            put(out, j, i,
+                product_of(load_either(out.data, own * out.ld + i),
+                           load_either(out.data, of.rest * out.ld + i), out.data.low));
+    }
+    for (size_t j = 0; j < terms->count; j++)
+        for (size_t i = 0; surface->factors[j].vanishes && i < rows; i += LANES)
+            put(out, j, i, (wide){load(x.high + i), {0}});
+}
+
 static void evaluate(const pylsq_terms *terms, unsigned order, pylsq_extended x, pylsq_block block,
                      double *low) {
     const outlet out = {terms->columns, {block.data, low}, block.ld};
     const outlet rounded = {terms->columns, {block.data, NULL}, block.ld};
+    if (terms->family == PYLSQ_SPLINE) {
+        splines(terms, order, x, block, low);
+        return;
+    }
+    if (terms->family == PYLSQ_SURFACE) {
+        if (low)
+            products(terms, x, block.rows, out);
+        else
+            products(terms, x, block.rows, rounded);
+        return;
+    }
     if (terms->family == PYLSQ_POWERS) {
         powers(terms, order, x, block.rows, out);
         return;

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, solve, warn_of_doubts
 from pylsq._inputs import abscissa, options
+from pylsq._inputs.gate import read
 from pylsq._inputs.given import Given, Readable
 from pylsq._inputs.labels import UNNAMED, given_names
 from pylsq._inputs.options import CovType
@@ -35,6 +36,7 @@ from pylsq._model.correlation import Autoregressive, Exponential
 from pylsq._model.families import Powers, check_underflow
 from pylsq._model.penalties import Penalty
 from pylsq._model.request import Constraints
+from pylsq._model.surface import Surface, labelled
 from pylsq._model.working import chebyshev_for_powers
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
@@ -44,6 +46,16 @@ from pylsq._views.record import FitRecord
 
 def _standing(solution: core.Solution) -> tuple[bool, float]:
     return solution.trustworthy, -solution.conditioning if solution.trustworthy else 0.0
+
+
+def _has_variables(x: Given) -> bool:
+    if x.ndim != 2 or x.shape[1] < 2:
+        return False
+    if x.values.dtype.kind in "Mm":
+        raise TypeError(
+            "the variables of a surface cannot be dates or durations; give them in days"
+        )
+    return True
 
 
 class Curve:
@@ -56,10 +68,14 @@ class Curve:
         origin: np.datetime64 | None = None,
         unit: Unit | None = UNKNOWN,
         beside: Sequence[Given] = (),
+        may_be_surface: bool = False,
     ) -> None:
         """With the origin of an earlier fit on dates comes its unit."""
-        given, self.origin = abscissa.read_x(x, origin, True, UNKNOWN if origin is None else unit)
-        abscissa.check_vector(given)
+        given, self.origin = read(x, "x", times=True, has_columns=may_be_surface), origin
+        if not (may_be_surface and _has_variables(given)):
+            unit = UNKNOWN if origin is None else unit
+            given, self.origin = abscissa.read_x(given, origin, True, unit)
+            abscissa.check_vector(given)
         rows, labels = read_rows(given, observed, of_curve=True, beside=beside)
         rows.drop_missing()
         self.data = Data.of_rows(rows)
@@ -67,11 +83,14 @@ class Curve:
         self._labels = labels._replace(names=None, columns=labels.names)
 
     def fit(self, basis: Basis, method: Method, names: Iterable[str] | None = None) -> FitRecord:
-        rows, low, high = self.data
+        rows, low, high, _ = self.data
         labels = self._labels._replace(names=given_names(names, len(basis)))
-        (unit,) = labels.units.x
+        unit = labels.units.x[0]
         rows.replace_x(self.x)
-        basis = with_origin(bound(in_unit(basis, unit), self.data), self.origin)
+        if is_surface := self.x.ndim == 2 or isinstance(basis, Surface):
+            basis = labelled(basis, labels, self.x)
+        else:
+            basis = with_origin(bound(in_unit(basis, unit), self.data), self.origin)
         if method.needs_matching:
             method = method.matched(unknowns_of(basis, labels))
         rows.replace_x(inputs(basis, self.x, rows_in_use(rows)))
@@ -87,7 +106,9 @@ class Curve:
                     inputs(basis, points, None, order, high - low or 1.0), order, True
                 )
 
-            solved = solve(rows, len(basis), False, method, working, tabulate, columns)
+            solved = solve(
+                rows, len(basis), False, method, working, None if is_surface else tabulate, columns
+            )
             solution = solved.solution
             shown = solution if working.for_powers is None else solution.in_powers(working, 0)
             if solved.restricted is not None:
@@ -111,6 +132,14 @@ class Curve:
         if other.solution.rank < found.solution.rank:
             return found
         return max(found, other, key=lambda fit: _standing(fit.solution))
+
+
+def _surface_of(terms: object, variables: int) -> Surface:
+    if not isinstance(terms, (int, np.integer)):
+        raise TypeError(
+            f"x has {variables} columns, so terms must be a total degree, not {terms!r:.60}"
+        )
+    return Surface(options.whole_number(terms, "the degree", least=0), variables)
 
 
 def powers_of(terms: object) -> Powers:
@@ -146,18 +175,19 @@ def fit_poly(
     names: Iterable[str] | None = None,
     rcond: float | None = None,
 ) -> CurveFit:
-    """Fit a sum of powers of x.
+    """Fit a sum of powers of x, or a polynomial in several variables.
 
     The coefficients and their covariance are those of your own x, however far it lies from zero.
     Use `CurveFit.predict` for values: it stays accurate where the coefficients cancel.
 
     Parameters
     ----------
-    x : array_like, shape (m,)
-        Numbers, or dates, which count as days since the earliest.
+    x : array_like, shape (m,) or (m, k)
+        Numbers, or dates, which count as days since the earliest. Several columns give a surface.
     y : array_like, shape (m,)
     terms : int or sequence of float
-        A degree, whose coefficients ascend from the constant; or any real exponents.
+        A degree, whose coefficients ascend from the constant; or any real exponents. A surface has
+        every term up to a total degree, in the order 1, x1, x2, x1^2, x1 x2, x2^2 ...
     sigma, weights, y_cov, correlation, rescale, cov_type, hac_lags, clusters
         As for `fit`.
     x_sigma, xy_corr, x_cov
@@ -192,7 +222,6 @@ def fit_poly(
         solution, shown, working, kept = found
         hold(result := blank(CurveFit), (solution, shown, UNNAMED, {}, working, kept))
         return result
-    basis = powers_of(terms)
     method = Method.checked(
         penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds=bounds
     )
@@ -200,7 +229,9 @@ def fit_poly(
         x,
         Observed(y, sigma, weights, y_cov, rescale, missing, x_sigma, xy_corr, x_cov),
         beside=method.per_row,
+        may_be_surface=True,
     )
+    basis = powers_of(terms) if curve.x.ndim == 1 else _surface_of(terms, curve.x.shape[1])
     return warn_of_doubts(CurveFit(curve.fit(basis, method, names)))
 
 
@@ -266,5 +297,6 @@ def fit_curve(
         basis.origin,
         unit_of(basis),
         method.per_row,
+        isinstance(basis, Surface),
     )
     return warn_of_doubts(CurveFit(curve.fit(basis, method, names)))

@@ -1,8 +1,10 @@
 # A basis as the C core evaluates it.
 
 # In the order of pylsq_family.
-FAMILIES = ("chebyshev", "legendre", "forsythe", "hermite", "powers", "fourier", "given")
+FAMILIES = (
+    "chebyshev", "legendre", "forsythe", "hermite", "powers", "fourier", "given", "spline", "surface")
 MAX_TERMS = 4096
+MAX_SPLINE_DEGREE = PYLSQ_MAX_SPLINE_DEGREE
 
 
 @cython.final
@@ -10,16 +12,18 @@ cdef class Basis:
     """From sets of (family, columns, a, b, values), which are also its whole state.
 
     a and b are a domain, a centre and a width, or a period. The values are exponents, harmonics,
-    or Forsythe's steps.
+    Forsythe's steps, or a spline's degree and any interior knots. For a surface, a and b are the
+    number of variables and the degree, and the values are any domains. With `orders`, one for each
+    variable, it is that derivative of the surface.
     """
 
     cdef pylsq_basis basis
     cdef void *memory
-    cdef size_t given
+    cdef size_t more_columns  # of x, after the first
     cdef tuple described
     cdef double[2] domain
 
-    def __init__(self, sets, for_powers=None):
+    def __init__(self, sets, for_powers=None, orders=None):
         if self.memory:
             raise RuntimeError("this basis is set up already")
         self.described = tuple(
@@ -37,16 +41,25 @@ cdef class Basis:
             terms.columns = columns
             for k in range(terms.count):
                 columns[k] = own_columns[k]
-            self.fill(terms, a, b, values, steps)
+            if terms.family == PYLSQ_SPLINE:
+                self.fill_spline(terms, a, b, values)
+            elif terms.family == PYLSQ_SURFACE:
+                self.fill_surface(terms, a, b, values, orders)
+            else:
+                self.fill(terms, a, b, values, steps)
             columns += terms.count
             steps += terms.count
             terms += 1
         if for_powers is not None:
-            if not 0 <= for_powers < self.basis.count or self.basis.sets[<size_t>for_powers].family >= PYLSQ_HERMITE:
+            if not 0 <= for_powers < self.basis.count or not pylsq_terms_map_to_powers(self.basis.sets + <size_t>for_powers):
                 raise ValueError("only polynomials can stand in for powers")
             self.basis.for_powers = self.basis.sets + <size_t>for_powers
 
     def __dealloc__(self):
+        cdef size_t k
+        for k in range(self.basis.count):
+            pylsq_release(<void *>self.basis.sets[k].spline)
+            pylsq_release(<void *>self.basis.sets[k].surface)
         PyMem_Free(self.memory)
 
     cdef size_t *allocate(self, size_t count, size_t n, bint with_steps) except NULL:
@@ -73,19 +86,46 @@ cdef class Basis:
         terms.values = doubles(values)
         terms.steps = <pylsq_step *>terms.values if family == PYLSQ_FORSYTHE else steps
         terms.period = a
-        self.given += terms.count * (family == PYLSQ_GIVEN)
+        self.more_columns += terms.count * (family == PYLSQ_GIVEN)
         if family == PYLSQ_LEGENDRE or family == PYLSQ_HERMITE:
             pylsq_find_classical_steps(family, terms.count - 1, steps)
         if family <= PYLSQ_HERMITE and not (
             pylsq_terms_set_width(terms, a, b) if family == PYLSQ_HERMITE
             else pylsq_terms_set_domain(terms, a, b)
         ):
-            raise LinAlgError("the domain is too wide or too narrow for float64; give x in other units")
+            check_domain(PYLSQ_ERR_RANGE)
         return 0
 
+    cdef int fill_spline(self, pylsq_terms *terms, double low, double high, cnp.ndarray values) except -1:
+        cdef size_t given = values.size
+        if not (given and 0 <= doubles(values)[0] < terms.count):
+            raise ValueError("a spline needs more terms than its degree")
+        cdef size_t degree = <size_t>doubles(values)[0], intervals = terms.count - degree
+        if given != 1 and given != intervals:
+            raise ValueError("the knots of a spline are miscounted")
+        return check_domain(pylsq_spline_create(
+            degree, intervals, low, high, doubles(values) + 1 if given > 1 else NULL,
+            <pylsq_spline **>&terms.spline))
+
+    cdef int fill_surface(
+        self, pylsq_terms *terms, double variables, double degree, cnp.ndarray domains, orders
+    ) except -1:
+        if not (
+            1 <= variables <= MAX_TERMS and variables % 1 == 0 and 0 <= degree <= MAX_TERMS
+            and domains.size in (0, 2 * variables) and self.described[0][1] == tuple(range(self.basis.n))
+        ):
+            raise ValueError("these values do not describe a surface")
+        cdef cnp.ndarray wanted = None if orders is None else checked(orders, (int(variables),))
+        self.more_columns = <size_t>variables - 1
+        return check_domain(pylsq_surface_create(
+            <size_t>variables, <size_t>degree, terms.count, doubles(domains) if domains.size else NULL,
+            doubles(wanted), <pylsq_surface **>&terms.surface))
+
     cdef int attach(self, pylsq_rows *rows, pylsq_basis *copy, unsigned order) except -1:
-        if not self.memory or rows.x.cols != 1 + self.given or rows.intercept:
+        if not self.memory or rows.x.cols != 1 + self.more_columns or rows.intercept:
             raise ValueError("x does not go with this basis")
+        if order and self.basis.sets.surface:
+            raise ValueError("this needs the slope of a curve, but a surface has one for each variable")
         copy[0] = self.basis
         copy.order = order
         rows.basis_ = copy
@@ -102,10 +142,17 @@ cdef class Basis:
     def for_powers(self):
         return self.basis.for_powers - self.basis.sets if self.basis.for_powers else None
 
+    def knot_vector(self):
+        """Of a spline alone, rounded."""
+        cdef const pylsq_spline *spline = self.basis.sets.spline if self.memory else NULL
+        if not spline:
+            raise ValueError("these terms are not a spline")
+        return np_copy([spline.knots[j].high for j in range(spline.intervals + 2 * spline.degree + 1)])
+
     def power_maps(self, size_t index):
         """From all coefficients to those with 1, x, x^2 ... for this set, and back."""
         cdef Call call
-        if index >= self.basis.count or self.basis.sets[index].family >= PYLSQ_HERMITE:
+        if index >= self.basis.count or not pylsq_terms_map_to_powers(self.basis.sets + index):
             raise ValueError("these terms are not polynomials")
         cdef size_t n = self.basis.n
         cdef cnp.ndarray forth = new_matrix(n, n, True), back = new_matrix(n, n, True)
@@ -127,6 +174,14 @@ cdef class Basis:
         cdef pylsq_extended design = pylsq_extended(doubles(high), doubles(low))
         end_call(&call, pylsq_basis_tabulate(begin_call(&call, work_of(&rows)), &rows, design))
         return high, low
+
+
+cdef int check_domain(pylsq_status status) except -1:
+    if status == PYLSQ_ERR_RANGE:
+        raise LinAlgError("the domain is too wide or too narrow for float64; give x in other units")
+    if status != PYLSQ_OK:
+        raise (MemoryError if status == PYLSQ_ERR_MEMORY else ValueError)(pylsq_status_message(status).decode())
+    return 0
 
 
 cdef cnp.ndarray np_copy(object values):

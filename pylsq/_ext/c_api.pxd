@@ -9,6 +9,15 @@ cdef extern from "basis/basis.h" nogil:
         PYLSQ_POWERS
         PYLSQ_FOURIER
         PYLSQ_GIVEN
+        PYLSQ_SPLINE
+        PYLSQ_SURFACE
+    ctypedef struct pylsq_sum:
+        double high, low
+    ctypedef struct pylsq_spline:
+        size_t degree, intervals
+        const pylsq_sum *knots
+    ctypedef struct pylsq_surface:
+        size_t variables
     ctypedef struct pylsq_step:
         pass
     ctypedef struct pylsq_terms:
@@ -18,11 +27,14 @@ cdef extern from "basis/basis.h" nogil:
         const pylsq_step *steps
         const double *values
         double period
+        const pylsq_spline *spline
+        const pylsq_surface *surface
     ctypedef struct pylsq_basis:
         size_t n, count
         const pylsq_terms *sets
         const pylsq_terms *for_powers
         unsigned order
+    bint pylsq_terms_map_to_powers(const pylsq_terms *)
     bint pylsq_terms_set_domain(pylsq_terms *, double, double)
     bint pylsq_terms_set_width(pylsq_terms *, double, double)
     void pylsq_find_classical_steps(pylsq_family, size_t, pylsq_step *)
@@ -122,6 +134,15 @@ cdef extern from "design/design.h" nogil:
     pylsq_status pylsq_find_range(pylsq_job *, const pylsq_rows *, double *, double *)
     pylsq_status pylsq_find_forsythe_steps(
         pylsq_job *, const pylsq_rows *, const pylsq_terms *, pylsq_step *, pylsq_orthogonality *)
+
+cdef extern from "basis/spline.h" nogil:
+    enum: PYLSQ_MAX_SPLINE_DEGREE
+    pylsq_status pylsq_spline_create(size_t, size_t, double, double, const double *, pylsq_spline **)
+
+cdef extern from "basis/surface.h" nogil:
+    pylsq_status pylsq_surface_create(
+        size_t, size_t, size_t, const double *, const double *, pylsq_surface **)
+    void pylsq_release(void *)
 
 cdef extern from "basis/powers.h" nogil:
     pylsq_status pylsq_find_power_maps(pylsq_job *, const pylsq_terms *, size_t, double *, double *)

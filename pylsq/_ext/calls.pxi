@@ -60,7 +60,9 @@ NOISE_KEYWORDS = (None, "weights", "sigma", "y_cov")  # in the order of pylsq_no
 
 cdef str name_element(pylsq_fault fault, const pylsq_rows *rows, bint of_curve):
     if fault.input == PYLSQ_INPUT_X:
-        return f"x[{fault.row}]" if of_curve else f"X[{fault.row}, {fault.column}]"
+        if of_curve and not (rows and (rows.basis_.sets.surface != NULL if rows.basis_ else rows.x.cols > 1)):
+            return f"x[{fault.row}]"
+        return f"{'x' if of_curve else 'X'}[{fault.row}, {fault.column}]"
     if fault.input == PYLSQ_INPUT_Y:
         return f"y[{fault.row}]"
     if rows.noise == PYLSQ_NOISE_COVARIANCE:

@@ -193,7 +193,7 @@ cdef class Result:
     cdef Result mapped(self, const pylsq_terms *terms):
         cdef Call call
         cdef Result shown = Result.__new__(Result)
-        if terms.family >= PYLSQ_HERMITE:
+        if not pylsq_terms_map_to_powers(terms):
             raise ValueError("these terms are not polynomials")
         begin_call(&call, <double>terms.count ** 2 * self.result.fit.n)
         if retake_gil(&call, pylsq_result_in_powers(&call.job, self.result, terms, &shown.result)) == PYLSQ_ERR_RANGE:
@@ -226,5 +226,5 @@ cdef class Result:
         cdef double *errors = doubles(stderr)
         cdef double work = <double>rows.x.rows * (self.result.fit.n + 2) ** 2
         cdef pylsq_job *job = begin_call(&call, work, basis is not None)
-        end_call(&call, pylsq_result_predict(job, &result, &rows, values, errors))
+        end_call(&call, pylsq_result_predict(job, &result, &rows, values, errors), &rows)
         return value, stderr

@@ -61,14 +61,16 @@ cdef class Rows:
         return True
 
     def take_x(self):
-        """Replace x with a private copy, and return its least and greatest value in use."""
+        """Replace x with a private copy, and return the least and greatest value in use of each column."""
         cdef Call call
-        cdef double[2] ends
-        cdef cnp.ndarray copy = new_vector(self.rows.x.rows)
+        cdef size_t m = self.rows.x.rows, k = self.rows.x.cols
+        cdef cnp.ndarray copy = new_vector(m) if self.x.ndim == 1 else new_matrix(m, k, True)
+        cdef cnp.ndarray ranges = new_matrix(k, 2)
         cdef double *target = doubles(copy)
+        cdef double *ends = doubles(ranges)
         end_call(&call, pylsq_find_range(self.begin(&call), &self.rows, target, ends), &self.rows)
         self.replace_x(frozen(self.x.copy() if self.rows.x.dtype == PYLSQ_TWO_WORDS else copy))
-        return ends[0], ends[1]
+        return ranges.tolist()
 
     cpdef replace_x(self, x):
         cdef pylsq_matrix view = view_of(x)
@@ -86,7 +88,7 @@ cdef class Rows:
         terms.family = PYLSQ_FORSYTHE
         terms.count = count
         if not (count and self.rows.x.cols == 1 and pylsq_terms_set_domain(&terms, low, high)):
-            raise LinAlgError("the domain is too wide or too narrow for float64; give x in other units")
+            check_domain(PYLSQ_ERR_RANGE)
         cdef cnp.ndarray steps = new_matrix(count - 1, 6)
         cdef pylsq_step *target = <pylsq_step *>doubles(steps)
         cdef pylsq_job *job = begin_call(&call, <double>self.rows.x.rows * count * count, True)

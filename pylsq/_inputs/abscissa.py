@@ -114,7 +114,7 @@ def read_times(value: object, name: str) -> Given:
 
 def check_vector(x: Given) -> None:
     if x.ndim != 1 and x.shape[1:] != (1,):
-        hint = "; for several variables, use pylsq.fit" * (x.ndim == 2)
+        hint = "; for several variables, use pylsq.fit_poly or pylsq.fit" * (x.ndim == 2)
         raise ValueError(f"x must have shape (m,), not {x.shape}{hint}")
 
 

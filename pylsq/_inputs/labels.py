@@ -55,11 +55,11 @@ class Labels(NamedTuple):
         return {**as_saved("labels", self), "units": exported_units([y, weights, *x])}
 
     @classmethod
-    def restored(cls, state: dict[str, Any], n: int) -> Labels:
+    def restored(cls, state: dict[str, Any], n: int, variables: int = 1) -> Labels:
         columns, response, units = state["columns"], state["response"], NOT_KEPT
         if state["units"] is not None:
             y, weights, *x = restored_units(state["units"])
-            if len(x) not in (1, n - 1, n) or not x:
+            if len(x) not in (1, variables, n - 1, n) or not x:
                 raise ValueError(f"there are {len(x)} units for {n} coefficients")
             units = FitUnits(y, weights, tuple(x))
         return cls(

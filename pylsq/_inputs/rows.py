@@ -91,7 +91,7 @@ def read_rows(
     if earlier is not None:
         x, y = x.in_units(earlier.x, "the earlier X"), y.in_units(earlier.y, "the earlier y")
     rows = core.Rows(
-        x.exact()[:, 0] if of_curve else x.exact(),
+        x.exact()[:, 0] if of_curve and columns == 1 else x.exact(),
         y.exact(),
         intercept,
         keyword,

@@ -108,7 +108,7 @@ def bind_curve(
 ) -> tuple[CommonCurve, Readable, Given]:
     """The curve, x as its working basis takes it, and the design. x and the noise are stacks."""
     is_shared = x.values.size == x.shape[-2]
-    rows, _, _ = data = Data.of_rows(_rows_to_bind(x, noise, is_shared, drop))
+    rows, *_ = data = Data.of_rows(_rows_to_bind(x, noise, is_shared, drop))
     bare_x = rows.x
     basis = with_origin(bound(in_unit(basis, x.unit), data), origin)
     for family in families_of(basis):
@@ -121,4 +121,4 @@ def bind_curve(
     table[faulty] = bare_x.real[faulty, np.newaxis]  # a constant, say, would hide them
     table = np.ascontiguousarray(table) if is_shared else table
     design = Given("x", table.reshape(*x.shape[:-1], len(basis)), x.mask)
-    return CommonCurve(basis, working, arrays.as_finite(data[1:], "x")), points, design
+    return CommonCurve(basis, working, arrays.as_finite(data[1:3], "x")), points, design

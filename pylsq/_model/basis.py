@@ -32,6 +32,7 @@ class Data(NamedTuple):
     rows: core.Rows  # with x alone, checked
     low: float
     high: float
+    others: tuple[Data, ...] = ()  # for a surface's variables after the first
 
     @classmethod
     def of_points(cls, x: Readable) -> Data:
@@ -40,10 +41,11 @@ class Data(NamedTuple):
 
     @classmethod
     def of_rows(cls, rows: core.Rows) -> Data:
-        low, high = rows.take_x()
+        ranges = rows.take_x()
         if rows.x.dtype.kind == "c":  # in two words, x reaches beyond its rounded ends
-            low, high = math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
-        return cls(rows, low, high)
+            ranges = np.nextafter(ranges, [-math.inf, math.inf]).tolist()
+        (low, high), *others = ranges
+        return cls(rows, low, high, tuple(cls(rows, a, b) for a, b in others))
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -168,7 +170,7 @@ class Basis:
         return plot_basis(ax, x, self(x), self.names, self._origin)
 
     def __add__(self, other: Basis) -> Basis:
-        if not isinstance(other, Basis):
+        if not isinstance(other, Basis) or hasattr(other, "__radd__"):
             return NotImplemented
         parts = [family.basis for family in self._families() + other._families()]
         return joined(parts, _common_origin(self, other))
@@ -288,7 +290,7 @@ def names_in(basis: Basis, x: str) -> tuple[str, ...]:
 
 
 def unknowns_of(basis: Basis, labels: Labels) -> Unknowns:
-    y, _, (x,) = labels.units
+    y, _, (x, *_) = labels.units
     each = (f.units(y, x) if f.units else [y] * len(f.basis) for f in families_of(basis))
     names = labels.names or names_in(basis, labels.columns[0] if labels.columns else "x")
     return Unknowns([names], tuple(unit for units in each for unit in units), labels.units)

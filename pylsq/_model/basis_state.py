@@ -10,9 +10,12 @@ from pylsq._inputs import arrays
 from pylsq._model.basis import Basis, Family, changed, families_of, joined
 from pylsq._model.families import Fourier, Functions, Powers
 from pylsq._model.orthogonal import Chebyshev, Forsythe, Hermite, Legendre
+from pylsq._model.spline import BSpline
+from pylsq._model.surface import Surface
 
 _FAMILIES: dict[str, Any] = {
-    family.__name__: family for family in (Chebyshev, Forsythe, Fourier, Hermite, Legendre, Powers)
+    family.__name__: family
+    for family in (BSpline, Chebyshev, Forsythe, Fourier, Hermite, Legendre, Powers, Surface)
 }
 
 

@@ -121,7 +121,9 @@ class Request:
         self, conditions: Sequence[Through | Slope], tabulate: Tabulate | None
     ) -> None:
         if tabulate is None:
-            raise TypeError("Through and Slope are for fit_poly and fit_curve; here, pass (C, d)")
+            raise TypeError(
+                "Through and Slope are for fit_poly and fit_curve in one x; here, pass (C, d)"
+            )
         self._labels, pieces = [], []
         for k, condition in enumerate(conditions):
             target = condition.y if isinstance(condition, Through) else condition.value

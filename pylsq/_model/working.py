@@ -12,8 +12,11 @@ _MAPPABLE = 2.0**900  # x beyond it, or a range below its inverse, overflows the
 
 def chebyshev_for_powers(terms: list[Terms], data: Data) -> core.Basis | None:
     """Chebyshev polynomials in the place of 1, x ... x^d, which span the same curves."""
-    if not (data.high - data.low > 1 / _MAPPABLE and max(-data.low, data.high) < _MAPPABLE):
+    domains = [own.domain for own in (data, *data.others)] if data.others else [data[1:3]]
+    if not all(b - a > 1 / _MAPPABLE and max(-a, b) < _MAPPABLE for a, b in domains):
         return None
+    if data.others:
+        return core.Basis([terms[0]._replace(values=domains)], for_powers=0)
     powers = [
         (p, column)
         for family, columns, _, _, values in terms

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import cast
 
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from pylsq._inputs.given import Floats
 from pylsq._model.basis import Basis, families_of, in_unit, inputs, joined
 from pylsq._model.families import Powers
 from pylsq._model.orthogonal import Polynomials
+from pylsq._model.surface import Surface
 from pylsq._plots.axes import Axes
 from pylsq._public import public
 from pylsq._results.fit import Fit
@@ -24,12 +25,29 @@ _MAX_ORDER = 100  # of a derivative: its factorials are still within float64
 _USUAL_BANDS: tuple[BandKind, ...] = ("confidence", "prediction")
 
 
+def _checked_order(order: object) -> int:
+    if (checked := options.whole_number(order, "order", least=0)) > _MAX_ORDER:
+        raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
+    return checked
+
+
+def _checked_orders(orders: object, basis: Surface) -> tuple[int, ...]:
+    given = tuple(orders) if isinstance(orders, Iterable) else ()
+    if len(given) != basis.variables:
+        raise ValueError(
+            f"a surface needs an order for each of {list(basis.variable_names)}, as in order="
+            f"{(1, *[0] * (basis.variables - 1))}, not {orders!r:.60}"
+        )
+    return tuple(map(_checked_order, given))
+
+
 @public
 class CurveFit(Fit):
-    """A `Fit` of y against x, from `fit_poly` or `fit_curve`. Calling it is `predict`.
+    """A `Fit` of y against x, from `fit_poly`, `fit_curve` or `fit_spline`. A call is `predict`.
 
     It keeps a copy of x. Results for new x have the shape of that x, except that a column gives a
     vector. After a fit on dates, new x may be dates in any unit, or days since ``basis.origin``.
+    For a surface, x has the variables along its last axis, which results lack.
 
     Examples
     --------
@@ -87,15 +105,19 @@ class CurveFit(Fit):
         return curve.band(self._record, x, level, kind, sigma, weights)
 
     def derivative(
-        self, x: ArrayLike, order: int = 1, level: float = 0.95, kind: BandKind = "confidence"
+        self,
+        x: ArrayLike,
+        order: int | Sequence[int] = 1,
+        level: float = 0.95,
+        kind: BandKind = "confidence",
     ) -> Band:
         """Return a derivative of the curve, with intervals.
 
         Parameters
         ----------
         x : array_like
-        order : int
-            After a fit on dates, the derivative is per day.
+        order : int or sequence of int
+            After a fit on dates, the derivative is per day. A surface takes one for each variable.
         level : float
             The probability of covering.
         kind : {"confidence", "simultaneous", "posterior"}
@@ -105,10 +127,10 @@ class CurveFit(Fit):
         -------
         Band
         """
-        if options.whole_number(order, "order", least=0) > _MAX_ORDER:
-            raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
+        basis = self.basis
+        own = _checked_orders(order, basis) if isinstance(basis, Surface) else _checked_order(order)
         options.choice(kind, "kind", ("confidence", "simultaneous", "posterior"))
-        return curve.band(self._record, x, level, kind, order=int(order))
+        return curve.band(self._record, x, level, kind, order=own)
 
     def influence(self, x: ArrayLike | None = None) -> Influence:
         """Return how much each row matters to the fit.
@@ -125,7 +147,7 @@ class CurveFit(Fit):
         fit = self._record
         used = rows_used(fit.solution)
         if x is not None:
-            given = curve.read_points(fit, x).flattened().exact(fill=True)
+            given = curve.like_fitted_x(fit, curve.read_points(fit, x))
             if given.shape != fit.x.shape or (given != fit.exact_x)[used].any():
                 raise ValueError("x is not the x that was fitted")
         fit = fit.linearised
@@ -144,7 +166,7 @@ class CurveFit(Fit):
         fit, parts = self._record, [family.basis for family in families_of(self.basis)]
         found = [k for k, part in enumerate(parts) if isinstance(part, Polynomials)]
         exponents = [p for part in parts if isinstance(part, Powers) for p in part.exponents]
-        if exponents and not found:
+        if fit.is_surface or (exponents and not found):
             return self
         if not found:
             raise TypeError(f"to_powers needs polynomials, but the basis is {self.basis!r}")
@@ -174,6 +196,9 @@ class CurveFit(Fit):
     ) -> Axes:
         """Draw the data with their error bars, the curve, and its bands.
 
+        A surface in two variables is a map, with the half-width of its first band as lines; on 3-D
+        axes it is a relief. In more variables it is drawn as by `Fit.plot`.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -190,6 +215,10 @@ class CurveFit(Fit):
         matplotlib.axes.Axes
         """
         from pylsq._views.figures import plot_curve
+        from pylsq._views.surface import plot_surface
 
         kinds = (bands,) if isinstance(bands, str) else tuple(bands)
-        return plot_curve(ax, self._record, level, None if bands is _USUAL_BANDS else kinds)
+        wanted = None if bands is _USUAL_BANDS else kinds
+        if isinstance(self.basis, Surface):
+            return plot_surface(ax, self._record, self.basis, level, wanted)
+        return plot_curve(ax, self._record, level, wanted)

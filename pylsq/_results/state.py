@@ -1,5 +1,6 @@
 """The record of a fit as plain numbers and arrays, and back."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pylsq._model.basis import in_unit
 from pylsq._model.basis_state import export_basis, restore_basis
 from pylsq._model.correlation import Correlated, process_of
 from pylsq._model.restricted import Restricted
+from pylsq._model.surface import Surface, labelled
 from pylsq._views.record import FitRecord, Recalled
 from pylsq._views.values import frozen
 
@@ -54,7 +56,8 @@ def restore_fit(state: dict[str, Any], is_curve: bool) -> FitRecord:
     solution, restricted = core.restore(state, native), state["restriction"]
     if restricted is not None:
         restricted = Restricted.restored(restricted, solution.n)
-    labels = Labels.restored(state, solution.n)
+    variables = math.prod(np.shape(state["x"])[1:]) if is_curve else 1
+    labels = Labels.restored(state, solution.n, variables)
     fit = FitRecord.of(
         solution,
         labels,
@@ -68,11 +71,16 @@ def restore_fit(state: dict[str, Any], is_curve: bool) -> FitRecord:
         return fit
     shown = solution if state["shown"] is None else core.restore_result(state["shown"])
     working = core.Basis(state["sets"], state["stand_in"])
-    x = arrays.as_column(read(state["x"], "x"), len(solution.fitted) if solution.has_rows else 2)
+    x, basis = read(state["x"], "x"), restore_basis(state["basis"])
+    rows = len(solution.fitted) if solution.has_rows else 2
+    if variables > 1 or isinstance(basis, Surface):
+        basis = labelled(basis, labels, x.values)
+        arrays.as_column(x.taken(1, [0]), rows)
+    else:
+        (unit,) = labels.units.x
+        x, basis = arrays.as_column(x, rows), in_unit(basis, unit)
     if state["x_low"] is not None:
         x = x._replace(rest=arrays.as_finite(state["x_low"], "x_low").reshape(x.shape))
-    (unit,) = labels.units.x
-    basis = in_unit(restore_basis(state["basis"]), unit)
     if not len(basis) == shown.n == solution.n:
         raise ValueError("the basis of this fit does not go with its coefficients")
     exact_x = frozen(x.exact() + np.float64(0))

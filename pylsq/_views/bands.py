@@ -18,7 +18,12 @@ from pylsq._views.values import BAND_KINDS, Band, frozen
 # Whoever asks for robust errors suspects unequal noise already, so less evidence will do. Under
 # HAC, correlation makes chance look like evidence.
 _SUSPECTED, _SUSPECTED_UNDER_HAC = 0.03, 0.004
-_POLYNOMIALS = ("chebyshev", "legendre", "forsythe")  # the families that can be mapped to powers
+_POLYNOMIALS = (
+    "chebyshev",
+    "legendre",
+    "forsythe",
+    "surface",
+)  # those that can be mapped to powers
 
 
 def _warn(case: str, **details: object) -> None:

@@ -1,15 +1,21 @@
 """A fitted curve at new x: its values, derivatives and bands."""
 
+from typing import TypeAlias, cast
+
 import numpy as np
 
+from pylsq._ext import core
 from pylsq._inputs import abscissa, pairing
 from pylsq._inputs.gate import read
-from pylsq._inputs.given import Floats, Given
+from pylsq._inputs.given import Floats, Given, Readable
 from pylsq._model.basis import inputs
+from pylsq._model.surface import Surface, as_rows
 from pylsq._views.bands import band_around, factor_for
 from pylsq._views.record import FitRecord
 from pylsq._views.residuals import rows_used
 from pylsq._views.values import Band
+
+Order: TypeAlias = int | tuple[int, ...]  # of a derivative; a surface's has one for each variable
 
 
 def x_range(fit: FitRecord) -> tuple[float, float]:
@@ -18,20 +24,35 @@ def x_range(fit: FitRecord) -> tuple[float, float]:
 
 
 def read_points(fit: FitRecord, x: object) -> Given:
+    if isinstance(fit.basis, Surface):
+        return fit.basis.read_points(x)
     return abscissa.read_points(x, fit.basis.origin, fit.labels.units.x[0], fit.x_name)
 
 
+def like_fitted_x(fit: FitRecord, points: Given) -> Readable:
+    """One row for each point."""
+    return as_rows(points) if fit.is_surface else points.flattened().exact(fill=True)
+
+
+def _places(fit: FitRecord, points: Given) -> Given:
+    """With the shape and the labels that results have."""
+    return points.taken(-1, slice(1)).without_axis(points.ndim - 1) if fit.is_surface else points
+
+
 def _at(
-    fit: FitRecord, points: Given, with_errors: bool, order: int = 0, factor: Floats | None = None
+    fit: FitRecord, points: Given, with_errors: bool, order: Order = 0, factor: Floats | None = None
 ) -> tuple[Floats, Floats]:
+    working = cast(core.Basis, fit.working_basis)
+    if isinstance(order, tuple):
+        working, order = core.Basis(working.sets, None, order), 0
     reach = float(np.ptp(x_range(fit))) if order else 0.0
-    rows = inputs(fit.basis, points.flattened().exact(fill=True), None, order, reach or 1.0)
-    return fit.solution.predict(rows, with_errors, fit.working_basis, order, factor)
+    rows = inputs(fit.basis, like_fitted_x(fit, points), None, order, reach or 1.0)
+    return fit.solution.predict(rows, with_errors, working, order, factor)
 
 
 def predict(fit: FitRecord, x: object) -> Floats:
     points = read_points(fit, x)
-    return _at(fit, points, False)[0].reshape(points.shape)[()]
+    return _at(fit, points, False)[0].reshape(_places(fit, points).shape)[()]
 
 
 def _like(points: Given, noise: object, name: str) -> object:
@@ -49,10 +70,11 @@ def band(
     kind: str,
     sigma: object = None,
     weights: object = None,
-    order: int = 0,
+    order: Order = 0,
 ) -> Band:
     points = read_points(fit, x)
-    noise = _like(points, sigma, "sigma"), _like(points, weights, "weights")
     found = _at(fit, points, True, order, factor_for(fit, kind))
+    points = _places(fit, points)
+    noise = _like(points, sigma, "sigma"), _like(points, weights, "weights")
     flat = band_around(fit, points.flattened(), *found, level, kind, *noise)
     return Band(*(values.reshape(points.shape)[()] for values in vars(flat).values()))

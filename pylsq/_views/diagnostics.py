@@ -24,7 +24,7 @@ _MOST_NAMES = 20
 
 
 def _residuals(ax: Axes, fit: FitRecord, used: Mask, z: Floats) -> None:
-    if fit.is_curve:
+    if fit.is_curve and not fit.is_surface:
         scatter(ax, fit.x[used], z, place=x_axis(ax, fit))
     else:
         scatter(ax, fit.solution.fitted[used], z)

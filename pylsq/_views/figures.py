@@ -33,19 +33,19 @@ def _x_error_bars(fit: FitRecord, used: Mask) -> Floats | None:
     return None if fit.adjusted is None else fit.solution.scale * fit.adjusted.deviations[used]
 
 
-def _with_unit(name: str, unit: Unit | None) -> str:
+def with_unit(name: str, unit: Unit | None) -> str:
     return plain_text(f"{name} ({unit.text})" if unit and unit.text else name)
 
 
 def response_name(fit: FitRecord) -> str:
-    return _with_unit(fit.labels.response or "y", fit.labels.units.y)
+    return with_unit(fit.labels.response or "y", fit.labels.units.y)
 
 
 def x_axis(ax: Axes, fit: FitRecord) -> Any:
     """Labels the axis, and returns what turns x into a place on it."""
     origin = fit.basis.origin
     if origin is None:
-        ax.set_xlabel(_with_unit(fit.x_name or "x", fit.labels.units.x[0]))
+        ax.set_xlabel(with_unit(fit.x_name or "x", fit.labels.units.x[0]))
         return np.asarray
     from matplotlib import dates
 
@@ -81,16 +81,16 @@ def _prediction_band(
     return curve.band(fit, grid, level, "prediction", sigma=nearby)
 
 
-def _usual_bands(fit: FitRecord, is_biased: bool) -> list[str]:
+def usual_bands(fit: FitRecord) -> list[str]:
     """Those that can be expected to cover."""
     kinds = ["confidence"]
     with contextlib.suppress(ValueError):  # not every penalised fit has one
-        if is_biased and factor_for(fit, "posterior") is not None:
+        if fit.is_biased and factor_for(fit, "posterior") is not None:
             kinds = ["posterior"]
     return kinds if is_noise_unequal(fit) else [*kinds, "prediction"]
 
 
-def _band_label(kind: str, level: float, is_biased: bool) -> str:
+def band_label(kind: str, level: float, is_biased: bool) -> str:
     if is_biased and kind in ("confidence", "simultaneous"):
         kind = "simultaneous " * (kind == "simultaneous") + "scatter, without the bias"
     return f"{100 * level:g}% {kind}"
@@ -106,7 +106,7 @@ def plot_curve(
     """By default over the range of the data. A NaN in the grid leaves a gap."""
     level = options.confidence_level(level)
     used, is_biased = rows_used(fit.solution), fit.is_biased
-    wanted = _usual_bands(fit, is_biased) if bands is None else bands
+    wanted = usual_bands(fit) if bands is None else bands
     kinds: list[Any] = [options.choice(kind, "each of bands", BAND_KINDS) for kind in wanted]
     x = fit.x[used]
     grid = np.linspace(*curve.x_range(fit), _CURVE_POINTS) if grid is None else grid
@@ -135,7 +135,7 @@ def plot_curve(
                 "alpha": _SHADES[kind],
                 "linewidth": 0,
             }
-            label = _band_label(kind, level, is_biased)
+            label = band_label(kind, level, is_biased)
             ax.fill_between(place(grid), band.lower, band.upper, label=label, **style)
     ax.set_ylabel(response_name(fit))
     ax.legend(loc="best", fontsize="small")

@@ -101,6 +101,11 @@ class FitRecord(NamedTuple):
         return self.changed(solution=adjusted.linearised, exact_x=x, adjusted=None)
 
     @property
+    def is_surface(self) -> bool:
+        """A curve in several variables, whose x has a column for each."""
+        return self.exact_x.ndim == 2
+
+    @property
     def is_biased(self) -> bool:
         return self.restricted is not None and self.restricted.is_biased
 

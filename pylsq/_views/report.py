@@ -11,6 +11,7 @@ from pylsq._inputs.labels import Labels
 from pylsq._model.basis import Basis
 from pylsq._model.correlation import process_of
 from pylsq._model.families import Powers
+from pylsq._model.surface import Surface
 from pylsq._views import quality as q
 from pylsq._views.bounds import bound_column, bound_lines
 from pylsq._views.coefficients import cond, conf_int
@@ -75,7 +76,7 @@ def _restriction_lines(fit: FitRecord) -> Iterator[str]:
 
 def basis_lines(basis: Basis, labels: Labels) -> Iterator[str]:
     """What gives the coefficients their meaning."""
-    if not isinstance(basis, Powers):
+    if not isinstance(basis, (Powers, Surface)):
         yield f"Basis: {basis!r}."
     if basis.origin is not None:
         yield f"{labels.columns[0] if labels.columns else 'x'} is in days since {basis.origin}."

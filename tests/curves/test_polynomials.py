@@ -264,7 +264,7 @@ def test_nat_is_missing():
         ([1, np.inf, 3], 1, ValueError, r"x\[1\] is infinite"),
         (np.array([1, 2, np.nan]), 1, ValueError, r"x\[2\] is NaN"),
         ([1, 2], 1, ValueError, "y has 3 rows, but x has 2"),
-        ([[1, 2]] * 3, 1, ValueError, "use pylsq.fit"),
+        ([[1, 2]] * 3, [0, 1], TypeError, "must be a total degree"),
         ([1, 2, 3], -1, ValueError, "at least 0"),
         ([1, 2, 3], 10**9, ValueError, "at most 4096"),
         ([1, 2, 3], 1.5, TypeError, "whole degree"),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pylsq
-from pylsq.basis import Chebyshev, Forsythe, Fourier, Hermite, Legendre, Powers
+from pylsq.basis import BSpline, Chebyshev, Forsythe, Fourier, Hermite, Legendre, Powers
 from pylsq.compat import mypolyfit
 from pylsq.compat import scipy as compat_scipy
 from pylsq.compat.sklearn import LinearRegression, Ridge, RidgeCV
@@ -200,6 +200,22 @@ CALLS = {
     "Legendre": lambda x, y, domain, span: _curve(x, y, Legendre(1, domain) + Fourier(span, 1)),
     "Fourier": lambda x, y, span: _curve(x, y, Powers([0]) + Fourier(span, 1)),
     "Hermite": lambda x, y, span: _curve(x, y, Hermite(1, span, span)),
+    "BSpline": lambda x, y, new_x, domain: _curve(x, y, BSpline(new_x, 1, domain)),
+    "fit_spline": lambda x, y, sigma, new_x: _fit(
+        pylsq.fit_spline(x, y, new_x, beta=2, sigma=sigma)
+    ),
+    "fit_poly, surface": lambda X, y, sigma: _fit(pylsq.fit_poly(X, y, 2, sigma=sigma)),
+    "CurveFit.predict, surface": lambda X, y, new_X, row: [
+        pylsq.fit_poly(X, y, 2).predict(new_X),
+        pylsq.fit_poly(X, y, 2).predict(row),
+    ],
+    "CurveFit.band, surface": lambda X, y, new_X, new_sigma: _band(
+        pylsq.fit_poly(X, y, 2).band(new_X, kind="prediction", sigma=new_sigma)
+    ),
+    "CurveFit.influence, surface": lambda X, y, same_X: [
+        pylsq.fit_poly(X, y, 2).influence(same_X).leverage
+    ],
+    "Basis.__call__, surface": lambda X, y, new_X: [pylsq.fit_poly(X, y, 2).basis(new_X)],
     "chebyshev_approx": lambda x, y, domain: [pylsq.chebyshev_approx((x, y), 2, domain, 3).coef],
     "select_degree": lambda x, y, sigma: _fit(pylsq.select_degree(x, y, 2, sigma=sigma).best),
     "select_terms": lambda x, y, exponents: _fit(pylsq.select_terms(x, y, exponents).best),

@@ -199,7 +199,8 @@ def _examine(fit: FitRecord) -> ResidualTests:
     ):
         return ResidualTests()  # rounding has patterns of its own
     with np.errstate(all="ignore"):
-        found = _Residuals(solution, used, fit.x if fit.is_curve else None, fit.is_biased)
+        x = fit.x if fit.is_curve and not fit.is_surface else None
+        found = _Residuals(solution, used, x, fit.is_biased)
         variance = found.variance_pvalue()
         if solution.clusters:  # what a cluster's rows share would pass for a curve or a drift
             return ResidualTests(variance_pvalue=variance, outlier=found.outlier())
