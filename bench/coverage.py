@@ -39,6 +39,10 @@ def growing(rng: Rng, x: np.ndarray) -> np.ndarray:
     return rng.normal(size=len(x)) * (0.1 + 3 * x**4)
 
 
+def contaminated(rng: Rng, x: np.ndarray) -> np.ndarray:
+    return rng.normal(size=len(x)) * np.where(rng.random(len(x)) < 0.1, 20, 1)
+
+
 def ar1(rho: float) -> Noise:
     def noise(rng: Rng, x: np.ndarray) -> np.ndarray:
         shocks = rng.normal(size=len(x))
@@ -131,6 +135,18 @@ def smoothed_peak(rule: str, kind: str, rng: Rng) -> Outcome:
     return fit, inside(fit.band(x, kind=kind), truth)
 
 
+def misrecorded(loss: str, rng: Rng) -> Outcome:
+    x = rng.normal(size=60)
+    fit = pylsq.fit(x + 20 * (np.arange(60) < 6), 2 * x + equal(rng, x), intercept=True, loss=loss)
+    lower, upper = fit.conf_int()[1]
+    return fit, lower <= 2 <= upper
+
+
+def with_loss(loss: str, m: int, noise: Noise = contaminated) -> Row:
+    data = {equal: "", contaminated: "Outliers, ", growing: "Growing noise, "}[noise]
+    return Row(f'Slope, `loss="{loss}"`', f"{data}{m} rows", slope(even(m), noise, loss=loss))
+
+
 def estimated_ar1(rho: float, m: int) -> Row:
     trial = slope(even(m), ar1(rho), correlation=pylsq.Autoregressive())
     return Row("Slope, `Autoregressive()`", f"AR(1) of {rho}, {m} rows", trial)
@@ -159,6 +175,12 @@ KEPT = [
         "AR(1) of 0.5, 200 rows",
         slope(even(200), ar1(0.5), correlation=pylsq.Exponential(even(200))),
     ),
+    with_loss("huber", 20, equal),
+    with_loss("huber", 100),
+    with_loss("tukey", 100),
+    with_loss("mm", 20, equal),
+    with_loss("mm", 100),
+    Row('Slope, `loss="mm"`', "6 bad x in 60 rows", partial(misrecorded, "mm")),
     Row("Slope, clustered", "100 clusters of 8 rows", partial(clustered, [8] * 100)),
     Row("Slope, HC1", "Growing noise, 200 rows", slope(even(200), growing, cov_type="HC1")),
     Row("Slope, HC3", "Growing noise, 50 rows", slope(even(50), growing, cov_type="HC3")),
@@ -190,6 +212,8 @@ BROKEN = [
     estimated_ar1(0.5, 30),
     estimated_ar1(0.9, 30),
     estimated_ar1(0.9, 100),
+    with_loss("huber", 100, growing),
+    Row('Slope, `loss="huber"`', "6 bad x in 60 rows", partial(misrecorded, "huber")),
     Row("Slope, clustered", "5 clusters of 40 rows", partial(clustered, [40] * 5)),
     Row("Slope, clustered", "One of 300 rows, 12 of 3", partial(clustered, [300] + [3] * 12)),
     Row("Slope, HC1", "One far point in 30", slope(FAR_POINT, cov_type="HC1")),

@@ -72,6 +72,19 @@ def against_glsar() -> Contest:
     return Contest(ours, peer, tolerance=1e-4, design=X)
 
 
+def against_rlm() -> Contest:
+    from statsmodels.robust.robust_linear_model import RLM
+
+    X, y = problem(10**5, 5)
+    y += np.random.default_rng(1).standard_t(3, len(y))
+
+    def peer() -> Any:
+        result = RLM(y, X).fit()
+        return (result.params, result.bse)[0]
+
+    return Contest(fit_with_errors(X, y, loss="huber"), peer, tolerance=1e-7, design=X)
+
+
 LSTSQ = "numpy.linalg.lstsq"
 ROWS = [
     Row("fit 40 x 5", LSTSQ, 4, 8, partial(against_lstsq, 40, 5)),
@@ -84,4 +97,5 @@ ROWS = [
     Row("fit 4000 x 1000", LSTSQ, 3.5, 6, partial(against_lstsq, 4000, 1000)),
     Row("fit 1000 x 10, dense y_cov", "statsmodels GLS", 2.5, 4, against_gls),
     Row("fit 1e5 x 5, estimated AR(1)", "statsmodels GLSAR", 10, 30, against_glsar),
+    Row("fit 1e5 x 5, Huber", "statsmodels RLM", 10, 30, against_rlm),
 ]

@@ -37,6 +37,7 @@ if _TYPE_CHECKING:
     from pylsq._many.rolling import fit_rolling
     from pylsq._model.conditions import Slope, Through
     from pylsq._model.correlation import Autoregressive, Exponential
+    from pylsq._model.losses import Huber, Tukey
     from pylsq._model.penalties import Tikhonov, TruncatedSVD, difference_matrix
     from pylsq._multivariate.decorrelator import Decorrelator
     from pylsq._multivariate.equilibrate import Equilibration, equilibrate
@@ -85,6 +86,7 @@ _HOMES = {
     "_model.conditions": ("Slope", "Through"),
     "_regularization.path": ("TikhonovPath", "tikhonov_path"),
     "_model.correlation": ("Autoregressive", "Exponential"),
+    "_model.losses": ("Huber", "Tukey"),
     "_model.penalties": ("Tikhonov", "TruncatedSVD", "difference_matrix"),
     "_views.regularization": ("Regularization",),
     "_results.fit": ("Fit",),
@@ -106,6 +108,7 @@ __all__ = [
     "Estimate",
     "Exponential",
     "Fit",
+    "Huber",
     "Influence",
     "Kalman",
     "KalmanHistory",
@@ -121,6 +124,7 @@ __all__ = [
     "Tikhonov",
     "TikhonovPath",
     "TruncatedSVD",
+    "Tukey",
     "chebyshev_approx",
     "difference_matrix",
     "equilibrate",

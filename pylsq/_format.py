@@ -51,6 +51,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "x_errors": None,
     "imprecise": False,
     "unsettled": False,
+    "loss": None,
     "causes": None,
     "units": None,
     "dim": None,

@@ -34,6 +34,7 @@ from pylsq._model.basis import (
 from pylsq._model.bounds import Bounds
 from pylsq._model.correlation import Autoregressive, Exponential
 from pylsq._model.families import Powers, check_underflow
+from pylsq._model.losses import LossArgument
 from pylsq._model.penalties import Penalty
 from pylsq._model.request import Constraints
 from pylsq._model.surface import Surface, labelled
@@ -165,6 +166,7 @@ def fit_poly(
     x_cov: ArrayLike | None = None,
     correlation: Autoregressive | Exponential | None = None,
     rescale: bool = False,
+    loss: LossArgument | None = None,
     penalty: Penalty | None = None,
     constraints: Constraints | None = None,
     bounds: Bounds | None = None,
@@ -192,7 +194,7 @@ def fit_poly(
         As for `fit`.
     x_sigma, xy_corr, x_cov
         As for `fit`. With dates, `x_sigma` is a duration or a number of days.
-    penalty, constraints, bounds, missing, names, rcond
+    loss, penalty, constraints, bounds, missing, names, rcond
         As for `fit`. The constraints may also be a list of `Through` and `Slope`.
 
     Returns
@@ -215,6 +217,7 @@ def fit_poly(
         and (correlation is None and clusters is None and bounds is None)
         and (x_sigma is None and xy_corr is None and x_cov is None)
         and rescale is False
+        and loss is None
         and cov_type == "classical"
         and missing == "raise"
         and (found := core.fit_degree_plain(x, y, terms, sigma, weights))
@@ -223,7 +226,7 @@ def fit_poly(
         hold(result := blank(CurveFit), (solution, shown, UNNAMED, {}, working, kept))
         return result
     method = Method.checked(
-        penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds=bounds
+        penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds, loss
     )
     curve = Curve(
         x,
@@ -249,6 +252,7 @@ def fit_curve(
     x_cov: ArrayLike | None = None,
     correlation: Autoregressive | Exponential | None = None,
     rescale: bool = False,
+    loss: LossArgument | None = None,
     penalty: Penalty | None = None,
     constraints: Constraints | None = None,
     bounds: Bounds | None = None,
@@ -272,7 +276,7 @@ def fit_curve(
         As for `fit`.
     x_sigma, xy_corr, x_cov
         As for `fit`. With dates, `x_sigma` is a duration or a number of days.
-    penalty, constraints, bounds, missing, names, rcond
+    loss, penalty, constraints, bounds, missing, names, rcond
         As for `fit`. The constraints may also be a list of `Through` and `Slope`.
 
     Returns
@@ -289,7 +293,7 @@ def fit_curve(
     """
     check_basis(basis)
     method = Method.checked(
-        penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds=bounds
+        penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds, loss
     )
     curve = Curve(
         x,

@@ -15,6 +15,7 @@ from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows
 from pylsq._model.bounds import Bounds
 from pylsq._model.correlation import Autoregressive, Exponential
+from pylsq._model.losses import LossArgument
 from pylsq._model.penalties import Penalty
 from pylsq._public import public
 from pylsq._results.fit import Fit, blank, hold
@@ -35,6 +36,7 @@ def fit(
     x_cov: ArrayLike | None = None,
     correlation: Autoregressive | Exponential | None = None,
     rescale: bool = False,
+    loss: LossArgument | None = None,
     penalty: Penalty | None = None,
     constraints: tuple[ArrayLike, ArrayLike] | None = None,
     bounds: Bounds | None = None,
@@ -74,6 +76,9 @@ def fit(
     rescale : bool
         Take `sigma` or `y_cov`, and any errors in x, as known only up to one factor,
         and estimate that.
+    loss : {"huber", "tukey", "mm"}, Huber or Tukey, optional
+        Resist outliers by giving them less weight; see `Fit.robust_weights`. Only "mm" resists bad
+        rows of X too. Of the other options, `sigma`, `weights` and `rescale` go with it.
     penalty : Tikhonov or TruncatedSVD, optional
         Regularisation, which lowers the variance at the price of a bias.
     constraints : (C, d), optional
@@ -132,6 +137,7 @@ def fit(
         and (correlation is None and clusters is None and bounds is None)
         and (x_sigma is None and xy_corr is None and x_cov is None)
         and rescale is False
+        and loss is None
         and cov_type == "classical"
         and missing == "raise"
         and (solution := core.fit_plain(X, y, intercept, sigma, weights)) is not None
@@ -144,7 +150,7 @@ def fit(
 
     intercept = options.flag(intercept, "intercept")
     method = Method.checked(
-        penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds=bounds
+        penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds, loss
     )
     observed = Observed(y, sigma, weights, y_cov, rescale, missing, x_sigma, xy_corr, x_cov)
     rows, labels = read_rows(X, observed, intercept, names, beside=method.per_row)

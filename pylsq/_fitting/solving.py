@@ -14,6 +14,7 @@ from pylsq._inputs.labels import Unknowns
 from pylsq._model.adjusted import Adjusted, Columns
 from pylsq._model.bounds import Box
 from pylsq._model.correlation import Correlated, Correlation, process_of
+from pylsq._model.losses import Loss, Robust
 from pylsq._model.matching import matched_constraints, matched_penalty
 from pylsq._model.penalties import labelled_arguments
 from pylsq._model.request import Request, Tabulate
@@ -34,6 +35,7 @@ class Method(NamedTuple):
     correlation: Correlation | None = None
     clusters: Given | None = None
     bounds: Any = None  # a Box, once matched
+    loss: Loss | None = None
 
     @classmethod
     def checked(
@@ -46,6 +48,7 @@ class Method(NamedTuple):
         correlation: object = None,
         clusters: object = None,
         bounds: object = None,
+        loss: object = None,
     ) -> Method:
         kind = options.choice(cov_type, "cov_type", core.COV_TYPES)
         if kind != "HAC" and hac_lags is not None:
@@ -66,7 +69,8 @@ class Method(NamedTuple):
             )
         codes = None if clusters is None else read_clusters(clusters)
         cutoff = options.rank_cutoff(rcond)
-        return cls(penalty, constraints, kind, lags, cutoff, correlation, codes, bounds=bounds)
+        chosen = None if loss is None else Loss.checked(loss)
+        return cls(penalty, constraints, kind, lags, cutoff, correlation, codes, bounds, chosen)
 
     @property
     def per_row(self) -> list[Given]:
@@ -79,6 +83,14 @@ class Method(NamedTuple):
         """Whether there is anything to match to the coefficients."""
         stated = self.constraints is not None or self.bounds is not None
         return stated or bool(labelled_arguments(self.penalty))
+
+    def other_than(self, *allowed: str) -> str | None:
+        """The first option besides these that was given, as the user would write it."""
+        for name, default in self._field_defaults.items():
+            value = getattr(self, name)
+            if name not in allowed and (value is not None if default is None else value != default):
+                return f"cov_type={value!r}" if name == "cov_type" else name
+        return None
 
     def matched(self, coefficients: Unknowns, intercept: bool = False) -> Method:
         """With the penalty, the constraints and the bounds in the order and the units of these."""
@@ -95,6 +107,7 @@ class Solved(NamedTuple):
     correlated: Correlated | None = None
     unsettled: bool = False
     adjusted: Adjusted | None = None
+    robust: Robust | None = None
 
     @property
     def face(self) -> bytes:
@@ -106,6 +119,19 @@ class Solved(NamedTuple):
     def others(self) -> dict[str, Any]:
         """All but the solution, as fields of a `FitRecord`."""
         return dict(zip(self._fields[1:], self[1:], strict=True))
+
+
+def _solve_robustly(
+    rows: core.Rows, method: Method, loss: Loss, basis: core.Basis | None
+) -> Solved:
+    from pylsq._fitting.robust import fit_robustly
+
+    if rows.noise_keyword == "y_cov":
+        raise ValueError("y_cov is not available with loss; for independent noise, pass sigma")
+    if unbuilt := method.other_than("loss", "rcond"):
+        raise ValueError(f"{unbuilt} is not available with loss")
+    solution, robust, is_settled = fit_robustly(rows, loss, basis, method.rcond)
+    return Solved(solution, unsettled=not is_settled, robust=robust)
 
 
 def solve(
@@ -134,11 +160,9 @@ def _solve_with_x_errors(
     from pylsq._fitting.x_errors.fitting import fit_with_x_errors
     from pylsq._fitting.x_errors.model import Model
 
-    for name, default in Method._field_defaults.items():
-        if name not in ("constraints", "rcond") and (value := getattr(method, name)) != default:
-            what = f"cov_type={value!r}" if name == "cov_type" else name
-            hint = "; state it in y_cov" * (name == "correlation")
-            raise ValueError(f"{what} is not available with {rows.x_errors.keyword}{hint}")
+    if unbuilt := method.other_than("constraints", "rcond"):
+        hint = "; state it in y_cov" * (unbuilt == "correlation")
+        raise ValueError(f"{unbuilt} is not available with {rows.x_errors.keyword}{hint}")
 
     def refit(own: core.Rows) -> tuple[core.Solution, Restricted | None]:
         return _solve_with_exact_x(own, n, intercept, method, basis, tabulate)[:2]
@@ -170,6 +194,8 @@ def _solve_with_exact_x(
         )
         return Solved(*request.run(within, basis is not None and basis.for_powers is not None))
 
+    if method.loss is not None:
+        return _solve_robustly(rows, method, method.loss, basis)
     if method.correlation is None:
         return run(method, None)
     if rows.noise_keyword == "y_cov":
@@ -204,6 +230,11 @@ def warn_of_doubts(fit: _AnyFit) -> _AnyFit:
         from pylsq._views.doubts.coverage import range_doubt
 
         warn(range_doubt(record.correlated).message)
+    if record.robust is not None:
+        from pylsq._views.doubts.robust import loss_doubts
+
+        for found in loss_doubts(record.solution, record.robust):
+            warn(found.message)
     if record.unsettled:
         from pylsq._views.doubts.wording import doubt
 

@@ -200,6 +200,7 @@ class RLS(core.RLSCore):
             raise ValueError(
                 "fit has a penalty, constraints or bounds, which RLS cannot go on with"
             )
+        record.refuse_loss("RLS.from_fit")
         triangle: Readable = record.shown.r_factor()
         if np.tril(triangle, -1).any():  # a curve's powers, out of order
             triangle = np.linalg.qr(triangle).R

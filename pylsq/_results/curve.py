@@ -145,6 +145,7 @@ class CurveFit(Fit):
         Influence
         """
         fit = self._record
+        fit.refuse_loss("influence")
         used = rows_used(fit.solution)
         if x is not None:
             given = curve.like_fitted_x(fit, curve.read_points(fit, x))

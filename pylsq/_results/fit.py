@@ -81,6 +81,7 @@ class Fit:
     reduced_chi2 = _view(quality.reduced_chi2)
     chi2_pvalue = _view(quality.chi2_pvalue)
     scale = _view(quality.scale)
+    robust_weights = _view(quality.robust_weights)
     r2 = _view(quality.r2)
     r2_adj = _view(quality.r2_adj)
     r2_uncentered = _view(quality.r2_uncentered)
@@ -292,6 +293,7 @@ class Fit:
         -------
         Influence
         """
+        self._record.refuse_loss("influence")
         rows = self._rows(X).exact(fill=True)
         if len(rows) != len(self.fitted):
             raise ValueError(

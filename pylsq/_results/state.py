@@ -14,9 +14,11 @@ from pylsq._model.adjusted import Adjusted
 from pylsq._model.basis import in_unit
 from pylsq._model.basis_state import export_basis, restore_basis
 from pylsq._model.correlation import Correlated, process_of
+from pylsq._model.losses import Robust
 from pylsq._model.restricted import Restricted
 from pylsq._model.surface import Surface, labelled
 from pylsq._views.record import FitRecord, Recalled
+from pylsq._views.residuals import rows_used
 from pylsq._views.values import frozen
 
 
@@ -29,6 +31,7 @@ def export_fit(fit: FitRecord) -> dict[str, Any]:
         "correlation": fit.correlated and fit.correlated.exported(),
         "unsettled": fit.unsettled,
         "x_errors": fit.adjusted and fit.adjusted.exported(),
+        "loss": fit.robust and fit.robust.exported(),
         "agreement": fit.agreement,  # it cannot be found later without y_cov
         "residual_tests": None,
         "chosen_by": fit.recalled.chosen_by,
@@ -66,6 +69,7 @@ def restore_fit(state: dict[str, Any], is_curve: bool) -> FitRecord:
         adjusted=state["x_errors"] and Adjusted.restored(state),
         recalled=Recalled.restored(state),
         unsettled=bool(state["unsettled"]),
+        robust=state["loss"] and Robust.restored(state["loss"], rows_used(solution)),
     )
     if not is_curve:
         return fit

@@ -14,21 +14,25 @@ from pylsq._plots.axes import Axes, load_pyplot, plain_text
 from pylsq._plots.points import scatter
 from pylsq._views.bounds import is_held
 from pylsq._views.coefficients import corr
-from pylsq._views.figures import response_name, x_axis
+from pylsq._views.figures import mark_down_weighted, response_name, x_axis
 from pylsq._views.record import FitRecord
-from pylsq._views.residuals import rows_used, standardized
+from pylsq._views.residuals import in_scales, rows_used, standardized
 
 _RESIDUAL = "standardised residual"
 _MOST_LAGS = 40
+_OUTLYING = 6.0  # scales; a robust fit's histogram holds all beyond in its end bins
 _MOST_NAMES = 20
 
 
 def _residuals(ax: Axes, fit: FitRecord, used: Mask, z: Floats) -> None:
     if fit.is_curve and not fit.is_surface:
-        scatter(ax, fit.x[used], z, place=x_axis(ax, fit))
+        x, place = fit.x[used], x_axis(ax, fit)
     else:
-        scatter(ax, fit.solution.fitted[used], z)
+        x, place = fit.solution.fitted[used], None
         ax.set_xlabel(f"fitted {response_name(fit)}")
+    scatter(ax, x, z, place=place)
+    if mark_down_weighted(ax, fit, used, x, z, place):
+        ax.legend(loc="best", fontsize="small")
     ax.axhline(0, linewidth=1)
     ax.set_ylabel(_RESIDUAL)
 
@@ -79,7 +83,7 @@ def plot_diagnostics(axes: Any, fit: FitRecord) -> NDArray[Any]:
     used = rows_used(fit.solution)
     if fit.solution.noise_keyword == "y_cov" and fit.solution.noise_factor is None:
         raise ValueError("this needs y_cov, which a copied or pickled fit leaves out; fit again")
-    z = standardized(fit.solution, used)
+    z = (standardized if fit.robust is None else in_scales)(fit.solution, used)
     if axes is None:
         figure = load_pyplot().figure(figsize=(11, 6.5), layout="constrained")
         panels = figure.subplot_mosaic("aab;cde")
@@ -88,8 +92,9 @@ def plot_diagnostics(axes: Any, fit: FitRecord) -> NDArray[Any]:
     if len(axes) != 5:
         raise ValueError(f"axes must be five, not {len(axes)}")
     _residuals(axes[0], fit, used, z)
-    _histogram(axes[1], z)
+    # Outliers would squeeze the others into one bin, and hide their correlation.
+    _histogram(axes[1], z if fit.robust is None else z.clip(-_OUTLYING, _OUTLYING))
     _quantiles(axes[2], z)
-    _autocorrelation(axes[3], z)
+    _autocorrelation(axes[3], z if fit.robust is None else z * fit.robust.weights[used])
     _correlations(axes[4], fit)
     return np.asarray(axes)

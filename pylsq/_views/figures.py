@@ -11,8 +11,9 @@ import numpy as np
 from pylsq._inputs import abscissa, options
 from pylsq._inputs.arrays import Floats, Mask, Readable
 from pylsq._inputs.units import Unit
+from pylsq._model.losses import DOWN_WEIGHTED
 from pylsq._plots.axes import Axes, given_or_new, plain_text
-from pylsq._plots.points import scatter
+from pylsq._plots.points import ring, scatter
 from pylsq._views import curve
 from pylsq._views.bands import factor_for, is_noise_unequal
 from pylsq._views.bounds import held_note
@@ -55,6 +56,16 @@ def x_axis(ax: Axes, fit: FitRecord) -> Any:
     return lambda days: abscissa.as_dates(days, origin)
 
 
+def mark_down_weighted(
+    ax: Axes, fit: FitRecord, used: Mask, x: Readable, y: Readable, place: Any = None
+) -> bool:
+    """Rings them, and says whether there were any. x and y are of the rows used."""
+    if fit.robust is None or not (marked := fit.robust.down_weighted[used]).any():
+        return False
+    ring(ax, x, y, marked, place, f"down-weighted (below {DOWN_WEIGHTED:g})")
+    return True
+
+
 def plot_agreement(ax: Axes | None, fit: FitRecord) -> Axes:
     used = rows_used(fit.solution)
     fitted = fit.solution.fitted[used]
@@ -63,6 +74,8 @@ def plot_agreement(ax: Axes | None, fit: FitRecord) -> Axes:
     scatter(ax, fitted, y, _error_bars(fit, used), x_errors=_x_error_bars(fit, used))
     ends = [fitted.min(), fitted.max()]
     ax.plot(ends, ends, linewidth=1.5, zorder=3)
+    if mark_down_weighted(ax, fit, used, fitted, y):
+        ax.legend(loc="best", fontsize="small")
     ax.set(xlabel=f"fitted {response_name(fit)}{held_note(fit)}", ylabel=response_name(fit))
     return ax
 
@@ -123,6 +136,9 @@ def plot_curve(
         label="data",
     )
     (line,) = ax.plot(place(grid), values, linewidth=1.5, label="fit" + held_note(fit), zorder=3)
+    mark_down_weighted(
+        ax, fit, used, x, (fit.solution.fitted + fit.solution.residuals)[used], place
+    )
     for kind in kinds:
         band = (
             _prediction_band(fit, grid, level, x, used)

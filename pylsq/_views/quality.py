@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 
+from pylsq._inputs.given import Floats
 from pylsq._numerics import distributions
 from pylsq._views.record import FitRecord
 
@@ -45,15 +46,29 @@ def reduced_chi2(fit: FitRecord) -> float:
 
 
 def chi2_pvalue(fit: FitRecord) -> float:
-    """The chance of a larger chi2, if model and noise are right; NaN for an estimated scale."""
-    if not fit.solution.known_scale or dof(fit) <= 0:
+    """The chance of a larger chi2, if model and noise are right; NaN for an estimated scale.
+
+    It is also NaN after a robust loss, which does not minimise chi2.
+    """
+    if not fit.solution.known_scale or dof(fit) <= 0 or fit.robust is not None:
         return math.nan
     return distributions.chi2_tail(chi2(fit), dof(fit))
 
 
 def scale(fit: FitRecord) -> float:
-    """The factor on the stated standard deviations: 1 if known, or ``sqrt(chi2 / dof)``."""
+    """The factor on the stated standard deviations: 1 if known, or ``sqrt(chi2 / dof)``.
+
+    A robust loss estimates it from the bulk of the residuals instead.
+    """
     return fit.solution.scale
+
+
+def robust_weights(fit: FitRecord) -> Floats | None:
+    """The weight from 0 to 1 that the loss gave each row, shape (m,); None without a loss.
+
+    It leaves out any `sigma` or `weights`, and is NaN in rows that are not used.
+    """
+    return None if fit.robust is None else fit.cached_array("robust", fit.robust.weights.copy)
 
 
 def r2(fit: FitRecord) -> float:
@@ -78,7 +93,12 @@ def pearson(fit: FitRecord) -> float:
 
 
 def loglik(fit: FitRecord) -> float:
-    """The Gaussian log-likelihood, at its maximum over the scale if that is estimated."""
+    """The Gaussian log-likelihood, at its maximum over the scale if that is estimated.
+
+    After a robust loss it is NaN, and so are the criteria that rest on it.
+    """
+    if fit.robust is not None:
+        return math.nan
     m, norm = nobs(fit), fit.solution.residual_norm
     if fit.solution.known_scale:
         misfit = chi2(fit)

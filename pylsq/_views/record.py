@@ -16,6 +16,7 @@ from pylsq._model.adjusted import Adjusted
 from pylsq._model.basis import Basis, names_in, unknowns_of
 from pylsq._model.correlation import Correlated
 from pylsq._model.families import Powers
+from pylsq._model.losses import Robust
 from pylsq._model.restricted import Restricted
 from pylsq._views.values import frozen
 
@@ -70,6 +71,7 @@ class FitRecord(NamedTuple):
     recalled: Recalled = Recalled()
     unsettled: bool = False  # the loop that reweights gave up
     adjusted: Adjusted | None = None  # with errors in x
+    robust: Robust | None = None
 
     @classmethod
     def of(cls, solution: core.Solution, labels: Labels, **others: Any) -> FitRecord:
@@ -87,6 +89,14 @@ class FitRecord(NamedTuple):
 
     def cached_array(self, key: str, compute: Callable[[], Floats]) -> Floats:
         return self.cached(key, lambda: frozen(compute())).view()
+
+    def refuse_loss(self, what: str) -> None:
+        """For what holds only of least squares."""
+        if self.robust is not None:
+            raise ValueError(
+                f"{what} is for least squares, but this fit has a robust loss; robust_weights "
+                "shows which rows to leave out of a fit without it"
+            )
 
     @property
     def is_curve(self) -> bool:
@@ -143,6 +153,8 @@ class FitRecord(NamedTuple):
     def interval_dof(self) -> float | None:
         """Of Student's t, or None for the normal distribution."""
         solution = self.solution
+        if self.robust is not None:  # its errors come from the residuals, whatever is known
+            return self.error_dof
         return None if solution.known_scale and solution.cov_type == "classical" else self.error_dof
 
     @property

@@ -11,6 +11,7 @@ from pylsq._inputs.labels import Labels
 from pylsq._model.basis import Basis
 from pylsq._model.correlation import process_of
 from pylsq._model.families import Powers
+from pylsq._model.losses import DOWN_WEIGHTED
 from pylsq._model.surface import Surface
 from pylsq._views import quality as q
 from pylsq._views.bounds import bound_column, bound_lines
@@ -59,6 +60,17 @@ def _correlation_lines(fit: FitRecord) -> Iterator[str]:
 def _x_error_lines(fit: FitRecord) -> Iterator[str]:
     if fit.adjusted is not None:
         yield f"Errors in x: from {fit.adjusted.stated}. chi2 counts the changes to x and to y."
+
+
+def _loss_lines(fit: FitRecord) -> Iterator[str]:
+    if fit.robust is None:
+        return
+    (kind, c), rows = (
+        fit.robust.loss,
+        f"{fit.robust.down_weighted.sum()} of {fit.solution.nobs} rows",
+    )
+    name = "MM" if kind == "mm" else kind.title()
+    yield f"Loss: {name}, c {c:g}. Weight below {DOWN_WEIGHTED:g}: {rows}."
 
 
 def _restriction_lines(fit: FitRecord) -> Iterator[str]:
@@ -114,11 +126,14 @@ def _heading(fit: FitRecord, solution: Solution) -> list[str]:
     noise = noise_words(solution.noise_keyword, solution.known_scale)
     errors = solution.cov_type + f" with {solution.hac_lags} lags" * (solution.cov_type == "HAC")
     errors += f", with {solution.clusters} clusters" * (solution.clusters > 0)
+    errors = errors if fit.robust is None else "of an M-estimate"
+    title = "Least-squares" if fit.robust is None else "Robust"
     dof = int(solution.dof) if solution.dof.is_integer() else f"{solution.dof:.6g}"
     return [
-        f"Least-squares fit: nobs {fit.solution.nobs}, rank {fit.solution.rank}, dof {dof}",
+        f"{title} fit: nobs {fit.solution.nobs}, rank {fit.solution.rank}, dof {dof}",
         f"Noise: {noise}. Errors: {errors}.",
         *_x_error_lines(fit),
+        *_loss_lines(fit),
         *_correlation_lines(fit),
         *_restriction_lines(fit),
         *bound_lines(fit),
@@ -138,6 +153,8 @@ def build_report(fit: FitRecord) -> Report:
     )
     figures = [q.chi2, q.reduced_chi2, q.chi2_pvalue if solution.known_scale else q.scale]
     figures += [q.r2, q.r2_adj, cond, q.loglik, q.aic, q.aicc, q.bic]
+    if fit.robust is not None:  # the outliers rule the others, or they are undefined
+        figures = [q.scale, cond]
     columns: tuple[str, ...] = ("term", "value", "stderr", "%", "95% lower", "95% upper")
     rows = [_term_row(*term) for term in terms]
     if (units := _unit_column(fit)) is not None:

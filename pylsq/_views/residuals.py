@@ -36,3 +36,11 @@ def standardized(solution: Solution, used: Mask) -> Floats:
         return np.zeros(len(whitened))
     whitened /= size
     return whitened * (math.sqrt(solution.dof) / float(np.linalg.norm(whitened)))
+
+
+def in_scales(solution: Solution, used: Mask) -> Floats:
+    """The same for a robust fit, whose scale the outliers do not inflate."""
+    if solution.scale == 0:
+        return standardized(solution, used)
+    deviations = stated_deviations(solution, used)
+    return solution.residuals[used] / (1.0 if deviations is None else deviations) / solution.scale

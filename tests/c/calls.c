@@ -4,6 +4,7 @@
 
 #include "basis/powers.h"
 #include "describe/diagnostics.h"
+#include "fit/loss.h"
 #include "fixtures.h"
 #include "lstsq/lstsq.h"
 #include "many/records.h"
@@ -110,6 +111,24 @@ static pylsq_status serial(size_t m, pylsq_correlation correlation, double *answ
     if (status == PYLSQ_OK)
         status = IN_JOB(pylsq_restricted_deviance, &rows, result, &deviance);
     return describe(status, result, &rows, answer);
+}
+
+/* Starts for an S-estimate, and the sums of a loss over the best one's weights. */
+static pylsq_status outliers(size_t m, double *answer) {
+    static double ones[CORRELATED_ROWS], weights[2 * CORRELATED_ROWS], own[CORRELATED_ROWS];
+    m = size_min(m, CORRELATED_ROWS);
+    pylsq_rows rows = rows_with(m, N);
+    rows.noise = PYLSQ_NOISE_EQUAL;
+    for (size_t i = 0; i < m; i++)
+        ones[i] = 1;
+    size_t found;
+    pylsq_loss_sums sums;
+    PYLSQ_TRY(IN_JOB(pylsq_search_subsets, &rows, (pylsq_subset_search){ones, N + 1, 0, 3, 2},
+                     weights, &found));
+    PYLSQ_TRY(IN_JOB(pylsq_sum_loss, (pylsq_residuals){weights, ones, m, m},
+                     (pylsq_loss){true, 4.685, 1}, own, &sums));
+    *answer = 3 + sums.psi_squares / (double)m / 1000; /* the mean is below 1 */
+    return PYLSQ_OK;
 }
 
 static pylsq_status autoregressive(size_t m, double *answer) {
@@ -335,6 +354,7 @@ const test_call CALLS[] = {{"robust", robust, 3},
                            {"correlated", correlated, 3},
                            {"autoregressive", autoregressive, 3},
                            {"exponential", exponential, 3},
+                           {"outliers", outliers, 3},
                            {"diagnostics", diagnostics, 1},
                            {"ridge", ridge, 3},
                            {"cross-validated", cross_validated, 3},

@@ -154,6 +154,7 @@ CALLS = {
     "fit, clusters": lambda X, y, groups: _fit(
         pylsq.fit(X, y, cov_type="cluster", clusters=groups)
     ),
+    "fit, loss": lambda X, y, sigma: _fit(pylsq.fit(X, y, sigma=sigma, rescale=True, loss="tukey")),
     "Autoregressive": lambda X, y, phi: _fit(
         pylsq.fit(X, y, correlation=pylsq.Autoregressive(phi=phi))
     ),

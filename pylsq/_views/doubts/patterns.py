@@ -24,7 +24,7 @@ from pylsq._inputs.arrays import Floats, Mask, Readable
 from pylsq._numerics import distributions
 from pylsq._views.doubts.levels import RARE, UNCOMMON
 from pylsq._views.record import FitRecord, ResidualTests
-from pylsq._views.residuals import rows_used, standardized, stated_deviations
+from pylsq._views.residuals import in_scales, rows_used, standardized, stated_deviations
 
 _LEAST_DOF = 8  # with fewer, no pattern stands out from chance
 _MOST_POWERS = 16  # of x; what varies faster than those shows in bins
@@ -78,10 +78,19 @@ def _between_groups(z: Floats, groups: NDArray[np.intp], dof: float) -> tuple[fl
     return between / count / (within / (dof - count)), count, dof - count
 
 
+def _dof_of(solution: Solution, used: Mask) -> float:
+    return solution.dof - (solution.nobs - int(np.count_nonzero(used)))
+
+
 class _Residuals:
-    def __init__(self, solution: Solution, used: Mask, x: Readable | None, is_biased: bool) -> None:
-        self.solution, self.used, self.dof = solution, used, solution.dof
-        self.z = standardized(solution, used)
+    def __init__(self, fit: FitRecord, used: Mask) -> None:
+        solution, x = fit.solution, fit.x if fit.is_curve and not fit.is_surface else None
+        self.solution, self.used, self.dof = solution, used, _dof_of(solution, used)
+        if fit.robust is None:
+            self.z = standardized(solution, used)
+        else:  # psi is to a robust fit what the residuals are to least squares
+            self.z = in_scales(solution, used) * fit.robust.weights[used]
+            self.z *= math.sqrt(self.dof) / np.linalg.norm(self.z)
         self.fitted = _centred(solution.fitted[used])
         self.x = None if x is None else _centred(x[used])
         self.is_correlated = solution.noise_correlation is not None
@@ -89,7 +98,7 @@ class _Residuals:
         # Robust errors expect unequal noise, and HAC correlation within this many rows.
         self.is_robust = solution.cov_type != "classical"
         self.window = 1 + (solution.hac_lags if solution.cov_type == "HAC" else 0)
-        if is_biased:  # a penalty leaves a share of the signal in the residuals
+        if fit.is_biased:  # a penalty leaves a share of the signal in the residuals
             for shape in islice(self._whitened_polynomials(self.fitted), 2):
                 self.z -= (shape @ self.z) * shape
             self.z *= math.sqrt(self.dof) / np.linalg.norm(self.z)
@@ -192,6 +201,10 @@ def _examine(fit: FitRecord) -> ResidualTests:
     if not solution.has_rows or lacks_y_cov or solution.dof < _LEAST_DOF:
         return ResidualTests()
     used = rows_used(solution)
+    if fit.robust is not None:
+        used &= fit.robust.weights > 0
+        if solution.scale == 0 or _dof_of(solution, used) < _LEAST_DOF:
+            return ResidualTests()
     rounding = sys.float_info.epsilon * np.abs(solution.fitted[used]).max()
     if (
         math.isnan(solution.scale)
@@ -199,13 +212,13 @@ def _examine(fit: FitRecord) -> ResidualTests:
     ):
         return ResidualTests()  # rounding has patterns of its own
     with np.errstate(all="ignore"):
-        x = fit.x if fit.is_curve and not fit.is_surface else None
-        found = _Residuals(solution, used, x, fit.is_biased)
+        found = _Residuals(fit, used)
         variance = found.variance_pvalue()
         if solution.clusters:  # what a cluster's rows share would pass for a curve or a drift
             return ResidualTests(variance_pvalue=variance, outlier=found.outlier())
         curve = found.curve_pvalue(found.is_robust or variance < UNCOMMON)
-        return ResidualTests(curve, variance, found.correlation(), found.drift(), found.outlier())
+        outlier = None if fit.robust else found.outlier()
+        return ResidualTests(curve, variance, found.correlation(), found.drift(), outlier)
 
 
 def residual_tests(fit: FitRecord) -> ResidualTests:

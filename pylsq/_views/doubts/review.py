@@ -14,6 +14,7 @@ from pylsq._views.doubts.coverage import correlation_doubts, estimate_doubts, le
 from pylsq._views.doubts.levels import RARE, UNCOMMON
 from pylsq._views.doubts.patterns import residual_tests
 from pylsq._views.doubts.restriction import held_doubt, restriction_doubts
+from pylsq._views.doubts.robust import loss_doubts
 from pylsq._views.doubts.wording import Doubt, doubt, listing, singular_doubt
 from pylsq._views.record import FitRecord, ResidualTests
 
@@ -33,6 +34,7 @@ def _grave_doubts(fit: FitRecord) -> Iterator[Doubt]:
         sources = "the data" + ", the penalty and the constraints" * _is_penalized_or_tied(fit)
         names = listing(fit.names, ~fit.shown.estimable)
         case = "rank" if at_bound(fit) is None else "rank/bounds"
+        case = "rank/loss" if fit.robust and not fit.robust.weights.all() else case
         yield doubt(case, rank=solution.rank, n=solution.n, sources=sources, names=names)
     if solution.causes:
         yield singular_doubt(solution.causes, restricted)
@@ -46,7 +48,9 @@ def warn_of_rank(fit: FitRecord) -> None:
 
 def _noise_doubts(fit: FitRecord) -> Iterator[Doubt]:
     solution = fit.solution
-    if solution.dof == 0:
+    if fit.robust is not None and (of_loss := list(loss_doubts(solution, fit.robust))):
+        yield from of_loss
+    elif solution.dof == 0:
         yield doubt("no_dof/known" if solution.known_scale else "no_dof")
     elif math.isnan(solution.scale):
         yield doubt("interpolated")
@@ -55,10 +59,10 @@ def _noise_doubts(fit: FitRecord) -> Iterator[Doubt]:
     elif not solution.known_scale and solution.scale == 0:
         yield doubt("exact")
     else:
-        if not solution.known_scale and solution.dof <= _FEW_DOF:
+        if (fit.robust or not solution.known_scale) and solution.dof <= _FEW_DOF:
             yield doubt("few_dof", dof=solution.dof)
         yield from leverage_doubts(fit)
-    if solution.known_scale and solution.dof > 0:
+    if solution.known_scale and solution.dof > 0 and fit.robust is None:
         chi2 = solution.residual_norm * solution.residual_norm
         chance = distributions.chi2_tail(chi2, solution.dof)
         if min(chance, 1 - chance) < RARE:
@@ -78,7 +82,7 @@ def _residual_doubts(fit: FitRecord, tests: ResidualTests) -> Iterator[Doubt]:
     if tests.curve_pvalue < UNCOMMON:
         yield doubt("curvature/penalty" if fit.is_biased else "curvature")
     elif tests.variance_pvalue < UNCOMMON and fit.solution.cov_type == "classical":
-        yield doubt("unequal_noise")
+        yield doubt("unequal_noise" + "/loss" * (fit.robust is not None))
     yield from correlation_doubts(fit, tests)
     if tests.outlier is not None:
         yield doubt("outlier", row=tests.outlier)
@@ -100,7 +104,7 @@ def _all_doubts(fit: FitRecord) -> Iterator[Doubt]:
     entangled = (fit.shown.inflation() > _HIGH_INFLATION) & fit.shown.estimable
     if entangled.any():
         yield doubt("collinear", names=listing(fit.names, entangled))
-    if _is_worse_than_constant(fit):
+    if fit.robust is None and _is_worse_than_constant(fit):
         case = "worse_than_constant" + "/restricted" * (fit.restricted is not None)
         yield doubt(case, constant="a constant term" if fit.is_curve else "intercept=True")
     yield from _residual_doubts(fit, residual_tests(fit))

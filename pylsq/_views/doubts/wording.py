@@ -61,6 +61,11 @@ _WORDINGS = {
         "not determine {names}. This is one of many solutions that fit equally well.",
         "Drop a dependent column, or use only its predictions.",
     ),
+    "rank/loss": _Wording(
+        "The rows that kept any weight have rank {rank} for {n} coefficients, so they do not "
+        "determine {names}.",
+        "Drop a dependent column, or check the rows of no weight.",
+    ),
     "singular": _Wording(
         _SINGULAR,
         "A larger rcond drops the dependent directions. If a column lies far from zero, subtract "
@@ -183,7 +188,36 @@ _WORDINGS = {
         "Fit with the right sigma or weights, or give the band the sigma of the new points.",
     ),
     "outlier": _Wording(
-        "Row {row} lies far outside the scatter of the others.", "Check it, or fit without it."
+        "Row {row} lies far outside the scatter of the others.",
+        'Check it, or give such rows less weight with loss="huber", or "mm" if X may be at fault.',
+        "Check it, or fit without it.",
+    ),
+    # Robust losses.
+    "mostly_exact": _Wording(
+        "{count} of {rows} rows fit exactly, so the robust scale is zero, any others have no "
+        "weight, and there are no errors.",
+        "If y is coarsely rounded, give its noise as sigma, or fit without a loss.",
+        "If y is coarsely rounded, give its noise with --sigma.",
+    ),
+    "mostly_exact/known": _Wording(
+        "Every row that has weight fits exactly. A robust fit takes its errors from the residuals, "
+        "so they are zero.",
+        "For errors from sigma, fit those rows without a loss.",
+    ),
+    "beyond_c": _Wording(
+        "So many rows lie near or beyond c = {c:g} that the errors are undefined.", "Raise c."
+    ),
+    "beyond_c/known": _Wording(
+        "{count} of {rows} rows lie beyond c = {c:g} stated standard deviations: the model is "
+        "wrong, or the noise understated.",
+        "rescale=True estimates its level.",
+        "Without --sigma, its level is estimated.",
+    ),
+    "unequal_noise/loss": _Wording(
+        "The scatter of the residuals is unequal in a way that the fit was not told, so errors may "
+        "be wrong, and noisy rows pass for outliers.",
+        "State each row's noise with sigma or weights.",
+        "Give each row's own error with --sigma.",
     ),
     # Robust errors.
     "leverage": _Wording(
