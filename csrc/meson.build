@@ -45,6 +45,7 @@ realtime = static_library(
   'realtime',
   'realtime/double.c',
   'realtime/float.c',
+  'realtime/status.c',
   c_args: core_args + cc.get_supported_arguments(
     '--param=max-completely-peeled-insns=2000',
     '-fno-tree-vectorize',
@@ -126,7 +127,6 @@ core = static_library(
   'platform/job.c',
   'platform/machine.c',
   'platform/memory.c',
-  'platform/status.c',
   'reduce/gram.c',
   'reduce/householder.c',
   'reduce/origin.c',

@@ -139,3 +139,7 @@ const pylsq_kernels *pylsq_active_kernels(void) {
 const char *pylsq_kernel(void) {
     return pylsq_active_kernels()->name;
 }
+
+const char *pylsq_version(void) {
+    return PYLSQ_VERSION;
+}

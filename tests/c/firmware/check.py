@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from cost import report_cost
+from flags import check_flags
 from toolchain import (
     HERE,
     ROUNDING,
@@ -19,6 +20,7 @@ from toolchain import (
     require,
     run,
 )
+from trees import check_trees
 
 FLASH_LIMIT, STACK_LIMIT = 16 * 1024, 512
 FORBIDDEN = re.compile(
@@ -48,7 +50,7 @@ def host_results(tree: Path) -> Lines:
 
 
 def check_firmware(tree: Path, optimization: str, expected: Lines) -> None:
-    image = link(tree, optimization, HERE / "scenario.c")
+    image = link(tree, optimization, HERE / "scenario.c", library(tree, optimization))
     require(not forbidden_symbols(image), f"the float build uses {forbidden_symbols(image)}")
 
     found = emulate(image)
@@ -74,6 +76,8 @@ def main() -> None:
             check_firmware(tree, optimization, expected)
         cross_compile(tree, "-Os", "-c", tree / "realtime/double.c", "-o", tree / "double.o")
         require(bool(forbidden_symbols(tree / "double.o")), "the symbol check misses doubles")
+        check_flags(tree, expected)
+        check_trees(tree, expected)
 
 
 if __name__ == "__main__":

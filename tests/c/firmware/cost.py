@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from toolchain import HERE, emulate, firmware_tree, floats, link, require
+from toolchain import HERE, emulate, firmware_tree, floats, library, link, require
 
 # An instruction then takes 2^7 ns, and a tick of the board's clock 40 ns.
 ICOUNT, TICKS_PER_INSTRUCTION = ("-icount", "shift=7"), 128 / 40
@@ -20,7 +20,8 @@ REQUIRED = {
 
 
 def report_cost(tree: Path) -> None:
-    lines = emulate(link(tree, "-O2", HERE / "cost.c", HERE / "plain.c"), *ICOUNT)
+    image = link(tree, "-O2", HERE / "cost.c", HERE / "plain.c", library(tree, "-O2"))
+    lines = emulate(image, *ICOUNT)
     nothing, hundred = floats(lines.pop("clock"))
 
     def instructions(ticks: float) -> int:

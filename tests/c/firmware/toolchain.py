@@ -66,8 +66,12 @@ def library(tree: Path, optimization: str) -> Path:
 def link(tree: Path, optimization: str, *sources: str | Path) -> Path:
     image = tree / "firmware.elf"
     board = [HERE / "cortex_m4.c", "-nostartfiles", "-T", HERE / "cortex_m4.ld"]
-    cross_compile(tree, optimization, *board, *sources, library(tree, optimization), "-o", image)
+    cross_compile(tree, optimization, *board, *sources, "-o", image)
     return image
+
+
+def agrees(image: Path, expected: Lines) -> bool:
+    return emulate(image).items() >= expected.items()
 
 
 def emulate(image: Path, *options: str) -> Lines:

@@ -1,9 +1,4 @@
 #include "pylsq/status.h"
-#include "pylsq/runtime.h"
-
-const char *pylsq_version(void) {
-    return PYLSQ_VERSION;
-}
 
 const char *pylsq_status_message(pylsq_status status) {
     switch (status) {

@@ -1,0 +1,4 @@
+name: pylsq
+build:
+  cmake: .
+  kconfig: zephyr/Kconfig
