@@ -89,6 +89,7 @@ core = static_library(
   'describe/bounds.c',
   'describe/clusters.c',
   'describe/covariance.c',
+  'describe/hypothesis.c',
   'describe/influence.c',
   'describe/powers.c',
   'describe/predict.c',

@@ -49,9 +49,11 @@ if _TYPE_CHECKING:
     from pylsq._realtime.riccati import SteadyState
     from pylsq._realtime.rls import RLS
     from pylsq._regularization.path import TikhonovPath, tikhonov_path
+    from pylsq._results.comparison import compare
     from pylsq._results.curve import CurveFit
     from pylsq._results.fit import Fit
     from pylsq._saving.files import load, save
+    from pylsq._views.hypotheses import Test
     from pylsq._views.regularization import Regularization
     from pylsq._views.values import Band, Influence
 
@@ -89,6 +91,8 @@ _HOMES = {
     "_model.losses": ("Huber", "Tukey"),
     "_model.penalties": ("Tikhonov", "TruncatedSVD", "difference_matrix"),
     "_views.regularization": ("Regularization",),
+    "_results.comparison": ("compare",),
+    "_views.hypotheses": ("Test",),
     "_results.fit": ("Fit",),
     "_views.values": ("Band", "Influence"),
     "_saving.files": ("load", "save"),
@@ -120,12 +124,14 @@ __all__ = [
     "Slope",
     "Status",
     "SteadyState",
+    "Test",
     "Through",
     "Tikhonov",
     "TikhonovPath",
     "TruncatedSVD",
     "Tukey",
     "chebyshev_approx",
+    "compare",
     "difference_matrix",
     "equilibrate",
     "fit",

@@ -29,6 +29,7 @@ _FIELDS = {
         "spread_pvalue": "variance_pvalue",
         **_alike("correlation drift outlier"),
     },
+    "margin": _alike("kind knots scores"),
     "batch": {
         **_alike("coef stderr triangles y_columns figures status coef_low"),
         **_alike("power_coef power_stderr triangle_of"),
@@ -41,6 +42,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "unfitted": None,
     "residual_tests": None,
     "chosen_by": None,
+    "sample_dof": None,
     "coef_low": None,  # of a batch, like the next four
     "power_coef": None,
     "power_stderr": None,

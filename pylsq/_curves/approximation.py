@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._curves.fitting import Curve
+from pylsq._curves.interpolation import Samples, with_errors
 from pylsq._ext import core
 from pylsq._fitting.solving import Method, warn_of_doubts
-from pylsq._inputs import abscissa, arrays, options, pairing
+from pylsq._inputs import abscissa, arrays, noise, options, pairing
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.rows import Observed
@@ -22,23 +23,29 @@ from pylsq._public import public
 from pylsq._results.curve import CurveFit
 
 
-def _samples(pair: Any) -> tuple[Given, Given]:
-    """Sorted, with the mean at a repeated x."""
+def _samples(pair: Any, sigma: object) -> tuple[Samples, Given, Given]:
+    """Also the distinct x, and the mean of y at each, with their units."""
     if not isinstance(pair, (tuple, list)) or len(pair) != 2:
         raise TypeError(f"f must be a function, or a pair (x, y) of samples, not {pair!r:.60}")
     at = read(pair[0], "x")
     abscissa.check_vector(at)
-    at = arrays.as_column(at, len(at.values), "x")
-    to = arrays.as_column(read(pair[1], "y"), len(at.values), "x")
-    pairing.check_rows(at, to)
-    if (hidden := arrays.masked_rows(len(at.values), at, to)) is not None:
-        at, to = (given.taken(0, np.flatnonzero(~hidden).tolist()) for given in (at, to))
-    x, y = arrays.finite(at), arrays.finite(to)
-    distinct, place, counts = np.unique(x, return_inverse=True, return_counts=True)
+    count = len(at.values)
+    at, to = arrays.as_column(at, count, "x"), arrays.as_column(read(pair[1], "y"), count, "x")
+    columns = [at, to]
+    if sigma is not None:
+        stated = noise.in_units_of(noise.read_noise("sigma", sigma, count, "x"), to.unit)
+        columns.append(stated if stated.ndim else Given("sigma", np.full(count, stated.filled())))
+    pairing.check_rows(*columns)
+    if (hidden := arrays.masked_rows(count, *columns)) is not None:
+        columns = [given.taken(0, np.flatnonzero(~hidden).tolist()) for given in columns]
+    x, y, *errors = map(arrays.finite, columns)
+    distinct, place = np.unique(x, return_inverse=True)
     if len(distinct) < 2:
         raise ValueError("samples need at least two distinct x")
-    means = np.bincount(place, y) / counts
-    return Given("x", distinct, units=at.units), Given("y", means, units=to.units)
+    if errors and errors[0].min() <= 0:
+        raise ValueError(f"sigma must be positive, but has {errors[0].min():g}")
+    samples = Samples(distinct, place, y, errors[0] if errors else None)
+    return samples, Given("x", distinct, units=at.units), Given("y", samples.means, units=to.units)
 
 
 def _nodes(count: int, low: float, high: float) -> Floats:
@@ -54,6 +61,8 @@ def chebyshev_approx(
     degree: int,
     domain: ArrayLike | None = None,
     nodes: int | None = None,
+    *,
+    sigma: ArrayLike | None = None,
 ) -> CurveFit:
     """Approximate a function by a Chebyshev series, from its values at the Chebyshev nodes.
 
@@ -63,9 +72,9 @@ def chebyshev_approx(
     Parameters
     ----------
     f : callable, or a pair (x, y)
-        A function of an array, or samples, which are interpolated linearly to the nodes. That
-        correlates their noise, so the result then has NaN for every error; `fit_curve` fits noisy
-        samples directly, with errors.
+        A function of an array, or samples, which are interpolated linearly to the nodes. The
+        errors then carry the samples' noise through the interpolation, but not its bias. `scale`
+        is NaN, so a prediction band needs `sigma`.
     degree : int
     domain : (float, float)
         For samples it is their range by default, and the nodes must lie within that range.
@@ -73,6 +82,9 @@ def chebyshev_approx(
         At least ``degree + 1``, which interpolates the function and is the default. For samples
         the default is their number, if that is more. With more nodes, the errors treat what the
         series leaves out as noise.
+    sigma : float or array_like, optional
+        Known standard deviations of the samples. By default they are equal, and estimated from the
+        samples' own residuals.
 
     Returns
     -------
@@ -86,8 +98,10 @@ def chebyshev_approx(
     >>> round(float(series(1.0)), 12)
     2.718281828459
     """
-    pair = None if callable(f) else _samples(f)
-    samples = pair and (pair[0].values, pair[1].values)
+    if callable(f) and sigma is not None:
+        raise ValueError("sigma is for a pair (x, y) of samples, but f is a function")
+    readings, *pair = (None,) if callable(f) else _samples(f, sigma)
+    samples = (pair[0].values, pair[1].values) if pair else None
     if domain is not None:
         span = read(domain, "domain").in_one_unit()
         span = span.assuming(pair[0].unit).in_units(pair[0].unit, "x") if pair else span
@@ -112,8 +126,7 @@ def chebyshev_approx(
     else:
         y = np.interp(x, *samples)
     record = Curve(
-        Given("x", x, units=span.units), Observed(Given("y", y, units=pair and pair[1].units))
+        Given("x", x, units=span.units),
+        Observed(Given("y", y, units=pair[1].units if pair else None)),
     ).fit(basis, Method())
-    if samples is not None:
-        record.solution.forget_errors()
-    return warn_of_doubts(CurveFit(record))
+    return warn_of_doubts(CurveFit(record if readings is None else with_errors(record, readings)))

@@ -14,11 +14,13 @@ from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given
 from pylsq._inputs.samples import as_vector
 from pylsq._model.penalties import Tikhonov
+from pylsq._plots.axes import load_pyplot
 from pylsq._results.curve import CurveFit
 from pylsq._results.fit import record_of
+from pylsq._views.figures import where_defined
 from pylsq._views.text import aligned
 
-_POINTS, _DRAWN_POINTS = 100, 2000
+_POINTS = 100
 _MARGIN = 0.05
 
 
@@ -50,17 +52,9 @@ def _print_table(exponents: Floats, a: Floats, Sa: Floats) -> None:
     print("\n".join(aligned([("p", "a", "+/- da", "percent"), *cells])))
 
 
-def _where_defined(x: Floats, exponents: Floats) -> Floats:
-    undefined = ((x < 0) & (exponents % 1 != 0).any()) | ((x == 0) & (exponents < 0).any())
-    return np.where(undefined, np.nan, x)
-
-
-def _draw(number: int, fit: CurveFit, grid: Floats) -> None:
-    from pylsq._plots.axes import load_pyplot
-    from pylsq._views.figures import plot_curve
-
+def _draw(number: int, fit: CurveFit, ends: tuple[float, float]) -> None:
     figure = load_pyplot().figure(number, clear=True, layout="constrained")
-    plot_curve(figure.add_subplot(), record_of(fit), grid=grid)
+    fit.plot(figure.add_subplot(), domain=ends if ends[0] < ends[1] else None)
 
 
 def mypolyfit(
@@ -145,7 +139,7 @@ def mypolyfit(
         else arrays.as_interval(rof, "rof", at.unit, "x")
     )
     x_fit = np.linspace(ends[0], ends[1], _POINTS)
-    band = fit.band(_where_defined(x_fit, exponents))
+    band = fit.band(where_defined(record_of(fit), x_fit))
 
     total = float(np.sum((observed - observed.mean()) ** 2))
     R2 = 1 - squares / total if total else math.nan
@@ -160,7 +154,7 @@ def mypolyfit(
     a, Sa = fit.coef.copy(), fit.stderr * to_scale
     _print_table(exponents, a, Sa)
     if number:
-        _draw(number, fit, _where_defined(np.linspace(ends[0], ends[1], _DRAWN_POINTS), exponents))
+        _draw(number, fit, ends)
     return (
         a,
         x_fit,

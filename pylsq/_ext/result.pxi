@@ -170,15 +170,8 @@ cdef class Result:
                 total += entry * entry
         return sqrt(n * total)
 
-    def forget_errors(self):
-        """For a result that no one else holds yet."""
-        cdef double *errors = <double *>self.result.fit.std_error
-        self.result.fit.scale = self.result.cov_scale = NAN
-        for j in range(self.result.fit.n):
-            errors[j] = NAN
-
     def hold(self, lower, upper, at_bound):
-        """Likewise; see pylsq_result_hold."""
+        """For a result that no one else holds yet; see pylsq_result_hold."""
         shape = (self.result.fit.n,)
         arrays = checked(lower, shape), checked(upper, shape), checked(at_bound, shape, cnp.NPY_INT8)
         pylsq_result_hold(

@@ -137,6 +137,21 @@ def read_points(
     return x.without_axis(1) if x.ndim == 2 and x.shape[1] == 1 else x
 
 
+def read_range(
+    value: object,
+    name: str,
+    origin: np.datetime64 | None,
+    unit: Unit | None,
+    may_be_open: bool = False,
+) -> tuple[float, float]:
+    """Two values of x, the lower first."""
+    given = read_x(read(value, name, times=True), origin, False, unit)[0]
+    ends = given._replace(rest=None).filled()
+    if may_be_open and ends.shape == (2,) and ends[0] < ends[1]:
+        return float(ends[0]), float(ends[1])
+    return arrays.as_interval(given._replace(units=None, rest=None), name)
+
+
 def as_dates(days: Readable, origin: np.datetime64) -> NDArray[np.datetime64]:
     """To the microsecond, for a figure's axis."""
     offsets = (days * 86_400e6).astype("timedelta64[us]")

@@ -56,7 +56,7 @@ def _as_deviation(values: Floats, keyword: str) -> Floats:
     return values if keyword == "sigma" else 1 / np.sqrt(values)
 
 
-def _shared_noise(solution: core.Solution) -> Floats | None:
+def shared_noise(solution: core.Solution) -> Floats | None:
     """The weight or sigma of the rows used, if they all had the same."""
     values = solution.row_noise
     if values is None or not solution.has_rows:
@@ -66,7 +66,12 @@ def _shared_noise(solution: core.Solution) -> Floats | None:
 
 
 def new_point_deviation(
-    solution: core.Solution, units: FitUnits, at: Given, sigma: object, weights: object
+    solution: core.Solution,
+    units: FitUnits,
+    at: Given,
+    sigma: object,
+    weights: object,
+    may_be_exact: bool = False,
 ) -> Floats | float:
     """The standard deviation of new observations at these rows, for a prediction band."""
     keyword, value = stated_noise(sigma=sigma, weights=weights)
@@ -75,7 +80,7 @@ def new_point_deviation(
     if keyword is None:
         if needed is None:
             return solution.scale
-        shared = _shared_noise(solution)
+        shared = shared_noise(solution)
         if shared is None:
             raise ValueError(
                 f"a prediction band needs {needed} for the new points, because the fit's "
@@ -89,7 +94,8 @@ def new_point_deviation(
     pairing.check_rows(at, given)
     given = in_units_of(given, units.y, units)
     values = np.asarray(noise_values(given._replace(values=given.filled()), len(at.values)), float)
-    bad = np.flatnonzero((values <= 0) | np.isinf(values))
+    too_small = values < 0 if may_be_exact and keyword == "sigma" else values <= 0
+    bad = np.flatnonzero(too_small | np.isinf(values))
     if bad.size:
         raise ValueError(
             f"{keyword}[{bad[0]}] is {values[bad[0]]:g}, but must be positive and finite"

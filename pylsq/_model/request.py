@@ -40,7 +40,7 @@ def _over_all_coefficients(
     return np.insert(L, 0, 0.0, axis=-1) if intercept else L, prior
 
 
-def _equations(constraints: Any, n: int, intercept: bool) -> tuple[Floats, Floats]:
+def equations(constraints: Any, n: int, intercept: bool) -> tuple[Floats, Floats]:
     if not isinstance(constraints, (tuple, list)) or len(constraints) != 2:
         raise TypeError(
             f"constraints must be a pair (C, d), or a list of Through and Slope, not "
@@ -87,7 +87,7 @@ class Request:
             if conditions:
                 self._constrain_curve(conditions, tabulate)
         elif constraints is not None:
-            C, d = _equations(constraints, n, intercept)
+            C, d = equations(constraints, n, intercept)
             self.asked.constrain(C, None, d, False)
 
     def _penalize(

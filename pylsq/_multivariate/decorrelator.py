@@ -5,18 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._errors import LinAlgError
-from pylsq._inputs import arrays
+from pylsq._inputs import arrays, options
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given
-from pylsq._inputs.labels import NOT_KEPT, FitUnits, Labels
+from pylsq._inputs.labels import (
+    NOT_KEPT,
+    FitUnits,
+    Labels,
+    exported_units,
+    given_names,
+    restored_units,
+)
 from pylsq._inputs.new_rows import new_rows
 from pylsq._inputs.rows import as_design
 from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
+from pylsq._numerics import distributions
 from pylsq._public import public
 from pylsq._views.values import frozen
 
@@ -107,32 +116,46 @@ class Decorrelator:
             z[:, j] = (z[:, j] - z[:, :j] @ self.factor[j, :j]) / self.factor[j, j]
         return z
 
-    def transform(self, data: ArrayLike) -> Floats:
+    def transform(self, data: ArrayLike, *, uniform: bool = False) -> Floats:
         """Return z for these rows.
 
         Parameters
         ----------
         data : array_like or data frame, shape (m, k)
             A frame's columns are matched by name. A NaN spreads to the columns after it.
+        uniform : bool
+            Return Phi(z) instead: each column's distribution function given those before it. These
+            scores are independent, and uniform between 0 and 1.
 
         Returns
         -------
         ndarray, shape (m, k)
         """
-        return self._transformed(data, "data")
+        z = self._transformed(data, "data")
+        return distributions.normal_cdf(z) if options.flag(uniform, "uniform") else z
 
-    def inverse(self, z: ArrayLike) -> Floats:
+    def inverse(self, z: ArrayLike, *, uniform: bool = False) -> Floats:
         """Return the rows that have these z.
 
         Parameters
         ----------
         z : array_like, shape (m, k)
+        uniform : bool
+            Take z as uniform scores.
 
         Returns
         -------
         ndarray, shape (m, k)
         """
-        normal = self.mean + self._rows(z, "z") @ self.factor.T
+        scores = self._rows(z, "z")
+        if options.flag(uniform, "uniform"):
+            if (bad := np.argwhere((scores <= 0) | (scores >= 1))).size:
+                raise ValueError(
+                    f"z{bad[0].tolist()} is {scores[tuple(bad[0])]:g}, but a uniform score must "
+                    "lie strictly between 0 and 1"
+                )
+            scores = distributions.normal_quantile(scores)
+        normal = self.mean + scores @ self.factor.T
         return np.column_stack([m.back(g) for m, g in zip(self._margins, normal.T, strict=True)])
 
 
@@ -164,3 +187,29 @@ def z_of_x(to_z: Decorrelator, x: object) -> Floats:
 
 def column_names(to_z: Decorrelator) -> tuple[str, ...] | None:
     return getattr(to_z, "_columns", None)
+
+
+def export_decorrelator(to_z: Decorrelator) -> dict[str, Any]:
+    fields = vars(to_z)
+    return {
+        "mean": to_z.mean,
+        "factor": to_z.factor,
+        "margins": [margin.exported() for margin in fields["_margins"]],
+        "columns": column_names(to_z),
+        "units": exported_units(fields.get("_units", NOT_KEPT).x),
+    }
+
+
+def restore_decorrelator(state: dict[str, Any]) -> Decorrelator:
+    mean, factor = (arrays.as_finite(state[key], key) for key in ("mean", "factor"))
+    margins, units = tuple(map(Margin.restored, state["margins"])), restored_units(state["units"])
+    k = len(margins)
+    if not (
+        k > 0
+        and (mean.shape, factor.shape) == ((k,), (k, k))
+        and (factor.diagonal() > 0).all()
+        and len(units) in (1, k)
+    ):
+        raise ValueError("the parts of this decorrelator do not go together")
+    columns = given_names(state["columns"], k, of="the decorrelator")
+    return Decorrelator(frozen(mean), frozen(factor), margins, columns, FitUnits(x=units))

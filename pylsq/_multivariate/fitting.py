@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
 from pylsq._fitting.linear import fit
+from pylsq._format import FORMAT_VERSION, check_version
 from pylsq._inputs import arrays, options, pairing
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.gate import read
@@ -24,14 +25,17 @@ from pylsq._multivariate.decorrelator import (
     Decorrelator,
     column_names,
     decorrelator_of,
+    export_decorrelator,
     read_table,
+    restore_decorrelator,
     z_of_x,
 )
 from pylsq._multivariate.margins import Margin, find_margins, margin_kinds, to_normal
 from pylsq._multivariate.ranks import rank_error
 from pylsq._numerics import distributions
 from pylsq._public import public
-from pylsq._results.fit import Fit
+from pylsq._results.fit import Fit, record_of
+from pylsq._results.state import export_fit, restore_fit
 from pylsq._views.doubts.wording import Doubt
 from pylsq._views.values import Band, BandKind, frozen
 
@@ -161,6 +165,43 @@ class DecorrelatedFit:
         return "\n\n".join(parts)
 
     __str__ = summary
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT_VERSION,
+            "decorrelator": export_decorrelator(self.decorrelator),
+            "fits": [export_fit(record_of(each)) for each in self.fits],
+            "degree": self.degree,
+            "margins": [margin.exported() for margin in self._margins],
+            "is_vector": self._is_vector,
+            "y_columns": self._y_columns,
+            "corr": self._corr,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "format" not in state:  # the first release pickled the fields themselves
+            vars(self).update(state)
+            return
+        check_version(state["format"], "this fit")
+        to_z = restore_decorrelator(state["decorrelator"])
+        fits = tuple(Fit(restore_fit(each, False)) for each in state["fits"])
+        degree = options.whole_number(state["degree"], "degree", least=1)
+        margins = tuple(map(Margin.restored, state["margins"]))
+        corr, is_vector = (
+            np.array(state["corr"], float),
+            options.flag(state["is_vector"], "is_vector"),
+        )
+        n, k = len(to_z.mean), len(margins)
+        if not (
+            degree < core.MAX_TERMS
+            and [len(each.coef) for each in fits] == [math.comb(n + degree, n)] * k
+            and corr.shape == (n + k, n + k)
+            and (k == 1 if is_vector else k > 0)
+        ):
+            raise ValueError("the parts of this fit do not go together")
+        names = state["y_columns"] and tuple(map(str, state["y_columns"]))
+        whole = DecorrelatedFit(to_z, fits, degree, margins, is_vector, names, frozen(corr))
+        vars(self).update(vars(whole))
 
 
 @public

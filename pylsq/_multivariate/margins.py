@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pylsq._inputs import options
+from pylsq._format import as_fields, as_saved
+from pylsq._inputs import arrays, options
 from pylsq._inputs.arrays import Floats
+from pylsq._numerics.distributions import normal_quantile
 
 KINDS = ("lognormal", "normal", "empirical")
 
@@ -28,10 +30,20 @@ class Margin(NamedTuple):
     def of(cls, kind: str, column: Floats) -> Margin:
         if kind != "empirical":
             return cls(kind, np.empty(0), np.empty(0))
-        from scipy import special
-
         knots, counts = np.unique(column, return_counts=True)
-        return cls(kind, knots, special.ndtri((np.cumsum(counts) - counts / 2) / len(column)))
+        return cls(kind, knots, normal_quantile((np.cumsum(counts) - counts / 2) / len(column)))
+
+    def exported(self) -> dict[str, Any]:
+        return as_saved("margin", self)
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> Margin:
+        kind, *parts = cls(**as_fields("margin", state))
+        knots, scores = table = arrays.as_finite(np.array(parts), "a margin")
+        is_empirical = options.choice(kind, "a margin", KINDS) == "empirical"
+        if table.ndim != 2 or (len(knots) > 1) != is_empirical or (np.diff(table) <= 0).any():
+            raise ValueError(f"the knots and scores of this {kind} margin are not those of one")
+        return cls(kind, knots, scores)
 
     def forward(self, values: Floats) -> Floats:
         if self.kind == "empirical":

@@ -10,12 +10,16 @@ import numpy as np
 from pylsq._inputs.arrays import Floats
 
 
-def interval_factor(level: float, dof: float | None) -> float:
-    """Standard errors to each side of an estimate: Student's t, or the normal."""
+def upper_quantile(tail: float, dof: float | None) -> float:
+    """What Student's t, or the normal, exceeds with this chance."""
     from scipy import special
 
-    tail = (1 - level) / 2
     return -float(special.ndtri(tail) if dof is None else special.stdtrit(dof, tail))
+
+
+def interval_factor(level: float, dof: float | None) -> float:
+    """Standard errors to each side of an estimate."""
+    return upper_quantile((1 - level) / 2, dof)
 
 
 def interval_factors(level: float, dof: Floats) -> Floats:
@@ -54,3 +58,15 @@ def f_tail(f: float, terms: float, dof: float | None) -> float:
     from scipy import special
 
     return chi2_tail(f * terms, terms) if dof is None else float(special.fdtrc(terms, dof, f))
+
+
+def normal_cdf(z: Floats) -> Floats:
+    from scipy import special
+
+    return np.asarray(special.ndtr(z))
+
+
+def normal_quantile(p: Floats) -> Floats:
+    from scipy import special
+
+    return np.asarray(special.ndtri(p))

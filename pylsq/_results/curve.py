@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
 from pylsq._inputs import options
-from pylsq._inputs.given import Floats
+from pylsq._inputs.given import Floats, Given
 from pylsq._model.basis import Basis, families_of, in_unit, inputs, joined
 from pylsq._model.families import Powers
 from pylsq._model.orthogonal import Polynomials
@@ -20,6 +20,9 @@ from pylsq._results.fit import Fit
 from pylsq._views import curve
 from pylsq._views.residuals import rows_used
 from pylsq._views.values import Band, BandKind, Influence, frozen
+
+if TYPE_CHECKING:
+    from pylsq._views.hypotheses import Test
 
 _MAX_ORDER = 100  # of a derivative: its factorials are still within float64
 _USUAL_BANDS: tuple[BandKind, ...] = ("confidence", "prediction")
@@ -65,6 +68,12 @@ class CurveFit(Fit):
     def basis(self) -> Basis:
         """The basis, bound to the data. ``basis(x) @ coef`` is the curve."""
         return self._record.basis
+
+    def _rows(self, X: ArrayLike) -> Given:
+        return curve.read_points(self._record, X)
+
+    def _fitted_rows(self, X: ArrayLike | None) -> None:
+        self.influence(X)  # which checks them
 
     def predict(self, x: ArrayLike) -> Floats:
         """Return the curve's values.
@@ -155,6 +164,24 @@ class CurveFit(Fit):
         rows = inputs(fit.basis, fit.exact_x, used)
         return Influence(*map(frozen, fit.solution.influence(rows, fit.working_basis)))
 
+    def lack_of_fit(self) -> Test:
+        """Test the curve against the scatter of the rows that share an x.
+
+        Returns
+        -------
+        Test
+            A small `pvalue` says that the means at each x lie too far from the curve.
+
+        Raises
+        ------
+        ValueError
+            If no x is repeated; or after a penalty, a robust loss, robust errors, errors in x or
+            correlated noise.
+        """
+        from pylsq._views.comparison import lack_of_fit
+
+        return lack_of_fit(self._record)
+
     def to_powers(self) -> CurveFit:
         """Return the same fit with coefficients of 1, x, x^2 ... for its orthogonal polynomials.
 
@@ -194,6 +221,7 @@ class CurveFit(Fit):
         ax: Axes | None = None,
         level: float = 0.95,
         bands: Iterable[BandKind] = _USUAL_BANDS,
+        domain: ArrayLike | None = None,
     ) -> Axes:
         """Draw the data with their error bars, the curve, and its bands.
 
@@ -210,16 +238,21 @@ class CurveFit(Fit):
             With unequal noise, the prediction band follows that of the nearest points. By default
             a Tikhonov fit has its posterior band in the place of the confidence band, and a
             prediction band that would warn is left out.
+        domain : (float, float), optional
+            The range of x over which to draw the curve and its bands; by default that of the data.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        from pylsq._views.figures import plot_curve
+        from pylsq._views.figures import grid_over, plot_curve
         from pylsq._views.surface import plot_surface
 
         kinds = (bands,) if isinstance(bands, str) else tuple(bands)
         wanted = None if bands is _USUAL_BANDS else kinds
         if isinstance(self.basis, Surface):
+            if domain is not None:
+                raise ValueError("domain is for a curve in one x, but this is a surface")
             return plot_surface(ax, self._record, self.basis, level, wanted)
-        return plot_curve(ax, self._record, level, wanted)
+        grid = None if domain is None else grid_over(self._record, domain)
+        return plot_curve(ax, self._record, level, wanted, grid)

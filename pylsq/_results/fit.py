@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pylsq._inputs.given import Floats, Given
+from pylsq._inputs.given import Floats, Given, Readable
 from pylsq._inputs.new_rows import new_rows
 from pylsq._plots.axes import Axes
 from pylsq._public import public
-from pylsq._views import bands, bounds, coefficients, quality
+from pylsq._results.analysis import Analysis
+from pylsq._views import bands, bounds, coefficients, matrices, quality
 from pylsq._views import regularization as restriction
 from pylsq._views.record import FitRecord
 from pylsq._views.values import Band, BandKind, Influence, frozen
@@ -33,7 +34,7 @@ def _view(function: Callable[[FitRecord], _Value]) -> _Value:
 
 
 @public
-class Fit:
+class Fit(Analysis):
     """The coefficients of a linear model, their errors, and how well the model fits.
 
     A `Fit` comes from `pylsq.fit`. It is an immutable value that holds no design matrix, and its
@@ -75,6 +76,8 @@ class Fit:
     singular_values = _view(coefficients.singular_values)
     cond = _view(coefficients.cond)
     estimable = _view(coefficients.estimable)
+    null_space = _view(matrices.null_space)
+    posterior_cov = _view(matrices.posterior_cov)
     nobs = _view(quality.nobs)
     dof = _view(quality.dof)
     chi2 = _view(quality.chi2)
@@ -197,6 +200,10 @@ class Fit:
     def _rows(self, X: ArrayLike) -> Given:
         fit = self._record
         return new_rows(X, fit.labels, fit.solution.n, fit.solution.intercept)
+
+    def _fitted_rows(self, X: ArrayLike | None) -> Readable | None:
+        self.influence(cast(ArrayLike, X))  # which checks them
+        return self._rows(cast(ArrayLike, X)).exact(fill=True)
 
     def predict(self, X: ArrayLike) -> Floats:
         """Return the model's values at new rows.

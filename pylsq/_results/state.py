@@ -35,6 +35,7 @@ def export_fit(fit: FitRecord) -> dict[str, Any]:
         "agreement": fit.agreement,  # it cannot be found later without y_cov
         "residual_tests": None,
         "chosen_by": fit.recalled.chosen_by,
+        "sample_dof": fit.recalled.sample_dof,
     }
     if fit.linearised.solution.noise_keyword == "y_cov":  # nor can these
         from pylsq._views.doubts.patterns import residual_tests

@@ -15,6 +15,7 @@ from pylsq._ext import core
 from pylsq._format import FORMAT_VERSION, check_version
 from pylsq._many.accumulator import Accumulator
 from pylsq._many.result import BatchFit
+from pylsq._multivariate.fitting import DecorrelatedFit
 from pylsq._public import public
 from pylsq._realtime.kalman import Kalman
 from pylsq._realtime.rls import RLS
@@ -24,7 +25,8 @@ from pylsq._saving import archive
 
 # A file can name nothing but these.
 _KINDS: dict[str, Any] = {
-    kind.__name__: kind for kind in (CurveFit, Fit, BatchFit, Accumulator, RLS, Kalman)
+    kind.__name__: kind
+    for kind in (CurveFit, Fit, BatchFit, DecorrelatedFit, Accumulator, RLS, Kalman)
 }
 
 
@@ -85,7 +87,7 @@ def save(obj: object, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    obj : Fit, CurveFit, BatchFit, Accumulator, RLS or Kalman
+    obj : Fit, CurveFit, BatchFit, DecorrelatedFit, Accumulator, RLS or Kalman
         A fit leaves out the factor of a dense `y_cov`.
     path : str or path-like
         Used as it is; ``.pylsq`` is the usual ending.
@@ -150,7 +152,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Fit, CurveFit, BatchFit, Accumulator, RLS or Kalman
+    Fit, CurveFit, BatchFit, DecorrelatedFit, Accumulator, RLS or Kalman
         An estimator or accumulator continues bit for bit.
 
     Raises

@@ -12,18 +12,13 @@ from pylsq._inputs import noise, options
 from pylsq._inputs.arrays import Floats
 from pylsq._inputs.given import Given
 from pylsq._numerics import distributions
+from pylsq._views.factors import to_shown
 from pylsq._views.record import FitRecord
 from pylsq._views.values import BAND_KINDS, Band, frozen
 
 # Whoever asks for robust errors suspects unequal noise already, so less evidence will do. Under
 # HAC, correlation makes chance look like evidence.
 _SUSPECTED, _SUSPECTED_UNDER_HAC = 0.03, 0.004
-_POLYNOMIALS = (
-    "chebyshev",
-    "legendre",
-    "forsythe",
-    "surface",
-)  # those that can be mapped to powers
 
 
 def _warn(case: str, **details: object) -> None:
@@ -60,21 +55,13 @@ def _simultaneous_factor(
     return factor
 
 
-def _to_shown(fit: FitRecord) -> Floats | None:
-    """The map from the solution's coefficients to the user's, if they differ."""
-    if fit.working_basis is None or fit.shown is fit.solution:
-        return None
-    index = next(k for k, own in enumerate(fit.working_basis.sets) if own[0] in _POLYNOMIALS)
-    return fit.working_basis.power_maps(index)[0]
-
-
-def _posterior_factor(fit: FitRecord) -> Floats:
-    """G with GG' = (X'WX + beta Q)^-1."""
+def posterior_factor(fit: FitRecord, result: core.Result) -> Floats:
+    """G with GG' = (X'WX + beta Q)^-1, for the coefficients of the solution or for those shown."""
     solution, restricted = fit.solution, fit.restricted
     if restricted is None or restricted.kind != "tikhonov" or restricted.L is None:
         raise ValueError('kind="posterior" needs a fit with a Tikhonov penalty')
     if restricted.beta == 0 or solution.directions >= restricted.free + restricted.penalized:
-        return solution.inverse_factor()
+        return result.inverse_factor()
     # The directions that the penalty alone settles are left out of the fit, but not of this.
     if restricted.multipliers is not None or restricted.held:
         raise ValueError(
@@ -83,21 +70,40 @@ def _posterior_factor(fit: FitRecord) -> Floats:
         )
     core.require_memory(4.0 * solution.n**2)
     L = restricted.L if restricted.L.ndim == 2 else np.diag(restricted.L)
-    L = L if (mapping := _to_shown(fit)) is None else L @ mapping
+    mapping = to_shown(fit)
+    L = L if mapping is None else L @ mapping
     stacked = np.vstack([solution.r_factor(), math.sqrt(restricted.beta) * L])
     whole = core.fit_plain(stacked, np.zeros(len(stacked)), False, 1.0, None)
     if whole is None or whole.rank < solution.determined:
         raise ValueError(
             "beta is too small beside the design for float64 to hold the posterior covariance"
         )
-    return whole.inverse_factor()
+    factor = whole.inverse_factor()
+    return factor if mapping is None or result is solution else mapping @ factor
 
 
 def factor_for(fit: FitRecord, kind: str) -> Floats | None:
     """Of the covariance that this kind of band takes, if that is not `cov`."""
     if options.choice(kind, "kind", BAND_KINDS) != "posterior":
         return None
-    return fit.cached_array("posterior", lambda: _posterior_factor(fit))
+    return fit.cached_array("posterior", lambda: posterior_factor(fit, fit.solution))
+
+
+def check_noise_is_wanted(kind: str, sigma: object, weights: object) -> None:
+    if kind != "prediction" and not (sigma is None and weights is None):
+        raise ValueError(f'sigma and weights need kind="prediction", not {kind!r}')
+
+
+def new_deviation(
+    fit: FitRecord, at: Given, sigma: object, weights: object, may_be_exact: bool = False
+) -> Floats | float:
+    """Of a new observation at each of these rows."""
+    solution, units = fit.solution, fit.labels.units
+    deviation = noise.new_point_deviation(solution, units, at, sigma, weights, may_be_exact)
+    told_more = solution.noise_keyword is None and not (sigma is weights is None)
+    if not told_more and is_noise_unequal(fit):
+        _warn("unequal_noise/band", cov_type=solution.cov_type)
+    return deviation
 
 
 def band_around(
@@ -111,14 +117,9 @@ def band_around(
     weights: object = None,
 ) -> Band:
     level = options.confidence_level(level)
-    if kind != "prediction" and not (sigma is None and weights is None):
-        raise ValueError(f'sigma and weights need kind="prediction", not {kind!r}')
+    check_noise_is_wanted(kind, sigma, weights)
     if kind == "prediction":
-        deviation = noise.new_point_deviation(fit.solution, fit.labels.units, at, sigma, weights)
-        stderr = np.hypot(stderr, deviation)
-        told_more = fit.solution.noise_keyword is None and not (sigma is weights is None)
-        if not told_more and is_noise_unequal(fit):
-            _warn("unequal_noise/band", cov_type=fit.solution.cov_type)
+        stderr = np.hypot(stderr, new_deviation(fit, at, sigma, weights))
     if kind == "simultaneous":
         factor = _simultaneous_factor(fit.solution, level, fit.interval_dof, len(value))
     else:

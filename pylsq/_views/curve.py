@@ -34,28 +34,43 @@ def like_fitted_x(fit: FitRecord, points: Given) -> Readable:
     return as_rows(points) if fit.is_surface else points.flattened().exact(fill=True)
 
 
-def _places(fit: FitRecord, points: Given) -> Given:
+def places(fit: FitRecord, points: Given) -> Given:
     """With the shape and the labels that results have."""
     return points.taken(-1, slice(1)).without_axis(points.ndim - 1) if fit.is_surface else points
+
+
+def _inputs(fit: FitRecord, x: Readable, order: int) -> Readable:
+    reach = fit.cached("reach", lambda: float(np.ptp(x_range(fit)))) if order else 0.0
+    return inputs(fit.basis, x, None, order, reach or 1.0)
+
+
+def evaluate(
+    fit: FitRecord, x: Readable, with_errors: bool, order: Order = 0, factor: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The curve or a derivative, and its errors, at plain numbers with a row for each point."""
+    working = cast(core.Basis, fit.working_basis)
+    if isinstance(order, tuple):
+        working, order = core.Basis(working.sets, None, order), 0
+    return fit.solution.predict(_inputs(fit, x, order), with_errors, working, order, factor)
+
+
+def design(fit: FitRecord, x: Readable, order: int = 0) -> Floats:
+    """Likewise the rows of the working basis."""
+    return cast(core.Basis, fit.working_basis).tabulate(_inputs(fit, x, order), order)[0]
 
 
 def _at(
     fit: FitRecord, points: Given, with_errors: bool, order: Order = 0, factor: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    working = cast(core.Basis, fit.working_basis)
-    if isinstance(order, tuple):
-        working, order = core.Basis(working.sets, None, order), 0
-    reach = float(np.ptp(x_range(fit))) if order else 0.0
-    rows = inputs(fit.basis, like_fitted_x(fit, points), None, order, reach or 1.0)
-    return fit.solution.predict(rows, with_errors, working, order, factor)
+    return evaluate(fit, like_fitted_x(fit, points), with_errors, order, factor)
 
 
 def predict(fit: FitRecord, x: object) -> Floats:
     points = read_points(fit, x)
-    return _at(fit, points, False)[0].reshape(_places(fit, points).shape)[()]
+    return _at(fit, points, False)[0].reshape(places(fit, points).shape)[()]
 
 
-def _like(points: Given, noise: object, name: str) -> object:
+def like(points: Given, noise: object, name: str) -> object:
     """Noise that has the shape of a grid of points, flattened as they are."""
     if noise is None or points.ndim < 2:
         return noise
@@ -74,7 +89,7 @@ def band(
 ) -> Band:
     points = read_points(fit, x)
     found = _at(fit, points, True, order, factor_for(fit, kind))
-    points = _places(fit, points)
-    noise = _like(points, sigma, "sigma"), _like(points, weights, "weights")
+    points = places(fit, points)
+    noise = like(points, sigma, "sigma"), like(points, weights, "weights")
     flat = band_around(fit, points.flattened(), *found, level, kind, *noise)
     return Band(*(values.reshape(points.shape)[()] for values in vars(flat).values()))

@@ -11,6 +11,8 @@ import numpy as np
 from pylsq._inputs import abscissa, options
 from pylsq._inputs.arrays import Floats, Mask, Readable
 from pylsq._inputs.units import Unit
+from pylsq._model.basis import families_of
+from pylsq._model.families import Powers
 from pylsq._model.losses import DOWN_WEIGHTED
 from pylsq._plots.axes import Axes, given_or_new, plain_text
 from pylsq._plots.points import ring, scatter
@@ -107,6 +109,19 @@ def band_label(kind: str, level: float, is_biased: bool) -> str:
     if is_biased and kind in ("confidence", "simultaneous"):
         kind = "simultaneous " * (kind == "simultaneous") + "scatter, without the bias"
     return f"{100 * level:g}% {kind}"
+
+
+def where_defined(fit: FitRecord, x: Floats) -> Floats:
+    """With NaN where a power of x is not."""
+    parts = [family.basis for family in families_of(fit.basis)]
+    exponents = np.array([p for part in parts if isinstance(part, Powers) for p in part.exponents])
+    undefined = ((x < 0) & (exponents % 1 != 0).any()) | ((x == 0) & (exponents < 0).any())
+    return np.where(undefined, np.nan, x)
+
+
+def grid_over(fit: FitRecord, domain: object) -> Floats:
+    ends = abscissa.read_range(domain, "domain", fit.basis.origin, fit.labels.units.x[0])
+    return where_defined(fit, np.linspace(*ends, _CURVE_POINTS))
 
 
 def plot_curve(

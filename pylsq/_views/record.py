@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -42,6 +43,8 @@ class Recalled(NamedTuple):
     agreement: Agreement | None = None  # where the rows or y_cov are gone
     residual_tests: ResidualTests | None = None  # where y_cov is gone
     chosen_by: str | None = None  # the criterion that chose the terms from the data
+    # Behind the errors, if y was interpolated from samples; infinite if their noise was known.
+    sample_dof: float | None = None
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Recalled:
@@ -54,7 +57,9 @@ class Recalled(NamedTuple):
                 raise ValueError("the tests of this fit's residuals have values that none has")
             tests = ResidualTests(curve, variance, correlation, drift, row and operator.index(row))
         agreement = float(y_norm), float(centred_norm), pearson and float(pearson)
-        return cls(agreement, tests, criterion and str(criterion))
+        if (sample_dof := state["sample_dof"]) is not None and not sample_dof >= 0:
+            raise ValueError(f"no samples have {sample_dof} degrees of freedom")
+        return cls(agreement, tests, criterion and str(criterion), sample_dof)
 
 
 class FitRecord(NamedTuple):
@@ -120,6 +125,17 @@ class FitRecord(NamedTuple):
         return self.restricted is not None and self.restricted.is_biased
 
     @property
+    def held(self) -> int:
+        """How many coefficients are at a bound."""
+        return 0 if self.restricted is None else self.restricted.held
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.restricted is not None and (
+            self.restricted.multipliers is not None or self.held > 0
+        )
+
+    @property
     def basis(self) -> Basis:
         return self.stated_basis or self.cached("basis", lambda: Powers(range(self.solution.n)))
 
@@ -155,6 +171,8 @@ class FitRecord(NamedTuple):
         solution = self.solution
         if self.robust is not None:  # its errors come from the residuals, whatever is known
             return self.error_dof
+        if (of_samples := self.recalled.sample_dof) is not None:
+            return None if math.isinf(of_samples) else of_samples
         return None if solution.known_scale and solution.cov_type == "classical" else self.error_dof
 
     @property

@@ -124,6 +124,8 @@ def noise_words(keyword: str | None, known_scale: bool) -> str:
 
 def _heading(fit: FitRecord, solution: Solution) -> list[str]:
     noise = noise_words(solution.noise_keyword, solution.known_scale)
+    if fit.recalled.sample_dof is not None:
+        noise = "that of the samples, " + ("known" if fit.interval_dof is None else "estimated")
     errors = solution.cov_type + f" with {solution.hac_lags} lags" * (solution.cov_type == "HAC")
     errors += f", with {solution.clusters} clusters" * (solution.clusters > 0)
     errors = errors if fit.robust is None else "of an M-estimate"

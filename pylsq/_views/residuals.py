@@ -13,6 +13,13 @@ def rows_used(solution: Solution) -> Mask:
     return used if noise is None else used & (noise > 0)
 
 
+def can_whiten(solution: Solution) -> bool:
+    """Not if its rows are gone, or the factor of its y_cov."""
+    return solution.has_rows and (
+        solution.noise_keyword != "y_cov" or solution.noise_factor is not None
+    )
+
+
 def stated_deviations(solution: Solution, used: Mask) -> Floats | None:
     """The standard deviations of these rows at unit scale; None if the fit does not have them."""
     if solution.noise_factor is not None:

@@ -78,14 +78,12 @@ def test_chebyshev_approx_is_the_closed_form(nodes):
     assert np.isnan(series.stderr).all() == (nodes is None)
 
 
-def test_samples_are_interpolated_and_give_no_errors():
+def test_samples_are_interpolated():
     t = np.cos(np.pi * (np.arange(60) + 0.5) / 60)
     closed = 2 * chebyshev.chebvander(t, 4).T @ np.interp(t, X, Y) / 60
     closed[0] /= 2
     series = pylsq.chebyshev_approx((X[::-1], Y[::-1]), 4, (-1, 1))
     assert_allclose(series.coef, closed, atol=1e-14)
-    errors = [*series.stderr, *series.cov.ravel(), *series.to_powers().stderr, series.band(0).upper]
-    assert np.isnan(errors).all()
     assert "interpolated from samples" in series.summary()
 
 

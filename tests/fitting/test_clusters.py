@@ -24,8 +24,8 @@ def test_grunfeld_as_stata_has_it(tmp_path):
     fit = clustered(data[["value", "capital"]], data["invest"], data["firm"])
     assert_allclose(fit.coef, [-42.71437, 0.1155622, 0.2306785], 5e-7)
     assert_allclose(fit.stderr, [20.42520, 0.01589434, 0.08496711], 5e-7)
-    wald = fit.coef[1:] @ np.linalg.solve(fit.cov[1:, 1:], fit.coef[1:]) / 2
-    assert (wald, fit.dof) == (pytest.approx(51.59060, 5e-7), 197)
+    test = fit.test()
+    assert (test.statistic, test.dof, fit.dof) == (pytest.approx(51.59060, 5e-7), (2, 9), 197)
     assert "cluster, with 10 clusters" in fit.summary()
     pylsq.save(fit, tmp_path / "fit")
     assert pylsq.load(tmp_path / "fit").summary() == fit.summary()

@@ -189,3 +189,15 @@ def test_the_figure_of_mypolyfit_spans_its_points(exponents, rof, ends):
     mypolyfit(X, Y, exponents, 3, 0.1 + X / 30, rof)
     drawn = labelled(pyplot.figure(3).axes[0])["fit"].get_xdata()
     assert_allclose([np.nanmin(drawn), np.nanmax(drawn)], ends, atol=0.005)
+
+
+def test_bands_are_drawn_beyond_the_data():
+    line = pylsq.fit_poly(range(5), [1, 3, 2, 5, 4], 1)
+    drawn = labelled(line.plot(domain=(-4, 8)))
+    assert_allclose(drawn["fit"].get_xydata()[[0, -1]], [[-4, -1.8], [8, 7.8]])
+    x, y = drawn["95% confidence"].get_paths()[0].vertices.T
+    assert_allclose([y[x == 8].min(), y[x == 8].max()], [1.004, 14.596], atol=5e-4)
+    assert_allclose(line.band([4, 8]).stderr, [0.8485, 2.1354], atol=5e-5)
+    days = np.arange(5).astype("M8[D]")
+    later = pylsq.fit_poly(days, [1, 3, 2, 5, 4], 1).plot(domain=(days[0], days[4] + 4))
+    assert labelled(later)["fit"].get_xdata()[-1] == days[4] + 4

@@ -5,6 +5,7 @@ import io
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import pylsq
 from pylsq.basis import BSpline, Chebyshev, Forsythe, Fourier, Hermite, Legendre, Powers
@@ -37,6 +38,7 @@ ARGUMENTS = {
     "X": Argument(_X, ("row", "column"), "s"),
     "x": Argument(_T, ("row",), "s"),
     "y": Argument(_Y, ("row",), "m"),
+    "rising": Argument(3 * _T + _T % 2, ("row",), "m"),
     "Y": Argument(np.array([_Y, _Y[::-1]]), ("series", "row"), "m"),
     "sigma": Argument(1 + _T % 3, ("row",), "m", True),
     "weights": Argument(1 + _T % 4, ("row",)),
@@ -179,6 +181,18 @@ CALLS = {
     "Fit.propagate": lambda X, y, C: [
         pylsq.fit(X, y).propagate(lambda a: a[0] + 3 * a[1], jac=C).stderr
     ],
+    "Analysis.test": lambda X, y, C, d: [pylsq.fit(X, y).test(C, d).statistic],
+    "Analysis.invert": lambda x, rising, new_y, new_sigma, domain: _band(
+        pylsq.fit_poly(x, rising, 1).invert(new_y, sigma=new_sigma, within=domain)
+    ),
+    "Analysis.predict_cov": lambda X, y, new_X, new_sigma: [
+        pylsq.fit(X, y).predict_cov(new_X, "prediction", new_sigma)
+    ],
+    "Analysis.hat_matrix": lambda X, y, same_X: [pylsq.fit(X, y).hat_matrix(same_X)],
+    "Analysis.svd": lambda X, y, same_X: [pylsq.fit(X, y).svd(same_X).U],
+    "CurveFit.plot": lambda x, y, domain: [
+        pylsq.fit_poly(x, y, 1).plot(Figure().add_subplot(), 0.9, (), domain).lines[-1].get_xdata()
+    ],
     "fit_poly": lambda x, y, sigma, exponents: _fit(pylsq.fit_poly(x, y, exponents, sigma=sigma)),
     "fit_curve": lambda x, y, y_cov: _fit(pylsq.fit_curve(x, y, Forsythe(2), y_cov=y_cov)),
     "Through": lambda x, y, new_x, new_y: _fit(
@@ -217,7 +231,9 @@ CALLS = {
         pylsq.fit_poly(X, y, 2).influence(same_X).leverage
     ],
     "Basis.__call__, surface": lambda X, y, new_X: [pylsq.fit_poly(X, y, 2).basis(new_X)],
-    "chebyshev_approx": lambda x, y, domain: [pylsq.chebyshev_approx((x, y), 2, domain, 3).coef],
+    "chebyshev_approx": lambda x, y, domain, sigma: _fit(
+        pylsq.chebyshev_approx((x, y), 2, domain, 3, sigma=sigma)
+    ),
     "select_degree": lambda x, y, sigma: _fit(pylsq.select_degree(x, y, 2, sigma=sigma).best),
     "select_terms": lambda x, y, exponents: _fit(pylsq.select_terms(x, y, exponents).best),
     "tikhonov_path": lambda X, y, sigma, Q, coef: [

@@ -50,7 +50,7 @@ def _noise_doubts(fit: FitRecord) -> Iterator[Doubt]:
     solution = fit.solution
     if fit.robust is not None and (of_loss := list(loss_doubts(solution, fit.robust))):
         yield from of_loss
-    elif solution.dof == 0:
+    elif solution.dof == 0 and not fit.recalled.sample_dof:
         yield doubt("no_dof/known" if solution.known_scale else "no_dof")
     elif math.isnan(solution.scale):
         yield doubt("interpolated")

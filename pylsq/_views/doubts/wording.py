@@ -120,7 +120,8 @@ _WORDINGS = {
         "The model fits exactly, so the errors are zero.", "If y has noise, give it as sigma."
     ),
     "interpolated": _Wording(
-        "y was interpolated from samples, which correlates its noise, so there are no errors.",
+        "y was interpolated from samples. Any errors come from their noise, and leave out the "
+        "interpolation's bias; chi2 and the residuals are those of the nodes.",
         "fit_curve fits the samples themselves.",
     ),
     "chi2_large": _Wording(
