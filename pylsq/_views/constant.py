@@ -2,8 +2,8 @@
 
 An intercept says so, and a curve can fit a constant. Any other fit has let go of X, but keeps two
 clues. Its residuals are orthogonal to whatever the columns span. And if X c is constant, it makes
-the same angle with any vector as a constant does: that is tried for each run of neighbouring columns, which
-finds a column of ones, a full set of indicators, and shares that add up.
+the same angle with any vector as a constant does: that is tried for each run of neighbouring
+columns, which finds a column of ones, a full set of indicators, and shares that add up.
 """
 
 from __future__ import annotations
