@@ -27,6 +27,7 @@ if _TYPE_CHECKING:
     from pylsq._curves.splines import fit_spline
     from pylsq._dropins.lstsq import lstsq
     from pylsq._dropins.polyfit import polyfit
+    from pylsq._fitting.formula import fit_formula
     from pylsq._fitting.linear import fit
     from pylsq._many.accumulator import Accumulator
     from pylsq._many.batch import fit_batch
@@ -68,6 +69,7 @@ _HOMES = {
     "_curves.splines": ("fit_spline",),
     "_dropins.lstsq": ("lstsq",),
     "_dropins.polyfit": ("polyfit",),
+    "_fitting.formula": ("fit_formula",),
     "_fitting.linear": ("fit",),
     "_many.accumulator": ("Accumulator",),
     "_many.batch": ("fit_batch",),
@@ -139,6 +141,7 @@ __all__ = [
     "fit_chunks",
     "fit_curve",
     "fit_decorrelated",
+    "fit_formula",
     "fit_groups",
     "fit_poly",
     "fit_rolling",

@@ -48,6 +48,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "power_stderr": None,
     "shape": None,
     "curve": None,
+    "formula": None,
     "clusters": 0,
     "correlation": None,
     "x_errors": None,

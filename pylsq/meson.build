@@ -13,7 +13,7 @@ folders += ['_results', '_saving', '_views', 'compat']
 foreach folder : folders
   install_subdir(
     folder,
-    exclude_directories: ['__pycache__', 'doubts/__pycache__', 'x_errors/__pycache__'],
+    exclude_directories: ['__pycache__', 'doubts/__pycache__', 'formula/__pycache__', 'x_errors/__pycache__'],
     install_dir: py.get_install_dir() / 'pylsq',
     install_tag: 'python-runtime',
   )

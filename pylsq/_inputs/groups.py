@@ -57,7 +57,7 @@ def _already_in_order(labels: NDArray[Any]) -> Grouping | None:
     return Grouping(labels[ends - 1], ends, None)
 
 
-def _codes_of_known(given: Given) -> tuple[_Indexes, NDArray[Any]]:
+def codes_of_known(given: Given) -> tuple[_Indexes, NDArray[Any]]:
     """The code is -1 where the label is missing."""
     labels = given.values
     codes, distinct = _codes(labels) if given.levels is None else (labels, given.levels)
@@ -75,7 +75,7 @@ def _codes_of_known(given: Given) -> tuple[_Indexes, NDArray[Any]]:
 def read_clusters(value: object) -> Given:
     """Numbers from zero in the place of the labels. Those that are missing are in `nulls`."""
     given = read_labels(value, "clusters")
-    codes = _codes_of_known(given)[0].astype(np.intp, copy=False)
+    codes = codes_of_known(given)[0].astype(np.intp, copy=False)
     nulls = codes < 0
     return Given(
         "clusters",
@@ -90,7 +90,7 @@ def group_rows(groups: Given, rows: int, drop_missing: bool) -> Grouping:
     labels, mask = groups.values, groups.mask
     if groups.levels is None and mask is None and (grouping := _already_in_order(labels)):
         return grouping
-    codes, distinct = _codes_of_known(groups)
+    codes, distinct = codes_of_known(groups)
     if (
         not drop_missing
         and (codes < 0).any()

@@ -69,7 +69,7 @@ class CurveFit(Fit):
         """The basis, bound to the data. ``basis(x) @ coef`` is the curve."""
         return self._record.basis
 
-    def _rows(self, X: ArrayLike) -> Given:
+    def _rows(self, X: ArrayLike, as_fitted: bool = False) -> Given:
         return curve.read_points(self._record, X)
 
     def _fitted_rows(self, X: ArrayLike | None) -> None:

@@ -197,13 +197,18 @@ class Fit(Analysis):
         bias = self.bias(true_coef)
         return self.cov + np.outer(bias, bias)
 
-    def _rows(self, X: ArrayLike) -> Given:
+    def _rows(self, X: ArrayLike, as_fitted: bool = False) -> Given:
         fit = self._record
+        if fit.formula is not None:
+            from pylsq._model.formula import design
+
+            skip = np.isnan(self.fitted) if as_fitted else None
+            return design.new_rows(fit.formula, X, fit.names, fit.solution.intercept, skip)
         return new_rows(X, fit.labels, fit.solution.n, fit.solution.intercept)
 
     def _fitted_rows(self, X: ArrayLike | None) -> Readable | None:
         self.influence(cast(ArrayLike, X))  # which checks them
-        return self._rows(cast(ArrayLike, X)).exact(fill=True)
+        return self._rows(cast(ArrayLike, X), as_fitted=True).exact(fill=True)
 
     def predict(self, X: ArrayLike) -> Floats:
         """Return the model's values at new rows.
@@ -212,7 +217,8 @@ class Fit(Analysis):
         ----------
         X : array_like or data frame
             Rows like the fit's, without the intercept's column. A frame's columns are matched by
-            name. A vector is one row, or one column if the fit had one.
+            name. A vector is one row, or one column if the fit had one. After `fit_formula`, a
+            frame with the columns that the formula uses.
 
         Returns
         -------
@@ -301,7 +307,7 @@ class Fit(Analysis):
         Influence
         """
         self._record.refuse_loss("influence")
-        rows = self._rows(X).exact(fill=True)
+        rows = self._rows(X, as_fitted=True).exact(fill=True)
         if len(rows) != len(self.fitted):
             raise ValueError(
                 f"X has {len(rows)} rows, but the fitted design had {len(self.fitted)}"

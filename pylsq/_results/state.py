@@ -14,6 +14,7 @@ from pylsq._model.adjusted import Adjusted
 from pylsq._model.basis import in_unit
 from pylsq._model.basis_state import export_basis, restore_basis
 from pylsq._model.correlation import Correlated, process_of
+from pylsq._model.formula.spec import Formula
 from pylsq._model.losses import Robust
 from pylsq._model.restricted import Restricted
 from pylsq._model.surface import Surface, labelled
@@ -32,6 +33,7 @@ def export_fit(fit: FitRecord) -> dict[str, Any]:
         "unsettled": fit.unsettled,
         "x_errors": fit.adjusted and fit.adjusted.exported(),
         "loss": fit.robust and fit.robust.exported(),
+        "formula": fit.formula and fit.formula.exported(),
         "agreement": fit.agreement,  # it cannot be found later without y_cov
         "residual_tests": None,
         "chosen_by": fit.recalled.chosen_by,
@@ -68,6 +70,7 @@ def restore_fit(state: dict[str, Any], is_curve: bool) -> FitRecord:
         restricted=restricted,
         correlated=correlated,
         adjusted=state["x_errors"] and Adjusted.restored(state),
+        formula=state["formula"] and Formula.restored(state["formula"]),
         recalled=Recalled.restored(state),
         unsettled=bool(state["unsettled"]),
         robust=state["loss"] and Robust.restored(state["loss"], rows_used(solution)),

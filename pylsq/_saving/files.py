@@ -117,6 +117,8 @@ def save(obj: object, path: str | os.PathLike[str]) -> None:
             "a fit in a basis of Functions cannot be saved, because a file holds no code; pickle "
             "it, or save pylsq.fit(basis(x), y)"
         )
+    if state.get("formula"):
+        state["formula"]["code"] = None
     del state["format"]
     manifest = {
         "format": FORMAT_VERSION,

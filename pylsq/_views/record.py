@@ -17,6 +17,7 @@ from pylsq._model.adjusted import Adjusted
 from pylsq._model.basis import Basis, names_in, unknowns_of
 from pylsq._model.correlation import Correlated
 from pylsq._model.families import Powers
+from pylsq._model.formula.spec import Formula
 from pylsq._model.losses import Robust
 from pylsq._model.restricted import Restricted
 from pylsq._views.values import frozen
@@ -77,6 +78,7 @@ class FitRecord(NamedTuple):
     unsettled: bool = False  # the loop that reweights gave up
     adjusted: Adjusted | None = None  # with errors in x
     robust: Robust | None = None
+    formula: Formula | None = None
 
     @classmethod
     def of(cls, solution: core.Solution, labels: Labels, **others: Any) -> FitRecord:

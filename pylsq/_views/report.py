@@ -133,6 +133,7 @@ def _heading(fit: FitRecord, solution: Solution) -> list[str]:
     dof = int(solution.dof) if solution.dof.is_integer() else f"{solution.dof:.6g}"
     return [
         f"{title} fit: nobs {fit.solution.nobs}, rank {fit.solution.rank}, dof {dof}",
+        *(() if fit.formula is None else fit.formula.described()),
         f"Noise: {noise}. Errors: {errors}.",
         *_x_error_lines(fit),
         *_loss_lines(fit),

@@ -1,0 +1,1 @@
+"""Formulas, through formulaic. Only `spec` may be imported without it."""
