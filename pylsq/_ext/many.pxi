@@ -108,7 +108,7 @@ def fit_stack(Rows first not None, x, y, noise, cnp.ndarray skip, Restriction pe
     records = plan_many(&many, first, penalty, count, 1 if shared else count, basis)
     if basis is not None:
         many.points = view_of(points)
-        if many.points.cols != 1 + basis.given or many.points.rows not in (m, m * count):
+        if many.points.cols != 1 + basis.more_columns or many.points.rows not in (m, m * count):
             raise ValueError("x does not go with this basis")
     cdef cnp.ndarray left = None
     if shared:

@@ -89,7 +89,9 @@ def fit_batch(
         given, origin = stacks.read_with_points(X, Y, axis, keyword, stated, missing, basis)
         labels = given.curve_labels(names, len(basis))
         is_restricted = penalty is not None
-        curve, points, design = bind_curve(basis, origin, given.x, given.noise, drop, is_restricted)
+        curve, points, design = bind_curve(
+            basis, origin, given.x, given.noise, labels, drop, is_restricted
+        )
         given = given._replace(x=design)
     x, y, values, _ = arrays = given.arrays()
     rows, n = x.shape[-2], x.shape[-1] + intercept

@@ -24,13 +24,14 @@ from pylsq._model.basis import (
 )
 from pylsq._model.basis_state import export_basis, restore_basis
 from pylsq._model.families import Powers, check_underflow
+from pylsq._model.surface import Surface, labelled
 from pylsq._model.working import chebyshev_for_powers
 
 
 class CommonCurve(NamedTuple):
     basis: Basis
     working: core.Basis
-    ends: Floats  # of x
+    ends: Floats  # of x, or of each of a surface's variables
 
     def fields(self, shown: core.Result) -> dict[str, Any]:
         """Those that one series' record has as a curve."""
@@ -51,12 +52,13 @@ class CommonCurve(NamedTuple):
 
     @classmethod
     def restored(cls, state: dict[str, Any], labels: Labels, n: int) -> CommonCurve:
-        (unit,) = labels.units.x
-        basis, ends = (
-            in_unit(restore_basis(state["basis"]), unit),
-            arrays.as_finite(state["x"], "x"),
-        )
-        if len(basis) != n or ends.shape != (2,):
+        basis, ends = restore_basis(state["basis"]), arrays.as_finite(state["x"], "x")
+        if ends.ndim > 1 or isinstance(basis, Surface):
+            basis = labelled(basis, labels, ends)
+        else:
+            (unit,) = labels.units.x
+            basis = in_unit(basis, unit)
+        if len(basis) != n or ends.shape[:1] != (2,):
             raise ValueError("the basis of this batch does not go with its coefficients")
         return cls(basis, core.Basis(state["sets"], state["stand_in"]), ends)
 
@@ -85,8 +87,9 @@ def _working_basis(basis: Basis, data: Data, is_restricted: bool) -> core.Basis:
 
 def _rows_to_bind(x: Given, noise: Given | None, is_shared: bool, drop: bool) -> core.Rows:
     """What all the series share is the call's own input, so a fault in it is an error."""
-    points, keyword, values = x.exact().ravel(), None, None
-    skip = np.zeros(len(points), bool) if x.mask is None else x.mask.flatten()
+    points = x.exact().ravel() if x.shape[-1] == 1 else x.exact().reshape(x.shape[-2:])
+    skip = np.zeros(len(points), bool) if x.mask is None else x.mask.any(axis=-1).ravel()
+    keyword, values = None, None
     if not is_shared:
         skip |= ~np.isfinite(points)
     elif noise is not None and noise.values.size == noise.shape[-1]:
@@ -103,22 +106,28 @@ def bind_curve(
     origin: np.datetime64 | None,
     x: Given,
     noise: Given | None,
+    labels: Labels,
     drop: bool,
     is_restricted: bool,
 ) -> tuple[CommonCurve, Readable, Given]:
     """The curve, x as its working basis takes it, and the design. x and the noise are stacks."""
-    is_shared = x.values.size == x.shape[-2]
+    is_shared = math.prod(x.shape[:-2]) == 1
     rows, *_ = data = Data.of_rows(_rows_to_bind(x, noise, is_shared, drop))
     bare_x = rows.x
-    basis = with_origin(bound(in_unit(basis, x.unit), data), origin)
+    ends = np.array([own[1:3] for own in (data, *data.others)]).T
+    if isinstance(basis, Surface):
+        basis = labelled(basis, labels, bare_x)
+    else:
+        basis, ends = with_origin(bound(in_unit(basis, x.unit), data), origin), ends[:, 0]
     for family in families_of(basis):
         if isinstance(family.basis, Powers):
             check_underflow(family.basis.exponents, data.low, data.high)
     rows.replace_x(points := inputs(basis, bare_x, rows_in_use(rows)))
     working = _working_basis(basis, data, is_restricted)
     table = working.tabulate(points)[0]
-    faulty = ~np.isfinite(bare_x)
-    table[faulty] = bare_x.real[faulty, np.newaxis]  # a constant, say, would hide them
+    for variable in bare_x.real.reshape(len(table), -1).T:  # a constant, say, would hide a NaN
+        faulty = ~np.isfinite(variable)
+        table[faulty] = variable[faulty, np.newaxis]
     table = np.ascontiguousarray(table) if is_shared else table
     design = Given("x", table.reshape(*x.shape[:-1], len(basis)), x.mask)
-    return CommonCurve(basis, working, arrays.as_finite(data[1:3], "x")), points, design
+    return CommonCurve(basis, working, arrays.as_finite(ends, "x")), points, design

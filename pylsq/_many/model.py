@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -132,7 +133,8 @@ class Model(NamedTuple):
 
     @classmethod
     def restored(cls, state: dict[str, Any], n: int) -> Model:
-        labels, penalty = Labels.restored(state, n), state["penalty"]
+        variables = math.prod(np.shape(state["curve"]["x"])[1:]) if state["curve"] else 1
+        labels, penalty = Labels.restored(state, n, variables), state["penalty"]
         return cls(
             n,
             bool(state["intercept"]),

@@ -11,6 +11,7 @@ from pylsq._inputs.given import UNLABELLED, Given, Readable
 from pylsq._inputs.new_rows import new_rows, unwrap_rows
 from pylsq._many.model import Model
 from pylsq._model.basis import inputs
+from pylsq._model.surface import Surface, as_rows
 
 
 def _check_own(given: Given, shape: tuple[int, ...], *rest: str) -> None:
@@ -39,6 +40,12 @@ def read_new_rows(
 ) -> tuple[Readable, tuple[int, ...], bool]:
     """The rows as C takes them, the shape of one problem's values, and whether each has its own."""
     labels, curve = model.labels, model.curve
+    if curve is not None and isinstance(curve.basis, Surface):
+        given = curve.basis.read_points(X)
+        if own := given.ndim > 2:
+            _check_own(given, shape, "k", "variables")
+        arrays.refuse_infinity(given.exact(fill=True), "x")
+        return as_rows(given), given.shape[-2:-1], own
     if curve is not None:
         column = labels.columns[0] if labels.columns else None
         given = abscissa.read_points(X, curve.basis.origin, labels.units.x[0], column)

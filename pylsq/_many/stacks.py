@@ -18,6 +18,7 @@ from pylsq._inputs.rows import as_design
 from pylsq._inputs.units import UNKNOWN
 from pylsq._many.table import check_common_noise
 from pylsq._model.basis import Basis, unit_of
+from pylsq._model.surface import Surface
 
 
 class Stacks(NamedTuple):
@@ -220,12 +221,17 @@ def read_with_points(
     missing: object,
     basis: Basis,
 ) -> tuple[Stacks, np.datetime64 | None]:
-    """With x as one column, and the origin of any dates."""
+    """With x as one column, or as a surface's variables; and the origin of any dates."""
+    if isinstance(basis, Surface):
+        given = read(X, "x", has_columns=True)
+        if given.shape[1:] != (basis.variables,):
+            raise ValueError(
+                f"x must have shape (m, {basis.variables}) for {basis!r}, not {given.shape}"
+            )
+        return read_with_design(given, Y, axis, keyword, stated, missing), None
     unit = UNKNOWN if basis.origin is None else unit_of(basis)
-    (given, origin), stated_y = (
-        abscissa.read_x(X, basis.origin, True, unit),
-        _read_responses(Y, axis),
-    )
+    given, origin = abscissa.read_x(X, basis.origin, True, unit)
+    stated_y = _read_responses(Y, axis)
     own = pairing.with_dims_of(given, stated_y) if given.ndim > 1 else given
     is_shared = own.ndim < 2 or own.shape != stated_y.shape
     index = _rows_axis(stated_y, axis, given.axis(0).dim if is_shared else None)

@@ -193,6 +193,18 @@ def test_other_options_are_passed_on(options):
     assert_same(fit_formula(MAIN, TRIAL, **options), own)
 
 
+def test_terms_are_tested_by_name():
+    large, small = (
+        fit_formula(own, GAPPED[11:], missing="drop") for own in (MAIN, "y ~ np.log(dose)")
+    )
+    peer = smf.ols(MAIN, GAPPED[11:]).fit().f_test("C(site)[T.north], C(site)[T.west]")
+    for test in large.test(["C(site)[T.north]", "C(site)[T.west]"]), pylsq.compare(small, large):
+        assert_allclose([test.statistic, test.pvalue], [peer.fvalue, peer.pvalue])
+    gapped = fit_formula(MAIN, GAPPED, missing="drop")
+    assert_allclose(np.nansum(gapped.hat_matrix(GAPPED).diagonal()), 4)
+    assert_allclose(np.sqrt(gapped.predict_cov(NEW).diagonal()), gapped.band(NEW).stderr)
+
+
 def test_errors_in_x_are_for_plain_columns():
     fit = fit_formula("y ~ dose + arm", TRIAL, sigma=1, x_sigma={"dose": "s"})
     X, errors = np.c_[TRIAL.dose, TRIAL.arm == "drug"], np.c_[TRIAL.s, 0 * TRIAL.s]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pylsq
 from pylsq import Status
-from pylsq.basis import Chebyshev, Forsythe, Fourier, Functions, Hermite, Legendre, Powers
+from pylsq.basis import BSpline, Chebyshev, Forsythe, Fourier, Functions, Hermite, Legendre, Powers
 
 RNG = np.random.default_rng(1)
 YEARS = 1990 + np.arange(40) * 0.75
@@ -43,6 +43,7 @@ def assert_like_fit_curve(batch, i, own, new):
         Fourier(7.0, 1) + Powers([1, 0, 0.5]),
         Powers([1]),
         Chebyshev(5),
+        BSpline(4),
         Legendre(3) + Fourier(4.0, 1),
         Hermite(2, 2000, 30),
         Powers([0, 1]) + Functions(np.sin),
@@ -141,6 +142,52 @@ def test_too_few_distinct_x_give_the_least_norm_of_the_users_coefficients():
         for i, rows in (0, 6), (1, 5):
             design = np.vander(x[:rows], degree + 1, increasing=True)
             assert_allclose(batch.coef[i], np.linalg.pinv(design, 1e-10) @ series[i, :rows])
+
+
+def test_a_penalised_spline_bridges_each_series_gaps():
+    series = np.where(
+        (YEARS > 2000) & (YEARS < 2008) & (np.arange(11) % 2 == 1)[:, None], np.nan, Y
+    )
+    for knots in 20, 70:  # in lanes, and too wide for them
+        penalty = pylsq.Tikhonov(3, L=pylsq.difference_matrix(knots + 3, 2))
+        batch = pylsq.fit_batch(
+            YEARS, series, basis=BSpline(knots), penalty=penalty, missing="drop"
+        )
+        for i in 0, 1:
+            own = pylsq.fit_spline(YEARS, series[i], knots, beta=3, missing="drop")
+            assert_allclose(batch.predict(YEARS)[i], own(YEARS), rtol=1e-10)
+            assert_allclose([batch.coef[i], batch.stderr[i]], [own.coef, own.stderr], rtol=1e-8)
+            found, expected = (fit.band(2004, kind="posterior") for fit in (batch[i], own))
+            assert_allclose(found.upper, expected.upper, rtol=1e-10)
+
+
+def test_the_basis_of_a_surface(tmp_path):
+    place = pd.DataFrame(
+        RNG.uniform(0, 50, (40, 2)) + np.array([4e5, 5e6]), columns=["east", "north"]
+    )
+    place.iloc[6, 1] = np.nan
+    own = pylsq.fit_poly(place, Y[7], 2, missing="drop")
+    pylsq.save(pylsq.fit_batch(place, Y, basis=own.basis, missing="drop"), tmp_path / "saved")
+    batch, new = pylsq.load(tmp_path / "saved"), place[["north", "east"]][:3]
+    assert batch.names == own.names
+    for i in 0, 7:
+        own = pylsq.fit_poly(place, Y[i], 2, missing="drop")
+        one = pickle.loads(pickle.dumps(batch[i]))
+        assert_allclose([one.coef, batch.stderr[i]], [own.coef, own.stderr], rtol=1e-8)
+        assert_allclose(batch.cov[i], own.cov, rtol=1e-7)
+        assert_allclose(
+            [batch.predict(new)[i], one.band(new).upper], [own(new), own.band(new).upper]
+        )
+    assert batch.predict([4e5, 5e6]).shape == (11,)
+    with pytest.raises(ValueError, match=r"x must have shape \(m, 2\)"):
+        pylsq.fit_batch(YEARS, Y, basis=own.basis)
+
+
+def test_one_series_can_be_tested_and_inverted():
+    one = pylsq.fit_batch(YEARS, Y, basis=Powers([0, 1, 2]), missing="drop")[5]
+    own = pylsq.fit_poly(YEARS, Y[5], 2, missing="drop")
+    assert_allclose(one.test().statistic, own.test().statistic)
+    assert_allclose(one.invert(410).upper, own.invert(410).upper)
 
 
 def test_saving(tmp_path):
