@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "describe/diagnostics.h"
+#include "describe/pieces.h"
 #include "noise/noise.h"
 
 /* Of a fitted value's terms: far more than a sum's rounding, so the row is not the fit's. */
@@ -40,6 +41,7 @@ typedef struct {
     pylsq_influence out;
     const double *shift; /* for one row left out: the change in orthonormal coefficients */
     size_t left_out;
+    double *narrow_factors; /* of the pieces, if it is taken in pieces */
 } influence_pass;
 
 /* Where one row holds all but this share of chi2, s_i^2 is summed afresh. */
@@ -67,6 +69,21 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
         pass->out.cooks_distance[row] =
             internal * internal * h / (free_share * ((double)fit->nobs - fit->dof));
     }
+    return PYLSQ_OK;
+}
+
+static pylsq_status add_piece(const void *context, const pylsq_kernels *kernels,
+                              const pylsq_piece *piece, pylsq_span span) {
+    const influence_pass *whole = context;
+    double own[3][PYLSQ_MOST_PIECE_ROWS], coef[2 * PYLSQ_MOST_PIECE_COLUMNS];
+    const pylsq_result result =
+        pylsq_narrow_result(whole->result, piece, whole->narrow_factors, coef);
+    const influence_pass pass = {
+        .result = &result, .design = piece->design, .out = {own[0], own[1], own[2]}};
+    PYLSQ_TRY(add_block(&pass, kernels, span));
+    pylsq_scatter_rows(piece, own[0], whole->out.leverage);
+    pylsq_scatter_rows(piece, own[1], whole->out.studentized);
+    pylsq_scatter_rows(piece, own[2], whole->out.cooks_distance);
     return PYLSQ_OK;
 }
 
@@ -106,6 +123,17 @@ static pylsq_status restudentize(pylsq_job *job, pylsq_fold fold, influence_pass
     return PYLSQ_OK;
 }
 
+static pylsq_fold fold_of(const influence_pass *pass, const pylsq_result *shape) {
+    const size_t columns = pylsq_orthonormal_columns(shape);
+    const size_t block_rows = pylsq_block_rows(pass->design.m, columns);
+    return (pylsq_fold){.rows = pass->design.m,
+                        .block_rows = block_rows,
+                        .row_flops = (double)columns * ((double)columns + PYLSQ_READ_FLOPS),
+                        .scratch = pylsq_block_size(block_rows, columns),
+                        .context = pass,
+                        .add = add_block};
+}
+
 pylsq_status pylsq_find_influence(pylsq_job *job, const pylsq_result *result,
                                   const pylsq_rows *rows, pylsq_influence influence) {
     influence_pass pass = {.result = result, .out = influence};
@@ -113,15 +141,17 @@ pylsq_status pylsq_find_influence(pylsq_job *job, const pylsq_result *result,
     PYLSQ_TRY(pylsq_whitened_design(job, rows, &pass.design));
     if (pass.design.n != fit->n)
         return PYLSQ_ERR_ARGUMENT;
-    const size_t columns = pylsq_orthonormal_columns(result);
-    const size_t block_rows = pylsq_block_rows(pass.design.m, columns);
-    const pylsq_fold fold = {.rows = pass.design.m,
-                             .block_rows = block_rows,
-                             .row_flops = (double)columns * ((double)columns + PYLSQ_READ_FLOPS),
-                             .scratch = pylsq_block_size(block_rows, columns),
-                             .context = &pass,
-                             .add = add_block};
-    PYLSQ_TRY(pylsq_fold_rows(job, &fold, NULL));
+    const pylsq_fold fold = fold_of(&pass, result);
+    const pylsq_pieces pieces = pylsq_find_pieces(&pass.design);
+    if (pieces.count) {
+        const pylsq_result shape = {.fit.n = pieces.width, .shape.directions = pieces.width};
+        const pylsq_fold narrow = fold_of(&pass, &shape);
+        PYLSQ_TRY(pylsq_narrow_factors(job, &pieces, result->inverse_factor,
+                                       result->shape.directions, &pass.narrow_factors));
+        PYLSQ_TRY(pylsq_fold_pieces(job, &pieces, &narrow, add_piece, NULL));
+    } else {
+        PYLSQ_TRY(pylsq_fold_rows(job, &fold, NULL));
+    }
     const double gross = sqrt((fit->dof - 1) / CANCELLATION);
     for (size_t row = 0; !fit->known_scale && row < pass.design.m; row++)
         if (fabs(pass.out.studentized[row]) > gross)

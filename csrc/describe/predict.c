@@ -2,12 +2,13 @@
 #include <math.h>
 #include <string.h>
 
-#include "describe/result.h"
+#include "describe/pieces.h"
 
 typedef struct {
     const pylsq_result *result;
     pylsq_design design;
     double *value, *std_error;
+    double *narrow_factors; /* of the pieces, if it is taken in pieces */
 } prediction;
 
 /* norms[i] = |x_i factor| for the rows of x. `space` holds a block of factor.cols columns. */
@@ -119,6 +120,20 @@ static pylsq_status predict_block(const void *context, const pylsq_kernels *kern
     return PYLSQ_OK;
 }
 
+static pylsq_status predict_piece(const void *context, const pylsq_kernels *kernels,
+                                  const pylsq_piece *piece, pylsq_span span) {
+    const prediction *whole = context;
+    double value[PYLSQ_MOST_PIECE_ROWS], std_error[PYLSQ_MOST_PIECE_ROWS];
+    double coef[2 * PYLSQ_MOST_PIECE_COLUMNS];
+    const pylsq_result result =
+        pylsq_narrow_result(whole->result, piece, whole->narrow_factors, coef);
+    const prediction p = {&result, piece->design, value, whole->std_error ? std_error : NULL, NULL};
+    PYLSQ_TRY(predict_block(&p, kernels, span));
+    pylsq_scatter_rows(piece, value, whole->value);
+    pylsq_scatter_rows(piece, std_error, whole->std_error);
+    return PYLSQ_OK;
+}
+
 static pylsq_status report_infinity(pylsq_job *job, const pylsq_matrix *x) {
     for (size_t i = 0; i < x->rows; i++)
         for (size_t j = 0; j < x->cols; j++)
@@ -131,15 +146,24 @@ static pylsq_status report_infinity(pylsq_job *job, const pylsq_matrix *x) {
 pylsq_status pylsq_result_predict(pylsq_job *job, const pylsq_result *result,
                                   const pylsq_rows *rows, double *value, double *std_error) {
     const pylsq_matrix *x = &rows->x;
-    const size_t n = result->fit.n, block_rows = pylsq_block_rows(x->rows, n);
-    if (!pylsq_view_has_shape(x, x->rows, x->cols) || pylsq_rows_terms(rows) != n ||
+    if (!pylsq_view_has_shape(x, x->rows, x->cols) || pylsq_rows_terms(rows) != result->fit.n ||
         (!value && x->rows))
         return PYLSQ_ERR_ARGUMENT;
-    const prediction p = {
-        result,
-        {.rows = {.x = *x, .intercept = rows->intercept, .basis_ = rows->basis_}, .n = n},
-        value,
-        std_error};
+    prediction p = {
+        .result = result,
+        .design = {.rows = {.x = *x, .intercept = rows->intercept, .basis_ = rows->basis_},
+                   .m = x->rows,
+                   .n = result->fit.n},
+        .value = value,
+        .std_error = std_error};
+    /* Whether a row is determined depends on all the columns. */
+    const pylsq_pieces pieces =
+        std_error && result->row_space ? (pylsq_pieces){0} : pylsq_find_pieces(&p.design);
+    if (pieces.count && std_error)
+        PYLSQ_TRY(pylsq_narrow_factors(job, &pieces, result->cov_factor, result->shape.cov_columns,
+                                       &p.narrow_factors));
+    const size_t n = pieces.count ? pieces.width : result->fit.n;
+    const size_t block_rows = pylsq_block_rows(x->rows, n);
     const size_t widest =
         pylsq_rows_have_low_words(rows)
             ? n
@@ -151,7 +175,9 @@ pylsq_status pylsq_result_predict(pylsq_job *job, const pylsq_result *result,
         .scratch = pylsq_block_size(block_rows, n + widest + SPAN_VECTORS),
         .context = &p,
         .add = predict_block};
-    const pylsq_status status = pylsq_fold_rows(job, &fold, NULL);
+    const pylsq_status status = pieces.count
+                                    ? pylsq_fold_pieces(job, &pieces, &fold, predict_piece, NULL)
+                                    : pylsq_fold_rows(job, &fold, NULL);
     return status == PYLSQ_ERR_INFINITY ? report_infinity(job, x) : status;
 }
 

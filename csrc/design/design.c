@@ -91,6 +91,10 @@ pylsq_source pylsq_design_source(const pylsq_design *design) {
                           .read_ahead = &design->rows.x};
 }
 
+const pylsq_design *pylsq_design_behind(const pylsq_source *source) {
+    return source->load == load_whitened ? source->context : NULL;
+}
+
 pylsq_status pylsq_design_prepare(pylsq_job *job, const pylsq_rows *rows, pylsq_design *design) {
     PYLSQ_TRY(pylsq_check_shapes(rows));
     const size_t m = rows->x.rows;

@@ -33,6 +33,9 @@ pylsq_status pylsq_design_prepare(pylsq_job *job, const pylsq_rows *rows, pylsq_
 /* Whitened rows, with zeros for those left out. */
 pylsq_source pylsq_design_source(const pylsq_design *design);
 
+/* The design of such a source; NULL for any other. */
+const pylsq_design *pylsq_design_behind(const pylsq_source *source);
+
 /* A block of that source. span.scratch holds a column, to which *noise may point: as from
  * pylsq_design_load_noise, it is zero where a row is left out. */
 pylsq_status pylsq_design_load(const pylsq_design *design, const pylsq_kernels *kernels,

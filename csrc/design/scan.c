@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "design/pieces.h"
+
 /* A partial result is 1 + the first bad row, or 0, followed by one magnitude per column. */
 
 double pylsq_balancing_scale(double magnitude) {
@@ -54,30 +56,65 @@ static pylsq_status report_row(pylsq_job *job, const pylsq_rows *rows, size_t ro
     return PYLSQ_ERR_RANGE; /* whitening or a basis overflowed */
 }
 
-static pylsq_status run_scan(pylsq_job *job, const pylsq_rows *rows, const pylsq_source *source,
-                             pylsq_status (*add)(const void *, const pylsq_kernels *, pylsq_span),
-                             double **magnitudes) {
+typedef pylsq_status scanner(const void *, const pylsq_kernels *, pylsq_span);
+
+static pylsq_fold fold_of(const pylsq_source *source, scanner *add) {
     const size_t block_rows = pylsq_block_rows(source->rows, source->cols);
-    const pylsq_fold fold = {.rows = source->rows,
-                             .block_rows = block_rows,
-                             .row_flops = PYLSQ_READ_FLOPS * (double)source->cols,
-                             .partial = 1 + source->cols,
-                             .scratch = pylsq_source_scratch(source, block_rows),
-                             .context = source,
-                             .add = add,
-                             .merge = merge_scans};
+    return (pylsq_fold){.rows = source->rows,
+                        .block_rows = block_rows,
+                        .row_flops = PYLSQ_READ_FLOPS * (double)source->cols,
+                        .partial = 1 + source->cols,
+                        .scratch = pylsq_source_scratch(source, block_rows),
+                        .context = source,
+                        .add = add,
+                        .merge = merge_scans};
+}
+
+static pylsq_status run_scan(pylsq_job *job, const pylsq_rows *rows, const pylsq_source *source,
+                             scanner *add, double **magnitudes) {
+    const pylsq_fold fold = fold_of(source, add);
     double *result;
     PYLSQ_TRY(pylsq_fold_rows(job, &fold, &result));
     *magnitudes = result + 1;
     return result[0] ? report_row(job, rows, (size_t)result[0] - 1) : PYLSQ_OK;
 }
 
+static pylsq_status scan_piece(const void *context, const pylsq_kernels *kernels,
+                               const pylsq_piece *piece, pylsq_span span) {
+    (void)context;
+    const pylsq_source source = pylsq_design_source(&piece->design);
+    return scan_block(&source, kernels, span);
+}
+
+/* *magnitudes is NULL if a value is bad, since pieces do not come in the order of the rows. */
+static pylsq_status scan_pieces(pylsq_job *job, const pylsq_pieces *pieces, double **magnitudes) {
+    const pylsq_source shape = pylsq_piece_shape(pieces);
+    const pylsq_fold fold = fold_of(&shape, NULL);
+    double *sizes = pylsq_take_zeros(job, pieces->design->n + 1), *own;
+    PYLSQ_NEED(sizes);
+    PYLSQ_TRY(pylsq_fold_pieces(job, pieces, &fold, scan_piece, &own));
+    for (size_t k = 0; k < pieces->count; k++, own += fold.partial) {
+        if (own[0])
+            return PYLSQ_OK;
+        pylsq_piece_columns columns;
+        pylsq_find_piece_columns(pieces, k, &columns);
+        for (size_t j = 0; j < shape.cols; j++)
+            sizes[columns.of[j]] = fmax(sizes[columns.of[j]], own[1 + j]);
+    }
+    *magnitudes = sizes;
+    return PYLSQ_OK;
+}
+
 pylsq_status pylsq_design_scan(pylsq_job *job, pylsq_design *design) {
     pylsq_design uncorrelated = *design; /* in which a bad value stays in its own row */
     uncorrelated.load_correlated = NULL;
     const pylsq_source source = pylsq_design_source(&uncorrelated);
-    double *sizes;
-    PYLSQ_TRY(run_scan(job, &design->rows, &source, scan_block, &sizes));
+    const pylsq_pieces pieces = pylsq_source_pieces(&source);
+    double *sizes = NULL;
+    if (pieces.count)
+        PYLSQ_TRY(scan_pieces(job, &pieces, &sizes));
+    if (!sizes)
+        PYLSQ_TRY(run_scan(job, &design->rows, &source, scan_block, &sizes));
     bool safe = true;
     for (size_t j = 0; j < source.cols; j++) {
         safe = safe && (sizes[j] == 0 || pylsq_square_in_safe_range(sizes[j] * sizes[j]));

@@ -41,7 +41,10 @@ static void discard(const tree *t, double *partial) {
         pylsq_release(partial);
 }
 
-static void add_sums(const pylsq_fold *fold, double *left, const double *right) {
+pylsq_status pylsq_merge_partials(const pylsq_fold *fold, const pylsq_kernels *kernels,
+                                  double *left, double *right, double *scratch) {
+    if (fold->merge)
+        return fold->merge(fold->context, kernels, left, right, scratch);
     const size_t count = fold->sums_are_extended ? fold->partial / 2 : fold->partial;
     for (size_t i = 0; i < count; i++)
         if (fold->sums_are_extended)
@@ -49,6 +52,7 @@ static void add_sums(const pylsq_fold *fold, double *left, const double *right) 
                              (pylsq_sum){right[i], right[count + i]});
         else
             left[i] += right[i];
+    return PYLSQ_OK;
 }
 
 /* Of two siblings, the one to finish first is parked, and the other merges them and climbs on. */
@@ -70,10 +74,7 @@ static pylsq_status run_leaf(void *context, const pylsq_worker *worker, size_t t
             return PYLSQ_OK;
         atomic_store(&t->parked[node], NULL);
         double *left = leaf < node ? mine : sibling, *right = leaf < node ? sibling : mine;
-        if (fold->merge)
-            status = fold->merge(fold->context, worker->job->kernels, left, right, worker->scratch);
-        else
-            add_sums(fold, left, right);
+        status = pylsq_merge_partials(fold, worker->job->kernels, left, right, worker->scratch);
         pylsq_release(right);
         mine = left;
     }

@@ -30,6 +30,10 @@ typedef struct {
 /* *result is fold->partial doubles in the job's arena. */
 pylsq_status pylsq_fold_rows(pylsq_job *job, const pylsq_fold *fold, double **result);
 
+/* One merge, by the fold's own rule. */
+pylsq_status pylsq_merge_partials(const pylsq_fold *fold, const pylsq_kernels *kernels,
+                                  double *left, double *right, double *scratch);
+
 /* Rows per block, so that one with this many columns stays in the nearest cache that can hold it.
  */
 static inline size_t pylsq_block_rows(size_t rows, size_t cols) {

@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "dense/sums.h"
+#include "design/pieces.h"
 #include "design/scan.h"
 #include "reduce/reduce.h"
 
@@ -38,18 +39,22 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     return PYLSQ_OK;
 }
 
+static void add_entry(const gram_pass *pass, double *sums, size_t at, const gram_pass *other_pass,
+                      const double *other, size_t from) {
+    if (pass->extended)
+        pylsq_accumulate((pylsq_extended){sums, sums + pass->size}, at,
+                         (pylsq_sum){other[from], other[other_pass->size + from]});
+    else
+        sums[at] += other[from];
+}
+
 static pylsq_status add_matrices(const void *context, const pylsq_kernels *kernels, double *left,
                                  double *right, double *scratch) {
     (void)kernels, (void)scratch;
     const gram_pass *pass = context;
     for (size_t j = 0; j < pass->source->cols; j++)
-        for (size_t at = j * pass->ld; at <= j * pass->ld + j; at++) {
-            if (pass->extended)
-                pylsq_accumulate((pylsq_extended){left, left + pass->size}, at,
-                                 (pylsq_sum){right[at], right[pass->size + at]});
-            else
-                left[at] += right[at];
-        }
+        for (size_t at = j * pass->ld; at <= j * pass->ld + j; at++)
+            add_entry(pass, left, at, pass, right, at);
     return PYLSQ_OK;
 }
 
@@ -67,23 +72,67 @@ static pylsq_status factor_plain(pylsq_job *job, pylsq_dense gram) {
     return PYLSQ_OK;
 }
 
+static gram_pass pass_over(const pylsq_source *source, bool extended) {
+    return (gram_pass){source, padded(source->cols), size_mul(padded(source->cols), source->cols),
+                       extended};
+}
+
+static pylsq_fold fold_of(const gram_pass *pass) {
+    const pylsq_source *source = pass->source;
+    const size_t p = source->cols, block_rows = pylsq_block_rows(source->rows, p);
+    return (pylsq_fold){.rows = source->rows,
+                        .block_rows = block_rows,
+                        .min_leaf_rows = pylsq_triangle_leaf_rows(p),
+                        .row_flops =
+                            (double)p * ((pass->extended ? 4 : 1) * (double)p + PYLSQ_READ_FLOPS),
+                        .partial = size_mul(pass->size, pass->extended ? 2 : 1),
+                        .scratch = size_add(pass->ld + 8, pylsq_source_scratch(source, block_rows)),
+                        .context = pass,
+                        .add = add_block,
+                        .merge = add_matrices};
+}
+
+static pylsq_status add_piece(const void *context, const pylsq_kernels *kernels,
+                              const pylsq_piece *piece, pylsq_span span) {
+    const pylsq_source source = pylsq_design_source(&piece->design);
+    gram_pass pass = *(const gram_pass *)context;
+    pass.source = &source;
+    return add_block(&pass, kernels, span);
+}
+
+/* Each piece's small matrix is added in at its own columns. */
+static pylsq_status sum_pieces(pylsq_job *job, const gram_pass *whole, const pylsq_pieces *pieces,
+                               double **sums) {
+    const pylsq_source shape = pylsq_piece_shape(pieces);
+    const gram_pass pass = pass_over(&shape, whole->extended);
+    const pylsq_fold fold = fold_of(&pass);
+    PYLSQ_NEED(*sums = pylsq_take_zeros(job, fold_of(whole).partial));
+    const pylsq_arena_mark mark = job->arena.top;
+    double *own;
+    PYLSQ_TRY(pylsq_fold_pieces(job, pieces, &fold, add_piece, &own));
+    for (size_t k = 0; k < pieces->count; k++, own += fold.partial) {
+        pylsq_piece_columns columns;
+        pylsq_find_piece_columns(pieces, k, &columns);
+        for (size_t j = 0; j < shape.cols; j++)
+            for (size_t i = 0; i <= j; i++) {
+                const size_t a = columns.of[i], b = columns.of[j];
+                add_entry(whole, *sums, size_max(a, b) * whole->ld + size_min(a, b), &pass, own,
+                          j * pass.ld + i);
+            }
+    }
+    pylsq_arena_rewind(&job->arena, mark);
+    return PYLSQ_OK;
+}
+
 pylsq_status pylsq_reduce_gram(pylsq_job *job, const pylsq_source *source, bool extended,
                                bool scanned, pylsq_factor *factor) {
     const size_t p = source->cols, ld = padded(p);
-    const gram_pass pass = {source, ld, size_mul(ld, p), extended};
-    const size_t block_rows = pylsq_block_rows(source->rows, p);
-    const pylsq_fold fold = {.rows = source->rows,
-                             .block_rows = block_rows,
-                             .min_leaf_rows = pylsq_triangle_leaf_rows(p),
-                             .row_flops =
-                                 (double)p * ((extended ? 4 : 1) * (double)p + PYLSQ_READ_FLOPS),
-                             .partial = size_mul(pass.size, extended ? 2 : 1),
-                             .scratch = size_add(ld + 8, pylsq_source_scratch(source, block_rows)),
-                             .context = &pass,
-                             .add = add_block,
-                             .merge = add_matrices};
+    const gram_pass pass = pass_over(source, extended);
+    const pylsq_fold fold = fold_of(&pass);
+    const pylsq_pieces pieces = pylsq_source_pieces(source);
     double *sums;
-    PYLSQ_TRY(pylsq_fold_rows(job, &fold, &sums));
+    PYLSQ_TRY(pieces.count ? sum_pieces(job, &pass, &pieces, &sums)
+                           : pylsq_fold_rows(job, &fold, &sums));
     *factor = (pylsq_factor){.r = dense_real(sums, p, p, ld),
                              .low = extended ? sums + pass.size : NULL,
                              .gram_error = extended ? EXTENDED_ERROR : PLAIN_ERROR};

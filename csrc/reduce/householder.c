@@ -1,5 +1,6 @@
 /* Tall-skinny QR, which always works: [R; block] = Q [R_new; 0], and two triangles merge likewise.
  * Demmel, Grigori, Hoemmen and Langou (2012), SIAM J. Sci. Comput. 34, A206-A239. */
+#include "design/pieces.h"
 #include "reduce/reduce.h"
 
 enum {
@@ -72,19 +73,69 @@ static pylsq_status reduce_whole(pylsq_job *job, const pylsq_source *source, dou
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_reduce_householder(pylsq_job *job, const pylsq_source *source,
-                                      pylsq_factor *factor) {
-    const size_t p = source->cols, ld = padded(p), block_rows = pylsq_block_rows(source->rows, p);
-    const pylsq_fold fold = {
+static pylsq_fold fold_of(const pylsq_source *source) {
+    const size_t p = source->cols, block_rows = pylsq_block_rows(source->rows, p);
+    return (pylsq_fold){
         .rows = source->rows,
         .block_rows = block_rows,
         .min_leaf_rows = source->sequential ? SIZE_MAX : pylsq_triangle_leaf_rows(p),
         .row_flops = (double)p * (4 * (double)p + PYLSQ_READ_FLOPS),
-        .partial = size_mul(ld, p),
+        .partial = size_mul(padded(p), p),
         .scratch = size_add(pylsq_merge_scratch(p), pylsq_source_scratch(source, block_rows)),
         .context = source,
         .add = add_block,
         .merge = merge};
+}
+
+static pylsq_status add_piece(const void *context, const pylsq_kernels *kernels,
+                              const pylsq_piece *piece, pylsq_span span) {
+    (void)context;
+    const pylsq_source source = pylsq_design_source(&piece->design);
+    return add_block(&source, kernels, span);
+}
+
+/* The pieces' triangles, one below another, each at its own columns. */
+typedef struct {
+    const pylsq_pieces *pieces;
+    size_t size; /* of each */
+    double *triangles;
+} stack;
+
+static pylsq_status load_stack(const void *context, const pylsq_kernels *kernels, pylsq_span span,
+                               pylsq_block block) {
+    (void)kernels;
+    const stack *s = context;
+    for (size_t j = 0; j < block.cols; j++)
+        memset(block.data + j * block.ld, 0, block.rows * sizeof(double));
+    for (size_t i = 0; i < span.count; i++) {
+        const size_t index = (span.first + i) / s->size, row = (span.first + i) % s->size;
+        pylsq_piece_columns columns;
+        pylsq_find_piece_columns(s->pieces, index, &columns);
+        for (size_t j = row; j < s->size; j++)
+            block.data[columns.of[j] * block.ld + i] =
+                s->triangles[(index * s->size + j) * padded(s->size) + row];
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status reduce_pieces(pylsq_job *job, const pylsq_pieces *pieces, size_t cols,
+                                  pylsq_factor *factor) {
+    const pylsq_source shape = pylsq_piece_shape(pieces);
+    const pylsq_fold fold = fold_of(&shape);
+    stack s = {pieces, shape.cols, NULL};
+    PYLSQ_TRY(pylsq_fold_pieces(job, pieces, &fold, add_piece, &s.triangles));
+    const pylsq_source stacked = {
+        .rows = pieces->count * s.size, .cols = cols, .context = &s, .load = load_stack};
+    return pylsq_reduce_householder(job, &stacked, factor);
+}
+
+pylsq_status pylsq_reduce_householder(pylsq_job *job, const pylsq_source *source,
+                                      pylsq_factor *factor) {
+    const size_t p = source->cols, ld = padded(p);
+    const pylsq_pieces pieces = pylsq_source_pieces(source);
+    if (pieces.count && source->rows > pieces.count * (pieces.width + 1))
+        return reduce_pieces(job, &pieces, p, factor);
+    const pylsq_fold fold = fold_of(source);
     double *r;
     const bool nearly_square = p >= WHOLE_FROM && source->rows && source->rows <= 8 * p;
     PYLSQ_TRY(nearly_square ? reduce_whole(job, source, &r) : pylsq_fold_rows(job, &fold, &r));

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "dense/sums.h"
+#include "design/pieces.h"
 #include "noise/noise.h"
 
 static const double EXACT_WITHIN = 1e-18;
@@ -91,27 +92,69 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
     return PYLSQ_OK;
 }
 
-static pylsq_status fold_residuals(pylsq_job *job, const evaluation *e,
-                                   pylsq_status (*add)(const void *, const pylsq_kernels *,
-                                                       pylsq_span),
-                                   double **sums) {
-    const pylsq_design *design = e->pass->design;
+typedef pylsq_status adder(const void *, const pylsq_kernels *, pylsq_span);
+
+static pylsq_fold fold_of(const pylsq_design *design, const evaluation *e, adder *add) {
     const pylsq_correlation *correlation = design->rows.correlation_;
     const size_t p = design->n + 1;
     const size_t block_rows =
         correlation && correlation->kind->holds_all_rows
             ? padded(design->m)
             : pylsq_block_rows(design->m, scratch_columns(design) - SPAN_VECTORS);
-    const pylsq_fold fold = {.rows = design->m,
-                             .block_rows = block_rows,
-                             .row_flops =
-                                 (double)(p + 2) * PYLSQ_READ_FLOPS * (e->coef.low ? 2 : 1),
-                             .partial = 2 * lane_count(design->n),
-                             .scratch = pylsq_block_size(block_rows, scratch_columns(design)),
-                             .last_leaf_first = true,
-                             .context = e,
-                             .add = add,
-                             .sums_are_extended = true};
+    return (pylsq_fold){.rows = design->m,
+                        .block_rows = block_rows,
+                        .row_flops = (double)(p + 2) * PYLSQ_READ_FLOPS * (e->coef.low ? 2 : 1),
+                        .partial = 2 * lane_count(design->n),
+                        .scratch = pylsq_block_size(block_rows, scratch_columns(design)),
+                        .last_leaf_first = true,
+                        .context = e,
+                        .add = add,
+                        .sums_are_extended = true};
+}
+
+static pylsq_status add_piece(const void *context, const pylsq_kernels *kernels,
+                              const pylsq_piece *piece, pylsq_span span) {
+    const pylsq_fold *fold = context;
+    const evaluation *whole = fold->context;
+    double fitted[PYLSQ_MOST_PIECE_ROWS], residuals[PYLSQ_MOST_PIECE_ROWS];
+    double coef[2 * PYLSQ_MOST_PIECE_COLUMNS];
+    const pylsq_residual_pass pass = {
+        .design = &piece->design, .fitted = fitted, .residuals = residuals};
+    const evaluation e = {.pass = &pass, .coef = pylsq_piece_coef(piece, whole->coef, coef)};
+    PYLSQ_TRY(fold->add(&e, kernels, span));
+    pylsq_scatter_rows(piece, fitted, whole->pass->fitted);
+    pylsq_scatter_rows(piece, residuals, whole->pass->residuals);
+    return PYLSQ_OK;
+}
+
+/* Each piece's sums are added in at its own columns, and chi2 at y's. */
+static pylsq_status fold_pieces(pylsq_job *job, const evaluation *e, const pylsq_pieces *pieces,
+                                adder *add, double **sums) {
+    pylsq_design shape = *pieces->design;
+    shape.n = pieces->width;
+    const pylsq_fold narrow = fold_of(&shape, e, add);
+    pylsq_fold fold = narrow;
+    fold.context = &narrow;
+    const size_t lanes = lane_count(pieces->design->n);
+    double *own;
+    PYLSQ_NEED(*sums = pylsq_take_zeros(job, 2 * lanes));
+    PYLSQ_TRY(pylsq_fold_pieces(job, pieces, &fold, add_piece, &own));
+    for (size_t k = 0; k < pieces->count; k++, own += fold.partial) {
+        pylsq_piece_columns columns;
+        pylsq_find_piece_columns(pieces, k, &columns);
+        for (size_t j = 0; j <= shape.n; j++)
+            pylsq_accumulate(
+                (pylsq_extended){*sums, *sums + lanes}, columns.of[j] * PYLSQ_SUM_LANES,
+                pylsq_total_lanes((pylsq_extended){own, own + lane_count(shape.n)}, j));
+    }
+    return PYLSQ_OK;
+}
+
+static pylsq_status fold_residuals(pylsq_job *job, const evaluation *e, adder *add, double **sums) {
+    const pylsq_pieces pieces = pylsq_find_pieces(e->pass->design);
+    if (pieces.count)
+        return fold_pieces(job, e, &pieces, add, sums);
+    const pylsq_fold fold = fold_of(e->pass->design, e, add);
     return pylsq_fold_rows(job, &fold, sums);
 }
 
@@ -214,7 +257,7 @@ static pylsq_status count_misfits(const void *context, const pylsq_kernels *kern
             size += fabs(x.data[j * x.ld + i] * e->coef.high[j]);
         misfits += size < needed;
     }
-    span.partial[0] += (double)misfits;
+    span.partial[x.cols * PYLSQ_SUM_LANES] += (double)misfits; /* in the place of chi2 */
     return PYLSQ_OK;
 }
 
@@ -223,7 +266,7 @@ pylsq_status pylsq_fits_every_row(pylsq_job *job, const pylsq_design *design, py
     const evaluation e = {.pass = &(pylsq_residual_pass){.design = design}, .coef = coef};
     double *misfits;
     PYLSQ_TRY(fold_residuals(job, &e, count_misfits, &misfits));
-    *exact = *misfits == 0;
+    *exact = misfits[design->n * PYLSQ_SUM_LANES] == 0;
     return PYLSQ_OK;
 }
 
