@@ -9,7 +9,7 @@
 static const double LONGEST = 0x1p900;
 
 enum {
-    CELLS_PER_INTERVAL = 4 /* so that few cells hold two knots, unless the knots crowd */
+    CELLS_PER_INTERVAL = 32 /* so that few x share a cell with a knot, unless both crowd */
 };
 
 static pylsq_sum between(pylsq_sum from, pylsq_sum to) {
@@ -43,27 +43,26 @@ static void space_as_given(const pylsq_spline *spline, double low, double high,
     }
 }
 
-static bool build_index(pylsq_spline *spline, double *starts, unsigned *cell_starts) {
+static bool has_sound_intervals(const pylsq_spline *spline) {
+    const pylsq_sum *edges = spline->knots + spline->degree;
+    for (size_t k = 0; k < spline->intervals; k++)
+        if (!pylsq_is_within(between(edges[k], edges[k + 1]).high, LONGEST))
+            return false;
+    return true;
+}
+
+static void build_index(pylsq_spline *spline, uint16_t *knots_before) {
     const pylsq_sum *edges = spline->knots + spline->degree;
     const size_t count = spline->intervals, cells = CELLS_PER_INTERVAL * count;
-    for (size_t k = 0; k < count; k++) {
-        const double length = between(edges[k], edges[k + 1]).high;
-        if (!(length > 1 / LONGEST && length < LONGEST))
-            return false;
-        starts[k] = between(edges[0], edges[k]).high;
-    }
-    starts[count] = HUGE_VAL;
+    spline->knots_before = knots_before;
+    spline->origin = edges->high;
     spline->last_cell = (double)(cells - 1);
     spline->cells_per_unit = (double)cells / between(edges[0], edges[count]).high;
-    unsigned k = 0;
-    for (size_t cell = 0; cell <= cells; cell++) {
-        while (starts[k + 1] * spline->cells_per_unit <= (double)cell)
-            k++;
-        cell_starts[cell] = k;
+    for (size_t k = 0, cell = 0; k < count; k++) {
+        const size_t last = k + 1 < count ? pylsq_find_cell(spline, edges[k + 1]) : cells;
+        while (cell <= last)
+            knots_before[cell++] = (uint16_t)k;
     }
-    spline->starts = starts;
-    spline->cell_starts = cell_starts;
-    return true;
 }
 
 pylsq_status pylsq_spline_create(size_t degree, size_t intervals, double low, double high,
@@ -72,21 +71,23 @@ pylsq_status pylsq_spline_create(size_t degree, size_t intervals, double low, do
         return PYLSQ_ERR_ARGUMENT;
     const size_t header = ceil_div(sizeof(pylsq_spline), sizeof(double));
     const size_t count = intervals + 2 * degree + 1;
-    double *space = pylsq_allocate(header + 2 * count + (1 + CELLS_PER_INTERVAL) * (intervals + 1));
+    const size_t index =
+        ceil_div((CELLS_PER_INTERVAL * intervals + 1) * sizeof(uint16_t), sizeof(double));
+    double *space = pylsq_allocate(header + 2 * count + index);
     if (!space)
         return PYLSQ_ERR_MEMORY;
     pylsq_spline *spline = (void *)space;
     pylsq_sum *knots = (void *)(space + header);
-    double *starts = space + header + 2 * count;
     *spline = (pylsq_spline){.degree = degree, .intervals = intervals, .knots = knots};
     if (interior)
         space_as_given(spline, low, high, interior, knots);
     else
         space_equally(spline, low, high, knots);
-    if (!build_index(spline, starts, (void *)(starts + intervals + 1))) {
+    if (!has_sound_intervals(spline)) {
         pylsq_release(space);
         return PYLSQ_ERR_RANGE;
     }
+    build_index(spline, (void *)(knots + count));
     *created = spline;
     return PYLSQ_OK;
 }

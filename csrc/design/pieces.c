@@ -142,18 +142,41 @@ static void take_rows(const pylsq_design *whole, size_t first, const uint32_t *r
     narrow->rows.skip = whole->rows.skip ? held->skip : NULL;
 }
 
+/* The gathers that follow would wait for each line in turn. */
+static inline void fetch_row(const pylsq_matrix *view, size_t row) {
+    if (view->cols)
+        __builtin_prefetch((const char *)view->data + (ptrdiff_t)row * view->row_stride, 0, 2);
+}
+
+static inline __attribute__((always_inline)) void count_rows(const pylsq_pieces *pieces,
+                                                             pylsq_dtype dtype, pylsq_span span,
+                                                             uint32_t *restrict counts,
+                                                             uint32_t *restrict intervals) {
+    const pylsq_spline spline = *pieces->terms->spline;
+    const pylsq_rows *rows = &pieces->design->rows;
+    pylsq_matrix x = rows->x;
+    x.dtype = dtype;
+    const pylsq_matrix rest = pylsq_low_words(x);
+    for (size_t i = 0, row = span.first; i < span.count; i++, row++) {
+        if (i % 8 == 0) {
+            fetch_row(&rows->y, row);
+            fetch_row(&rows->noise_values, row);
+        }
+        const pylsq_sum at = {pylsq_element(&x, row, 0),
+                              dtype == PYLSQ_TWO_WORDS ? pylsq_element(&rest, row, 0) : -0.0};
+        counts[intervals[i] = (uint32_t)pylsq_find_interval(&spline, at)]++;
+    }
+}
+
 /* Piece k's rows end at ends[k] in `rows`. `intervals` is work. */
 static void sort_rows(const pylsq_pieces *pieces, pylsq_span span, uint32_t *restrict ends,
                       uint32_t *restrict rows, uint32_t *restrict intervals) {
-    const pylsq_spline spline = *pieces->terms->spline;
-    const pylsq_matrix x = pieces->design->rows.x, rest = pylsq_low_words(x);
+    const pylsq_dtype dtype = pieces->design->rows.x.dtype;
     memset(ends, 0, pieces->count * sizeof *ends);
-    for (size_t i = 0; i < span.count; i++) {
-        const pylsq_sum at = {pylsq_element(&x, span.first + i, 0),
-                              x.dtype == PYLSQ_TWO_WORDS ? pylsq_element(&rest, span.first + i, 0)
-                                                         : 0};
-        ends[intervals[i] = (uint32_t)pylsq_find_interval(&spline, at)]++;
-    }
+    if (dtype == PYLSQ_FLOAT64) /* which the compiler then knows */
+        count_rows(pieces, PYLSQ_FLOAT64, span, ends, intervals);
+    else
+        count_rows(pieces, dtype, span, ends, intervals);
     uint32_t start = 0;
     for (size_t k = 0; k < pieces->count; k++) {
         start += ends[k];

@@ -2,7 +2,7 @@
 #ifndef PYLSQ_KERNELS_KNOTS_H
 #define PYLSQ_KERNELS_KNOTS_H
 
-#include <stdbool.h>
+#include <stdint.h>
 
 #include "kernels/terms.h"
 
@@ -15,33 +15,27 @@ enum {
 typedef struct pylsq_spline {
     size_t degree, intervals;
     const pylsq_sum *knots; /* intervals + 2 degree + 1, increasing */
-    /* An index, which a single interval does without. It cuts the domain into equal cells. */
-    const double *starts;        /* of the intervals, from that of the first; then infinity */
-    const unsigned *cell_starts; /* the interval in which each begins, and then the last */
-    double last_cell, cells_per_unit;
+    /* An index, which a single interval does without. It cuts the domain into equal cells, and has
+     * for each, and for one more, how many interior knots lie in the cells before it. */
+    const uint16_t *knots_before;
+    double origin, cells_per_unit, last_cell;
 } pylsq_spline;
 
-static inline bool pylsq_is_before(pylsq_sum x, pylsq_sum knot) {
-    return (x.high - knot.high) + (x.low - knot.low) < 0;
+/* It never falls as x rises, whatever the rounding. Any cell for a NaN. */
+static inline size_t pylsq_find_cell(const pylsq_spline *spline, pylsq_sum x) {
+    double place = ((x.high - spline->origin) + x.low) * spline->cells_per_unit;
+    place = place < spline->last_cell ? place : spline->last_cell;
+    return (size_t)(ptrdiff_t)(place > 0 ? place : 0);
 }
 
-/* In constant time, but for a bisection where knots crowd into one cell. Any interval for a NaN. */
+/* In constant time, but for a bisection among the knots of x's own cell. Few cells have any. */
 static inline size_t pylsq_find_interval(const pylsq_spline *spline, pylsq_sum x) {
-    const pylsq_sum *edges = spline->knots + spline->degree;
-    const double offset = (x.high - edges->high) + x.low;
-    double place = offset * spline->cells_per_unit;
-    place = place > 0 ? place : 0;
-    const unsigned *cell =
-        spline->cell_starts + (int)(place < spline->last_cell ? place : spline->last_cell);
+    const uint16_t *cell = spline->knots_before + pylsq_find_cell(spline, x);
     size_t k = cell[0];
-    for (size_t later = cell[1] - k; later > 1; later -= later / 2)
-        k += offset > spline->starts[k + later / 2] ? later / 2 : 0;
-    k += offset > spline->starts[k + 1];
-    /* The offsets were rounded, so the knots themselves have the last word. */
-    while (pylsq_is_before(x, edges[k]) && k > 0)
-        k--;
-    while (!pylsq_is_before(x, edges[k + 1]) && k + 1 < spline->intervals)
-        k++;
+    for (size_t candidates = 1u + cell[1] - k; candidates > 1; candidates -= candidates / 2) {
+        const pylsq_sum knot = spline->knots[spline->degree + k + candidates / 2];
+        k += ((x.high - knot.high) + (x.low - knot.low) >= 0) * (candidates / 2);
+    }
     return k;
 }
 

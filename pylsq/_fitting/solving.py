@@ -222,7 +222,7 @@ def warn_of_doubts(fit: _AnyFit) -> _AnyFit:
         from pylsq._views.doubts.review import warn_of_rank
 
         warn_of_rank(record)
-    if record.restricted is not None and record.restricted.at_end:
+    if record.restricted is not None and record.restricted.at_end and not record.is_smoothest:
         from pylsq._views.doubts.restriction import end_doubt
 
         warn(end_doubt(record.restricted).message)

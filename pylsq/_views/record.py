@@ -138,6 +138,15 @@ class FitRecord(NamedTuple):
         )
 
     @property
+    def is_smoothest(self) -> bool:
+        """Whether a spline's penalty has left only what it never acts on, as a straight line."""
+        own = self.restricted
+        if own is None or self.working_basis is None or not (own.free and own.values.size):
+            return False
+        is_spline = any(terms[0] == "spline" for terms in self.working_basis.sets)
+        return is_spline and bool(0 < own.values[0] < own.beta**0.5)
+
+    @property
     def basis(self) -> Basis:
         return self.stated_basis or self.cached("basis", lambda: Powers(range(self.solution.n)))
 

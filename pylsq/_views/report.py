@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from pylsq._views.doubts.review import all_doubts
 from pylsq._views.doubts.wording import Doubt
 from pylsq._views.record import FitRecord
 from pylsq._views.regularization import multipliers, regularization
+
+_MANY_KNOTS, _FEW_KNOTS = re.compile(r"(knots=\[[^,\]]+), (?:[^,\]]+, ){7,}"), r"\1, ..., "
 
 
 class Report(NamedTuple):
@@ -89,7 +92,7 @@ def _restriction_lines(fit: FitRecord) -> Iterator[str]:
 def basis_lines(basis: Basis, labels: Labels) -> Iterator[str]:
     """What gives the coefficients their meaning."""
     if not isinstance(basis, (Powers, Surface)):
-        yield f"Basis: {basis!r}."
+        yield f"Basis: {_MANY_KNOTS.sub(_FEW_KNOTS, repr(basis))}."
     if basis.origin is not None:
         yield f"{labels.columns[0] if labels.columns else 'x'} is in days since {basis.origin}."
 

@@ -35,8 +35,9 @@ def _strength(restricted: Restricted) -> str:
     return f"beta = {restricted.beta:.3g}" if tikhonov else f"rank {restricted.rank}"
 
 
-def end_doubt(restricted: Restricted) -> Doubt:
-    return doubt("rule_at_end", rule=restricted.rule, chosen=_strength(restricted))
+def end_doubt(restricted: Restricted, is_smoothest: bool = False) -> Doubt:
+    case = "rule_at_end" + "/smoothest" * is_smoothest
+    return doubt(case, rule=restricted.rule, chosen=_strength(restricted))
 
 
 def held_doubt(names: str, restricted: Restricted) -> Doubt:
@@ -125,11 +126,13 @@ def _constraint_doubts(solution: Solution, restricted: Restricted) -> Iterator[D
         yield doubt("constraint_rejected", what=what, deviations=deviations)
 
 
-def restriction_doubts(solution: Solution, restricted: Restricted) -> Iterator[Doubt]:
+def restriction_doubts(
+    solution: Solution, restricted: Restricted, is_smoothest: bool
+) -> Iterator[Doubt]:
     if restricted.is_biased:
         yield doubt("biased" if restricted.kind == "tikhonov" else "biased/truncation")
     if restricted.at_end:
-        yield end_doubt(restricted)
+        yield end_doubt(restricted, is_smoothest)
     elif restricted.rule == "gap" and not _has_gap(restricted):
         yield doubt("no_gap", chosen=_strength(restricted))
     if restricted.picard is not None:

@@ -96,7 +96,7 @@ def _all_doubts(fit: FitRecord) -> Iterator[Doubt]:
     if fit.recalled.chosen_by is not None:
         yield doubt("selected", criterion=fit.recalled.chosen_by)
     if fit.restricted is not None:
-        yield from restriction_doubts(solution, fit.restricted)
+        yield from restriction_doubts(solution, fit.restricted, fit.is_smoothest)
         if fit.restricted.held:
             yield held_doubt(listing(fit.names, is_held(fit)), fit.restricted)
     yield from _noise_doubts(fit)

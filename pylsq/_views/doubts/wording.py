@@ -277,6 +277,11 @@ _WORDINGS = {
         "not single out a value.",
         "Give the strength as a number.",
     ),
+    "rule_at_end/smoothest": _Wording(
+        'The rule "{rule}" chose the smoothest curve that it could, so the data show no more than '
+        "that, and the bands allow for no more.",
+        "For a curve that may bend, give the strength as a number.",
+    ),
     "rule_astray/weak": _Wording(
         'The rule "{rule}" chose {chosen}, which lets in directions that hold only noise: the '
         "estimate scatters {factor:.2g} times as far as at {better}, which is likelier.",
