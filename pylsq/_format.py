@@ -6,7 +6,7 @@ FORMAT_VERSION = 2
 
 # Beside public names, the first release's pickles hold these two, which must stay importable:
 # pylsq._multivariate.margins.Margin and pylsq._regularization.path.Spectrum. Both are tuples, so
-# their fields may be renamed but not reordered.
+# their fields may be renamed but not reordered. So must pylsq._model.surface.Surface.
 
 
 def _alike(keys: str) -> dict[str, str]:

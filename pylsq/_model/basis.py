@@ -5,7 +5,6 @@ A kind of basis is one subclass, which describes itself as a `Family`. All else 
 
 from __future__ import annotations
 
-import copy
 import functools
 import math
 import operator
@@ -237,8 +236,8 @@ def unit_of(basis: Basis) -> Unit | None:
 def changed(basis: Basis, **members: Any) -> Basis:
     if not members:
         return basis
-    other = copy.copy(basis)
-    vars(other).update(members)
+    other = object.__new__(type(basis))  # a copy of a sum would add it up again
+    vars(other).update(vars(basis), **members)
     return other
 
 

@@ -35,7 +35,9 @@ class Surface(Basis):
             raise ValueError(
                 f"degree {degree} in {variables} variables has more than {core.MAX_TERMS} terms"
             )
-        names = labels.columns or tuple(f"x{v + 1}" for v in range(variables))
+        names = labels.columns or ()
+        if all(map(str.isdigit, names)):  # as of a frame that was given none
+            names = tuple(f"x{v + 1}" for v in range(variables))
         if len(names) != variables or len(labels.units.x) not in (1, variables):
             raise ValueError(f"these names and units are not those of {variables} variables")
         vars(self).update(degree=degree, variables=variables, labels=labels._replace(names=names))
@@ -106,6 +108,13 @@ class Surface(Basis):
         raise TypeError("a surface cannot be added to another basis; pass its columns to pylsq.fit")
 
     __radd__ = __add__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that a pickle names nothing private but this class."""
+        return Surface, (self.degree, self.variables), self.labels.exported()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self)["labels"] = Labels.restored(state, self.variables)
 
 
 def as_rows(points: Given) -> Readable:

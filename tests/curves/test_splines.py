@@ -143,6 +143,8 @@ def test_dates_as_x_knots_and_domain():
     fit = pickle.loads(pickle.dumps(pylsq.fit_curve(dates, y, basis)))
     assert_allclose(fit.coef, plain.coef, 1e-13)
     assert_allclose(fit.derivative(dates[7]).value, plain.derivative(7).value, 1e-12)
+    weekly = pylsq.fit_curve(dates, y, Fourier(7, 1) + basis)
+    assert pickle.loads(pickle.dumps(weekly.basis)).origin == np.datetime64("2023-12-31")
     for same in knots, [31, 60], pd.to_timedelta([31, 60], unit="D"):
         smooth = pylsq.fit_spline(dates, y, same, beta=1)
         assert_allclose(smooth(dates), pylsq.fit_spline(days, y, [31, 60], beta=1)(days), 1e-12)

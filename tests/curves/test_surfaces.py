@@ -57,6 +57,7 @@ def test_the_order_of_the_terms():
     exponents = fit.basis.exponents
     assert exponents == tuple(sorted(set(exponents), key=lambda p: (-sum(p), p), reverse=True))
     assert_allclose(fit.basis(U), np.prod(U[:, np.newaxis] ** np.array(exponents), axis=2), 1e-15)
+    assert pylsq.fit_poly(pd.DataFrame(U), Y, 3).names == fit.names
     assert pylsq.fit_poly(U[:, :1], Y, 2).names == ("constant", "x", "x^2")
 
 
@@ -165,7 +166,7 @@ def test_units_and_names_survive_saving(tmp_path):
     quantity = pint.get_application_registry().Quantity
     x = {"run": quantity(U[:, 0], "m"), "wait": quantity(U[:, 1], "s")}
     fit = pylsq.fit_poly(x, quantity(Y, "kg"), 2)
-    assert "kg/(m s)" in fit.summary()
+    assert "kg / m / s" in fit.summary()
     pylsq.save(fit, tmp_path / "fit.npz")
     new = {"wait": quantity([500.0], "ms"), "run": quantity([25.0], "cm")}
     for other in pylsq.load(tmp_path / "fit.npz"), pickle.loads(pickle.dumps(fit)):
