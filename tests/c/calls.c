@@ -113,7 +113,7 @@ static pylsq_status serial(size_t m, pylsq_correlation correlation, double *answ
     return describe(status, result, &rows, answer);
 }
 
-/* Starts for an S-estimate, and the sums of a loss over the best one's weights. */
+/* Starts for an S-estimate, a loss's sums, and the fit of one start. */
 static pylsq_status outliers(size_t m, double *answer) {
     static double ones[CORRELATED_ROWS], weights[2 * CORRELATED_ROWS], own[CORRELATED_ROWS];
     m = size_min(m, CORRELATED_ROWS);
@@ -127,8 +127,9 @@ static pylsq_status outliers(size_t m, double *answer) {
                      weights, &found));
     PYLSQ_TRY(IN_JOB(pylsq_sum_loss, (pylsq_residuals){weights, ones, m, m},
                      (pylsq_loss){true, 4.685, 1}, own, &sums));
-    *answer = 3 + sums.psi_squares / (double)m / 1000; /* the mean is below 1 */
-    return PYLSQ_OK;
+    rows.noise = PYLSQ_NOISE_WEIGHTS;
+    rows.noise_values = pylsq_column_major(weights, m, 1);
+    return fit_with(rows, (pylsq_fit_options){0}, NULL, answer);
 }
 
 static pylsq_status autoregressive(size_t m, double *answer) {
