@@ -24,8 +24,9 @@ enum {
 /* |r| for a span. A row that is left out, or whose residual overflowed, gets infinity. */
 static void load_sizes(pylsq_residuals r, pylsq_span span, double *restrict sizes) {
     const double *values = r.values + span.first;
+    const double *earlier = r.earlier ? r.earlier + span.first : values;
     for (size_t i = 0; i < span.count; i++) {
-        const double size = fabs(values[i]);
+        const double size = fabs(values[i] + r.overshoot * (values[i] - earlier[i]));
         sizes[i] = size < HUGE_VAL ? size : HUGE_VAL;
     }
     for (size_t i = 0; r.roots && i < span.count; i++) {

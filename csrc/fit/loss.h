@@ -4,11 +4,14 @@
 
 #include "describe/result.h"
 
-/* Row i has the whitened residual roots[i] values[i]. */
+/* Row i has the whitened residual roots[i] values[i], or goes `overshoot` times the step from
+ * earlier[i] beyond that. */
 typedef struct {
     const double *values;
     const double *roots; /* NULL for ones; zero where a row is left out */
     size_t m, nobs;
+    const double *earlier; /* may be NULL */
+    double overshoot;
 } pylsq_residuals;
 
 typedef struct {

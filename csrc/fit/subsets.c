@@ -109,7 +109,7 @@ static pylsq_status fit_subset(pylsq_job *job, searcher *s) {
 
 /* Leaves the weights whose fit has this scale. */
 static pylsq_status improve(pylsq_job *job, searcher *s, double *scale) {
-    const pylsq_residuals r = {s->residuals, s->search.roots, s->m, s->m};
+    const pylsq_residuals r = {s->residuals, s->search.roots, s->m, s->m, NULL, 0};
     const pylsq_fit_options options = {.rcond = s->search.rcond, .residuals = s->residuals};
     PYLSQ_TRY(fit_subset(job, s));
     for (int step = 0;; step++) {

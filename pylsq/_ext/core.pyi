@@ -185,7 +185,14 @@ class Solution(Result):
 S_CUTOFF: float
 
 class Residuals:
-    def __init__(self, values: _Floats, roots: _Floats | None, nobs: int) -> None: ...
+    def __init__(
+        self,
+        values: _Floats,
+        roots: _Floats | None,
+        nobs: int,
+        earlier: _Floats | None = None,
+        overshoot: float = 0,
+    ) -> None: ...
     def scale(self, dof: int) -> float: ...
     def weights(self, redescends: bool, c: float, scale: float) -> _Floats: ...
     def sums(

@@ -7,6 +7,8 @@ cdef extern from "fit/loss.h" nogil:
         const double *values
         const double *roots
         size_t m, nobs
+        const double *earlier
+        double overshoot
     ctypedef struct pylsq_loss:
         bint redescends
         double c, scale
@@ -30,12 +32,15 @@ S_CUTOFF = PYLSQ_S_CUTOFF
 @cython.final
 cdef class Residuals:
     cdef pylsq_residuals r
-    cdef cnp.ndarray values, roots
+    cdef cnp.ndarray values, roots, earlier
 
-    def __init__(self, values, roots, size_t nobs):
+    def __init__(self, values, roots, size_t nobs, earlier=None, double overshoot=0):
         self.values = checked(values, (len(values),))
         self.roots = None if roots is None else checked(roots, (len(values),))
-        self.r = pylsq_residuals(doubles(self.values), doubles(self.roots), len(values), nobs)
+        self.earlier = None if earlier is None else checked(earlier, (len(values),))
+        self.r = pylsq_residuals(
+            doubles(self.values), doubles(self.roots), len(values), nobs, doubles(self.earlier),
+            overshoot)
 
     def scale(self, size_t dof):
         """From the median if dof is 0, and else the M-scale."""
@@ -103,7 +108,8 @@ def robust_solution(
     result.fit.dof = result.fit.nobs - result.fit.rank
     result.fit.known_scale, result.fit.scale = plain.result.fit.known_scale, scale
     pylsq_restate_errors(result, 1 if made is plain else unit, cov_scale)
-    cdef cnp.ndarray whitened = made.whiten(made.residuals)
+    is_white = made.noise == PYLSQ_NOISE_EQUAL and made.skip is None
+    cdef cnp.ndarray whitened = made.residuals if is_white else made.whiten(made.residuals)
     result.residual_norm = pylsq_norm(doubles(whitened), made.m)
     result.fit.chi2 = result.residual_norm * result.residual_norm
     return made

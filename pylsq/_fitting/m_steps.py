@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylsq._ext import core
-from pylsq._fitting.reweighting import Move, move_between
+from pylsq._fitting.reweighting import Move, change_between, move_between
 from pylsq._inputs.given import Floats
 from pylsq._model.losses import Loss
 from pylsq._views.residuals import rows_used, stated_deviations
@@ -17,6 +17,7 @@ from pylsq._views.residuals import rows_used, stated_deviations
 _RESIDUAL_ERROR = 1e-11  # of a refined fit's residuals beside their norm, with a digit to spare
 _WIDE_MARGIN = 32  # rows within this many scales, or roundings, of an exact fit belong to it
 _FAINT = 1e-12  # a weight that moves no digit of the rest, yet is well above the rank cut-off
+_MOST_OVERSHOOT = 1.0  # for steps that halve; slower ones may be leaving for another minimum
 _STEPS_BEFORE_LEAP = 3
 _LEAP_PRECISION = 0.01  # of its length; the next leap mends the rest
 _LONGEST_LEAP = 1e4  # in steps, whose rounding it magnifies
@@ -29,6 +30,29 @@ class State(NamedTuple):
     residuals: core.Residuals
     scale: float
     unaided: core.Solution | None = None  # if rejected rows had to help: the fit without them
+
+
+class Secant:
+    """Foresees where steps that shrink steadily will end, so that the next weights come from there.
+
+    With f the way from where its weights came from to a fit, the next weights come from t steps
+    beyond the last fit, where t makes |f + t (f - f_before)| least: Anderson mixing, one deep.
+    """
+
+    def __init__(self) -> None:
+        self._way: Floats | None = None
+        self._ahead: Floats | float = 0.0
+
+    @np.errstate(all="ignore")
+    def overshoot(self, before: core.Solution, after: core.Solution, scale: float) -> float:
+        step, r, t = change_between(before, after), after.r_factor(), 0.0
+        way = step - self._ahead
+        if self._way is not None:
+            latest, turn = r @ way / scale, r @ (self._way - way) / scale
+            t = float(latest @ turn / (turn @ turn))
+        t = t if 0 < t < _MOST_OVERSHOOT else 0.0
+        self._way, self._ahead = way, t * step
+        return t
 
 
 class Problem(NamedTuple):
@@ -62,30 +86,36 @@ class Problem(NamedTuple):
     def all_roots(self) -> Floats:
         return np.ones(self.nobs) if self.roots is None else self.roots
 
-    def state_of(self, solution: core.Solution) -> State:
-        residuals = core.Residuals(solution.residuals, self.roots, self.nobs)
+    def state_of(
+        self, solution: core.Solution, earlier: Floats | None = None, overshoot: float = 0.0
+    ) -> State:
+        residuals = core.Residuals(solution.residuals, self.roots, self.nobs, earlier, overshoot)
         return State(solution, residuals, self.held_scale or residuals.scale(self.dof))
 
-    def fit(self, weights: Floats) -> State:
+    def solve(self, weights: Floats) -> core.Solution:
         rows, basis = self.rows, self.basis
         weighted = core.Rows(
             rows.x, rows.y, self.intercept, "weights", weights, False, rows.skip, False, bool(basis)
         )
-        return self.state_of(core.fit(weighted, self.rcond, "classical", None, None, basis))
+        return core.fit(weighted, self.rcond, "classical", None, None, basis)
 
-    def step(self, loss: Loss, state: State) -> State:
+    def fit(self, weights: Floats) -> State:
+        return self.state_of(self.solve(weights))
+
+    def step(self, loss: Loss, state: State, secant: Secant | None = None) -> State:
         if state.scale == 0:
             return state
         weights = state.residuals.weights(loss.redescends, loss.c, state.scale)
         if not (weights[0] or weights.any()):  # the equations hold as it is
             return state
-        after = self.fit(weights)
-        if after.solution.rank >= state.solution.rank:
-            return after
+        solution, before = self.solve(weights), state.solution
+        if solution.rank >= before.rank:
+            overshoot = 0.0 if secant is None else secant.overshoot(before, solution, state.scale)
+            return self.state_of(solution, before.residuals if overshoot else None, overshoot)
         # Least norm would set what only rejected rows determine by the units and the origin.
         bulk = max(state.scale, state.residuals.scale(0))
         weights += _FAINT * state.residuals.weights(False, loss.c, bulk)
-        return self.fit(weights)._replace(unaided=after.solution)
+        return self.fit(weights)._replace(unaided=solution)
 
     @np.errstate(all="ignore")  # a row left out may hold anything
     def leap(self, loss: Loss, state: State) -> State:

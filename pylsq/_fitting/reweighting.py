@@ -20,6 +20,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pylsq._ext import core
+from pylsq._inputs.given import Floats
 
 _State = TypeVar("_State")
 
@@ -37,6 +38,11 @@ class Move(NamedTuple):
     floor: float = 0.0  # the length that rounding alone may give it
 
 
+def change_between(before: core.Result, after: core.Result) -> Floats:
+    """Of the coefficients, to all its digits however small it is beside them."""
+    return (after.coef - before.coef) + (after.coef_low - before.coef_low)
+
+
 def move_between(before: core.Result, after: core.Result, noise: float | None = None) -> Move:
     """`noise` is of a whitened row: by default the residuals' own, since sigma may be far out."""
     if noise is None:
@@ -44,8 +50,7 @@ def move_between(before: core.Result, after: core.Result, noise: float | None = 
     if noise == 0:  # an exact fit is the same under any weights
         return Move(0.0)
     r, coef = after.r_factor(), after.coef
-    change = (coef - before.coef) + (after.coef_low - before.coef_low)
-    terms = np.abs(r) @ np.abs(coef)
+    change, terms = change_between(before, after), np.abs(r) @ np.abs(coef)
     return Move(math.hypot(*(r @ change)) / noise, _ROUNDINGS * math.hypot(*terms) / noise)
 
 

@@ -18,12 +18,13 @@ import math
 import numpy as np
 
 from pylsq._ext import core
-from pylsq._fitting.m_steps import Problem, State
+from pylsq._fitting.m_steps import Problem, Secant, State
 from pylsq._fitting.reweighting import move_between, settle
 from pylsq._model.losses import Huber, Loss, Robust
 from pylsq._views.residuals import rows_used
 
-_PLAIN_STEPS = 100  # nine fits in ten have settled by 70; until then, the path is the usual one
+_PLAIN_STEPS = 100  # most fits settle long before, on the path that other programs take
+_SMOOTH_FROM = 2000  # rows; one that crosses c or the median then hardly bends the path
 _COLLAPSE = 1e-3  # a fall in the scale after which it may be on its way to zero
 
 
@@ -37,10 +38,12 @@ def _unless_exact(problem: Problem, state: State, is_settled: bool) -> tuple[Sta
 
 def _iterate(problem: Problem, loss: Loss, start: State) -> tuple[State, bool]:
     watched, steps = start.scale, itertools.count()
+    secant = Secant() if problem.nobs >= _SMOOTH_FROM else None
 
     def step(before: State) -> State:
         nonlocal watched
-        after = (problem.step if next(steps) < _PLAIN_STEPS else problem.leap)(loss, before)
+        is_slow = next(steps) >= _PLAIN_STEPS
+        after = problem.leap(loss, before) if is_slow else problem.step(loss, before, secant)
         if not 0 < after.scale < _COLLAPSE * watched:
             return after
         watched = after.scale

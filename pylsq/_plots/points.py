@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pylsq._inputs.arrays import Floats, Mask, Readable
+from pylsq._inputs.arrays import Floats, Readable
 from pylsq._plots.axes import Axes
 
 _FEW = 2000  # beyond it, error bars only hide each other
@@ -60,8 +60,8 @@ def scatter(
         ax.plot(at, y[shown], rasterized=not few, **style)
 
 
-def ring(ax: Axes, x: Readable, y: Readable, marked: Mask, place: Any, label: str) -> None:
-    """Around some of the points of a scatter."""
-    size, width = (9, 1.2) if len(x) <= 200 else (5.5, 0.8) if len(x) <= _FEW else (3, 0.4)
-    style: dict[str, Any] = {"markersize": size, "markeredgewidth": width, "fillstyle": "none"}
-    scatter(ax, x[marked], y[marked], None, place, label=label, color="tab:red", **style)
+def ring_style(count: int) -> dict[str, Any]:
+    """For marks around some of a scatter of this many points."""
+    size, width = (10, 1.2) if count <= 200 else (5.5, 0.8) if count <= _FEW else (3, 0.4)
+    shape = {"marker": "o", "fillstyle": "none", "linestyle": "none", "color": "tab:red"}
+    return {**shape, "markersize": size, "markeredgewidth": width}

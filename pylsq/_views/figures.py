@@ -15,7 +15,7 @@ from pylsq._model.basis import families_of
 from pylsq._model.families import Powers
 from pylsq._model.losses import DOWN_WEIGHTED
 from pylsq._plots.axes import Axes, given_or_new, plain_text
-from pylsq._plots.points import ring, scatter
+from pylsq._plots.points import ring_style, scatter
 from pylsq._views import curve
 from pylsq._views.bands import factor_for, is_noise_unequal
 from pylsq._views.bounds import held_note
@@ -23,6 +23,7 @@ from pylsq._views.record import FitRecord
 from pylsq._views.residuals import rows_used, stated_deviations
 from pylsq._views.values import BAND_KINDS, Band
 
+RING_LABEL = f"down-weighted (below {DOWN_WEIGHTED:g})"
 _CURVE_POINTS = 2000
 _SHADES = {"confidence": 0.35, "posterior": 0.35, "simultaneous": 0.2, "prediction": 0.12}
 
@@ -64,7 +65,7 @@ def mark_down_weighted(
     """Rings them, and says whether there were any. x and y are of the rows used."""
     if fit.robust is None or not (marked := fit.robust.down_weighted[used]).any():
         return False
-    ring(ax, x, y, marked, place, f"down-weighted (below {DOWN_WEIGHTED:g})")
+    scatter(ax, x[marked], y[marked], None, place, label=RING_LABEL, **ring_style(len(x)))
     return True
 
 

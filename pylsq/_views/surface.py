@@ -9,9 +9,17 @@ import numpy as np
 from pylsq._inputs.given import Floats
 from pylsq._model.surface import Surface
 from pylsq._plots.axes import Axes, given_or_new
-from pylsq._plots.points import visible
+from pylsq._plots.points import ring_style, visible
 from pylsq._views import curve
-from pylsq._views.figures import band_label, plot_agreement, response_name, usual_bands, with_unit
+from pylsq._views.figures import (
+    RING_LABEL,
+    band_label,
+    mark_down_weighted,
+    plot_agreement,
+    response_name,
+    usual_bands,
+    with_unit,
+)
 from pylsq._views.record import FitRecord
 from pylsq._views.residuals import rows_used
 
@@ -58,6 +66,10 @@ def plot_surface(
     if ax.name == "3d":
         ax.plot_surface(*grid.T, values.T, cmap="viridis", alpha=0.7, linewidth=0)
         ax.scatter(*x[shown].T, y[shown], s=10, color="0.15", label="data")
+        if fit.robust is not None and (marked := fit.robust.down_weighted[used]).any():
+            rings = np.column_stack([x, y])[marked]
+            ax.plot(*rings[visible(*x[marked].T)].T, label=RING_LABEL, **ring_style(len(x)))
+            ax.legend(fontsize="small")
         ax.set_zlabel(response_name(fit))
     else:
         from matplotlib.ticker import MaxNLocator
@@ -68,6 +80,7 @@ def plot_surface(
         style = {"cmap": filled.cmap, "norm": filled.norm, "edgecolors": "k", "linewidths": 0.5}
         size = 36 if len(shown) <= _MOST_MARKERS / 5 else 12
         ax.scatter(*x[shown].T, size, y[shown], zorder=3, label="data", **style)
+        mark_down_weighted(ax, fit, used, *x.T)
         ax.figure.colorbar(filled, ax=ax, label=response_name(fit))
         _draw_widths(ax, fit, grid, level, usual_bands(fit)[:1] if bands is None else bands)
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize="small", frameon=False)

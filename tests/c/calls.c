@@ -125,7 +125,7 @@ static pylsq_status outliers(size_t m, double *answer) {
     pylsq_loss_sums sums;
     PYLSQ_TRY(IN_JOB(pylsq_search_subsets, &rows, (pylsq_subset_search){ones, N + 1, 0, 3, 2},
                      weights, &found));
-    PYLSQ_TRY(IN_JOB(pylsq_sum_loss, (pylsq_residuals){weights, ones, m, m},
+    PYLSQ_TRY(IN_JOB(pylsq_sum_loss, (pylsq_residuals){weights, ones, m, m, NULL, 0},
                      (pylsq_loss){true, 4.685, 1}, own, &sums));
     rows.noise = PYLSQ_NOISE_WEIGHTS;
     rows.noise_values = pylsq_column_major(weights, m, 1);

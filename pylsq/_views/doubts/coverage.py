@@ -89,6 +89,8 @@ def correlation_doubts(fit: FitRecord, tests: ResidualTests) -> Iterator[Doubt]:
     how = f"{rho:.2f}" if rho else "over long runs of rows"
     if solution.cov_type == "HAC":
         yield doubt("hac_correlation", how=how, lags=lags)
+    elif fit.robust is not None:
+        yield doubt("correlated/loss", how=how)
     else:
         stated = "y_cov" if solution.noise_keyword == "y_cov" else fit.correlated and "correlation"
         yield doubt("correlated/stated" if stated else "correlated", how=how, stated=stated)

@@ -214,6 +214,12 @@ _WORDINGS = {
         "rescale=True estimates its level.",
         "Without --sigma, its level is estimated.",
     ),
+    "correlated/loss": _Wording(
+        "Neighbouring residuals are correlated ({how}): the model may miss a trend, or the noise "
+        "may be correlated, which these errors ignore.",
+        "Add a term, or drop the rows of little weight and use correlation instead of loss.",
+        "Add a term, or average neighbouring rows and fit those.",
+    ),
     "unequal_noise/loss": _Wording(
         "The scatter of the residuals is unequal in a way that the fit was not told, so errors may "
         "be wrong, and noisy rows pass for outliers.",
