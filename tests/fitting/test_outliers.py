@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import signal
 import warnings
 
 import numpy as np
@@ -14,7 +15,7 @@ import pylsq
 from pylsq._ext import core
 from pylsq._fitting import robust
 from pylsq._fitting.reweighting import settle
-from pylsq.basis import Chebyshev, Fourier, Functions
+from pylsq.basis import BSpline, Chebyshev, Fourier, Functions
 
 LOSSES = ["huber", "tukey", "mm"]
 each_loss = pytest.mark.parametrize("loss", LOSSES)
@@ -116,7 +117,7 @@ def test_only_mm_resists_the_giant_stars():
 @pytest.mark.parametrize("seed", range(6))
 def test_random_problems_agree_with_rlm(seed):
     rng = np.random.default_rng(seed)
-    m, c = rng.integers(30, 700), rng.uniform(0.8, 1.3)
+    m, c = [30, 51, 200, 777, 2500, 3001][seed], rng.uniform(0.8, 1.3)
     design = sm.add_constant(rng.normal(size=(m, 3)))
     y, sigma = design.sum(axis=1) + rng.standard_t(2, m), rng.uniform(0.5, 2, m)
     norms = sm.robust.norms
@@ -262,6 +263,38 @@ def test_any_basis_is_its_design(loss):
 
 
 @each_loss
+def test_splines_and_surfaces_are_their_designs_too(loss):
+    points = np.column_stack([X, X * 7 % 11])
+    for fit, at in [
+        (pylsq.fit_curve(X, Y, BSpline(2), loss=loss), X),
+        (pylsq.fit_poly(points, Y, 2, loss=loss), points),
+    ]:
+        assert_alike(fit, pylsq.fit(fit.basis(at), Y, loss=loss), 1e-7)
+
+
+@each_loss
+def test_hypotheses_and_calibrations_take_the_robust_errors(loss):
+    fit = pylsq.fit_poly(X, Y, 1, sigma=1, loss=loss)
+    assert (fit.test().statistic, fit.test().dof) == (pytest.approx(fit.tvalues[1] ** 2), (1, 38))
+    found = fit.invert(fit(7.0), sigma=0)
+    assert_allclose(found.upper - 7, (fit.band(7.0).upper - fit(7.0)) / fit.coef[1])
+
+
+def test_ctrl_c_stops_the_search():
+    rng = np.random.default_rng(0)
+    design = rng.normal(size=(2000, 200))  # left alone, it takes most of a minute
+    usual = signal.signal(signal.SIGPROF, signal.default_int_handler)
+    try:
+        signal.setitimer(signal.ITIMER_PROF, 0.5)
+        with pytest.raises(KeyboardInterrupt) as caught:
+            pylsq.fit(design, rng.normal(size=2000), loss="mm")
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, usual)
+    assert "s_estimate" in [entry.name for entry in caught.traceback]
+
+
+@each_loss
 def test_dependent_columns_count_once(loss):
     with pytest.warns(pylsq.RankWarning):
         fit = pylsq.fit(np.column_stack([X, X]), Y, intercept=True, loss=loss)
@@ -368,7 +401,11 @@ def test_figures_ring_the_down_weighted_rows():
     y = spoiled(Y, 0, np.nan)
     curve = pylsq.fit_poly(X, y, 1, loss="mm", missing="drop")
     plain = pylsq.fit(X, y, intercept=True, loss="mm", missing="drop")
+    points = np.column_stack([X, X * 7 % 11])
+    surface = pylsq.fit_poly(points, Y, 1, sigma=2, loss="huber")
     for ax, expected in [
+        (surface.plot(Figure().subplots()), points[[3, 30]]),
+        (surface.plot(Figure().add_subplot(projection="3d")), points[[3, 30]]),
         (curve.plot(Figure().subplots()), [[3, 1000], [30, 1000]]),
         (plain.plot(Figure().subplots()), np.c_[plain.fitted, Y][[3, 30]]),
         (
@@ -403,7 +440,14 @@ def test_what_does_not_combine_is_refused_by_name(options):
 
 def test_what_holds_only_of_least_squares_is_refused():
     curve, plain = pylsq.fit_poly(X, Y, 1, loss="huber"), pylsq.fit(X, Y, loss="huber")
-    for call in (curve.influence, lambda: plain.influence(X), lambda: pylsq.RLS.from_fit(plain)):
+    wider = pylsq.fit_poly(X, Y, 2)
+    for call in (
+        lambda: pylsq.compare(curve, wider),
+        curve.lack_of_fit,
+        curve.influence,
+        lambda: plain.influence(X),
+        lambda: pylsq.RLS.from_fit(plain),
+    ):
         with pytest.raises(ValueError, match="robust loss"):
             call()
 
