@@ -121,6 +121,30 @@ def propagated(rng: Rng) -> Outcome:
     return fit, lower <= 0.5 <= upper
 
 
+def inverted(slope: float, bend: float, interval: str, rng: Rng) -> Outcome:
+    x = np.append(even(12), 0.7)
+    y = slope * x + bend * x**2 + equal(rng, x)
+    fit = pylsq.fit_poly(x[:-1], y[:-1], 2 if bend else 1)
+    return fit, inside(fit.invert(y[-1], interval=interval), 0.7)
+
+
+def accepted(call: str, m: int, noise: Noise, cov_type: str, rng: Rng) -> Outcome:
+    x = np.repeat(even(m // 2), 2)
+    y = 2 * x + noise(rng, x)
+    line, cubic = (pylsq.fit_poly(x, y, degree, cov_type=cov_type) for degree in (1, 3))
+    if call == "test":
+        return cubic, cubic.test(["x^2", "x^3"]).pvalue > 0.05
+    return line, (
+        pylsq.compare(line, cubic) if call == "compare" else line.lack_of_fit()
+    ).pvalue > 0.05
+
+
+def from_samples(sigma: float | None, rng: Rng) -> Outcome:
+    x = np.linspace(-1, 1, 20)
+    fit = pylsq.chebyshev_approx((x, 1 + 2 * x + equal(rng, x)), 2, sigma=sigma)
+    return fit, inside(fit.band(x), 1 + 2 * x)
+
+
 def drawn_from_prior(kind: str, rng: Rng) -> Outcome:
     X, new, truth = rng.normal(size=(20, 30)), rng.normal(size=(10, 30)), rng.normal(size=30) / 2
     fit = pylsq.fit(X, X @ truth + rng.normal(size=20), sigma=1, penalty=pylsq.Tikhonov(4))
@@ -191,6 +215,19 @@ KEPT = [
     Row("Prediction band", "30 rows", partial(prediction, 30, equal, "classical")),
     Row("Prediction band, HC3", "100 rows", partial(prediction, 100, equal, "HC3")),
     Row("Constrained coefficients", "Shares that add up to 1", partial(shares, 1)),
+    Row("`invert`", "A line, 12 rows", partial(inverted, 30, 0, "wald")),
+    Row("`invert`", "A parabola, 12 rows", partial(inverted, 30, 20, "wald")),
+    Row("`invert` by inversion", "A parabola, 12 rows", partial(inverted, 30, 20, "inversion")),
+    Row("`invert` by inversion", "A weak line, 12 rows", partial(inverted, 2, 0, "inversion")),
+    Row(
+        "`test` accepts, HC3",
+        "Growing noise, 100 rows",
+        partial(accepted, "test", 100, growing, "HC3"),
+    ),
+    Row("`compare` accepts", "12 rows", partial(accepted, "compare", 12, equal, "classical")),
+    Row("`lack_of_fit` accepts", "12 rows", partial(accepted, "lack", 12, equal, "classical")),
+    Row("`chebyshev_approx`", "20 samples", partial(from_samples, None)),
+    Row("`chebyshev_approx`, `sigma`", "20 samples", partial(from_samples, 1)),
     Row("`Estimate.conf_int`", "A ratio, 6 rows", propagated),
     Row(
         "Posterior band",
@@ -231,6 +268,7 @@ BROKEN = [
         "Prediction band", "Growing noise, 100 rows", partial(prediction, 100, growing, "classical")
     ),
     Row("Prediction band, HC3", "Growing noise, 30 rows", partial(prediction, 30, growing, "HC3")),
+    Row("`invert`", "A weak line, 12 rows", partial(inverted, 2, 0, "wald")),
     Row("Constrained coefficients", "Shares that add up to 1.05", partial(shares, 1.05)),
     Row("Constrained coefficients", "Shares that add up to 1.15", partial(shares, 1.15)),
     Row(

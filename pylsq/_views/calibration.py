@@ -28,6 +28,7 @@ from pylsq._views import bands, crossings, curve
 from pylsq._views.record import FitRecord
 from pylsq._views.values import Band, frozen
 
+_BLOCK = 16384  # values of y at a time, so that the work on them stays in the cache
 _NEAR_ZERO = 1e-150  # stands in for x = 0, where a fractional power has no finite slope
 
 
@@ -146,7 +147,7 @@ class _Found(NamedTuple):
     x: Floats
     u: Floats
     roots: Indexes  # how many
-    ends: list[Floats]  # Fieller's
+    ends: Floats  # Fieller's, in two rows or none
 
 
 @np.errstate(all="ignore")
@@ -156,30 +157,37 @@ def _on_line(line: _Line, problem: _Problem) -> _Found:
     x = line.centre + offset
     inside = np.isfinite(x) & (low <= x) & (x <= high)
     x[~inside] = offset[~inside] = np.nan
-    ends = []
-    for side in (-1, 1) if factor else ():
-        end = x + side * line.reach(offset, deviation, factor or 0, side)
-        ends.append(np.where((end < low) | (end > high), side * np.inf, end))
+    ends = np.empty((2 * bool(factor), len(x)))
+    for end, side in zip(ends, (-1, 1), strict=False):
+        end[:] = x + side * line.reach(offset, deviation, factor or 0, side)
+        end[(end < low) | (end > high)] = side * np.inf
     roots = inside + 2 * ((y == line.height) & (line.slope == 0))
     return _Found(x, line.error(offset, deviation), roots, ends)
+
+
+def _on_trace(traced: crossings.Traced, y: Floats, noise: Floats, factor: float | None) -> _Found:
+    x, roots = crossings.find_crossings(traced, y)
+    slope = curve.evaluate(traced.fit, np.where(x == 0, _NEAR_ZERO, x), False, 1)[0]
+    with np.errstate(all="ignore"):
+        u = np.hypot(curve.evaluate(traced.fit, x, True)[1], noise) / np.abs(slope)
+    ends, known = np.full((2 * bool(factor), len(x)), np.nan), ~np.isnan(u)
+    for end, side in zip(ends, (-1, 1), strict=False):
+        end[known] = crossings.find_band_edge(
+            traced, y[known], x[known], noise[known], factor or 0, side
+        )
+    return _Found(x, u, roots, ends)
 
 
 def _on_curve(fit: FitRecord, problem: _Problem) -> _Found:
     y, deviation, low, high, factor = problem
     traced = crossings.trace(fit, low, high)
     _refuse_undetermined(fit, traced.stderr)
-    x, roots = crossings.find_crossings(traced, y)
-    slope = curve.evaluate(fit, np.where(x == 0, _NEAR_ZERO, x), False, 1)[0]
-    with np.errstate(all="ignore"):
-        u = np.hypot(curve.evaluate(fit, x, True)[1], deviation) / np.abs(slope)
-    ends, known = [], ~np.isnan(u)
-    for side in (-1, 1) if factor else ():
-        ends.append(np.full(len(x), np.nan))
-        own = np.broadcast_to(deviation, x.shape)[known]
-        ends[-1][known] = crossings.find_band_edge(
-            traced, y[known], x[known], own, factor or 0, side
-        )
-    return _Found(x, u, roots, ends)
+    noise = np.broadcast_to(deviation, y.shape)
+    blocks = [
+        _on_trace(traced, y[k : k + _BLOCK], noise[k : k + _BLOCK], factor)
+        for k in range(0, len(y) or 1, _BLOCK)
+    ]
+    return _Found(*(np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)))
 
 
 def invert(
@@ -213,9 +221,9 @@ def invert(
     if not is_wald:
         is_flat = line is not None and factor * line.slope_error >= abs(line.slope)
         cause = "the slope is not significant" if is_flat else f"it is searched only{where}"
-        unbounded = np.isinf(ends[0]) | np.isinf(ends[1])
+        unbounded = np.isinf(ends).any(axis=0)
         _warn_of(unbounded, levels, f"the interval for {{y}} has an infinite end, since {cause}")
-    parts = [x, u, *(ends or (x - factor * u, x + factor * u))]
+    parts = [x, u, *((x - factor * u, x + factor * u) if is_wald else frozen(ends))]
     return Band(*(frozen(part).reshape(given.shape)[()] for part in parts))
 
 

@@ -9,6 +9,8 @@ columns, which finds a column of ones, a full set of indicators, and shares that
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +24,14 @@ from pylsq._views.residuals import can_whiten, rows_used
 
 _SPANNED = 1e-11  # of a column of ones: what is left of it is then below the cut-off for rank
 _POINTS_PER_TERM = 31  # a prime, so that they do not fall in step with a period
-_ROUNDING = 1e-13  # of the terms of X a, in y's coordinates and in the residuals
+_ROUNDING = 2e-14  # of the terms of X a, in y's coordinates and in the residuals
+_SAME_NORM = 1e-13
 _SETTLED = 1e-5  # of the scale: more than a loss leaves of the weighted residuals' sum
-_BEYOND_CHANCE = 1e4  # residuals this far above their rounding do not cancel to it by luck
+_TELLING = 1e-10  # of an angle. A clue with more rounding could be of a column far from zero.
+CANNOT_TELL = (
+    "a fit keeps no X, and this one cannot tell whether or how its columns span a constant; name "
+    "the coefficients to test, or fit with intercept=True"
+)
 
 
 def _of_curve(fit: FitRecord) -> Floats | None:
@@ -39,27 +46,45 @@ def _of_curve(fit: FitRecord) -> Floats | None:
     return found.coef if found.residual_norm <= _SPANNED * math.sqrt(found.nobs) else None
 
 
-def _matching_run(
-    solution: core.Solution, z: Floats, outside: float, angle: float, tolerance: float
-) -> Floats | None:
-    """At this angle to a vector that is z in the coordinates of R, plus a part outside them."""
-    R = solution.r_factor()
+class _Probe(NamedTuple):
+    """A whitened vector whose angle with a constant is known."""
+
+    z: Floats  # in the coordinates of R
+    outside: float  # the norm of the rest
+    angle: float
+    tolerance: float
+    ones: float  # the norm of a whitened column of ones, or NaN
+
+
+def _runs(solution: core.Solution, probe: _Probe) -> Iterator[tuple[Floats, bool]]:
+    """Each c that is at the right angle, and whether it also has the norm of a column of ones."""
+    R, z = solution.r_factor(), probe.z
     sums = np.zeros((len(R), solution.n + 1))
     for length in range(1, solution.n + 1):
         sums = sums[:, :-1] + R[:, length - 1 :]
-        with np.errstate(invalid="ignore"):
-            units = sums / np.abs(sums).max(axis=0)
-            units /= np.linalg.norm(units, axis=0)
+        norms = np.hypot.reduce(sums, axis=0)
+        units = sums / np.where(norms != 0, norms, np.nan)
         along = z @ units
-        across = np.hypot.reduce(z[:, np.newaxis] - units * along, axis=0, initial=outside)
-        (matches,) = np.nonzero(np.abs(np.arctan2(across, np.abs(along)) - angle) <= tolerance)
-        if matches.size:
-            return np.roll(np.arange(solution.n) < length, matches[0]).astype(float)
-    return None
+        across = np.hypot.reduce(z[:, np.newaxis] - units * along, axis=0, initial=probe.outside)
+        misses = np.abs(np.arctan2(across, np.abs(along)) - probe.angle)
+        for start in np.flatnonzero(misses <= probe.tolerance):
+            c = np.roll(np.arange(solution.n) < length, start).astype(float)
+            yield c, abs(abs(norms[start]) / probe.ones - 1) <= _SAME_NORM
+
+
+def _constant_run(solution: core.Solution, probe: _Probe) -> Floats | None:
+    found = []
+    for c, is_ones in _runs(solution, probe):
+        if is_ones:
+            return c
+        found.append(c)
+    if found and ((len(found) > 1 and solution.rank == solution.n) or probe.tolerance > _TELLING):
+        raise ValueError(CANNOT_TELL)
+    return found[0] if found else None
 
 
 def _by_triangle(fit: FitRecord) -> Floats | None:
-    """By the angle with y. Its parts are differences of squares here, and have fewer digits."""
+    """The probe is y. Its parts are differences of squares here, and have fewer digits."""
     solution, (y_norm, centred, _) = fit.solution, fit.agreement
     rounding = _ROUNDING * (y_norm + factors.size_of_terms(solution))
     if rounding == 0:
@@ -69,12 +94,13 @@ def _by_triangle(fit: FitRecord) -> Floats | None:
     if (unfitted := solution.unfitted) is not None:
         tolerance *= 1 + outside / max(centred, rounding)
         outside = other_leg(outside, norm(unfitted))
-    z = factors.y_coordinates(solution)
-    return _matching_run(solution, z, outside, math.atan2(centred, mean), tolerance)
+    ones = math.sqrt(solution.nobs) * math.exp(-solution.log_det / solution.nobs / 2)  # if equal
+    z, angle = factors.y_coordinates(solution), math.atan2(centred, mean)
+    return _constant_run(solution, _Probe(z, outside, angle, tolerance, ones))
 
 
 def _by_rows(fit: FitRecord) -> tuple[bool, Floats | None]:
-    """By the residuals, and by the angle with the fitted values."""
+    """The probe is the fitted values."""
     solution, used = fit.solution, rows_used(fit.solution)
     ones, fitted, left = (
         solution.whiten(np.where(used, values, 0.0))
@@ -88,19 +114,24 @@ def _by_rows(fit: FitRecord) -> tuple[bool, Floats | None]:
         return norm(roots * vector - along * unit), abs(along)
 
     z, roots = solution.r_factor() @ solution.coef, [np.ones(1)]
-    rounding = _ROUNDING * (norm(left) + factors.size_of_terms(solution))
-    allowed, typical = rounding, solution.residual_norm / math.sqrt(solution.nobs)
+    allowed = rounding = _ROUNDING * (norm(left) + factors.size_of_terms(solution))
     if fit.robust is not None:  # R may have the loss's weights in it, or not
         roots.append(np.sqrt(np.nan_to_num(fit.robust.weights)))
         allowed += _SETTLED * solution.scale
     if not fit.is_constrained and parts(left, roots[-1])[1] > allowed:
         return False, None
     for own in roots if z.any() else ():
-        angle = math.atan2(*parts(fitted, own))
-        if (c := _matching_run(solution, z, 0.0, angle, rounding / norm(z))) is not None:
+        probe = _Probe(
+            z, 0.0, math.atan2(*parts(fitted, own)), rounding / norm(z), norm(own * ones)
+        )
+        if (c := _constant_run(solution, probe)) is not None:
             return True, c
-    is_telling = min(parts(fitted, 1.0)[1], typical) > _BEYOND_CHANCE * rounding
-    return is_telling and solution.n > 1 and not fit.is_constrained, None
+    is_centred = parts(fitted + left, 1.0)[1] <= _TELLING * norm(fitted + left)
+    if solution.n == 1 or fit.is_constrained or is_centred or norm(left) <= rounding:
+        return False, None  # the residuals would be orthogonal to a constant anyway
+    if allowed > _TELLING * norm(left):
+        raise ValueError(CANNOT_TELL)
+    return True, None
 
 
 def find(fit: FitRecord) -> tuple[bool, Floats | None]:

@@ -170,10 +170,7 @@ def _overall(fit: FitRecord) -> Test:
         explained = other_leg(fit.agreement[1], solution.residual_norm)
         return outcome(explained, solution.scale, len(rows) - 1, fit.interval_dof)
     elif spans:
-        raise ValueError(
-            "the columns span a constant, but the fit cannot tell how; name the coefficients to "
-            "test, or fit with intercept=True"
-        )
+        raise ValueError(constant.CANNOT_TELL)
     return _wald(fit, rows, rows @ solution.coef)
 
 

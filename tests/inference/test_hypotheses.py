@@ -182,7 +182,7 @@ def _unweighted(design, y, spans):
 def test_a_constant_that_is_mixed_into_the_columns():
     mixed = DESIGN @ RNG.normal(size=(5, 5))
     assert_same(pylsq.fit(mixed, Y).test(), pylsq.fit(DESIGN, Y).test())
-    with pytest.raises(ValueError, match="span a constant, but the fit cannot tell how"):
+    with pytest.raises(ValueError, match="cannot tell whether or how"):
         pylsq.fit(mixed, Y, cov_type="HC1").test()
 
 

@@ -81,7 +81,11 @@ def test_wald_with_a_loss_or_errors_in_x(options):
 
 @pytest.mark.parametrize(
     "options",
-    [*OPTIONS, {"y_cov": 0.2 * np.eye(M) + 0.1, "x_cov": 0.03 * np.eye(M) + 0.01}, {"bounds": (0, 2)}],
+    [
+        *OPTIONS,
+        {"y_cov": 0.2 * np.eye(M) + 0.1, "x_cov": 0.03 * np.eye(M) + 0.01},
+        {"bounds": (0, 2)},
+    ],
 )
 def test_invert_with_a_loss_errors_in_x_or_bounds(options):
     noise = {"sigma": 0.4} if "y_cov" in options else {}
@@ -101,9 +105,14 @@ def test_invert_with_a_loss_errors_in_x_or_bounds(options):
 
 
 def test_the_design_with_errors_in_x_is_at_the_adjusted_x():
-    for fit, x in (pylsq.fit_poly(T, Y, 1, **IN_X), None), (pylsq.fit(T, Y, intercept=True, **IN_X), T):
+    for fit, x in (
+        (pylsq.fit_poly(T, Y, 1, **IN_X), None),
+        (pylsq.fit(T, Y, intercept=True, **IN_X), T),
+    ):
         U, S, Vh = fit.svd(x)
-        assert_allclose(U * S @ Vh * np.hypot(0.5, 0.2 * fit.coef[1]), sm.add_constant(fit.x_adjusted))
+        assert_allclose(
+            U * S @ Vh * np.hypot(0.5, 0.2 * fit.coef[1]), sm.add_constant(fit.x_adjusted)
+        )
 
 
 def test_bounds():
@@ -129,7 +138,9 @@ def test_splines():
     smooth = pylsq.fit_spline(T, Y, beta=50)
     assert_allclose(smooth.invert(smooth(T)).value, T, atol=1e-12)
     assert_allclose(smooth.hat_matrix() @ Y, smooth.fitted)
-    assert_allclose(smooth.predict_cov(T, "posterior"), smooth.scale**2 * smooth.hat_matrix(), atol=1e-13)
+    assert_allclose(
+        smooth.predict_cov(T, "posterior"), smooth.scale**2 * smooth.hat_matrix(), atol=1e-13
+    )
 
 
 def test_a_curve_from_a_batch_has_no_rows_but_needs_none():
@@ -137,7 +148,9 @@ def test_a_curve_from_a_batch_has_no_rows_but_needs_none():
     cubic = pylsq.fit_poly(T, Y, 3)
     assert_is(own.test(), cubic.test().statistic, (3, 36))
     assert_is(pylsq.compare(line, own), cubic.test(["x^2", "x^3"]).statistic, (2, 36))
-    assert_allclose(own.invert(9, interval="inversion").upper, cubic.invert(9, interval="inversion").upper)
+    assert_allclose(
+        own.invert(9, interval="inversion").upper, cubic.invert(9, interval="inversion").upper
+    )
     assert_allclose(line.detection_limits(), pylsq.fit_poly(T, Y, 1).detection_limits())
     assert_allclose(own.svd().Vh, cubic.svd().Vh, atol=1e-12)
     with pytest.raises(ValueError, match="needs the rows"):
