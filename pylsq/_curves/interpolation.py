@@ -56,8 +56,9 @@ def _moments(fit: FitRecord, samples: Samples, variances: Floats) -> tuple[Float
         near = slice(*np.searchsorted(left, [start - 1, own.stop]))
         T, P = curve.design(fit, nodes[near]) * weights, curve.design(fit, x[own])
         M = np.zeros((len(P) + 2, n))  # transposed, with a sample to spare at each end
+        places, firsts = np.unique(left[near] - start + 1, return_index=True)
         for step, part in enumerate([1 - share[near], share[near]]):
-            np.add.at(M, left[near] - start + 1 + step, part[:, np.newaxis] * T)
+            M[places + step] += np.add.reduceat(part[:, np.newaxis] * T, firsts)
         M = M[1:-1]
         cov += (M.T * variances[own]) @ M
         inside = _in_domain(fit, x[own])

@@ -221,7 +221,7 @@ def invert(
     if not is_wald:
         is_flat = line is not None and factor * line.slope_error >= abs(line.slope)
         cause = "the slope is not significant" if is_flat else f"it is searched only{where}"
-        unbounded = np.isinf(ends).any(axis=0)
+        unbounded = np.isinf(ends[0]) | np.isinf(ends[1])
         _warn_of(unbounded, levels, f"the interval for {{y}} has an infinite end, since {cause}")
     parts = [x, u, *((x - factor * u, x + factor * u) if is_wald else frozen(ends))]
     return Band(*(frozen(part).reshape(given.shape)[()] for part in parts))

@@ -27,6 +27,7 @@ _POINTS_PER_TERM = 31  # a prime, so that they do not fall in step with a period
 _ROUNDING = 2e-14  # of the terms of X a, in y's coordinates and in the residuals
 _SAME_NORM = 1e-13
 _SETTLED = 1e-5  # of the scale: more than a loss leaves of the weighted residuals' sum
+_LAST_STEP = 1e-8  # more than the weights of a loss change in it
 _TELLING = 1e-10  # of an angle. A clue with more rounding could be of a column far from zero.
 CANNOT_TELL = (
     "a fit keeps no X, and this one cannot tell whether or how its columns span a constant; name "
@@ -53,7 +54,8 @@ class _Probe(NamedTuple):
     outside: float  # the norm of the rest
     angle: float
     tolerance: float
-    ones: float  # the norm of a whitened column of ones, or NaN
+    ones: float  # the norm of a whitened column of ones
+    slack: float = 0.0  # in both, if the weights in R are only nearly those known
 
 
 def _runs(solution: core.Solution, probe: _Probe) -> Iterator[tuple[Floats, bool]]:
@@ -67,9 +69,9 @@ def _runs(solution: core.Solution, probe: _Probe) -> Iterator[tuple[Floats, bool
         along = z @ units
         across = np.hypot.reduce(z[:, np.newaxis] - units * along, axis=0, initial=probe.outside)
         misses = np.abs(np.arctan2(across, np.abs(along)) - probe.angle)
-        for start in np.flatnonzero(misses <= probe.tolerance):
+        for start in np.flatnonzero(misses <= probe.tolerance + probe.slack):
             c = np.roll(np.arange(solution.n) < length, start).astype(float)
-            yield c, abs(abs(norms[start]) / probe.ones - 1) <= _SAME_NORM
+            yield c, abs(abs(norms[start]) / probe.ones - 1) <= _SAME_NORM + probe.slack
 
 
 def _constant_run(solution: core.Solution, probe: _Probe) -> Floats | None:
@@ -120,10 +122,9 @@ def _by_rows(fit: FitRecord) -> tuple[bool, Floats | None]:
         allowed += _SETTLED * solution.scale
     if not fit.is_constrained and parts(left, roots[-1])[1] > allowed:
         return False, None
-    for own in roots if z.any() else ():
-        probe = _Probe(
-            z, 0.0, math.atan2(*parts(fitted, own)), rounding / norm(z), norm(own * ones)
-        )
+    for own, slack in zip(roots, (0.0, _LAST_STEP), strict=False) if z.any() else ():
+        angle = math.atan2(*parts(fitted, own))
+        probe = _Probe(z, 0.0, angle, rounding / norm(z), norm(own * ones), slack)
         if (c := _constant_run(solution, probe)) is not None:
             return True, c
     is_centred = parts(fitted + left, 1.0)[1] <= _TELLING * norm(fitted + left)

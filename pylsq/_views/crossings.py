@@ -23,6 +23,7 @@ from pylsq._views.record import FitRecord
 _LEAST_CELLS = 512
 _CELLS_PER_TURN = 16  # a term, or half a period, can add one turning point
 _ROUNDING = 2 * float(np.finfo(float).eps)  # of the curve's values
+_NEAR = 1e-4  # of the range: a small part of a cell, so points this close come from two grids
 _JUMP = 1e-3  # of a cell's rise: a root that misses by more is a step or a pole
 
 
@@ -31,6 +32,7 @@ class Traced(NamedTuple):
     x: Floats
     values: Floats
     stderr: Floats
+    flats: Floats  # values that the curve keeps for a stretch
 
 
 def _grid(fit: FitRecord, low: float, high: float) -> Iterator[Floats]:
@@ -60,19 +62,23 @@ def trace(fit: FitRecord, low: float, high: float) -> Traced:
     x = np.unique(np.concatenate(list(_grid(fit, low, high))))
     x = x[(low <= x) & (x <= high)]
     values = f(x)
-    # Points that only rounding tells from the one before would look like turns.
-    moves = np.abs(np.diff(values)) > 4 * _ROUNDING * np.abs(values[1:])
-    kept = np.concatenate([[True], moves[:-1] & (moves[-1] | (x[1:-1] < x[-2])), [True]])
+    steps, is_near = np.abs(np.diff(values)), np.diff(x) < _NEAR * (high - low)
+    flats = values[1:][(steps == 0) & ~is_near]
+    # A point that only rounding tells from the one before would look like a turn.
+    moves = steps > is_near * 4 * _ROUNDING * np.abs(values[1:])
+    kept = np.concatenate([[True], moves[:-1], [True]])
+    if not moves[-1] and kept.sum() > 2:
+        kept[np.flatnonzero(kept)[-2]] = False
     x, rises = x[kept], np.sign(np.diff(values[kept]))
     turns = np.flatnonzero(rises[:-1] * rises[1:] < 0)
     x[turns + 1] = find_peaks(f, x[turns], x[turns + 2], rises[turns])
     x.sort()
-    return Traced(fit, x, *curve.evaluate(fit, x, True))
+    return Traced(fit, x, *curve.evaluate(fit, x, True), flats)
 
 
 def find_crossings(traced: Traced, y: Floats) -> tuple[Floats, Indexes]:
     """The root of each y that has just one, and how many it has."""
-    fit, x, values, _ = traced
+    fit, x, values, _, flats = traced
     for end in values[[0, -1]]:  # so that the curve's own value there is found
         y = np.where(np.abs(y - end) <= _ROUNDING * abs(end), end, y)
     # A cell holds its left end, and the last one both.
@@ -87,8 +93,7 @@ def find_crossings(traced: Traced, y: Floats) -> tuple[Floats, Indexes]:
         passed = np.searchsorted(ends[order], y, side)  # type: ignore[call-overload]
         counts += sign * passed
         cell += sign * np.append(0, np.cumsum(order))[passed]  # the sum of the cells that hold y
-    if np.ptp(values) <= 4 * _ROUNDING * abs(values[0]):
-        counts *= 2  # a constant
+    counts[np.isin(y, flats)] = 2
     single = np.flatnonzero(counts == 1)
     cell, level = cell[single], y[single]
     misses = np.zeros(len(single))
@@ -123,7 +128,7 @@ def find_band_edge(
 
     The walk along the grid doubles its stride while a whole stride is surely within the band.
     """
-    x, values, stderr = (part[::side] for part in traced[1:])
+    x, values, stderr = (part[::side] for part in traced[1:4])
     highest, lowest = _over_runs(values, np.maximum), _over_runs(values, np.minimum)
     narrowest = _over_runs(stderr, np.minimum)
     first = np.searchsorted(side * x, side * roots, "right")

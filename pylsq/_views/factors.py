@@ -8,6 +8,7 @@ from pylsq._ext import core
 from pylsq._inputs.given import Floats
 from pylsq._views.record import FitRecord
 
+_GRADED_BELOW = 1e-3  # of the largest singular value: an ordinary SVD loses three digits there
 _POLYNOMIALS = ("chebyshev", "legendre", "forsythe", "surface")  # these map to powers
 
 
@@ -36,10 +37,19 @@ def size_of_terms(result: core.Result) -> float:
     return float(np.abs(result.coef) @ column_sizes(result))
 
 
+def svd(a: Floats) -> tuple[Floats, Floats, Floats]:
+    """The thin U, s and V. Jacobi's method is slow, and is kept for where it saves digits."""
+    if a.size and np.isfinite(a).all():
+        u, s, vt = np.linalg.svd(a, full_matrices=False)
+        if s[-1] > _GRADED_BELOW * s[0]:
+            return u, s, vt.T
+    return core.graded_svd(a)
+
+
 def scaled_svd(result: core.Result) -> tuple[Floats, Floats, Floats]:
     """U, s and V of R with unit columns, as far as its rank."""
-    u, s, v = core.graded_svd(result.r_factor() / column_sizes(result))
-    return u[:, : result.rank], s[: result.rank], v[:, : result.rank]
+    u, s, vt = np.linalg.svd(result.r_factor() / column_sizes(result), full_matrices=False)
+    return u[:, : result.rank], s[: result.rank], vt[: result.rank].T
 
 
 def row_space(result: core.Result) -> Floats:

@@ -110,7 +110,7 @@ def _in_classical_errors(fit: FitRecord, A: Floats, misses: Floats) -> Floats:
     solution = fit.solution
     F, sizes = solution.inverse_factor(), factors.column_sizes(solution)
     terms = np.hypot.reduce(A / sizes, axis=1)[:, np.newaxis]
-    u, s, _ = core.graded_svd(A @ F / terms)
+    u, s, _ = factors.svd(A @ F / terms)
     if fit.is_constrained:
         free = s > _FIXED * norm(F.T * sizes)
         if fit.held and np.count_nonzero(free) < len(A):
@@ -143,7 +143,7 @@ def _wald(fit: FitRecord, A: Floats, misses: Floats) -> Test:
             f"{solution.clusters} clusters can test at most {solution.clusters - 1} equations at "
             f"once, not {count}"
         )
-    u, s, _ = core.graded_svd(K @ (A @ G))
+    u, s, _ = factors.svd(K @ (A @ G))
     classical = solution.residual_norm / math.sqrt(solution.nobs)
     if solution.cov_type != "classical" and (len(s) < count or s[-1] <= _NO_VARIANCE * classical):
         raise ValueError(
@@ -161,7 +161,7 @@ def _overall(fit: FitRecord) -> Test:
     rows, sizes = factors.row_space(solution), factors.column_sizes(solution)
     spans, c = constant.find(fit)
     if len(rows) <= spans:
-        raise ValueError("this fit has nothing but a constant, so there is nothing to test")
+        raise ValueError("this fit determines nothing but a constant, so there is nothing to test")
     if c is not None:
         along = rows @ c
         pivot = int(np.argmax(np.abs(along) / np.hypot.reduce(rows / sizes, axis=1)))

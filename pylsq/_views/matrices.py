@@ -70,10 +70,10 @@ def svd(fit: FitRecord, rows: Readable | None) -> SVD:
         coordinates, s, v = factors.scaled_svd(solution)
         F = v / s / factors.column_sizes(solution)[:, np.newaxis]
     if coordinates is None or solution.rank == len(R):  # turning R would undo its grading
-        u, s, v = core.graded_svd(R)
+        u, s, v = factors.svd(R)
         u = (solution.r_factor() @ F if coordinates is None else coordinates).T @ u
     else:
-        u, s, v = core.graded_svd(coordinates.T @ R)
+        u, s, v = factors.svd(coordinates.T @ R)
     signs = np.sign(v[np.abs(v).argmax(axis=0), np.arange(len(s))])
     left = None
     if rows is not None or (fit.is_curve and can_whiten(solution) and fit.robust is None):
@@ -99,7 +99,7 @@ def null_space(fit: FitRecord) -> Floats:
         null[np.hypot.reduce(null, axis=1) <= min(noise, _ALWAYS_TAKES_PART)] = 0
         null /= factors.column_sizes(solution)[:, np.newaxis]
         mapping = factors.to_shown(fit)
-        null = core.graded_svd(null if mapping is None else mapping @ null)[0]
+        null = factors.svd(null if mapping is None else mapping @ null)[0]
         signed: Floats = null * np.sign(null[np.abs(null).argmax(axis=0), np.arange(null.shape[1])])
         return signed
 

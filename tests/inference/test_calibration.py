@@ -175,6 +175,18 @@ def test_a_step_is_no_root_and_a_constant_has_many():
             pylsq.fit_poly(T, np.full(40, 3.0), degree, sigma=1).invert(3)
 
 
+def test_a_flat_stretch_has_many_roots():
+    ramp = pylsq.fit_curve(T, np.clip(T, 3, 7), Functions(lambda x: np.clip(x, 3, 7)), sigma=1)
+    with pytest.warns(UserWarning, match="several roots.*1 more"):
+        assert_allclose(ramp.invert([3, 3.001, 6.999, 7]).value, [np.nan, 3.001, 6.999, np.nan])
+
+
+def test_many_y_and_none():
+    curve, x = pylsq.fit_poly(T, BENT + 1e9, 3), np.linspace(1, 9, 20_000)
+    assert_allclose(curve.invert(curve(x)).value, x, atol=1e-6)
+    assert curve.invert([], interval="inversion").upper.shape == (0,)
+
+
 def test_a_line_is_unbounded_unless_told():
     line = pylsq.fit_poly(X, Y, 1)
     assert line(line.invert(-1e6).value) == pytest.approx(-1e6)

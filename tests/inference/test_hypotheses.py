@@ -179,6 +179,19 @@ def _unweighted(design, y, spans):
     return (null - peer.ssr) / (n - spans) / peer.scale, (n - spans, M - n), 1e-6
 
 
+@pytest.mark.parametrize("origin", [1e3, 1e6, 1e9])
+def test_a_column_far_from_zero_is_not_taken_for_a_constant(origin):
+    design, y = X + origin * np.array([1, 1, 0, 0]), Y + 1e7
+    with_ones = pylsq.fit(np.column_stack([design, np.ones(M)]), y)
+    assert with_ones.test().dof == (4, 55)
+    try:
+        assert pylsq.fit(design, y).test().dof == (4, 56)
+    except ValueError as error:
+        refusal = str(error)
+        assert origin > 1e3
+        assert "cannot tell" in refusal
+
+
 def test_a_constant_that_is_mixed_into_the_columns():
     mixed = DESIGN @ RNG.normal(size=(5, 5))
     assert_same(pylsq.fit(mixed, Y).test(), pylsq.fit(DESIGN, Y).test())
