@@ -73,7 +73,7 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
 }
 
 static pylsq_status add_piece(const void *context, const pylsq_kernels *kernels,
-                              const pylsq_piece *piece, pylsq_span span) {
+                              const pylsq_piece_rows *piece, pylsq_span span) {
     const influence_pass *whole = context;
     double own[3][PYLSQ_MOST_PIECE_ROWS], coef[2 * PYLSQ_MOST_PIECE_COLUMNS];
     const pylsq_result result =
@@ -146,8 +146,10 @@ pylsq_status pylsq_find_influence(pylsq_job *job, const pylsq_result *result,
     if (pieces.count) {
         const pylsq_result shape = {.fit.n = pieces.width, .shape.directions = pieces.width};
         const pylsq_fold narrow = fold_of(&pass, &shape);
-        PYLSQ_TRY(pylsq_narrow_factors(job, &pieces, result->inverse_factor,
-                                       result->shape.directions, &pass.narrow_factors));
+        PYLSQ_TRY(pylsq_narrow_factors(job, &pieces,
+                                       dense_real(result->inverse_factor, result->fit.n,
+                                                  result->shape.directions, result->fit.n),
+                                       &pass.narrow_factors));
         PYLSQ_TRY(pylsq_fold_pieces(job, &pieces, &narrow, add_piece, NULL));
     } else {
         PYLSQ_TRY(pylsq_fold_rows(job, &fold, NULL));

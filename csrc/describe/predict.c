@@ -121,7 +121,7 @@ static pylsq_status predict_block(const void *context, const pylsq_kernels *kern
 }
 
 static pylsq_status predict_piece(const void *context, const pylsq_kernels *kernels,
-                                  const pylsq_piece *piece, pylsq_span span) {
+                                  const pylsq_piece_rows *piece, pylsq_span span) {
     const prediction *whole = context;
     double value[PYLSQ_MOST_PIECE_ROWS], std_error[PYLSQ_MOST_PIECE_ROWS];
     double coef[2 * PYLSQ_MOST_PIECE_COLUMNS];
@@ -160,8 +160,10 @@ pylsq_status pylsq_result_predict(pylsq_job *job, const pylsq_result *result,
     const pylsq_pieces pieces =
         std_error && result->row_space ? (pylsq_pieces){0} : pylsq_find_pieces(&p.design);
     if (pieces.count && std_error)
-        PYLSQ_TRY(pylsq_narrow_factors(job, &pieces, result->cov_factor, result->shape.cov_columns,
-                                       &p.narrow_factors));
+        PYLSQ_TRY(pylsq_narrow_factors(
+            job, &pieces,
+            dense_real(result->cov_factor, result->fit.n, result->shape.cov_columns, result->fit.n),
+            &p.narrow_factors));
     const size_t n = pieces.count ? pieces.width : result->fit.n;
     const size_t block_rows = pylsq_block_rows(x->rows, n);
     const size_t widest =

@@ -38,7 +38,7 @@ void pylsq_find_piece_columns(const pylsq_pieces *pieces, size_t index,
     *next = basis->n;
 }
 
-pylsq_extended pylsq_piece_coef(const pylsq_piece *piece, pylsq_extended coef, double *space) {
+pylsq_extended pylsq_piece_coef(const pylsq_piece_rows *piece, pylsq_extended coef, double *space) {
     const pylsq_extended own = {space, coef.low ? space + PYLSQ_MOST_PIECE_COLUMNS : NULL};
     for (size_t j = 0; j < piece->design.n; j++) {
         own.high[j] = coef.high[piece->columns.of[j]];
@@ -48,7 +48,7 @@ pylsq_extended pylsq_piece_coef(const pylsq_piece *piece, pylsq_extended coef, d
     return own;
 }
 
-void pylsq_scatter_rows(const pylsq_piece *piece, const double *values, double *output) {
+void pylsq_scatter_rows(const pylsq_piece_rows *piece, const double *values, double *output) {
     if (output && !piece->rows)
         memcpy(output + piece->first, values, piece->design.m * sizeof(double));
     for (size_t i = 0; output && piece->rows && i < piece->design.m; i++)
@@ -57,7 +57,7 @@ void pylsq_scatter_rows(const pylsq_piece *piece, const double *values, double *
 
 /* A piece, and what its design points to. */
 typedef struct {
-    pylsq_piece piece;
+    pylsq_piece_rows piece;
     pylsq_basis basis;
     pylsq_terms sets[PYLSQ_MOST_PIECE_COLUMNS];
     pylsq_spline spline;
@@ -103,7 +103,7 @@ static inline void copy_items(const char *from, ptrdiff_t stride, const uint32_t
 }
 
 /* The piece's rows of a view: in place if they lie together, and else copied to *space. */
-static pylsq_matrix rows_of(const pylsq_piece *piece, pylsq_matrix view, double **space) {
+static pylsq_matrix rows_of(const pylsq_piece_rows *piece, pylsq_matrix view, double **space) {
     const size_t count = view.rows = piece->design.m;
     if (!view.cols)
         return view;
@@ -126,7 +126,7 @@ static pylsq_matrix rows_of(const pylsq_piece *piece, pylsq_matrix view, double 
 
 static void take_rows(const pylsq_design *whole, size_t first, const uint32_t *rows, size_t count,
                       double *space, held_piece *held) {
-    pylsq_piece *piece = &held->piece;
+    pylsq_piece_rows *piece = &held->piece;
     pylsq_design *narrow = &piece->design;
     const bool together = rows[count - 1] - rows[0] == count - 1; /* since they increase */
     piece->first = together ? first + rows[0] : first;

@@ -50,16 +50,16 @@ typedef struct {
     pylsq_piece_columns columns;
     size_t first; /* row i is the whole design's first + rows[i], or first + i if that is NULL */
     const uint32_t *rows;
-} pylsq_piece;
+} pylsq_piece_rows;
 
 /* Its own part of the coefficients, in `space`: twice PYLSQ_MOST_PIECE_COLUMNS doubles. */
-pylsq_extended pylsq_piece_coef(const pylsq_piece *piece, pylsq_extended coef, double *space);
+pylsq_extended pylsq_piece_coef(const pylsq_piece_rows *piece, pylsq_extended coef, double *space);
 
 /* Puts a value for each of its rows in that row's place. output may be NULL. */
-void pylsq_scatter_rows(const pylsq_piece *piece, const double *values, double *output);
+void pylsq_scatter_rows(const pylsq_piece_rows *piece, const double *values, double *output);
 
 typedef pylsq_status pylsq_add_piece(const void *context, const pylsq_kernels *kernels,
-                                     const pylsq_piece *piece, pylsq_span span);
+                                     const pylsq_piece_rows *piece, pylsq_span span);
 
 /* Runs a fold that is laid out for one piece on each of them, with `add` in the place of its own.
  * A span covers all of piece->design. *partials has the pieces' results, one after another. */

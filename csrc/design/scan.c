@@ -80,7 +80,7 @@ static pylsq_status run_scan(pylsq_job *job, const pylsq_rows *rows, const pylsq
 }
 
 static pylsq_status scan_piece(const void *context, const pylsq_kernels *kernels,
-                               const pylsq_piece *piece, pylsq_span span) {
+                               const pylsq_piece_rows *piece, pylsq_span span) {
     (void)context;
     const pylsq_source source = pylsq_design_source(&piece->design);
     return scan_block(&source, kernels, span);

@@ -93,7 +93,7 @@ static pylsq_fold fold_of(const gram_pass *pass) {
 }
 
 static pylsq_status add_piece(const void *context, const pylsq_kernels *kernels,
-                              const pylsq_piece *piece, pylsq_span span) {
+                              const pylsq_piece_rows *piece, pylsq_span span) {
     const pylsq_source source = pylsq_design_source(&piece->design);
     gram_pass pass = *(const gram_pass *)context;
     pass.source = &source;

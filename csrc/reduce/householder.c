@@ -88,7 +88,7 @@ static pylsq_fold fold_of(const pylsq_source *source) {
 }
 
 static pylsq_status add_piece(const void *context, const pylsq_kernels *kernels,
-                              const pylsq_piece *piece, pylsq_span span) {
+                              const pylsq_piece_rows *piece, pylsq_span span) {
     (void)context;
     const pylsq_source source = pylsq_design_source(&piece->design);
     return add_block(&source, kernels, span);

@@ -113,7 +113,7 @@ static pylsq_fold fold_of(const pylsq_design *design, const evaluation *e, adder
 }
 
 static pylsq_status add_piece(const void *context, const pylsq_kernels *kernels,
-                              const pylsq_piece *piece, pylsq_span span) {
+                              const pylsq_piece_rows *piece, pylsq_span span) {
     const pylsq_fold *fold = context;
     const evaluation *whole = fold->context;
     double fitted[PYLSQ_MOST_PIECE_ROWS], residuals[PYLSQ_MOST_PIECE_ROWS];

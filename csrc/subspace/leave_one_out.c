@@ -5,8 +5,10 @@
  * (2007), Notes on regularized least squares, MIT-CSAIL-TR-2007-025. */
 #include "subspace/standard_form.h"
 
-/* Closer to 1 than this, a leverage is 1 at every damping, and the row cannot be predicted. */
-static const double LEAST_FREEDOM = 1e-14;
+enum {
+    PIECES_FROM =
+        100 /* rows for each column; with fewer, the pieces' factors cost more than they save */
+};
 
 typedef struct {
     pylsq_left_out task;
@@ -41,7 +43,7 @@ static pylsq_status add_block(const void *context, const pylsq_kernels *kernels,
         for (size_t i = 0; i < rows; i++)
             *dense_at(u, i, j) *= *dense_at(u, i, j) * (weights ? weights[i] : 1);
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_PLAIN, u, PYLSQ_PLAIN, s->filters, 0, leverages));
-    const double whole = !s->task.spans_rows, least = whole * LEAST_FREEDOM;
+    const double whole = !s->task.spans_rows, least = whole * PYLSQ_LEAST_FREEDOM;
     for (size_t j = 0; j < fitted.cols; j++) {
         const double *y = dense_at(images, 0, k + j % targets),
                      *h = dense_at(leverages, 0, j / targets);
@@ -91,6 +93,9 @@ pylsq_status pylsq_score_left_out(pylsq_job *job, const pylsq_design *whitened,
                                   const pylsq_spectrum *p, const double *dampings, size_t count,
                                   double *scores) {
     const size_t n = whitened->n, k = p->count;
+    const pylsq_pieces pieces = pylsq_find_pieces(whitened);
+    if (pieces.count && whitened->nobs >= PIECES_FROM * n && n >= 4 * pieces.width)
+        return pylsq_score_pieces(job, &pieces, p, dampings, count, scores);
     const pylsq_arena_mark mark = job->arena.top;
     const scoring s = {
         .task = {.spans_rows = k >= whitened->nobs, .picard = dense_real(p->picard, k, 1, k)},

@@ -9,6 +9,7 @@
 #ifndef PYLSQ_SUBSPACE_STANDARD_FORM_H
 #define PYLSQ_SUBSPACE_STANDARD_FORM_H
 
+#include "design/pieces.h"
 #include "subspace/subspace.h"
 
 typedef struct {
@@ -60,6 +61,13 @@ static inline pylsq_filter pylsq_filter_of(const pylsq_spectrum *p, size_t k, do
 pylsq_status pylsq_score_left_out(pylsq_job *job, const pylsq_design *whitened,
                                   const pylsq_spectrum *spectrum, const double *dampings,
                                   size_t count, double *scores);
+
+/* The same, for a design with many more rows than directions. */
+pylsq_status pylsq_score_pieces(pylsq_job *job, const pylsq_pieces *pieces, const pylsq_spectrum *p,
+                                const double *dampings, size_t count, double *scores);
+
+/* Closer to 1 than this, a leverage is 1 at every damping, and the row cannot be predicted. */
+#define PYLSQ_LEAST_FREEDOM 1e-14
 
 typedef struct {
     /* x is X times the directions over their values, and y has a column for each target. Neither is

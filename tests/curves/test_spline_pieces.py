@@ -147,6 +147,14 @@ def test_pieces_give_what_the_whole_design_does(case):
             assert_close(getattr(fit.influence(), name), expected, 1e4 * tolerance)
 
 
+@pytest.mark.parametrize("weights", [None, GAP + 0.01 * SOME])
+def test_leaving_one_out_in_pieces(weights):
+    penalty = Tikhonov("loo", L=difference_matrix(16, 2), prior=np.arange(16.0) ** 2 / 100)
+    fit = pylsq.fit_curve(X, Y, BSpline(13), weights=weights, penalty=penalty)
+    whole = pylsq.fit(fit.basis(X), Y, weights=weights, penalty=penalty)
+    assert_allclose(fit.regularization.beta, whole.regularization.beta, 1e-9)
+
+
 def test_threads_change_no_bit():
     x, y = np.tile(X, 40), np.tile(Y, 40)
     found = []
