@@ -45,11 +45,31 @@ def against_ridge_cv() -> Contest:
     return Contest(ours, lambda: RidgeCV(alphas).fit(X, y).coef_, tolerance=1e-4)
 
 
+def against_odrpack(m: int) -> Contest:
+    from odrpack import odr_fit
+
+    rng = np.random.default_rng(0)
+    true_x, (x_sigma, sigma) = rng.uniform(0, 10, m), rng.uniform(0.1, 0.3, (2, m))
+    x, y = rng.normal(true_x, x_sigma), rng.normal(1 + 2 * true_x, sigma)
+    # The peer is given its start and its weights, and stops at about 7 digits.
+    given = {"beta0": np.polyfit(x, y, 1)[::-1], "weight_x": x_sigma**-2, "weight_y": sigma**-2}
+
+    def ours() -> Any:
+        result = pylsq.fit_poly(x, y, 1, sigma=sigma, x_sigma=x_sigma)
+        return (result.coef, result.stderr)[0]
+
+    def peer() -> Any:
+        return odr_fit(lambda at, a: a[0] + a[1] * at, x, y, **given).beta
+
+    return Contest(ours, peer, tolerance=1e-5)
+
+
 POLYFIT = "numpy.polyfit"
 ROWS = [
     Row("fit_poly 40, degree 4", f"{POLYFIT}, cov", 4, 12, partial(against_polyfit, 40, 4)),
     Row("fit_poly 1e6, degree 8", f"{POLYFIT}, cov", 10, 40, partial(against_polyfit, 10**6, 8)),
     Row("polyfit 40, degree 4", POLYFIT, 0.9, 2, partial(drop_in, 40, 4)),
     Row("polyfit 1e5, degree 3", POLYFIT, 0.9, 2, partial(drop_in, 10**5, 3)),
+    Row("A line with errors in x, 1e4", "ODRPACK", 5, 30, partial(against_odrpack, 10**4)),
     Row("Tikhonov by GCV 2000 x 100", "RidgeCV, 100 values", 5, 20, against_ridge_cv),
 ]

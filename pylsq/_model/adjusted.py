@@ -16,6 +16,11 @@ Columns: TypeAlias = Callable[[Readable, int], Readable]
 
 _STATED = ("x_sigma", "x_sigma and xy_corr", "x_cov")
 _OF_ROWS = ("fitted", "residuals", "noise_keyword", "row_noise")
+_SAMPLE = 500  # rows: enough to judge a doubt by
+
+
+def sampled_rows(count: int) -> slice:
+    return slice(None, None, count // _SAMPLE | 1)
 
 
 class Adjusted(NamedTuple):
@@ -25,6 +30,8 @@ class Adjusted(NamedTuple):
     x: Readable  # with the shape of the given x, and perhaps in two words
     # The errors along a figure's axis: of a curve's x, or else what x's add to a fitted value's.
     deviations: Floats
+    # The standard deviations of the adjusted x at unit scale, in the sampled rows; None with matrices.
+    foot_deviations: Floats | None
     # The same result as an ordinary fit at the adjusted x, whose noise includes that of x.
     linearised: core.Solution
 
@@ -34,6 +41,7 @@ class Adjusted(NamedTuple):
             "x": self.x.real,
             "x_low": self.x.imag if self.x.dtype.kind == "c" else None,
             "deviations": self.deviations,
+            "foot_deviations": self.foot_deviations,
             **{key: getattr(self.linearised, key) for key in _OF_ROWS},
         }
 
@@ -50,7 +58,9 @@ class Adjusted(NamedTuple):
             and x.shape[:1] == deviations.shape == linearised.residuals.shape == (rows,)
         ):
             raise ValueError("the errors in x of this fit do not go with its rows")
+        if (feet := own["foot_deviations"]) is not None:
+            feet = np.array(feet, dtype=np.float64).reshape(len(x[sampled_rows(rows)]), x[0].size)
         if own["x_low"] is not None:
             x = x + 1j * np.reshape(own["x_low"], x.shape)
         x.flags.writeable = deviations.flags.writeable = False
-        return cls(str(own["stated"]), x, deviations, linearised)
+        return cls(str(own["stated"]), x, deviations, feet, linearised)

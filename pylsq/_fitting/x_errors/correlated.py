@@ -83,6 +83,14 @@ class Correlated:
         chi2 = feet.least_chi2 if self.model.is_linear else feet.norm**2
         return Adjustment(chi2, x, y, feet.V, place, is_settled)
 
+    def noise_at_given_x(self, at: Coefficients) -> Floats:
+        model = self.model
+        slopes = model.tangents(at, model.x, model.given.y, lambda: self.x_sigma)[1]
+        return self.combined(np.where(self.x_sigma > 0, slopes, 0))
+
+    def foot_deviations(self, at: Coefficients, found: Adjustment) -> None:
+        """Row by row they say little, since what the rows share does no harm."""
+
     def nearer_feet(self, at: Coefficients, feet: Floats | None, noise: float) -> None:
         """They cannot be tried one at a time."""
 

@@ -10,7 +10,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,9 +29,12 @@ from pylsq._model.restricted import Restricted
 from pylsq._views.values import frozen
 
 # The ordinary fit of any rows, under the caller's constraints.
-Refit = Callable[[core.Rows], tuple[core.Solution, Restricted | None]]
+_Refitted = tuple[core.Solution, Restricted | None]
+Refit = Callable[[core.Rows], _Refitted]
 
 _MOST_DESCENTS = 50  # each follows a move of some points to nearer feet; one or two is usual
+_TIE = 1e-9  # of sqrt(chi2): two descents that end this close have found one minimum
+_STEEP = 1e3  # times the first fit's residuals: nearly vertical, but with digits to spare
 _NUMERICAL_FLOOR = 1e-7  # in standard errors: what the numerical slopes of `Functions` may leave
 
 
@@ -40,29 +43,33 @@ class _Problem:
     model: Model
     errors: Independent | Correlated
     refit: Refit
+    first: core.Solution  # the fit that ignores the errors in x
     latest: Coefficients | None = None  # those whose rows have not been overwritten
+
+    def fit(self, x: Readable, y: Readable, noise: Floats) -> _Refitted | None:
+        """None if the coefficients have run so far that float64 loses a direction, or its range."""
+        try:
+            found = self.refit(self.model.rows(x, y, noise, self.model.given.skip))
+        except LinAlgError:
+            return None
+        return found if found[0].determined >= self.first.determined else None
 
 
 class _Trial:
     """A `Place` for the coefficients."""
 
     def __init__(self, problem: _Problem, at: Coefficients, feet: Any, noise: float) -> None:
-        model, self.problem, self.at, self.norm = problem.model, problem, at, math.inf
+        self.problem, self.at, self.norm = problem, at, math.inf
         self.found = found = problem.errors.adjust(at, feet, noise)
         problem.latest = at
-        if not math.isfinite(found.chi2):
+        if not (math.isfinite(found.chi2) and (fit := problem.fit(found.x, found.y, found.noise))):
             return
-        try:
-            self.solution, self.restricted = problem.refit(
-                model.rows(found.x, found.y, found.noise, model.given.skip)
-            )
-        except LinAlgError:  # a step went beyond the range of float64
-            return
+        self.solution, self.restricted = fit
         self.norm = math.sqrt(max(found.chi2, 0))
         self.noise = self.norm / math.sqrt(max(self.solution.dof, 1))
         self.step = (self.solution.coef - at.coef) + (self.solution.coef_low - at.coef_low)
         self.floor = move_between(self.solution, self.solution, self.noise).floor
-        self.floor += _NUMERICAL_FLOOR * model.has_functions
+        self.floor += _NUMERICAL_FLOOR * problem.model.has_functions
         self._r = self.solution.r_factor()
 
     def inner(self, a: Floats, b: Floats) -> float:
@@ -73,32 +80,57 @@ class _Trial:
         return _Trial(self.problem, at, self.found.feet, self.noise)
 
 
-def _lowest_nearby(problem: _Problem, start: Coefficients, noise: float) -> tuple[_Trial, bool]:
+class _End(NamedTuple):
+    trial: _Trial
+    is_settled: bool
+
+
+def _descend_from(problem: _Problem, start: Coefficients, noise: float) -> _End:
     feet = None
     for _ in range(_MOST_DESCENTS):
-        trial = _Trial(problem, start, feet, noise)
-        if not math.isfinite(trial.norm):
-            raise LinAlgError(
-                "the errors in x, times the model's slope, are too large beside those in y for "
-                "float64 to hold their sum"
-            )
-        trial, is_settled = descend(trial)
-        start, noise = trial.at, trial.noise
-        if not is_settled or not (
-            feet := problem.errors.nearer_feet(start, trial.found.feet, noise)
-        ):
+        trial, is_settled = _Trial(problem, start, feet, noise), False
+        if math.isfinite(trial.norm):
+            trial, is_settled = descend(trial)
+        if not (is_settled and trial.found.is_settled):
             break
-    if problem.latest is not trial.at:
-        trial = _Trial(problem, trial.at, trial.found.feet, noise)
-    return trial, is_settled and feet is None and trial.found.is_settled
+        start, noise = trial.at, trial.noise
+        if (feet := problem.errors.nearer_feet(start, trial.found.feet, noise)) is None:
+            return _End(trial, True)
+    return _End(trial, False)
+
+
+def _lower(best: _End, other: _End) -> _End:
+    margin = _TIE if best.is_settled or not other.is_settled else -_TIE
+    return other if other.trial.norm < best.trial.norm * (1 - margin) else best
+
+
+def _lowest(problem: _Problem, x_sigma: Readable) -> _End:
+    model, errors, first = problem.model, problem.errors, problem.first
+    start = Coefficients.of(first)
+    noise = first.residual_norm / math.sqrt(max(first.dof, 1))
+    if noise == 0:
+        return _descend_from(problem, start, 1.0)
+    if line := lowest_line(model, first, x_sigma, errors.cloud):
+        return _descend_from(problem, line, noise)
+    best = _descend_from(problem, start, noise)
+    # Where the model is steep, the first fit gives too much weight, which may lead it astray.
+    problem.latest = None
+    if reweighted := problem.fit(model.x, model.given.y, errors.noise_at_given_x(start)):
+        best = _lower(best, _descend_from(problem, Coefficients.of(reweighted[0]), noise))
+    if model.is_linear and not best.is_settled:
+        # A plane that has tilted towards the vertical goes on from the other side.
+        away = best.trial.at.rounded - start.rounded
+        away /= max(math.hypot(*(first.r_factor() @ away)) / (_STEEP * first.residual_norm), 1)
+        best = _lower(best, _descend_from(problem, Coefficients(start.coef, -away), noise))
+    return best
 
 
 def _deviations(model: Model, at: Coefficients, x_sigma: Readable) -> Floats:
     if model.basis is not None and x_sigma.shape[1] == 1:
         return x_sigma[:, 0].astype(np.float64)
-    return functools.reduce(
-        np.hypot, map(np.abs, map(np.multiply, model.slopes(at, model.x).T, x_sigma.T))
-    )
+    parts = (np.abs(d * s) for d, s in zip(model.slopes(at, model.x).T, x_sigma.T, strict=True))
+    total: Floats = functools.reduce(np.hypot, parts)
+    return total
 
 
 def fit_with_x_errors(
@@ -112,16 +144,22 @@ def fit_with_x_errors(
         errors = Independent(model, x_sigma, xy_corr)
     else:
         errors = Correlated(model, first, x_sigma, x_cov)
-    start = Coefficients(first.coef, first.coef_low)
-    noise = first.residual_norm / math.sqrt(max(first.dof, 1))
+    problem = _Problem(model, errors, refit, first)
     with np.errstate(all="ignore"):
-        if noise > 0:
-            start = lowest_line(model, first, x_sigma, errors.cloud) or start
-        last, is_settled = _lowest_nearby(_Problem(model, errors, refit), start, noise or 1.0)
-        best = Coefficients(last.solution.coef, last.solution.coef_low)
+        last, is_settled = _lowest(problem, x_sigma)
+        if not math.isfinite(last.norm):
+            raise LinAlgError(
+                f"{stated.keyword}, times the model's slope, is too large beside the errors in y "
+                "for float64 to hold both"
+            )
+        if problem.latest is not last.at:
+            last = _Trial(problem, last.at, last.found.feet, last.noise)
+        best = Coefficients.of(last.solution)
         deviations = frozen(_deviations(model, best, x_sigma))
+        spread = errors.foot_deviations(best, last.found)
     solution = core.at_given_x(last.solution, first, model.at_given_x(best))
     keywords = stated.keyword + " and xy_corr" * (stated.corr is not None)
     last.found.x.flags.writeable = False
-    adjusted = Adjusted(keywords, last.found.x.reshape(stated.shape), deviations, last.solution)
+    x = last.found.x.reshape(stated.shape)
+    adjusted = Adjusted(keywords, x, deviations, spread, last.solution)
     return solution, last.restricted, adjusted, is_settled

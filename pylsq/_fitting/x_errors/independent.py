@@ -11,6 +11,7 @@ import numpy as np
 from pylsq._ext import core
 from pylsq._fitting.x_errors.model import Coefficients, Model
 from pylsq._inputs.given import Floats, Readable
+from pylsq._model.adjusted import sampled_rows
 
 _FAR = 1e3  # times its range from zero, a column's rounding would show in a step's length
 _FOOT_TOLERANCE = 1e-11  # of the noise
@@ -44,7 +45,7 @@ def _is_far(model: Model) -> bool:
 
 class Independent:
     def __init__(self, model: Model, x_sigma: Readable, xy_corr: Readable) -> None:
-        self.model, self.x_sigma = model, x_sigma
+        self.model, self.x_sigma, self.xy_corr = model, x_sigma, xy_corr
         two_words = not model.is_linear or model.x.dtype.kind == "c" or _is_far(model)
         self.points = core.Points(model.given, model.x, x_sigma, xy_corr, two_words)
 
@@ -69,6 +70,23 @@ class Independent:
         if math.isinf(chi2) and earlier is None:
             raise no_slope(model, row)
         return self._found(chi2, feet)
+
+    def noise_at_given_x(self, at: Coefficients) -> Floats:
+        if self.model.is_linear:
+            return self.adjust(at, None, 1.0).noise.copy()
+        self._search(at, math.inf)[0].adjust()  # with no tolerance to meet, no foot moves
+        return self.points.tangent_sigma.copy()
+
+    def foot_deviations(self, at: Coefficients, found: Adjustment) -> Floats:
+        """The standard deviations of the adjusted x about the true, in the sampled rows."""
+        rows, sigma = sampled_rows(len(found.x)), self.model.given.noise_values
+        assert sigma is not None
+        x, sx = found.x[rows], self.x_sigma[rows]
+        slopes = self.model.tangents(at, x, found.y[rows], lambda: sx)[1]
+        along = slopes * sx - (self.xy_corr[rows] * sigma[rows])[:, np.newaxis]
+        left = 1 - np.square(along / found.noise[rows, np.newaxis])
+        deviations: Floats = np.where(left > 0, sx * np.sqrt(left), 0.0)
+        return deviations
 
     def nearer_feet(self, at: Coefficients, feet: core.Feet | None, noise: float) -> Any:
         """None unless some point has one, as on the other side of a bend."""

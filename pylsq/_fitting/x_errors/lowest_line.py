@@ -123,7 +123,7 @@ def lowest_line(
     row = 0 if model.given.skip is None else int(model.given.skip.argmin())
     x = np.repeat(model.x[row : row + 1].real.astype(np.float64), len(_SAMPLES), axis=0)
     x[:, column] = low + (high - low) * _SAMPLES
-    start, directions = Coefficients(first.coef, first.coef_low), first.inverse_factor()
+    start, directions = Coefficients.of(first), first.inverse_factor()
     shapes = [start, *(Coefficients(own, 0 * own) for own in directions.T)]
     values: Floats = np.array([model.values(own, x, x[:, 0])[0] for own in shapes])
     rises = values[:, 1] - values[:, 0]

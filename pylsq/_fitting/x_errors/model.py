@@ -20,6 +20,10 @@ class Coefficients(NamedTuple):
     coef: Floats
     coef_low: Floats
 
+    @classmethod
+    def of(cls, result: core.Result) -> Coefficients:
+        return cls(result.coef, result.coef_low)
+
     @property
     def rounded(self) -> Floats:
         return self.coef + self.coef_low

@@ -16,6 +16,7 @@ from pylsq._views.doubts.patterns import residual_tests
 from pylsq._views.doubts.restriction import held_doubt, restriction_doubts
 from pylsq._views.doubts.robust import loss_doubts
 from pylsq._views.doubts.wording import Doubt, doubt, listing, singular_doubt
+from pylsq._views.doubts.x_errors import x_error_doubts
 from pylsq._views.record import FitRecord, ResidualTests
 
 _HIGH_INFLATION = 1e3  # of a standard error, by the other columns: three digits cancel
@@ -101,6 +102,7 @@ def _all_doubts(fit: FitRecord) -> Iterator[Doubt]:
             yield held_doubt(listing(fit.names, is_held(fit)), fit.restricted)
     yield from _noise_doubts(fit)
     yield from estimate_doubts(fit)
+    yield from x_error_doubts(fit)
     entangled = (fit.shown.inflation() > _HIGH_INFLATION) & fit.shown.estimable
     if entangled.any():
         yield doubt("collinear", names=listing(fit.names, entangled))

@@ -226,6 +226,17 @@ _WORDINGS = {
         "State each row's noise with sigma or weights.",
         "Give each row's own error with --sigma.",
     ),
+    # Errors in x.
+    "large_x_errors": _Wording(
+        "The errors in x are large beside the spread of x, so the standard errors are too small, "
+        "and 95% intervals may cover 90% or less.",
+        "Take x over a wider range, average repeated readings, or fit fewer terms.",
+    ),
+    "large_x_errors/bend": _Wording(
+        "The curve bends within the errors in x, which biases it by up to {bias:.2g} standard "
+        "errors, so 95% intervals may cover 90% or less.",
+        "More rows do not help: measure x more closely, or average repeated readings.",
+    ),
     # Robust errors.
     "leverage": _Wording(
         "The {cov_type} errors of {names} rest on a few rows of high leverage, whose residuals say "
