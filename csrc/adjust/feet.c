@@ -31,6 +31,15 @@ static foot *foot_of(const double *records, size_t k, size_t row) {
     return (foot *)(records + row * pylsq_foot_size(k));
 }
 
+/* fmin and fmax are calls. */
+static double lesser(double a, double b) {
+    return a < b ? a : b;
+}
+
+static double greater(double a, double b) {
+    return a > b ? a : b;
+}
+
 static double dot(const double *a, const double *b, size_t k) {
     double sum = 0;
     for (size_t j = 0; j < k; j++)
@@ -52,8 +61,8 @@ static pylsq_sum x_at(const pylsq_points *p, bool rounds, size_t row, size_t j, 
     return x;
 }
 
-static void enlist(const pylsq_points *p, pylsq_feet *feet, size_t row) {
-    const size_t k = p->x.cols, at = feet->count++;
+static void enlist(const pylsq_points *p, pylsq_feet *feet, size_t k, size_t row) {
+    const size_t at = feet->count++;
     double *trial = foot_of(feet->records, k, row)->vectors + 2 * k;
     feet->pending[at] = row;
     for (size_t j = 0; j < k; j++)
@@ -76,7 +85,7 @@ pylsq_status pylsq_start_feet(pylsq_job *job, const pylsq_points *p, pylsq_feet 
             own->vectors[2 * k + column] = share * sqrt(foot_of(feet->rivals, k, row)->cost);
         else if (earlier)
             memcpy(own->vectors + 2 * k, foot_of(earlier, k, row)->vectors, k * sizeof(double));
-        enlist(p, feet, row);
+        enlist(p, feet, k, row);
     }
     return PYLSQ_OK;
 }
@@ -91,7 +100,7 @@ static void settle_on_kink(foot *own, const double *other_q, size_t k) {
         const double square = t[j] / own->e;
         q[j] = isnan(other_q[j])
                    ? square
-                   : fmin(fmax(square, fmin(q[j], other_q[j])), fmax(q[j], other_q[j]));
+                   : lesser(greater(square, lesser(q[j], other_q[j])), greater(q[j], other_q[j]));
     }
 }
 
@@ -107,15 +116,15 @@ static bool judge(foot *own, double e, const double *new_q, size_t k, double tol
         const double length = length_of(step, q, k);
         const double before = dot(step, t, k) - dot(step, q, k) * own->e;
         const double after = dot(step, trial, k) - dot(step, new_q, k) * e;
-        const bool is_short = length < SHORT_STEP * sqrt(cost);
+        const bool is_short = length * length < SHORT_STEP * SHORT_STEP * cost;
         if (!(exists && (is_short ? before + after < 0 : cost < own->cost))) {
-            own->reach = fmin(own->reach, length) / 4;
+            own->reach = lesser(own->reach, length) / 4;
             if (length <= tolerance)
                 settle_on_kink(own, new_q, k);
             return length > tolerance;
         }
-        const double expected = length_of(step, new_q, k) * length_of(step, new_q, k);
-        own->stretch = expected / fmax(after - before, expected / MOST_STRETCH);
+        const double rise = dot(step, new_q, k), expected = dot(step, step, k) + rise * rise;
+        own->stretch = expected / greater(after - before, expected / MOST_STRETCH);
         own->reach *= 2;
     } else if (!exists) {
         return false;
@@ -134,9 +143,9 @@ static bool propose(foot *own, size_t k, double tolerance, double *step) {
     for (size_t j = 0; j < k; j++)
         step[j] = q[j] * pull - t[j];
     const double length = length_of(step, q, k);
-    if (!(length * fmax(own->stretch, 1) > tolerance) || own->trials >= MOST_TRIALS)
+    if (!(length * greater(own->stretch, 1) > tolerance) || own->trials >= MOST_TRIALS)
         return false;
-    const double factor = fmin(own->stretch, own->reach / length);
+    const double factor = lesser(own->stretch, own->reach / length);
     for (size_t j = 0; j < k; j++)
         trial[j] = t[j] + factor * step[j];
     return true;
@@ -149,9 +158,9 @@ static bool joins(const foot *own, const foot *rival, size_t k, double *gap) {
            length_of(gap, rival->vectors + k, k) <= SAME_FOOT * sqrt(rival->cost);
 }
 
-pylsq_status pylsq_move_feet(pylsq_job *job, const pylsq_points *p, pylsq_feet *feet,
-                             const double *residuals, const double *slopes) {
-    const size_t k = p->x.cols, count = feet->count;
+static pylsq_status move(pylsq_job *job, const pylsq_points *p, pylsq_feet *feet, size_t k,
+                         const double *residuals, const double *slopes) {
+    const size_t count = feet->count;
     double *q = pylsq_take(job, 2 * k), *step = q + k;
     PYLSQ_NEED(q);
     feet->count = 0;
@@ -169,13 +178,22 @@ pylsq_status pylsq_move_feet(pylsq_job *job, const pylsq_points *p, pylsq_feet *
         const double e = (residuals[at] / sy + r * own->vectors[2 * k]) * per_s;
         if (judge(own, e, q, k, feet->tolerance, step) && propose(own, k, feet->tolerance, step) &&
             !(rival && joins(own, rival, k, step)))
-            enlist(p, feet, row);
+            enlist(p, feet, k, row);
         else if (rival && sqrt(own->cost) < (1 - NEARER) * sqrt(rival->cost) - feet->tolerance)
             feet->improved++;
         else if (rival)
             memcpy(own, rival, pylsq_foot_size(k) * sizeof(double));
     }
     return PYLSQ_OK;
+}
+
+/* A single x has its own copy, with no loops over k. */
+__attribute__((flatten)) pylsq_status pylsq_move_feet(pylsq_job *job, const pylsq_points *points,
+                                                      pylsq_feet *feet, const double *residuals,
+                                                      const double *slopes) {
+    const pylsq_points p = *points; /* which no store can alias */
+    return p.x.cols == 1 ? move(job, &p, feet, 1, residuals, slopes)
+                         : move(job, &p, feet, p.x.cols, residuals, slopes);
 }
 
 pylsq_status pylsq_tangents_at_feet(pylsq_job *job, const pylsq_points *p, const pylsq_feet *feet,

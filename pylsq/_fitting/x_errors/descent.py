@@ -9,6 +9,7 @@ A move that raises chi2 is halved.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -76,11 +77,16 @@ def _shorten(before: _State[_Place], after: _State[_Place]) -> _State[_Place] | 
     return _step(before, after.taken / 2)
 
 
-def descend(start: _Place) -> tuple[_Place, bool]:
-    """The nearest minimum downhill, and whether it was reached."""
-    if _move_from(start).length == 0:
+def descend(
+    start: _Place, is_known: Callable[[_Place], bool] = lambda _: False
+) -> tuple[_Place, bool]:
+    """The nearest minimum downhill, or a place whose end is known, and whether it was reached."""
+
+    def measure(_: object, state: _State[_Place]) -> Move:
+        return Move(0.0) if is_known(state.place) else _move_from(state.place)
+
+    state = _State(start, 1.0, None)
+    if measure(None, state).length == 0:
         return start, True
-    state, is_settled = settle(
-        _State(start, 1.0, None), _step, lambda _, after: _move_from(after.place), _shorten
-    )
+    state, is_settled = settle(state, _step, measure, _shorten)
     return state.place, is_settled

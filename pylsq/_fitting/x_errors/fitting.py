@@ -34,6 +34,7 @@ Refit = Callable[[core.Rows], _Refitted]
 
 _MOST_DESCENTS = 50  # each follows a move of some points to nearer feet; one or two is usual
 _TIE = 1e-9  # of sqrt(chi2): two descents that end this close have found one minimum
+_SAME_MINIMUM = 0.02  # in standard errors: a descent that aims this near an earlier end joins it
 _STEEP = 1e3  # times the first fit's residuals: nearly vertical, but with digits to spare
 _NUMERICAL_FLOOR = 1e-7  # in standard errors: what the numerical slopes of `Functions` may leave
 
@@ -75,6 +76,12 @@ class _Trial:
     def inner(self, a: Floats, b: Floats) -> float:
         return float((self._r @ a) @ (self._r @ b))
 
+    def leads_to(self, other: _Trial) -> bool:
+        if not other.norm * (1 - _TIE) <= self.norm < math.inf:
+            return False
+        gap = self.solution.coef - other.solution.coef
+        return math.sqrt(other.inner(gap, gap)) <= _SAME_MINIMUM * other.noise
+
     def moved(self, factor: float) -> _Trial:
         at = Coefficients(self.solution.coef, self.solution.coef_low + (factor - 1) * self.step)
         return _Trial(self.problem, at, self.found.feet, self.noise)
@@ -85,21 +92,30 @@ class _End(NamedTuple):
     is_settled: bool
 
 
-def _descend_from(problem: _Problem, start: Coefficients, noise: float) -> _End:
+def _descend_from(
+    problem: _Problem, start: Coefficients, noise: float, known: _End | None = None
+) -> _End:
+    """Or else the known end, if that is lower."""
+
+    def is_known(trial: _Trial) -> bool:
+        return known is not None and known.is_settled and trial.leads_to(known.trial)
+
     feet = None
     for _ in range(_MOST_DESCENTS):
         trial, is_settled = _Trial(problem, start, feet, noise), False
         if math.isfinite(trial.norm):
-            trial, is_settled = descend(trial)
-        if not (is_settled and trial.found.is_settled):
+            trial, is_settled = descend(trial, is_known)
+        if is_known(trial) or not (is_settled and trial.found.is_settled):
             break
         start, noise = trial.at, trial.noise
         if (feet := problem.errors.nearer_feet(start, trial.found.feet, noise)) is None:
-            return _End(trial, True)
-    return _End(trial, False)
+            return _lower(known, _End(trial, True))
+    return _lower(known, _End(trial, False))
 
 
-def _lower(best: _End, other: _End) -> _End:
+def _lower(best: _End | None, other: _End) -> _End:
+    if best is None:
+        return other
     margin = _TIE if best.is_settled or not other.is_settled else -_TIE
     return other if other.trial.norm < best.trial.norm * (1 - margin) else best
 
@@ -116,12 +132,12 @@ def _lowest(problem: _Problem, x_sigma: Readable) -> _End:
     # Where the model is steep, the first fit gives too much weight, which may lead it astray.
     problem.latest = None
     if reweighted := problem.fit(model.x, model.given.y, errors.noise_at_given_x(start)):
-        best = _lower(best, _descend_from(problem, Coefficients.of(reweighted[0]), noise))
+        best = _descend_from(problem, Coefficients.of(reweighted[0]), noise, best)
     if model.is_linear and not best.is_settled:
         # A plane that has tilted towards the vertical goes on from the other side.
         away = best.trial.at.rounded - start.rounded
         away /= max(math.hypot(*(first.r_factor() @ away)) / (_STEEP * first.residual_norm), 1)
-        best = _lower(best, _descend_from(problem, Coefficients(start.coef, -away), noise))
+        best = _descend_from(problem, Coefficients(start.coef, -away), noise, best)
     return best
 
 

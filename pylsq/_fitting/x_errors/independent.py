@@ -14,7 +14,7 @@ from pylsq._inputs.given import Floats, Readable
 from pylsq._model.adjusted import sampled_rows
 
 _FAR = 1e3  # times its range from zero, a column's rounding would show in a step's length
-_FOOT_TOLERANCE = 1e-11  # of the noise
+_FOOT_TOLERANCE = 1e-9  # of the noise; the fit at the feet is itself a further step for them
 # A nearer foot lies within the distance of the present one. These shares of it are tried.
 _RESTARTS = (-0.95, 0.95, -0.45, 0.45)
 
