@@ -66,6 +66,7 @@ typedef struct {
     double *x, *y;    /* in two words: room for m x k, row-major, and for m */
     bool rounds_x;    /* the model takes x in one word */
     double tolerance; /* of a foot, in standard deviations */
+    double rounding;  /* the most that it does to a residual, likewise */
     size_t improved;  /* rows that beat their rival */
 } pylsq_feet;
 

@@ -16,6 +16,7 @@ static const double SHORT_STEP = 1e-4;
 static const double MOST_STRETCH = 8;  /* where the distance hardly curves, or curves down */
 static const double SAME_FOOT = 0.02;  /* of the distance: a search this near its rival joins it */
 static const double NEARER = 1e-7;     /* by this share, so that rounding cannot pass for a gain */
+static const double JUMP = 1e3;        /* times what a step and rounding could change e by */
 static const double MOST_TRIALS = 200; /* a kink takes about 100, and a smooth curve 5 */
 
 typedef struct {
@@ -90,24 +91,25 @@ pylsq_status pylsq_start_feet(pylsq_job *job, const pylsq_points *p, pylsq_feet 
     return PYLSQ_OK;
 }
 
-/* At a kink, or at the end of the model's domain, the tangent is the one that is square to the way
- * to the point. It lies between the slopes on the two sides, which keeps rounding from tilting it.
+/* At a kink, a jump or the end of the model's domain, the tangent is the one that is square to the
+ * way to the point. At a kink it lies between the two slopes, which keeps rounding from tilting it.
  */
-static void settle_on_kink(foot *own, const double *other_q, size_t k) {
+static void settle_on_corner(foot *own, const double *other_q, bool is_kink, size_t k) {
     const double *t = own->vectors;
     double *q = own->vectors + k;
     for (size_t j = 0; j < k && own->e != 0; j++) {
         const double square = t[j] / own->e;
-        q[j] = isnan(other_q[j])
-                   ? square
-                   : lesser(greater(square, lesser(q[j], other_q[j])), greater(q[j], other_q[j]));
+        q[j] = is_kink
+                   ? lesser(greater(square, lesser(q[j], other_q[j])), greater(q[j], other_q[j]))
+                   : square;
     }
 }
 
 /* Takes or refuses the trial, whose e and q these are. False if the search is over. */
-static bool judge(foot *own, double e, const double *new_q, size_t k, double tolerance,
+static bool judge(foot *own, double e, const double *new_q, size_t k, const pylsq_feet *feet,
                   double *step) {
     double *t = own->vectors, *q = t + k, *trial = q + k;
+    const double tolerance = feet->tolerance, least_jump = JUMP * (tolerance + feet->rounding);
     const double cost = dot(trial, trial, k) + e * e;
     const bool exists = isfinite(cost + dot(new_q, new_q, k));
     if (own->trials++ > 0) {
@@ -116,11 +118,12 @@ static bool judge(foot *own, double e, const double *new_q, size_t k, double tol
         const double length = length_of(step, q, k);
         const double before = dot(step, t, k) - dot(step, q, k) * own->e;
         const double after = dot(step, trial, k) - dot(step, new_q, k) * e;
-        const bool is_short = length * length < SHORT_STEP * SHORT_STEP * cost;
+        const bool jumps = fabs(e - own->e) > JUMP * length + least_jump;
+        const bool is_short = !jumps && length * length < SHORT_STEP * SHORT_STEP * cost;
         if (!(exists && (is_short ? before + after < 0 : cost < own->cost))) {
             own->reach = lesser(own->reach, length) / 4;
             if (length <= tolerance)
-                settle_on_kink(own, new_q, k);
+                settle_on_corner(own, new_q, exists && !jumps, k);
             return length > tolerance;
         }
         const double rise = dot(step, new_q, k), expected = dot(step, step, k) + rise * rise;
@@ -176,10 +179,10 @@ static pylsq_status move(pylsq_job *job, const pylsq_points *p, pylsq_feet *feet
             q[j] = ((sx > 0 ? slopes[j * count + at] * sx / sy : 0) - r) * per_s;
         }
         const double e = (residuals[at] / sy + r * own->vectors[2 * k]) * per_s;
-        if (judge(own, e, q, k, feet->tolerance, step) && propose(own, k, feet->tolerance, step) &&
+        if (judge(own, e, q, k, feet, step) && propose(own, k, feet->tolerance, step) &&
             !(rival && joins(own, rival, k, step)))
             enlist(p, feet, k, row);
-        else if (rival && sqrt(own->cost) < (1 - NEARER) * sqrt(rival->cost) - feet->tolerance)
+        else if (rival && sqrt(own->cost) < (1 - NEARER) * sqrt(rival->cost) - feet->rounding)
             feet->improved++;
         else if (rival)
             memcpy(own, rival, pylsq_foot_size(k) * sizeof(double));

@@ -97,8 +97,8 @@ cdef class Feet:
     cdef Points of
     cdef cnp.ndarray records, rivals, pending, x, y
 
-    def __init__(self, Points of not None, double tolerance, bint rounds_x, Feet earlier=None,
-                 size_t column=0, share=None):
+    def __init__(self, Points of not None, double tolerance, double rounding, bint rounds_x,
+                 Feet earlier=None, size_t column=0, share=None):
         cdef Call call
         cdef size_t m = of.points.x.rows, k = of.points.x.cols
         if not (of.tangents.x_in_two_words and column < k and (earlier is None or earlier.of is of)):
@@ -110,19 +110,19 @@ cdef class Feet:
         self.feet.records, self.feet.rivals = doubles(self.records), doubles(self.rivals)
         self.feet.pending = <size_t *>doubles(self.pending)
         self.feet.x, self.feet.y = doubles(self.x), doubles(self.y)
-        self.feet.rounds_x, self.feet.tolerance = rounds_x, tolerance
+        self.feet.rounds_x, self.feet.tolerance, self.feet.rounding = rounds_x, tolerance, rounding
         cdef const double *start = NULL if earlier is None else earlier.feet.records
         cdef double part = share or 0
         end_call(&call, pylsq_start_feet(of.begin(&call, m), &of.points, &self.feet, start, column, part))
 
     def search(self, evaluate):
-        """`evaluate(rows, x, y)` gives y less the model, and its slopes. Returns the rivals beaten."""
+        """`evaluate(x, y)` gives y less the model, and its slopes. Returns the rivals beaten."""
         cdef Call call
         cdef cnp.ndarray r, d
         cdef const double *residuals
         cdef const double *slopes
         while count := self.feet.count:
-            found = evaluate(frozen(self.pending[:count]), self.x[:count], self.y[:count])
+            found = evaluate(self.x[:count], self.y[:count])
             r, d = checked(found[0], (count,)), checked(found[1], (count, self.of.points.x.cols))
             residuals, slopes = doubles(r), doubles(d)
             end_call(&call, pylsq_move_feet(

@@ -23,7 +23,7 @@ cdef extern from "adjust/adjust.h" nogil:
         double *x
         double *y
         bint rounds_x
-        double tolerance
+        double tolerance, rounding
     size_t pylsq_foot_size(size_t)
     pylsq_status pylsq_start_feet(
         pylsq_job *, const pylsq_points *, pylsq_feet *, const double *, size_t, double)

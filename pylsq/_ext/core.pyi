@@ -78,6 +78,7 @@ class Feet:
         self,
         of: Points,
         tolerance: float,
+        rounding: float,
         rounds_x: bool,
         earlier: Feet | None = None,
         column: int = 0,
@@ -177,6 +178,7 @@ class Solution(Result):
     def restricted_deviance(
         self, fitted: Rows, basis: Basis | None, correlation: Correlation
     ) -> tuple[float, float]: ...
+    def check_design(self, x: _Readable) -> None: ...
     def influence(
         self, x: _Readable, basis: Basis | None = None
     ) -> tuple[_Floats, _Floats, _Floats]: ...

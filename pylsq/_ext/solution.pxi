@@ -145,9 +145,20 @@ cdef class Solution(Result):
         end_call(&call, pylsq_restricted_deviance(fitted.begin(&call), &rows, self.result, &found), &rows)
         return found.residual_norm, found.log_dets
 
-    def influence(self, x, Basis basis=None):
+    def check_design(self, x):
         cdef Call call
         cdef size_t foreign_row = self.m
+        cdef pylsq_rows rows
+        self.recall_rows(&rows)
+        rows.x = view_of(x)
+        cdef const double *fitted = doubles(self.outputs)
+        begin_call(&call, work_of(&rows))
+        end_call(&call, pylsq_find_foreign_row(self.result, &rows, fitted, &foreign_row))
+        if foreign_row < self.m:
+            raise ValueError(f"X is not the design that was fitted: row {foreign_row} differs")
+
+    def influence(self, x, Basis basis=None):
+        cdef Call call
         cdef pylsq_rows rows
         cdef pylsq_basis attached
         self.recall_rows(&rows)
@@ -155,14 +166,8 @@ cdef class Solution(Result):
         arrays = new_vector(self.m), new_vector(self.m), new_vector(self.m)
         cdef pylsq_influence out = pylsq_influence(
             doubles(arrays[0]), doubles(arrays[1]), doubles(arrays[2]))
-        cdef const double *fitted = doubles(self.outputs)
-        if basis is None:
-            begin_call(&call, work_of(&rows))
-            end_call(&call, pylsq_find_foreign_row(self.result, &rows, fitted, &foreign_row))
-        else:
+        if basis is not None:
             basis.attach(&rows, &attached, 0)
-        if foreign_row < self.m:
-            raise ValueError(f"X is not the design that was fitted: row {foreign_row} differs")
         end_call(&call, pylsq_find_influence(
             begin_call(&call, work_of(&rows)), self.result, &rows, out), &rows)
         return arrays

@@ -161,7 +161,11 @@ def _solve_with_x_errors(
     from pylsq._fitting.x_errors.model import Model
 
     if unbuilt := method.other_than("constraints", "rcond"):
-        hint = "; state it in y_cov" * (unbuilt == "correlation")
+        hints = {
+            "correlation": "; state it in y_cov",
+            "penalty": "; for a spline, use fit_curve with a BSpline of few knots",
+        }
+        hint = hints.get(unbuilt, "")
         raise ValueError(f"{unbuilt} is not available with {rows.x_errors.keyword}{hint}")
 
     def refit(own: core.Rows) -> tuple[core.Solution, Restricted | None]:

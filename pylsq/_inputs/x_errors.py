@@ -44,7 +44,7 @@ class XErrors(NamedTuple):
         """x_sigma with the shape of X, xy_corr for each row, and any x_cov with zeros to skip."""
         rows, corr = self.shape[0], np.zeros((1, 1))
         if self.corr is not None:
-            corr = _within(self.corr, skip, np.nextafter(-1, 0), 1, "lie between -1 and 1")
+            corr = _within(self.corr, skip, np.nextafter(-1, 0), 1, "lie strictly between -1 and 1")
         if self.cov is not None:
             cov = _checked_cov(self.cov, skip)
             return np.sqrt(cov.diagonal())[:, np.newaxis], np.broadcast_to(0.0, rows), cov
@@ -118,6 +118,11 @@ def _read_sigma(value: object, X: Given) -> Given:
     given = _as_matrix(given._replace(rest=None), X)
     if given.shape[1] > 1:
         given = pairing.in_order(given, 1, X.axis(1).names, f"the columns of {X.name}")
+    elif X.shape[1] > 1 and (named := {*(given.axis(1).names or ())} & {*(X.axis(1).names or ())}):
+        raise ValueError(
+            f"x_sigma names only the column {named.pop()!r}; give one for each column of {X.name}, "
+            "with 0 for those that are exact"
+        )
     given = given.in_units([_span_unit(unit) for unit in X.column_units], X.name, difference=True)
     shape = len(given.values), X.shape[1]
     return given._replace(values=np.broadcast_to(given.values, shape))

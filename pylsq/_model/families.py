@@ -224,7 +224,7 @@ class Functions(Basis):
             if order:
                 from pylsq._numerics.differences import differentiate
 
-                column[known] = differentiate(values, points, order, reach)
+                column[known] = differentiate(values, points, order, reach, used is None)
             else:
                 column[known] = values(points)
             if (row := _first(known & ~np.isfinite(column), used)) is not None:

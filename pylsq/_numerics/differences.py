@@ -133,8 +133,13 @@ def _within_domain(f: Callable[[Floats], Floats], x: Floats) -> Floats:
         return np.concatenate([_within_domain(f, half) for half in np.array_split(x, 2)])
 
 
-def differentiate(f: Callable[[Floats], Floats], x: Floats, order: int, reach: float) -> Floats:
-    """A derivative of a function that acts on each element, over data that span `reach`."""
+def differentiate(
+    f: Callable[[Floats], Floats], x: Floats, order: int, reach: float, is_strict: bool = True
+) -> Floats:
+    """A derivative of a function that acts on each element, over data that span `reach`.
+
+    Unless `is_strict`, a kink gives a value between its two slopes, and no estimate gives NaN.
+    """
     if not 1 <= order <= _MAX_ORDER:
         raise ValueError(
             f"order must be at most {_MAX_ORDER} for a basis of Functions, and at least 1, "
@@ -158,9 +163,9 @@ def differentiate(f: Callable[[Floats], Floats], x: Floats, order: int, reach: f
         size = np.where(np.isfinite(around), around, 0).max(axis=0)
         scale = np.maximum(np.maximum(np.abs(found.value), found.nearby), size / width**order)
         sure = (found.error <= CONVERGED * scale) & np.isfinite(found.error + line.centre)
-    if not sure.all():
+    if is_strict and not sure.all():
         raise ValueError(
             f"no derivative of order {order} of a function can be found at x = {x[~sure][0]:.15g}"
         )
-    result[known] = found.value
+    result[known] = np.where(np.isfinite(found.error + line.centre), found.value, np.nan)
     return result

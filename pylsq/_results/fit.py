@@ -312,9 +312,10 @@ class Fit(Analysis):
             raise ValueError(
                 f"X has {len(rows)} rows, but the fitted design had {len(self.fitted)}"
             )
-        found = Influence(*map(frozen, self._record.solution.influence(rows)))
-        if (adjusted := self._record.adjusted) is not None:  # the rows have passed the check
-            found = Influence(*map(frozen, adjusted.linearised.influence(adjusted.x)))
+        fit = self._record
+        fit.solution.check_design(rows)
+        rows = rows if fit.adjusted is None else fit.adjusted.x
+        found = Influence(*map(frozen, fit.linearised.solution.influence(rows)))
         if abs(np.nansum(found.leverage) - (self.nobs - self.dof)) > _LEVERAGE_SLACK:
             raise ValueError("X is not the design that was fitted: its leverages do not add up")
         return found

@@ -10,7 +10,6 @@ For slopes D, the Gauss-Newton step leads to w = D V^-1 (e + D delta), with V = 
 from __future__ import annotations
 
 import math
-import sys
 
 import numpy as np
 
@@ -18,10 +17,8 @@ from pylsq._errors import LinAlgError
 from pylsq._ext import core
 from pylsq._fitting.x_errors.descent import descend
 from pylsq._fitting.x_errors.independent import Adjustment, no_slope
-from pylsq._fitting.x_errors.model import Coefficients, Model
+from pylsq._fitting.x_errors.model import NUMERICAL_FLOOR, Coefficients, Model
 from pylsq._inputs.given import Floats, Readable
-
-_ROUNDINGS = 16 * sys.float_info.epsilon  # of y, in a residual
 
 
 def _plus(values: Readable, change: Floats) -> Readable:
@@ -36,12 +33,17 @@ class Correlated:
     """The rows that are left out have zeros in every vector here."""
 
     def __init__(
-        self, model: Model, first: core.Solution, x_sigma: Readable, x_cov: Floats | None
+        self,
+        model: Model,
+        rounding: float,
+        first: core.Solution,
+        x_sigma: Readable,
+        x_cov: Floats | None,
     ) -> None:
         self.model, self.whiten, self.x_cov = model, first.whiten, x_cov
         self.used = ~np.isnan(first.residuals)
         self.x_sigma = np.where(self.used[:, np.newaxis], x_sigma, 0).astype(np.float64)
-        self.y_size = math.hypot(*first.whiten(np.where(self.used, first.fitted, 0)))
+        self.rounding = rounding
 
     def changes(self, w: Floats) -> Floats:
         return self.x_sigma * (self.x_sigma * w) if self.x_cov is None else self.x_cov @ w
@@ -85,7 +87,7 @@ class Correlated:
 
     def noise_at_given_x(self, at: Coefficients) -> Floats:
         model = self.model
-        slopes = model.tangents(at, model.x, model.given.y, lambda: self.x_sigma)[1]
+        slopes = model.slopes(at, model.x)
         return self.combined(np.where(self.x_sigma > 0, slopes, 0))
 
     def foot_deviations(self, at: Coefficients, found: Adjustment) -> None:
@@ -103,10 +105,10 @@ class _Feet:
 
     def __init__(self, of: Correlated, at: Coefficients, place: Floats, noise: float) -> None:
         self.of, self.at, self.place, self.noise = of, at, place, noise
-        self.floor = _ROUNDINGS * of.y_size / noise
+        self.floor = of.rounding / noise + NUMERICAL_FLOOR * of.model.has_functions
         model, (w, delta) = of.model, place
         x = _plus(model.x, np.where(of.used[:, np.newaxis], delta, np.nan))
-        e, slopes = model.tangents(at, x, model.given.y, lambda: of.x_sigma)
+        e, slopes = model.tangents(at, x, model.given.y)
         self.slopes = np.where(of.x_sigma > 0, slopes, 0)
         if model.has_functions:  # which were taken at the rounded x
             e -= (self.slopes * x.imag).sum(axis=1)

@@ -21,7 +21,7 @@ from pylsq._fitting.x_errors.correlated import Correlated
 from pylsq._fitting.x_errors.descent import descend
 from pylsq._fitting.x_errors.independent import Independent
 from pylsq._fitting.x_errors.lowest_line import lowest_line
-from pylsq._fitting.x_errors.model import Coefficients, Model
+from pylsq._fitting.x_errors.model import NUMERICAL_FLOOR, Coefficients, Model
 from pylsq._inputs.given import Floats, Readable
 from pylsq._inputs.x_errors import XErrors
 from pylsq._model.adjusted import Adjusted
@@ -36,7 +36,7 @@ _MOST_DESCENTS = 50  # each follows a move of some points to nearer feet; one or
 _TIE = 1e-9  # of sqrt(chi2): two descents that end this close have found one minimum
 _SAME_MINIMUM = 0.02  # in standard errors: a descent that aims this near an earlier end joins it
 _STEEP = 1e3  # times the first fit's residuals: nearly vertical, but with digits to spare
-_NUMERICAL_FLOOR = 1e-7  # in standard errors: what the numerical slopes of `Functions` may leave
+_FARTHEST = 1e120  # of the scatter from the stated noise, either way: squares must stay in range
 
 
 @dataclass
@@ -49,9 +49,10 @@ class _Problem:
 
     def fit(self, x: Readable, y: Readable, noise: Floats) -> _Refitted | None:
         """None if the coefficients have run so far that float64 loses a direction, or its range."""
+        rows = self.model.rows(x, y, noise, self.model.given.skip)
         try:
-            found = self.refit(self.model.rows(x, y, noise, self.model.given.skip))
-        except LinAlgError:
+            found = self.refit(rows)
+        except ValueError:
             return None
         return found if found[0].determined >= self.first.determined else None
 
@@ -70,7 +71,7 @@ class _Trial:
         self.noise = self.norm / math.sqrt(max(self.solution.dof, 1))
         self.step = (self.solution.coef - at.coef) + (self.solution.coef_low - at.coef_low)
         self.floor = move_between(self.solution, self.solution, self.noise).floor
-        self.floor += _NUMERICAL_FLOOR * problem.model.has_functions
+        self.floor += NUMERICAL_FLOOR * problem.model.has_functions
         self._r = self.solution.r_factor()
 
     def inner(self, a: Floats, b: Floats) -> float:
@@ -155,11 +156,17 @@ def fit_with_x_errors(
     """The last is whether the iteration settled."""
     first, _ = refit(model.given)
     x_sigma, xy_corr, x_cov = stated.checked(model.given.skip)
+    if first.residual_norm and not 1 / _FARTHEST < first.residual_norm < _FARTHEST:
+        raise LinAlgError(
+            f"the scatter is about {first.residual_norm:.0e} times the stated noise, too far from it "
+            f"for a fit with {stated.keyword}; multiply the errors in x and y by one factor"
+        )
+    rounding = move_between(first, first, 1.0).floor
     errors: Independent | Correlated
     if x_cov is None and first.noise_keyword == "sigma":
-        errors = Independent(model, x_sigma, xy_corr)
+        errors = Independent(model, rounding, x_sigma, xy_corr)
     else:
-        errors = Correlated(model, first, x_sigma, x_cov)
+        errors = Correlated(model, rounding, first, x_sigma, x_cov)
     problem = _Problem(model, errors, refit, first)
     with np.errstate(all="ignore"):
         last, is_settled = _lowest(problem, x_sigma)
@@ -175,7 +182,7 @@ def fit_with_x_errors(
         spread = errors.foot_deviations(best, last.found)
     solution = core.at_given_x(last.solution, first, model.at_given_x(best))
     keywords = stated.keyword + " and xy_corr" * (stated.corr is not None)
-    last.found.x.flags.writeable = False
     x = last.found.x.reshape(stated.shape)
+    x.base.flags.writeable = x.flags.writeable = False  # type: ignore[union-attr]
     adjusted = Adjusted(keywords, x, deviations, spread, last.solution)
     return solution, last.restricted, adjusted, is_settled

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from typing import Any, NamedTuple
@@ -44,7 +45,9 @@ def _is_far(model: Model) -> bool:
 
 
 class Independent:
-    def __init__(self, model: Model, x_sigma: Readable, xy_corr: Readable) -> None:
+    def __init__(self, model: Model, rounding: float, x_sigma: Readable, xy_corr: Readable) -> None:
+        """`rounding` is the most that it does to the whitened residuals."""
+        self.rounding = rounding
         self.model, self.x_sigma, self.xy_corr = model, x_sigma, xy_corr
         two_words = not model.is_linear or model.x.dtype.kind == "c" or _is_far(model)
         self.points = core.Points(model.given, model.x, x_sigma, xy_corr, two_words)
@@ -54,11 +57,10 @@ class Independent:
         return Adjustment(chi2, points.tangent_x, points.tangent_y, points.tangent_sigma, feet)
 
     def _search(self, at: Coefficients, noise: float, *start: Any) -> tuple[core.Feet, int]:
-        def evaluate(rows: Any, x: Readable, y: Readable) -> tuple[Floats, Floats]:
-            return self.model.tangents(at, x, y, lambda: self.x_sigma[rows])
-
-        feet = core.Feet(self.points, _FOOT_TOLERANCE * noise, self.model.has_functions, *start)
-        return feet, feet.search(evaluate)
+        feet = core.Feet(
+            self.points, _FOOT_TOLERANCE * noise, self.rounding, self.model.has_functions, *start
+        )
+        return feet, feet.search(functools.partial(self.model.tangents, at))
 
     def adjust(self, at: Coefficients, earlier: core.Feet | None, noise: float) -> Adjustment:
         model = self.model
@@ -82,7 +84,7 @@ class Independent:
         rows, sigma = sampled_rows(len(found.x)), self.model.given.noise_values
         assert sigma is not None
         x, sx = found.x[rows], self.x_sigma[rows]
-        slopes = self.model.tangents(at, x, found.y[rows], lambda: sx)[1]
+        slopes = np.where(sx > 0, self.model.slopes(at, x), 0)
         along = slopes * sx - (self.xy_corr[rows] * sigma[rows])[:, np.newaxis]
         left = 1 - np.square(along / found.noise[rows, np.newaxis])
         deviations: Floats = np.where(left > 0, sx * np.sqrt(left), 0.0)

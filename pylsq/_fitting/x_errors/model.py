@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,9 @@ import numpy as np
 from pylsq._ext import core
 from pylsq._inputs.given import Floats, Mask, Readable
 from pylsq._model.adjusted import Columns
+from pylsq._model.basis import Terms
 
+NUMERICAL_FLOOR = 1e-7  # in standard errors: what the numerical slopes of `Functions` may leave
 _POLYNOMIALS = ("chebyshev", "legendre", "forsythe")
 
 
@@ -29,11 +30,12 @@ class Coefficients(NamedTuple):
         return self.coef + self.coef_low
 
 
-def _is_linear(basis: core.Basis) -> bool:
-    return all(
-        len(columns) <= 2 if family in _POLYNOMIALS else family == "powers" and {*values} <= {0, 1}
-        for family, columns, _, _, values in basis.sets
-    )
+def _is_linear(terms: Terms) -> bool:
+    if terms.family == "powers":
+        return set(np.ravel(terms.values).tolist()) <= {0, 1}
+    if terms.family == "surface":
+        return terms.b <= 1
+    return terms.family in _POLYNOMIALS and len(terms.columns) <= 2
 
 
 class Model:
@@ -45,9 +47,14 @@ class Model:
         self.given, self.intercept, self.basis = rows, intercept, basis
         self.has_functions = basis is not None and any(own[0] == "given" for own in basis.sets)
         self._columns = columns if self.has_functions else None
-        self.is_linear = basis is None or _is_linear(basis)
+        self.is_linear = basis is None or all(_is_linear(Terms(*own)) for own in basis.sets)
         x = rows.x.reshape(len(rows.x), -1)
         self.x: Readable = x[:, :1] if self.has_functions else x
+        # Of each variable, a basis and the order at which it gives the slope.
+        self._derivatives = [(basis, 1)]
+        if basis is not None and basis.sets[0][0] == "surface":
+            orders = np.eye(x.shape[1], dtype=int).tolist()
+            self._derivatives = [(core.Basis(basis.sets, None, own), 0) for own in orders]
 
     def rows(
         self,
@@ -72,27 +79,23 @@ class Model:
         """Likewise."""
         return core.model_values(self.rows(x, y), *at, self.basis)
 
+    def tangents(self, at: Coefficients, x: Readable, y: Readable) -> tuple[Floats, Floats]:
+        """The residuals, and the slopes."""
+        return self.values(at, x, y)[1], self.slopes(at, x)
+
     def slopes(self, at: Coefficients, x: Readable) -> Floats:
-        """With the shape of x."""
+        """With the shape of x; not finite where there is none."""
         if self.basis is None:
             return np.broadcast_to(at.rounded[int(self.intercept) :], x.shape)
         rows = self.rows(x, x[:, 0].real, order=1)
-        return core.model_values(rows, at.rounded, None, self.basis, 1)[:1].T
+        slopes = [core.model_values(rows, at.rounded, None, *own)[0] for own in self._derivatives]
+        return np.array(slopes).T
 
     def constant_slopes(self, at: Coefficients) -> Floats:
         """Of a model that is linear in x."""
         row = 0 if self.given.skip is None else int(self.given.skip.argmin())
         slopes: Floats = self.slopes(at, self.x[row : row + 1])[0]
         return slopes
-
-    def tangents(
-        self, at: Coefficients, x: Readable, y: Readable, x_sigma: Callable[[], Readable]
-    ) -> tuple[Floats, Floats]:
-        """y less the model, and its slopes. Those need not exist where x is exact."""
-        residuals = self.values(at, x, y)[1]
-        if self.has_functions:  # whose derivatives are refused where they do not exist
-            x = np.where(np.isfinite(residuals)[:, np.newaxis] & (x_sigma() > 0), x, np.nan)
-        return residuals, self.slopes(at, x)
 
     def ends(self, column: int) -> tuple[float, float]:
         """The least and the greatest x in use."""
