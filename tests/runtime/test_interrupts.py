@@ -17,6 +17,7 @@ CALLS = [
     ("fit_batch(range(999), stack(10**5, 999, 1)[1], basis=Powers(range(9)), penalty=ridge)", 3),
     ("fit_batch(table(300, 200)[0], np.eye(300)).predict(table(10**5, 200)[0])", 1),
     ("fit_rolling(*table(1000, 450), 500)", 2),
+    ("fit_poly(*table(5 * 10**5, 1), 3, sigma=1, x_sigma=0.5)", 1),
 ]
 
 

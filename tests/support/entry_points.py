@@ -43,6 +43,11 @@ ARGUMENTS = {
     "sigma": Argument(1 + _T % 3, ("row",), "m", True),
     "weights": Argument(1 + _T % 4, ("row",)),
     "y_cov": Argument(0.5 ** abs(_T[:, None] - _T) + np.diag(_T), ("row", "row"), "m**2", True),
+    "x_sigma": Argument(0.25 + _T % 3 / 8, ("row",), "s", True),
+    "X_sigma": Argument(_X[::-1] / 32, ("row", "column"), "s", True),
+    "column_sigma": Argument(np.array([0.25, 0.5]), ("column",), "s", True),
+    "xy_corr": Argument(_T % 3 / 4, ("row",)),
+    "x_cov": Argument(0.5 ** abs(_T[:, None] - _T) + np.diag(_T / 8), ("row", "row"), "s**2", True),
     "groups": Argument(_T % 2, ("row",)),
     "times": Argument(_T, ("row",), "s"),
     "window": Argument(np.array(5.0), (), "s", True),
@@ -153,6 +158,14 @@ CALLS = {
     "fit": lambda X, y, sigma: _fit(pylsq.fit(X, y, sigma=sigma)),
     "fit, weights": lambda X, y, weights: _fit(pylsq.fit(X, y, weights=weights)),
     "fit, y_cov": lambda X, y, y_cov: _fit(pylsq.fit(X, y, y_cov=y_cov)),
+    "fit, x_sigma": lambda X, y, X_sigma: _fit(pylsq.fit(X, y, sigma=1, x_sigma=X_sigma)),
+    "fit, by column": lambda X, y, column_sigma: _fit(
+        pylsq.fit(X, y, sigma=1, x_sigma=column_sigma)
+    ),
+    "fit_poly, x_sigma": lambda x, y, x_sigma, xy_corr: _fit(
+        pylsq.fit_poly(x, y, 1, sigma=4, x_sigma=x_sigma, xy_corr=xy_corr)
+    ),
+    "fit_poly, x_cov": lambda x, y, x_cov: _fit(pylsq.fit_poly(x, y, 1, sigma=9, x_cov=x_cov)),
     "fit, clusters": lambda X, y, groups: _fit(
         pylsq.fit(X, y, cov_type="cluster", clusters=groups)
     ),
