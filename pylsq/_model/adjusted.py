@@ -30,7 +30,7 @@ class Adjusted(NamedTuple):
     x: Readable  # with the shape of the given x, and perhaps in two words
     # The errors along a figure's axis: of a curve's x, or else what x's add to a fitted value's.
     deviations: Floats
-    # The standard deviations of the adjusted x at unit scale, in the sampled rows; None with matrices.
+    # Of the adjusted x about the true, at unit scale and in the sampled rows; None with matrices.
     foot_deviations: Floats | None
     # The same result as an ordinary fit at the adjusted x, whose noise includes that of x.
     linearised: core.Solution
@@ -61,6 +61,6 @@ class Adjusted(NamedTuple):
         if (feet := own["foot_deviations"]) is not None:
             feet = np.array(feet, dtype=np.float64).reshape(len(x[sampled_rows(rows)]), x[0].size)
         if own["x_low"] is not None:
-            x = x + 1j * np.reshape(own["x_low"], x.shape)
+            x = np.add(x, 1j * np.reshape(own["x_low"], x.shape))
         x.flags.writeable = deviations.flags.writeable = False
         return cls(str(own["stated"]), x, deviations, feet, linearised)

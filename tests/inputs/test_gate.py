@@ -184,7 +184,13 @@ def test_every_null_counts_as_nan(call):
             np.testing.assert_equal(found, expected, err_msg=f"{name}, {null}")
 
 
-SMALLER = {"m": ("cm", 100), "s": ("ms", 1000), "m**2": ("cm**2", 1e4), "m/s": ("mm/s", 1000)}
+SMALLER = {
+    "s**2": ("ms**2", 1e6),
+    "m": ("cm", 100),
+    "s": ("ms", 1000),
+    "m**2": ("cm**2", 1e4),
+    "m/s": ("mm/s", 1000),
+}
 
 
 @each_call

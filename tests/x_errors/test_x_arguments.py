@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pylsq
 from pylsq.basis import Chebyshev
+
 from support.uncertain import SX, SY, YORK, X, Y
 
 FRAME = pd.DataFrame({"load": X, "heat": np.cos(X)})

@@ -9,6 +9,7 @@ from scipy import interpolate, stats
 
 import pylsq
 from pylsq.basis import BSpline, Chebyshev, Forsythe, Fourier, Functions, Hermite, Legendre, Powers
+
 from support.uncertain import SX, SY, YORK, X, Y, joint_minimum, least_chi2_of_lines
 
 CLAUSE_7 = (

@@ -158,8 +158,8 @@ def fit_with_x_errors(
     x_sigma, xy_corr, x_cov = stated.checked(model.given.skip)
     if first.residual_norm and not 1 / _FARTHEST < first.residual_norm < _FARTHEST:
         raise LinAlgError(
-            f"the scatter is about {first.residual_norm:.0e} times the stated noise, too far from it "
-            f"for a fit with {stated.keyword}; multiply the errors in x and y by one factor"
+            f"the scatter is about {first.residual_norm:.0e} times the stated noise, too far "
+            f"from it for a fit with {stated.keyword}; multiply the errors in x and y by one factor"
         )
     rounding = move_between(first, first, 1.0).floor
     errors: Independent | Correlated
