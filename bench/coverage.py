@@ -171,11 +171,11 @@ def with_loss(loss: str, m: int, noise: Noise = contaminated) -> Row:
     return Row(f'Slope, `loss="{loss}"`', f"{data}{m} rows", slope(even(m), noise, loss=loss))
 
 
-def uncertain_x(m: int, degree: int, x_sigma: float, rng: Rng, rescale: bool = False) -> Outcome:
+def uncertain_x(m: int, degree: int, error: float, rng: Rng, rescale: bool = False) -> Outcome:
     """Of a line's slope, or of a parabola's band at its vertex."""
     true_x = np.linspace(-1, 1, m)
-    x, y = rng.normal(true_x, x_sigma), rng.normal(true_x**degree, 0.1)
-    fit = pylsq.fit_poly(x, y, degree, sigma=0.1, x_sigma=x_sigma, rescale=rescale)
+    x, y = rng.normal([true_x, true_x**degree], error)
+    fit = pylsq.fit_poly(x, y, degree, sigma=error, x_sigma=error, rescale=rescale)
     lower, upper = fit.conf_int()[-1]
     return fit, lower <= 1 <= upper if degree == 1 else inside(fit.band(0.0), 0)
 
@@ -214,9 +214,13 @@ KEPT = [
     with_loss("mm", 20, equal),
     with_loss("mm", 100),
     Row('Slope, `loss="mm"`', "6 bad x in 60 rows", partial(misrecorded, "mm")),
-    Row("Slope, `x_sigma`", "x off by 0.1, 30 rows", partial(uncertain_x, 30, 1, 0.1)),
-    Row("Slope, Deming", "x off by 0.1, 12 rows", partial(uncertain_x, 12, 1, 0.1, rescale=True)),
-    Row("Vertex, `x_sigma`", "x off by 0.05, 30 rows", partial(uncertain_x, 30, 2, 0.05)),
+    Row("Slope, `x_sigma`", "x and y off by 0.1, 30 rows", partial(uncertain_x, 30, 1, 0.1)),
+    Row(
+        "Slope, Deming",
+        "x and y off by 0.1, 12 rows",
+        partial(uncertain_x, 12, 1, 0.1, rescale=True),
+    ),
+    Row("Vertex, `x_sigma`", "x and y off by 0.05, 30 rows", partial(uncertain_x, 30, 2, 0.05)),
     Row("Slope, clustered", "100 clusters of 8 rows", partial(clustered, [8] * 100)),
     Row("Slope, HC1", "Growing noise, 200 rows", slope(even(200), growing, cov_type="HC1")),
     Row("Slope, HC3", "Growing noise, 50 rows", slope(even(50), growing, cov_type="HC3")),
@@ -263,8 +267,8 @@ BROKEN = [
     estimated_ar1(0.9, 100),
     with_loss("huber", 100, growing),
     Row('Slope, `loss="huber"`', "6 bad x in 60 rows", partial(misrecorded, "huber")),
-    Row("Slope, `x_sigma`", "x off by 0.6, 30 rows", partial(uncertain_x, 30, 1, 0.6)),
-    Row("Vertex, `x_sigma`", "x off by 0.1, 2000 rows", partial(uncertain_x, 2000, 2, 0.1)),
+    Row("Slope, `x_sigma`", "x and y off by 0.6, 100 rows", partial(uncertain_x, 100, 1, 0.6)),
+    Row("Vertex, `x_sigma`", "x and y off by 0.1, 500 rows", partial(uncertain_x, 500, 2, 0.1)),
     Row("Slope, clustered", "5 clusters of 40 rows", partial(clustered, [40] * 5)),
     Row("Slope, clustered", "One of 300 rows, 12 of 3", partial(clustered, [300] + [3] * 12)),
     Row("Slope, HC1", "One far point in 30", slope(FAR_POINT, cov_type="HC1")),
