@@ -112,6 +112,7 @@ core = static_library(
   'lstsq/lstsq.c',
   'lstsq/refine.c',
   'many/batch.c',
+  'many/bounds.c',
   'many/powers.c',
   'many/predict.c',
   'many/ranges.c',

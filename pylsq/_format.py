@@ -49,6 +49,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "shape": None,
     "curve": None,
     "formula": None,
+    "bounds": None,  # of a batch
     "clusters": 0,
     "correlation": None,
     "x_errors": None,

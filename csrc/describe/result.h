@@ -73,8 +73,9 @@ pylsq_status pylsq_result_in_powers(pylsq_job *job, const pylsq_result *result,
                                     const pylsq_terms *terms, pylsq_result **created);
 
 /* For a result in the coefficients that were bounded, which no one else holds yet: those that are
- * held become their bounds to the bit, with no covariance and a standard error of NaN. */
-void pylsq_result_hold(pylsq_result *result, const double *lower, const double *upper,
+ * held become their bounds to the bit, with no covariance and a standard error of NaN. `given`
+ * may be NULL, or have no bounds. */
+void pylsq_result_hold(pylsq_result *result, const pylsq_restriction *given,
                        const signed char *at_bound);
 
 /* pylsq_fit_predict for the x and the basis of these rows. */

@@ -10,7 +10,8 @@ typedef enum {
     PYLSQ_RANK_DEFICIENT,
     PYLSQ_TOO_FEW_ROWS,
     PYLSQ_NON_FINITE,
-    PYLSQ_IMPRECISE, /* as in solve/rounding.h */
+    PYLSQ_IMPRECISE,     /* as in solve/rounding.h */
+    PYLSQ_NOT_CONVERGED, /* the search among the faces of the bounds */
     /* From pylsq_fit_shared: this y is not finite, or needs refining. Between the passes of
      * pylsq_fit_windows: this window must be folded about an origin. */
     PYLSQ_NEEDS_OWN_ROWS
@@ -51,7 +52,7 @@ typedef struct {
     pylsq_rows rows;
     bool drop_nan;
     size_t count;
-    const pylsq_restriction *penalty; /* NULL, or of a given strength and without constraints */
+    const pylsq_restriction *penalty; /* NULL, or of a given strength, or bounds; no constraints */
     pylsq_records out;
     /* For a curve, rows.x is this basis tabulated at these points, which refinement reads. */
     const pylsq_basis *basis;

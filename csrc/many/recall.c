@@ -8,6 +8,20 @@ enum {
     PER_TASK = 64
 };
 
+/* Bounds that leave only the record's own face, whatever rounding would make of a new search. */
+static pylsq_status confine_to_face(pylsq_job *job, const double *coef, size_t n,
+                                    pylsq_restriction *face) {
+    double *ends = pylsq_take(job, 2 * n);
+    PYLSQ_NEED(ends);
+    for (size_t j = 0; j < n; j++) {
+        const bool held = coef[j] == face->lower[j] || coef[j] == face->upper[j];
+        ends[j] = held ? coef[j] : -HUGE_VAL;
+        ends[n + j] = held ? coef[j] : HUGE_VAL;
+    }
+    face->lower = ends, face->upper = ends + n;
+    return PYLSQ_OK;
+}
+
 pylsq_status pylsq_recall_fit(pylsq_job *job, const pylsq_kept *kept, size_t index,
                               pylsq_restriction_info *info, pylsq_result **created,
                               pylsq_result **in_powers) {
@@ -18,7 +32,12 @@ pylsq_status pylsq_recall_fit(pylsq_job *job, const pylsq_kept *kept, size_t ind
                                .intercept = kept->intercept,
                                .known_scale = kept->known_scale,
                                .basis = kept->basis};
-    const pylsq_request request = {.restriction = kept->penalty, .info = info};
+    pylsq_restriction face = kept->penalty ? *kept->penalty : (pylsq_restriction){0};
+    const double *shown = record.power_coef ? record.power_coef : record.coef;
+    /* Which coefficients are undetermined depends on the bounds of those held too. */
+    if (face.lower && *record.outcomes != PYLSQ_RANK_DEFICIENT)
+        PYLSQ_TRY(confine_to_face(job, shown, n, &face));
+    const pylsq_request request = {.restriction = kept->penalty ? &face : NULL, .info = info};
     PYLSQ_TRY(pylsq_unpack_triangle(job, record, &triangle));
     PYLSQ_TRY(pylsq_triangle_solve(job, &triangle, NULL, PYLSQ_DEFAULT_RCOND, request, created));
     /* Its cut-off may have allowed for offsets, which a triangle about zero does not show. */
@@ -38,17 +57,25 @@ pylsq_status pylsq_recall_fit(pylsq_job *job, const pylsq_kept *kept, size_t ind
     fit->chi2 = result->residual_norm * result->residual_norm;
     fit->imprecise = *record.outcomes == PYLSQ_IMPRECISE;
     if (*record.outcomes != PYLSQ_RANK_DEFICIENT)
-        pylsq_set_causes(result, 0);
+        pylsq_set_causes(result,
+                         *record.outcomes == PYLSQ_NOT_CONVERGED ? PYLSQ_CAUSE_UNSETTLED : 0);
     else if (!result->row_space && !result->causes)
         pylsq_set_causes(result, PYLSQ_CAUSE_UNRECORDED);
     fit->dof = record.figures[PYLSQ_FIGURE_DOF];
     if (!fit->known_scale)
         result->cov_scale = fit->scale = result->residual_norm / sqrt(fit->dof);
-    if (!record.power_coef)
+    for (size_t j = 0; face.lower && j < n; j++)
+        info->at_bound[j] = (signed char)(shown[j] == kept->penalty->lower[j]
+                                              ? -1
+                                              : shown[j] == kept->penalty->upper[j]);
+    if (!record.power_coef) {
+        pylsq_result_hold(result, kept->penalty, info ? info->at_bound : NULL);
         return PYLSQ_OK;
+    }
     PYLSQ_TRY(pylsq_result_in_powers(job, result, kept->basis->for_powers, in_powers));
     memcpy((double *)(*in_powers)->fit.coef, record.power_coef, n * sizeof(double));
     memcpy((double *)(*in_powers)->fit.std_error, record.power_error, n * sizeof(double));
+    pylsq_result_hold(*in_powers, kept->penalty, info ? info->at_bound : NULL);
     return PYLSQ_OK;
 }
 
@@ -98,9 +125,10 @@ static pylsq_status find_covariance(pylsq_job *job, const covariances *all, size
         cov[i] = NAN;
     if (isnan(*record.coef))
         return PYLSQ_OK;
-    pylsq_restriction_info info = {.values = pylsq_take(job, kept->n)};
+    pylsq_restriction_info info = {.values = pylsq_take(job, kept->n),
+                                   .at_bound = (signed char *)pylsq_take(job, kept->n)};
     pylsq_result *result = NULL, *in_powers = NULL;
-    pylsq_status status = info.values
+    pylsq_status status = info.values && info.at_bound
                               ? pylsq_recall_fit(job, kept, index, &info, &result, &in_powers)
                               : PYLSQ_ERR_MEMORY;
     if (status == PYLSQ_OK)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "design/scan.h"
+#include "many/bounds.h"
 #include "many/powers.h"
 #include "reduce/origin.h"
 
@@ -77,7 +78,9 @@ pylsq_status pylsq_judge(pylsq_status status, const pylsq_result *result, size_t
     const bool singular = status == PYLSQ_ERR_NO_ROWS || status == PYLSQ_ERR_ARGUMENT ||
                           status == PYLSQ_ERR_CONVERGENCE ||
                           (result && (result->row_space || result->causes));
-    *outcome = singular                ? (nobs < n ? PYLSQ_TOO_FEW_ROWS : PYLSQ_RANK_DEFICIENT)
+    const bool unsettled = result && result->causes & PYLSQ_CAUSE_UNSETTLED;
+    *outcome = unsettled               ? PYLSQ_NOT_CONVERGED
+               : singular              ? (nobs < n ? PYLSQ_TOO_FEW_ROWS : PYLSQ_RANK_DEFICIENT)
                : !result               ? PYLSQ_NON_FINITE
                : result->fit.imprecise ? PYLSQ_IMPRECISE
                                        : PYLSQ_SOLVED;
@@ -85,26 +88,30 @@ pylsq_status pylsq_judge(pylsq_status status, const pylsq_result *result, size_t
 }
 
 pylsq_status pylsq_solve_one(pylsq_job *job, const pylsq_triangle *triangle, const pylsq_rows *rows,
-                             const pylsq_restriction *penalty, pylsq_result **result) {
+                             const pylsq_restriction *penalty, signed char *at_bound,
+                             pylsq_result **result) {
     *result = NULL;
     if (triangle->nobs < (penalty ? 1 : triangle->n))
         return PYLSQ_ERR_NO_ROWS;
-    pylsq_restriction_info info = {.values = pylsq_take(job, triangle->n)};
+    pylsq_restriction_info info = {.values = pylsq_take(job, triangle->n), .at_bound = at_bound};
     PYLSQ_NEED(info.values);
     const pylsq_request request = {.restriction = penalty, .info = &info};
     return pylsq_triangle_solve(job, triangle, rows, PYLSQ_DEFAULT_RCOND, request, result);
 }
 
 /* A result whose powers are out of range is released. */
-static pylsq_status record_in_powers(pylsq_job *job, const pylsq_terms *terms,
-                                     pylsq_result **result, pylsq_records record) {
+static pylsq_status record_in_powers(pylsq_job *job, const pylsq_many *many,
+                                     const signed char *at_bound, pylsq_result **result,
+                                     pylsq_records record) {
     pylsq_result *shown;
-    const pylsq_status status = pylsq_result_in_powers(job, *result, terms, &shown);
+    const pylsq_status status =
+        pylsq_result_in_powers(job, *result, many->basis->for_powers, &shown);
     if (status != PYLSQ_OK) {
         pylsq_release(*result);
         *result = NULL;
         return status;
     }
+    pylsq_result_hold(shown, many->penalty, at_bound);
     memcpy(record.power_coef, shown->fit.coef, shown->fit.n * sizeof(double));
     memcpy(record.power_error, shown->fit.std_error, shown->fit.n * sizeof(double));
     pylsq_release(shown);
@@ -118,10 +125,14 @@ static pylsq_status record_solution(pylsq_job *job, const pylsq_many *many, pyls
     const size_t n = pylsq_rows_terms(&many->rows);
     pylsq_result *result = NULL;
     pylsq_outcome outcome;
+    signed char *at_bound = (signed char *)pylsq_take(job, ceil_div(n, sizeof(double)));
+    PYLSQ_NEED(at_bound);
     if (status == PYLSQ_OK)
-        status = pylsq_solve_one(job, triangle, rows, many->penalty, &result);
+        status = pylsq_solve_one(job, triangle, rows, many->penalty, at_bound, &result);
     if (result && record.power_coef)
-        status = record_in_powers(job, many->basis->for_powers, &result, record);
+        status = record_in_powers(job, many, at_bound, &result, record);
+    else if (result)
+        pylsq_result_hold(result, many->penalty, at_bound);
     PYLSQ_TRY(pylsq_judge(status, result, triangle->nobs, n, &outcome));
     if (result && outcome != PYLSQ_TOO_FEW_ROWS) {
         memcpy(record.coef, result->fit.coef, n * sizeof(double));
@@ -216,7 +227,8 @@ pylsq_status pylsq_plan_lanes(pylsq_job *job, const pylsq_many *many, bool shift
         .lanes = lanes,
         .state_size = padded(size_mul(pylsq_lane_state_size(n, shifts), lanes)),
         .scratch_size =
-            padded(size_mul(pylsq_lane_work_size(n) + 2 * n + PYLSQ_LANE_FIGURES, lanes)),
+            padded(size_mul(pylsq_lane_work_size(n) + 2 * n + PYLSQ_LANE_FIGURES, lanes)) +
+            pylsq_bounded_work_size(many),
         .least_nobs = many->penalty ? 1 : n,
         .reread_up_to = SIZE_MAX,
         .needs_svd = many->penalty && many->penalty->kind == PYLSQ_TRUNCATION};
@@ -285,6 +297,16 @@ static bool record_lane_powers(const pylsq_lane_plan *plan, double *work, size_t
     return pylsq_record_powers(&plan->to_powers, unit_errors, &rounding, record, n);
 }
 
+/* False if it needs the general path. `sound` is the verdict on its unbounded fit. */
+static bool record_lane_bounds(const pylsq_lane_plan *plan, double *scratch, const double *tail,
+                               const double *figures, bool sound, pylsq_records record) {
+    const size_t lanes = plan->lanes;
+    double *work = scratch + plan->scratch_size - pylsq_bounded_work_size(plan->many);
+    return figures[PYLSQ_LANE_FULL_RANK * lanes] && !tail[PYLSQ_LANE_EXTREME_ROWS * lanes] &&
+           (sound || !record.power_coef) &&
+           pylsq_record_bounded(plan->many, figures[PYLSQ_LANE_COND * lanes], record, work);
+}
+
 pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker *worker,
                                 const double *state, const size_t *indexes,
                                 const pylsq_place *places, double *scratch) {
@@ -305,7 +327,15 @@ pylsq_status pylsq_record_lanes(const pylsq_lane_plan *plan, const pylsq_worker 
         copy_lane(n, lanes, state + lane, solution + lane, record);
         const bool mapped =
             !record.power_coef || record_lane_powers(plan, scratch, lane, figures, record);
-        if (mapped && figures[PYLSQ_LANE_SOUND * lanes] > 0 && !plan->needs_svd)
+        const bool sound = mapped && figures[PYLSQ_LANE_SOUND * lanes] > 0 && !plan->needs_svd;
+        if (pylsq_many_are_bounded(plan->many)) {
+            if (record_lane_bounds(plan, scratch, tail, figures, sound, record))
+                continue;
+            PYLSQ_TRY(redo(plan, worker, places + lane, indexes[lane]));
+            PYLSQ_TRY(pylsq_worker_poll(worker));
+            continue;
+        }
+        if (sound)
             continue;
         const pylsq_rounding rounding = rounding_of(plan, figures);
         const bool doubtful =

@@ -54,9 +54,10 @@ pylsq_status pylsq_unpack_triangle(pylsq_job *job, pylsq_records record, pylsq_t
 pylsq_status pylsq_judge(pylsq_status status, const pylsq_result *result, size_t nobs, size_t n,
                          pylsq_outcome *outcome);
 
-/* pylsq_triangle_solve for a problem among many. */
+/* pylsq_triangle_solve for a problem among many. at_bound is for bounds, as in the info. */
 pylsq_status pylsq_solve_one(pylsq_job *job, const pylsq_triangle *triangle, const pylsq_rows *rows,
-                             const pylsq_restriction *penalty, pylsq_result **result);
+                             const pylsq_restriction *penalty, signed char *at_bound,
+                             pylsq_result **result);
 
 /* The general path, from the problem's rows. */
 pylsq_status pylsq_record_from_rows(pylsq_job *job, const pylsq_many *many, pylsq_place place,

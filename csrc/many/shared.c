@@ -3,11 +3,13 @@
 #include <string.h>
 
 #include "design/scan.h"
+#include "many/bounds.h"
 #include "many/powers.h"
 #include "many/records.h"
 
 enum {
     TASK_VALUES = 16384, /* of y */
+    POLL_ABOVE = 32,     /* coefficients: with fewer, a task's searches are short */
     MOST_PER_TASK = 256
 };
 
@@ -22,6 +24,7 @@ typedef struct {
     const pylsq_result *base; /* the fit of y = 0, at a scale of 1 */
     pylsq_outcome outcome;
     pylsq_map to_powers;
+    bool searches;        /* each y has a tableau of its own, for its bounds */
     double *power_errors; /* at a scale of 1 */
 } shared;
 
@@ -113,6 +116,21 @@ static bool needs_own_rows(const shared *s, pylsq_records record, double y_norm,
     return pylsq_is_worth_refining(&rounding);
 }
 
+/* For a y whose coefficients are not bounded, or not yet. */
+static bool complete_record(const shared *s, pylsq_records record, double y_norm) {
+    const pylsq_fit *base = &s->base->fit;
+    const size_t n = s->design.n;
+    const double norm = base->dof == 0 ? 0
+                        : s->map.data  ? hypot(record.z[n], pylsq_norm(record.std_error, n))
+                                       : record.z[n];
+    const double scale = pylsq_rows_know_scale(&s->many->rows) ? 1 : norm / sqrt(base->dof);
+    for (size_t j = 0; j < n; j++)
+        record.std_error[j] = base->std_error[j] * scale;
+    record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = norm;
+    record.figures[PYLSQ_FIGURE_DOF] = base->dof;
+    return !needs_own_rows(s, record, y_norm, norm, scale);
+}
+
 static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t task) {
     const shared *s = context;
     const pylsq_fit *base = &s->base->fit;
@@ -139,23 +157,25 @@ static pylsq_status run_task(void *context, const pylsq_worker *worker, size_t t
             centred_norm_of(s, dense_at(y, 0, k), spare, y_norms + k);
     PYLSQ_TRY(pylsq_gemm(1, PYLSQ_ADJOINT, s->q, PYLSQ_PLAIN, y, 0, z));
     PYLSQ_TRY(pylsq_gemm(-1, PYLSQ_PLAIN, s->q, PYLSQ_PLAIN, z, 1, y));
-    PYLSQ_TRY(find_coefficients(s, z, coef, misfit));
+    if (!s->searches)
+        PYLSQ_TRY(find_coefficients(s, z, coef, misfit));
 
     for (size_t k = 0; k < count; k++) {
-        const pylsq_records record = own_record(s, first + k);
-        double norm = record.z[n] = pylsq_norm(dense_at(y, 0, k), m);
-        norm = base->dof == 0 ? 0
-               : s->map.data  ? hypot(norm, pylsq_norm(record.std_error, n))
-                              : norm;
-        const double scale = pylsq_rows_know_scale(&s->many->rows) ? 1 : norm / sqrt(base->dof);
-        for (size_t j = 0; j < n; j++)
-            record.std_error[j] = base->std_error[j] * scale;
+        pylsq_records record = own_record(s, first + k);
+        record.r = s->many->out.r;
+        record.z[n] = pylsq_norm(dense_at(y, 0, k), m);
         record.figures[PYLSQ_FIGURE_NOBS] = (double)base->nobs;
         record.figures[PYLSQ_FIGURE_LOG_DET] = base->log_det;
-        record.figures[PYLSQ_FIGURE_RESIDUAL_NORM] = norm;
-        record.figures[PYLSQ_FIGURE_DOF] = base->dof;
         record.figures[PYLSQ_FIGURE_RANK] = (double)base->rank;
-        if (needs_own_rows(s, record, y_norms[k], norm, scale))
+        if (*record.outcomes == PYLSQ_NEEDS_OWN_ROWS)
+            continue;
+        bool sound = s->searches || complete_record(s, record, y_norms[k]);
+        if (sound && pylsq_many_are_bounded(s->many)) {
+            const double cond = base->rank == n ? s->base->inverse_norm : HUGE_VAL;
+            sound = pylsq_record_bounded(s->many, cond, record, spare);
+            PYLSQ_TRY(n > POLL_ABOVE ? pylsq_worker_poll(worker) : PYLSQ_OK);
+        }
+        if (!sound)
             *record.outcomes = PYLSQ_NEEDS_OWN_ROWS;
     }
     return PYLSQ_OK;
@@ -234,13 +254,17 @@ static pylsq_status find_powers(pylsq_job *job, shared *s) {
 
 /* Not if it would keep too few digits, if the columns may only look dependent about zero, if a weak
  * penalty leaves nothing but residuals that cancel, or if powers of x are to be made small. */
-static bool can_be_shared(const pylsq_many *many, const pylsq_result *base) {
+static bool can_be_shared(const shared *s, bool is_penalized) {
+    const pylsq_many *many = s->many;
+    const pylsq_result *base = s->base;
     const pylsq_rows *rows = &many->rows;
     const bool is_short = base->fit.rank < base->fit.n;
+    if (s->searches) /* a search judges its own free columns */
+        return !(is_short && rows->x.dtype == PYLSQ_TWO_WORDS);
     return base->inverse_norm * DBL_EPSILON <= PYLSQ_MANY_TOLERANCE &&
            base->largest_dropped < PYLSQ_LEAST_RCOND / 2 &&
            !(is_short && rows->x.dtype == PYLSQ_TWO_WORDS) &&
-           !(many->out.power_coef && (is_short || many->penalty)) &&
+           !(many->out.power_coef && (is_short || is_penalized)) &&
            !(base->fit.dof > 0 && base->fit.dof < PYLSQ_LEAST_DOF);
 }
 
@@ -251,15 +275,20 @@ static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
     const size_t m = rows.x.rows, n = pylsq_rows_terms(&rows);
     rows.y = (pylsq_matrix){&ZERO, m, 1, 0, 0, PYLSQ_FLOAT64};
     pylsq_triangle triangle = {0};
+    pylsq_restriction unbounded = many->penalty ? *many->penalty : (pylsq_restriction){0};
+    unbounded.lower = unbounded.upper = NULL;
+    const bool is_penalized = unbounded.kind != PYLSQ_NO_PENALTY;
+    s->searches = pylsq_many_are_bounded(many) && !many->out.power_coef;
     pylsq_status status = many->drop_nan ? pylsq_skip_missing(job, &rows) : PYLSQ_OK;
     if (status == PYLSQ_OK)
         status = factor_design(job, &rows, s, &triangle);
     if (status == PYLSQ_OK)
-        status = pylsq_solve_one(job, &triangle, NULL, many->penalty, base);
+        status =
+            pylsq_solve_one(job, &triangle, NULL, is_penalized ? &unbounded : NULL, NULL, base);
     if (*base)
         (*base)->fit.imprecise = false; /* each y is judged for itself */
     PYLSQ_TRY(pylsq_judge(status, s->base = *base, triangle.nobs, n, &s->outcome));
-    if (!s->base || s->outcome == PYLSQ_TOO_FEW_ROWS || !can_be_shared(many, s->base)) {
+    if (!s->base || s->outcome == PYLSQ_TOO_FEW_ROWS || !can_be_shared(s, is_penalized)) {
         memset(many->out.outcomes, PYLSQ_NEEDS_OWN_ROWS, many->count);
         return PYLSQ_OK;
     }
@@ -267,15 +296,16 @@ static pylsq_status run(pylsq_job *job, shared *s, pylsq_result **base) {
     PYLSQ_NEED(column);
     PYLSQ_TRY(pylsq_record_triangle(
         job, (pylsq_records){.r = many->out.r, .z = column, .figures = figures}, &triangle));
-    if (s->base->restricted || s->base->row_space)
+    if (!s->searches && (s->base->restricted || s->base->row_space))
         PYLSQ_TRY(find_map(job, s));
     if (many->out.power_coef)
         PYLSQ_TRY(find_powers(job, s));
     s->per_task = size_min(size_max(TASK_VALUES / m, 4), MOST_PER_TASK);
-    const pylsq_tasks tasks = {ceil_div(many->count, s->per_task),
-                               (double)many->count * (double)(m + n) *
-                                   (4 * (double)n + PYLSQ_READ_FLOPS),
-                               pylsq_block_size(padded(m), s->per_task + 1), s};
+    const pylsq_tasks tasks = {
+        ceil_div(many->count, s->per_task),
+        (double)many->count * (double)(m + n * (s->searches ? n + 8 : 1)) *
+            (4 * (double)n + PYLSQ_READ_FLOPS),
+        pylsq_block_size(padded(m), s->per_task + 1) + pylsq_bounded_work_size(many), s};
     return pylsq_parallel_for(job, tasks, run_task);
 }
 

@@ -152,12 +152,10 @@ pylsq_status pylsq_propose_face(pylsq_job *job, const pylsq_sketch *k, pylsq_act
     pylsq_tableau t;
     const size_t steps = own.steps_left = set->steps_left;
     PYLSQ_TRY(load(job, k, true, 0, &t));
-    PYLSQ_TRY(search(&t, true, &own));
+    pylsq_tableau_measure(&t);
+    PYLSQ_TRY(pylsq_tableau_search(&t, &own));
     if (s->problem->restriction->most_steps && !own.is_settled)
         set->steps_left = 0;
-    own.steps_left = steps;
-    if (pylsq_hold_nearby(&t, PYLSQ_TABLEAU_NOISE, &own) && set->steps_left)
-        PYLSQ_TRY(pylsq_search_faces(&own, pylsq_tableau_solver(&t), true));
     own.steps_left = steps;
     if (s->svd.rank < n && !s->problem->restriction->any_minimum) {
         PYLSQ_TRY(shorten(job, k, bounds, bounds + n, &own));

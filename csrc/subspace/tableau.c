@@ -6,6 +6,9 @@
 
 #include "dense/dense.h"
 
+/* A share of the size that the rounding of a triangle and of its rotations stays below. */
+static const double NOISE = 8 * DBL_EPSILON;
+
 enum {
     POLL_FROM = 1 << 14 /* entries: with fewer, a whole search is short */
 };
@@ -124,7 +127,7 @@ static void find_slopes(void *context, pylsq_active_set *set) {
         if (!set->side[j])
             continue;
         const double own = sqrt(squares[j]);
-        const double noise = PYLSQ_TABLEAU_NOISE * (t->size * own + t->misfit * t->norms[j]);
+        const double noise = NOISE * (t->size * own + t->misfit * t->norms[j]);
         slopes[j] = is_new(t, j, squares[j]) && fabs(slopes[j]) > noise ? slopes[j] / own : 0;
     }
 }
@@ -144,4 +147,11 @@ bool pylsq_hold_nearby(const pylsq_tableau *t, double share, pylsq_active_set *s
         }
     }
     return any;
+}
+
+pylsq_status pylsq_tableau_search(pylsq_tableau *t, pylsq_active_set *set) {
+    PYLSQ_TRY(pylsq_search_faces(set, pylsq_tableau_solver(t), true));
+    return set->is_settled && pylsq_hold_nearby(t, NOISE, set)
+               ? pylsq_search_faces(set, pylsq_tableau_solver(t), true)
+               : PYLSQ_OK;
 }

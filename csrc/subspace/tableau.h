@@ -48,7 +48,7 @@ pylsq_face_solver pylsq_tableau_solver(pylsq_tableau *tableau);
  * whether there were any. */
 bool pylsq_hold_nearby(const pylsq_tableau *tableau, double share, pylsq_active_set *set);
 
-/* A share of the size that the rounding of a triangle and of its rotations stays below. */
-#define PYLSQ_TABLEAU_NOISE (8 * 0x1p-52)
+/* The whole search from a new set. It prefers to hold what is only rounding away from a bound. */
+pylsq_status pylsq_tableau_search(pylsq_tableau *tableau, pylsq_active_set *set);
 
 #endif

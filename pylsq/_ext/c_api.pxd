@@ -235,7 +235,7 @@ cdef extern from "describe/diagnostics.h" nogil:
     void pylsq_set_causes(pylsq_result *, unsigned)
     pylsq_result *pylsq_result_create(pylsq_result_shape)
     pylsq_status pylsq_result_in_powers(pylsq_job *, const pylsq_result *, const pylsq_terms *, pylsq_result **)
-    void pylsq_result_hold(pylsq_result *, const double *, const double *, const signed char *)
+    void pylsq_result_hold(pylsq_result *, const pylsq_restriction *, const signed char *)
     pylsq_status pylsq_result_predict(
         pylsq_job *, const pylsq_result *, const pylsq_rows *, double *, double *)
     pylsq_status pylsq_result_correlation(pylsq_job *, const pylsq_result *, double *, double *)

@@ -172,10 +172,11 @@ cdef class Result:
 
     def hold(self, lower, upper, at_bound):
         """For a result that no one else holds yet; see pylsq_result_hold."""
+        cdef pylsq_restriction given
         shape = (self.result.fit.n,)
         arrays = checked(lower, shape), checked(upper, shape), checked(at_bound, shape, cnp.NPY_INT8)
-        pylsq_result_hold(
-            self.result, doubles(arrays[0]), doubles(arrays[1]), <signed char *>doubles(arrays[2]))
+        given.lower, given.upper = doubles(arrays[0]), doubles(arrays[1])
+        pylsq_result_hold(self.result, &given, <signed char *>doubles(arrays[2]))
 
     def in_powers(self, Basis basis not None, size_t index):
         """With 1, x, x^2 ... in the place of this set of polynomials."""

@@ -16,6 +16,7 @@ from pylsq._many.model import Model, Records
 from pylsq._many.result import BatchFit
 from pylsq._many.rowless import NoiseKind
 from pylsq._model.basis import Basis, check_basis
+from pylsq._model.bounds import Bounds, Box
 from pylsq._model.penalties import Penalty
 from pylsq._public import public
 
@@ -32,6 +33,7 @@ def fit_batch(
     weights: ArrayLike | None = None,
     rescale: bool = False,
     penalty: Penalty | None = None,
+    bounds: Bounds | None = None,
     missing: Literal["raise", "drop"] = "raise",
     names: Iterable[str] | None = None,
 ) -> BatchFit:
@@ -54,6 +56,8 @@ def fit_batch(
         A vector has a value for each row. Anything else broadcasts to Y.
     penalty : Tikhonov or TruncatedSVD, optional
         Of a given strength, not a rule.
+    bounds : (lower, upper), optional
+        As for `fit`, and the same for every problem.
     intercept, rescale, missing, names
         As for `fit`. Without ``missing="drop"``, a NaN gives its problem the status NON_FINITE.
         With it, each problem loses only its own gaps.
@@ -88,7 +92,7 @@ def fit_batch(
             )
         given, origin = stacks.read_with_points(X, Y, axis, keyword, stated, missing, basis)
         labels = given.curve_labels(names, len(basis))
-        is_restricted = penalty is not None
+        is_restricted = penalty is not None or bounds is not None
         curve, points, design = bind_curve(
             basis, origin, given.x, given.noise, labels, drop, is_restricted
         )
@@ -100,6 +104,8 @@ def fit_batch(
     known = keyword == "sigma" and not rescale
     model = Model(n, intercept, known, labels, NoiseKind.of(keyword, values), penalty, curve)
     model = model.matched()
+    if bounds is not None:
+        model = model._replace(bounds=Box.of(bounds, model.unknowns))
 
     def first(stack: np.ndarray) -> np.ndarray:
         axes = y.ndim - 1

@@ -15,6 +15,7 @@ from pylsq._inputs.labels import Labels, Unknowns
 from pylsq._many.curve import CommonCurve
 from pylsq._many.rowless import NoiseKind
 from pylsq._model.basis import unknowns_of
+from pylsq._model.bounds import Box
 from pylsq._model.matching import matched_penalty
 from pylsq._model.penalties import Tikhonov, TruncatedSVD, arguments_of
 from pylsq._model.request import Request
@@ -32,13 +33,17 @@ class Status(enum.IntEnum):
         The columns are dependent. The coefficients are those of least norm, as from `fit`; they are
         NaN if a truncation has fewer directions than it is to keep.
     TOO_FEW_ROWS
-        Fewer rows than coefficients, with no penalty to make up for it, or fewer than `min_rows`.
+        Fewer rows than coefficients, with no penalty or bounds to make up for it; or fewer than
+        `min_rows`.
     NON_FINITE
         An infinity, a NaN that was not to be dropped, a sigma or weight that is out of range, or a
         result beyond the range of float64.
     IMPRECISE
         Rounding may have moved the coefficients by more than 0.01 standard errors. Only a rolling
         window of over 64 rows can end so: any other problem is then refined from its rows.
+    NOT_CONVERGED
+        The search for the coefficients to hold at their bounds did not end. They are within the
+        bounds, but may not be the best.
 
     Examples
     --------
@@ -52,6 +57,7 @@ class Status(enum.IntEnum):
     TOO_FEW_ROWS = 2
     NON_FINITE = 3
     IMPRECISE = 4
+    NOT_CONVERGED = 5
 
 
 class Records(NamedTuple):
@@ -94,6 +100,7 @@ class Model(NamedTuple):
     noise: NoiseKind
     penalty: Any
     curve: CommonCurve | None = None
+    bounds: Box | None = None
 
     @property
     def unknowns(self) -> Unknowns:
@@ -108,10 +115,16 @@ class Model(NamedTuple):
         return self._replace(penalty=matched_penalty(self.penalty, self.unknowns, self.intercept))
 
     def request(self) -> Request | None:
-        if self.penalty is None:
+        if self.penalty is None and self.bounds is None:
             return None
         request = Request(
-            self.penalty, None, self.n, self.intercept, self.known_scale, has_rows=False
+            self.penalty,
+            None,
+            self.n,
+            self.intercept,
+            self.known_scale,
+            has_rows=False,
+            bounds=self.bounds,
         )
         request.require_fixed()
         return request
@@ -128,6 +141,7 @@ class Model(NamedTuple):
             "noise_keyword": self.noise.keyword,
             "common_noise": self.noise.common,
             "penalty": None if self.penalty is None else arguments_of(self.penalty),
+            "bounds": self.bounds and tuple(self.bounds),
             "curve": self.curve and self.curve.exported(),
         }
 
@@ -143,4 +157,5 @@ class Model(NamedTuple):
             NoiseKind(state["noise_keyword"], state["common_noise"]),
             penalty and (TruncatedSVD if "rank" in penalty else Tikhonov)(**penalty),
             state["curve"] and CommonCurve.restored(state["curve"], labels, n),
+            state["bounds"] and Box.restored(state["bounds"], n),
         )

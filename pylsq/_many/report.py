@@ -21,6 +21,10 @@ def _printable(label: object) -> str:
     return text if (text := str(label)).isprintable() else repr(text)
 
 
+def _term(value: float, error: float, side: int) -> str:
+    return f"{to_its_error(value, error)} ({('lower', f'{error:.3g}', 'upper')[side + 1]})"
+
+
 def _heading(model: Model, shape: tuple[int, ...]) -> list[str]:
     lines = [
         f"Least-squares fits: {' x '.join(map(str, shape)) or 1}, of {model.n} coefficients each",
@@ -30,6 +34,10 @@ def _heading(model: Model, shape: tuple[int, ...]) -> list[str]:
         lines.append(f"Penalty: Tikhonov, beta {model.penalty.beta:.6g}.")
     elif model.penalty is not None:
         lines.append(f"Penalty: truncated SVD, rank {model.penalty.rank}.")
+    if model.bounds is not None:
+        lines.append(
+            "Bounds: a coefficient at its bound has no error, and the others take it as held."
+        )
     if model.curve is not None:
         lines += basis_lines(model.curve.basis, model.labels)
     return [*lines, *unit_lines(model.labels)]
@@ -45,11 +53,12 @@ def build_report(
 
     def row(at: int) -> tuple[str, ...]:
         place = ", ".join(map(str, np.unravel_index(at, shape))) or "0"
-        terms = zip(coef[at, :_MOST_TERMS].tolist(), stderr[at].tolist(), strict=False)
+        sides = np.zeros(model.n, int) if model.bounds is None else model.bounds.sides(coef[at])
+        terms = zip(coef[at, :_MOST_TERMS].tolist(), stderr[at].tolist(), sides, strict=False)
         figures = dict(zip(core.FIGURES, records.figures[at].tolist(), strict=True))
         return (
             place if groups is None else _printable(groups[at]),
-            *(f"{to_its_error(value, error)} ({error:.3g})" for value, error in terms),
+            *(_term(*term) for term in terms),
             *more,
             f"{np.nan_to_num(figures['nobs']):.0f}",
             f"{figures['residual_norm'] * figures['residual_norm']:.6g}",

@@ -102,6 +102,12 @@ class BatchFit:
         return self._cov.reshape(*self._shape, self._model.n, self._model.n)
 
     @property
+    def at_bound(self) -> NDArray[np.int8] | None:
+        """-1, 0 or 1 for each coefficient, shape (..., n), as for a `Fit`; None without bounds."""
+        bounds = self._model.bounds
+        return None if bounds is None else self._shaped(bounds.sides(self._records.shown[0]))
+
+    @property
     def tvalues(self) -> Floats:
         """``coef / stderr``."""
         with np.errstate(all="ignore"):
@@ -241,7 +247,7 @@ class BatchFit:
         solution, shown = self._kept(None if request is None else request.asked).fit(at)
         return rowless_fit(
             solution,
-            None if request is None else request.run(lambda _: solution)[1],
+            None if request is None else request.restricted(),
             model.labels,
             model.noise,
             float(np.hypot.reduce(records.y_columns[at])),

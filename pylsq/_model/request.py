@@ -145,6 +145,10 @@ class Request:
                 f"{self._record['rule']!r}"
             )
 
+    def restricted(self) -> Restricted:
+        """After a solve."""
+        return Restricted(**self._record, **self.asked.info())
+
     def run(
         self, solve: Callable[[core.Restriction], core.Solution], is_mapped: bool = False
     ) -> tuple[core.Solution, Restricted]:
@@ -155,7 +159,7 @@ class Request:
             raise Contradiction(
                 error.row, (self._labels and self._labels[error.row]) or None
             ) from None
-        restricted = Restricted(**self._record, **self.asked.info())
+        restricted = self.restricted()
         if not is_mapped:
             restricted.show_held(solution)
         return solution, restricted

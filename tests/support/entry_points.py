@@ -272,6 +272,7 @@ CALLS = {
     "BatchFit.predict, basis": lambda x, Y, new_x: [
         pylsq.fit_batch(x, Y, basis=Powers([0, 1, 2])).predict(new_x)
     ],
+    "fit_batch, bounds": lambda X, Y, coef: _batch(pylsq.fit_batch(X, Y, bounds=(coef, None))),
     "fit_groups": lambda X, y, groups, sigma: _batch(pylsq.fit_groups(X, y, groups, sigma=sigma)),
     "fit_rolling": lambda X, y, window, times, sigma: _batch(
         pylsq.fit_rolling(X, y, window, times=times, sigma=sigma)
