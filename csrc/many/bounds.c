@@ -147,7 +147,8 @@ bool pylsq_record_bounded(const pylsq_many *many, double cond, pylsq_records rec
     work += pylsq_tableau_size(rows, n);
     pylsq_active_set set = pylsq_active_set_at(work, n, given->lower, given->upper);
     set.steps_left = given->most_steps ? given->most_steps : set.steps_left;
-    if (!load(given, record, &t) || pylsq_tableau_search(&t, &set) != PYLSQ_OK || !set.is_settled)
+    if (!load(given, record, &t) || pylsq_tableau_search(&t, isfinite(cond), &set) != PYLSQ_OK ||
+        !set.is_settled)
         return false;
     memcpy(record.coef, set.point, n * sizeof(double));
     /* Only the free columns need be well conditioned, unless others might be free too. */

@@ -18,7 +18,7 @@ typedef struct {
     pylsq_job *job;
     const pylsq_sketch *sketch;
     pylsq_estimate plain;
-    bool reads_rows, finds_pinned;
+    bool reads_rows, finds_pinned, tries_all;
     pylsq_arena_mark mark; /* all that follows belongs to the last face */
 
     pylsq_estimate estimate;
@@ -112,6 +112,7 @@ static pylsq_status solve_face(faces *f, const pylsq_active_set *set,
     pylsq_problem problem = *whole;
     problem.restriction = face.kind == PYLSQ_NO_PENALTY && !face.c.high.rows ? NULL : &face;
     problem.info = &info;
+    problem.svd = &f->sketch->form->svd;
     problem.pass = f->reads_rows ? whole->pass : NULL;
     f->estimate = f->plain;
     const pylsq_status status = pylsq_solve_unbounded(f->job, &problem, &f->estimate);
@@ -165,10 +166,9 @@ static void find_slopes(void *context, pylsq_active_set *set) {
         const double slope = set->side[j] ? f->multipliers[i] * f->sketch->scales[j] : 0;
         set->slopes[j] = fabs(slope) > noise ? slope : 0;
     }
-    /* A penalty through a map can leave slopes further apart than double-double reaches, so the
-     * triangle tries each of those coefficients. */
-    for (size_t k = 0; s->problem->restriction->beta > 0 && !f->reads_rows && k < s->map.count;
-         k++) {
+    /* A penalty through a map can leave slopes further apart than double-double reaches, so
+     * each of those coefficients is tried. */
+    for (size_t k = 0; f->tries_all && k < s->map.count; k++) {
         const size_t j = s->map.rows[k];
         set->slopes[j] = -set->side[j] * fmax(-set->side[j] * set->slopes[j], DBL_MIN);
     }
@@ -233,10 +233,15 @@ pylsq_status pylsq_solve_bounded(pylsq_job *job, const pylsq_problem *problem,
     PYLSQ_TRY(pylsq_sketch_create(job, &s, &sketch));
     PYLSQ_TRY(pylsq_propose_face(job, &sketch, &set));
 
-    faces f = {job, &sketch, *estimate, .finds_pinned = constrained, .mark = job->arena.top};
+    faces f = {job,
+               &sketch,
+               *estimate,
+               .finds_pinned = constrained,
+               .tries_all = s.map.count && given->beta > 0,
+               .mark = job->arena.top};
     const pylsq_face_solver solver = {minimize, find_slopes, &f};
     /* Where the proposal may be far out, the triangle corrects it before any row is read. */
-    if (problem->pass && (constrained || s.map.count || s.svd.rank < n))
+    if (problem->pass && problem->from.nobs > n && (constrained || s.map.count || s.svd.rank < n))
         PYLSQ_TRY(pylsq_search_faces(&set, solver, !constrained));
     f.reads_rows = problem->pass;
     PYLSQ_TRY(pylsq_search_faces(&set, solver, !constrained));
@@ -251,7 +256,7 @@ pylsq_status pylsq_solve_bounded(pylsq_job *job, const pylsq_problem *problem,
     memcpy(problem->info->at_bound, set.side, n);
     pylsq_doubt_unless(is_settled, PYLSQ_CAUSE_UNSETTLED, estimate);
     /* A trial whose coefficients cancelled away may have left one held that should be free. */
-    estimate->causes |= s.map.count && given->beta > 0 ? f.causes & PYLSQ_CAUSE_CANCELLATION : 0;
+    estimate->causes |= f.tries_all ? f.causes & PYLSQ_CAUSE_CANCELLATION : 0;
     if (s.map.count)
         check_held(&f, &set, estimate);
     return s.svd.rank < n && !given->any_minimum ? mark_ties(&f, &set, estimate) : PYLSQ_OK;

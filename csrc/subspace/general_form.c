@@ -34,8 +34,11 @@ pylsq_status pylsq_general_form_create(pylsq_job *job, const pylsq_problem *prob
                               .cond = plain->inverse_norm,
                               .map = problem->to_user,
                               .y_scale = scales ? scales[n] : 1};
-    PYLSQ_TRY(pylsq_measure_rank(job, problem->factor, problem->rcond, problem->from.nobs, plain,
-                                 &s->svd));
+    if (problem->svd)
+        s->svd = *problem->svd;
+    else
+        PYLSQ_TRY(pylsq_measure_rank(job, problem->factor, problem->rcond, problem->from.nobs,
+                                     plain, &s->svd));
     PYLSQ_TRY(pylsq_precise_diagonal(job, plain->column_norms, n, &s->sizes));
     for (size_t j = 0; j < n; j++)
         s->sizes.high.data[j] += s->sizes.high.data[j] == 0;

@@ -76,7 +76,8 @@ typedef struct {
     /* T, where the user's coefficients are a = T b, and not the b of the triangle's columns. It is
      * read only if pylsq_needs_map, and may cancel badly. */
     pylsq_map to_user;
-    bool surely_independent; /* the columns are, however dependent they look */
+    const pylsq_balanced_svd *svd; /* NULL, or the triangle's at this rcond */
+    bool surely_independent;       /* the columns are, however dependent they look */
     /* NULL if the rows are gone. */
     const pylsq_residual_pass *pass;
     const pylsq_design *whitened;

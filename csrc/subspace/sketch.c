@@ -11,6 +11,10 @@ static const double CONSTRAINT_WEIGHT = 1e4;
  * by RIDGE^2 cond^2, and its lightest must stay above the rank cut-off. */
 static const double RIDGE = 1e-6, LIGHTEST_RIDGE = 1e-10, RIDGE_BIAS = 1e-9;
 
+enum {
+    SHORTEN_UP_TO = 200 /* coefficients: beyond, that takes far longer than the fit itself */
+};
+
 static pylsq_status find_scales(pylsq_job *job, pylsq_sketch *k, double damping) {
     const size_t n = k->form->n;
     PYLSQ_NEED(k->scales = pylsq_take(job, n));
@@ -153,11 +157,11 @@ pylsq_status pylsq_propose_face(pylsq_job *job, const pylsq_sketch *k, pylsq_act
     const size_t steps = own.steps_left = set->steps_left;
     PYLSQ_TRY(load(job, k, true, 0, &t));
     pylsq_tableau_measure(&t);
-    PYLSQ_TRY(pylsq_tableau_search(&t, &own));
+    PYLSQ_TRY(pylsq_tableau_search(&t, s->svd.rank == n, &own));
     if (s->problem->restriction->most_steps && !own.is_settled)
         set->steps_left = 0;
     own.steps_left = steps;
-    if (s->svd.rank < n && !s->problem->restriction->any_minimum) {
+    if (s->svd.rank < n && n <= SHORTEN_UP_TO && !s->problem->restriction->any_minimum) {
         PYLSQ_TRY(shorten(job, k, bounds, bounds + n, &own));
         scale_bounds(k, set, bounds);
     }

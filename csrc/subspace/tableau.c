@@ -149,7 +149,9 @@ bool pylsq_hold_nearby(const pylsq_tableau *t, double share, pylsq_active_set *s
     return any;
 }
 
-pylsq_status pylsq_tableau_search(pylsq_tableau *t, pylsq_active_set *set) {
+pylsq_status pylsq_tableau_search(pylsq_tableau *t, bool full_rank, pylsq_active_set *set) {
+    if (!full_rank)
+        pylsq_hold_nearby(t, 0, set);
     PYLSQ_TRY(pylsq_search_faces(set, pylsq_tableau_solver(t), true));
     return set->is_settled && pylsq_hold_nearby(t, NOISE, set)
                ? pylsq_search_faces(set, pylsq_tableau_solver(t), true)

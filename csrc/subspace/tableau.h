@@ -48,7 +48,8 @@ pylsq_face_solver pylsq_tableau_solver(pylsq_tableau *tableau);
  * whether there were any. */
 bool pylsq_hold_nearby(const pylsq_tableau *tableau, double share, pylsq_active_set *set);
 
-/* The whole search from a new set. It prefers to hold what is only rounding away from a bound. */
-pylsq_status pylsq_tableau_search(pylsq_tableau *tableau, pylsq_active_set *set);
+/* The whole search from a new set. It prefers to hold what is only rounding away from a bound.
+ * Without full rank the unbounded fit is no guide, so it starts with all held that can be. */
+pylsq_status pylsq_tableau_search(pylsq_tableau *tableau, bool full_rank, pylsq_active_set *set);
 
 #endif
