@@ -21,6 +21,7 @@ from sklearn.utils.validation import validate_data
 
 from pylsq._dropins.estimator_arguments import Gated
 from pylsq._dropins.lstsq import as_lapack_reads, warn_of_units
+from pylsq._dropins.positive import fit_positive
 from pylsq._dropins.ridge_spectrum import RidgeSpectrum
 from pylsq._dropins.samples import Estimates, Samples
 from pylsq._dropins.targets import fit_ordinary, fit_ridge, from_spectrum
@@ -32,9 +33,10 @@ _Class = TypeVar("_Class", bound=type)
 _READ_IN_PLACE = (np.float64, np.float32)
 _ANY_FLOAT = (*_READ_IN_PLACE, np.float16)
 _DIRECT_SOLVERS = ("auto", "cholesky", "svd")
+_POSITIVE_SOLVERS = ("auto", "lbfgs")
 _UNDERSTOOD = frozenset(
     {"alpha", "alphas", "alpha_per_target", "cv", "fit_intercept", "scoring", "store_cv_results"}
-    | {"copy_X", "gcv_mode", "max_iter", "n_jobs", "random_state", "solver", "tol"}
+    | {"copy_X", "gcv_mode", "max_iter", "n_jobs", "positive", "random_state", "solver", "tol"}
 )
 
 
@@ -128,14 +130,14 @@ class LinearRegression(_Dense, linear_model.LinearRegression):  # type: ignore[m
     tol : float
         Singular values of the centred X count as zero up to `tol` times the largest.
     positive : bool
-        True is refused.
+        Keep `coef_` at or above zero. `tol` is then unused, and `rank_` and `singular_` are not set.
 
     Attributes
     ----------
     coef_ : ndarray, shape (n,) or (targets, n)
     stderr_ : ndarray, shaped like `coef_`
         As from `pylsq.fit` with ``weights=sample_weight``. It is NaN for a coefficient that the
-        data do not determine, and for all if `tol` cut a direction that they do.
+        data do not determine or that `positive` holds at zero, and for all if `tol` cut a direction that they do.
     intercept_ : float or ndarray of shape (targets,)
     rank_, singular_
         Of the centred and weighted X.
@@ -174,6 +176,9 @@ class LinearRegression(_Dense, linear_model.LinearRegression):  # type: ignore[m
         self._check_options()
         X, y, sample_weight = self._admit(X, y, sample_weight)
         samples, dtype, vector = self._read(X, y, sample_weight, _ANY_FLOAT)
+        if self.positive:
+            self._keep(fit_positive(samples, np.zeros(samples.y.shape[1])), dtype, vector, vector)
+            return self
         precision = np.promote_types(dtype, np.float32)
         found = fit_ordinary(samples, as_lapack_reads(self.tol, float(np.finfo(precision).eps)))
         if found.units_cut_rank:
@@ -197,7 +202,7 @@ class Ridge(_Dense, linear_model.Ridge):  # type: ignore[misc]
     solver : {"auto", "cholesky", "svd"}
         All give pylsq's solve. The iterative ones are refused.
     positive : bool
-        True is refused.
+        Keep `coef_` at or above zero, exactly. The solver must then be "auto" or "lbfgs".
 
     Attributes
     ----------
@@ -236,9 +241,10 @@ class Ridge(_Dense, linear_model.Ridge):  # type: ignore[misc]
         """
         self._check_options()
         X, y, sample_weight = self._admit(X, y, sample_weight)
-        if self.solver not in _DIRECT_SOLVERS:
+        if self.solver not in (solvers := _POSITIVE_SOLVERS if self.positive else _DIRECT_SOLVERS):
             raise ValueError(
-                f"pylsq does not offer solver={self.solver!r}; use one of {_DIRECT_SOLVERS}"
+                f"pylsq does not offer solver={self.solver!r} with positive={self.positive}; use "
+                f"one of {solvers}"
             )
         samples, dtype, vector = self._read(X, y, sample_weight, _READ_IN_PLACE)
         alphas, count = np.asarray(self.alpha, dtype=np.float64).ravel(), samples.y.shape[1]
@@ -246,9 +252,10 @@ class Ridge(_Dense, linear_model.Ridge):  # type: ignore[misc]
             raise ValueError(f"alpha has {len(alphas)} values, but y has {count} targets")
         if not ((alphas >= 0) & (alphas < np.inf)).all():
             raise ValueError(f"alpha must be finite and not negative, but is {self.alpha}")
-        self._keep(fit_ridge(samples, np.resize(alphas, count)), dtype, vector, flat=count == 1)
+        found = (fit_positive if self.positive else fit_ridge)(samples, np.resize(alphas, count))
+        self._keep(found, dtype, vector, flat=count == 1)
         self.n_iter_ = np.ones(count, dtype=np.int32)  # check_estimator rejects the original's None
-        self.solver_ = "svd" if self.solver == "svd" else "cholesky"
+        self.solver_ = "lbfgs" if self.positive else "svd" if self.solver == "svd" else "cholesky"
         return self
 
 

@@ -172,8 +172,7 @@ def test_bad_options(name, options):
 @pytest.mark.parametrize(
     ("model", "named"),
     [
-        (ours.LinearRegression(positive=True), "positive=True"),
-        (ours.Ridge(positive=True), "positive=True"),
+        (ours.Ridge(positive=True, solver="svd"), "positive=True"),
         (ours.Ridge([-1, 1]), "alpha must"),
         *((ours.Ridge(solver=s), s) for s in ("lsqr", "sparse_cg", "sag", "saga", "lbfgs")),
     ],
