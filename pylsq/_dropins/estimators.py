@@ -130,14 +130,15 @@ class LinearRegression(_Dense, linear_model.LinearRegression):  # type: ignore[m
     tol : float
         Singular values of the centred X count as zero up to `tol` times the largest.
     positive : bool
-        Keep `coef_` at or above zero. `tol` is then unused, and `rank_` and `singular_` are not set.
+        Keep `coef_` at or above zero. `tol` is then unused, and there is no `rank_` or `singular_`.
 
     Attributes
     ----------
     coef_ : ndarray, shape (n,) or (targets, n)
     stderr_ : ndarray, shaped like `coef_`
         As from `pylsq.fit` with ``weights=sample_weight``. It is NaN for a coefficient that the
-        data do not determine or that `positive` holds at zero, and for all if `tol` cut a direction that they do.
+        data do not determine or that `positive` holds at zero, and for all
+        if `tol` cut a direction that they do.
     intercept_ : float or ndarray of shape (targets,)
     rank_, singular_
         Of the centred and weighted X.

@@ -87,7 +87,7 @@ def nnls(
         from pylsq._views.doubts.wording import singular_doubt
 
         warn(singular_doubt(solution.causes, True).message, RankWarning)
-    return solution.coef, solution.residual_norm
+    return solution.coef.copy(), solution.residual_norm
 
 
 nnls.__module__ = "pylsq.compat.scipy"

@@ -1,0 +1,35 @@
+"""Non-negative fits beside SciPy's `nnls`. About half of the coefficients end at zero."""
+
+import numpy as np
+from timing import Contest, Row
+
+import pylsq
+
+
+def problems(count: int, m: int, n: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((count, m, n))
+    return X, (X @ rng.standard_normal((count, n, 1)))[..., 0] + rng.standard_normal((count, m))
+
+
+def one() -> Contest:
+    from scipy.optimize import nnls
+
+    (X,), (y,) = problems(1, 20000, 50)
+    return Contest(lambda: pylsq.fit(X, y, bounds=(0, None)).coef, lambda: nnls(X, y)[0], design=X)
+
+
+def batch() -> Contest:
+    from scipy.optimize import nnls
+
+    X, Y = problems(10000, 50, 5)
+    return Contest(
+        lambda: pylsq.fit_batch(X, Y, bounds=(0, None)).coef,
+        lambda: [nnls(*problem)[0] for problem in zip(X, Y, strict=True)],
+    )
+
+
+ROWS = [
+    Row("non-negative fit 20000 x 50", "SciPy nnls", 5, 15, one),
+    Row("non-negative fit_batch 10000 x 50 x 5", "a loop over SciPy nnls", 5, 20, batch),
+]
