@@ -114,6 +114,19 @@ def shares(total: float, rng: Rng) -> Outcome:
     return fit, (lower <= truth) & (truth <= upper)
 
 
+def non_negative(errors_inside: float, rng: Rng) -> Outcome:
+    """The first of two coefficients whose columns correlate at 0.8. The other is near zero."""
+    X = rng.normal(size=(60, 2)) @ [[1, 0.8], [0, 0.6]]
+    truth = [1, errors_inside * 0.1 / (0.6 * np.sqrt(60))]
+    fit = pylsq.fit(X, X @ truth + rng.normal(0, 0.1, 60), bounds=(0, None))
+    lower, upper = fit.conf_int()[0]
+    return fit, lower <= 1 <= upper
+
+
+def beside_a_bound(errors_inside: float, data: str) -> Row:
+    return Row("Coefficient, `bounds`", data, partial(non_negative, errors_inside))
+
+
 def propagated(rng: Rng) -> Outcome:
     x = even(6)
     fit = pylsq.fit(x, 1 + 2 * x + rng.normal(0, 0.05, 6), intercept=True)
@@ -244,6 +257,8 @@ KEPT = [
     Row("`lack_of_fit` accepts", "12 rows", partial(accepted, "lack", 12, equal, "classical")),
     Row("`chebyshev_approx`", "20 samples", partial(from_samples, None)),
     Row("`chebyshev_approx`, `sigma`", "20 samples", partial(from_samples, 1)),
+    beside_a_bound(0, "A correlated one is truly at its bound"),
+    beside_a_bound(4, "A correlated one is 4 errors inside"),
     Row("`Estimate.conf_int`", "A ratio, 6 rows", propagated),
     Row(
         "Posterior band",
@@ -289,6 +304,8 @@ BROKEN = [
     Row("`invert`", "A weak line, 12 rows", partial(inverted, 2, 0, "wald")),
     Row("Constrained coefficients", "Shares that add up to 1.05", partial(shares, 1.05)),
     Row("Constrained coefficients", "Shares that add up to 1.15", partial(shares, 1.15)),
+    beside_a_bound(1, "A correlated one is 1 error inside"),
+    beside_a_bound(-3, "A correlated one is 3 errors outside"),
     Row(
         "Confidence band, Tikhonov",
         "30 coefficients from the prior, 20 rows",

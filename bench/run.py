@@ -8,6 +8,7 @@ from typing import Any
 import callers
 import digits
 import footprint
+import rows_bounds
 import rows_curves
 import rows_dropins
 import rows_fit
@@ -81,6 +82,7 @@ def main(filters: list[str]) -> None:
             *rows_dropins.ROWS,
             *rows_curves.ROWS,
             *rows_many.ROWS,
+            *rows_bounds.ROWS,
             *rows_realtime.ROWS,
         )
         if wanted(row.work)

@@ -69,7 +69,9 @@ static pylsq_status describe(pylsq_status status, pylsq_result *result, const py
 static pylsq_status fit_with(pylsq_rows rows, pylsq_fit_options options,
                              const pylsq_restriction *restriction, double *answer) {
     double values[N + 2], multipliers[2];
-    pylsq_restriction_info info = {.values = values, .multipliers = multipliers};
+    signed char at_bound[N + 2];
+    pylsq_restriction_info info = {
+        .values = values, .multipliers = multipliers, .at_bound = at_bound};
     pylsq_result *result;
     const pylsq_status status = IN_JOB(pylsq_fit_as_requested, &rows, &options,
                                        (pylsq_request){restriction, &info}, &result);
@@ -203,6 +205,18 @@ static pylsq_status truncated(size_t m, double *answer) {
     return restricted(m, PYLSQ_TRUNCATION, PYLSQ_BY_GCV, answer);
 }
 
+/* The first slope is held where it belongs, and the repeated column could leave its bound. */
+static const double LOWER[] = {-HUGE_VAL, 1, 0, 0, 2}, UPPER[] = {HUGE_VAL, 1, 9, 9, 9};
+
+static pylsq_status bounded(size_t m, double *answer) {
+    static const double SECOND_SLOPE[] = {0, 0, 1, 0, 0}, TWO = 2;
+    pylsq_restriction box = {.lower = LOWER, .upper = UPPER};
+    PYLSQ_TRY(fit_with(rows_with(m, N + 1), (pylsq_fit_options){0}, &box, answer));
+    box.c = pylsq_precise_of(dense_real(SECOND_SLOPE, 1, N + 2, 1));
+    box.d = &TWO;
+    return fit_with(rows_with(m, N + 1), (pylsq_fit_options){0}, &box, answer);
+}
+
 /* x2 against itself, in powers and with a penalty. */
 static pylsq_status curve(size_t m, double *answer) {
     static const size_t COLUMNS[] = {0, 1, 2, 3, 4};
@@ -311,6 +325,21 @@ static pylsq_status grouped(size_t m, double *answer) {
     return PYLSQ_OK;
 }
 
+static pylsq_status bounded_batch(size_t m, double *answer) {
+    const pylsq_restriction box = {.kind = PYLSQ_TIKHONOV,
+                                   .beta = 1e-6,
+                                   .l = {dense_real(ONES, N + 1, N + 1, 0), NULL, true},
+                                   .lower = LOWER,
+                                   .upper = UPPER};
+    pylsq_many many = many_of(rows_with(50, N), m / 50);
+    const pylsq_grid grid = {1, &(pylsq_place){.count = many.count}};
+    many.penalty = &box;
+    PYLSQ_TRY(IN_JOB(pylsq_fit_shared, &many, grid));
+    PYLSQ_TRY(IN_JOB(pylsq_fit_stack, &many, grid, NULL));
+    *answer = many.out.coef[(many.count - 1) * (N + 1)];
+    return PYLSQ_OK;
+}
+
 static pylsq_status rolled(size_t m, double *answer) {
     const pylsq_many many = many_of(rows_with(size_max(m, 900), N), size_max(m, 900));
     PYLSQ_TRY(
@@ -360,10 +389,12 @@ const test_call CALLS[] = {{"robust", robust, 3},
                            {"ridge", ridge, 3},
                            {"cross-validated", cross_validated, 3},
                            {"truncated", truncated, 3},
+                           {"bounded", bounded, 3},
                            {"curve", curve, 3},
                            {"accumulated", accumulated, 3},
                            {"stacked", stacked, 3},
                            {"shared", shared, 3},
+                           {"bounded batch", bounded_batch, 3},
                            {"grouped", grouped, 3},
                            {"rolled", rolled, 3},
                            {"lstsq, tall", lstsq_tall, 3},
