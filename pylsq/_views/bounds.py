@@ -38,8 +38,8 @@ def held_note(fit: FitRecord) -> str:
         return ""
     names = [plain_text(fit.names[j]) for j in np.flatnonzero(is_held(fit))]
     are_named = len(names) == count <= _MOST_IN_A_LABEL
-    held = ", ".join(names) if are_named else f"{count} of {fit.solution.n} terms"
-    return f", with {held} held at {'a bound' if count == 1 else 'bounds'}"
+    held = ", ".join(names) if are_named else str(count)
+    return f" ({held} at bound{'s' * (count > 1)})"
 
 
 def bound_lines(fit: FitRecord) -> Iterator[str]:

@@ -51,8 +51,8 @@ def test_bounds_that_the_data_reject_are_doubted():
 
 def test_the_figures_say_so_too():
     pyplot = pytest.importorskip("matplotlib.pyplot")
-    assert "b, c held at bounds" in FIT.plot().get_xlabel()
-    assert "fit, with x^2 held at a bound" in CURVE.plot().get_legend_handles_labels()[1]
+    assert "(b, c at bounds)" in FIT.plot().get_xlabel()
+    assert "fit (x^2 at bound)" in CURVE.plot().get_legend_handles_labels()[1]
     assert FIT.plot_diagnostics()[4].get_yticklabels()[1].get_text() == "b (at bound)"
     pyplot.close("all")
 
