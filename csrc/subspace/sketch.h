@@ -10,7 +10,7 @@ typedef struct {
     const pylsq_general_form *form;
     pylsq_precise data, penalty, constraints; /* each acts on y_scale a */
     const double *penalty_side;               /* L prior, likewise */
-    double *scales;                           /* powers of two that bring each column near 1 */
+    double *scales;                           /* each a power of two that brings a column near 1 */
 } pylsq_sketch;
 
 pylsq_status pylsq_sketch_create(pylsq_job *job, const pylsq_general_form *form,
