@@ -40,6 +40,7 @@ class Analysis:
         C : array_like of shape (q, n) or (n,), or names of coefficients, optional
             It has a column for each coefficient, the intercept included. By default the hypothesis
             is that the model is a constant if the columns span one, and else that it is zero.
+            After `fit_formula`, the name of a term stands for all its columns.
         d : float or array_like of shape (q,)
 
         Returns

@@ -18,6 +18,7 @@ from pylsq._errors import warn
 from pylsq._inputs import abscissa, arrays, noise, options
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Floats, Given, Mask
+from pylsq._inputs.units import Unit
 from pylsq._model.basis import families_of
 from pylsq._model.families import Powers
 from pylsq._model.orthogonal import Polynomials
@@ -72,6 +73,23 @@ def _check_one_x(fit: FitRecord, call: str) -> None:
             f"{call} needs a curve, or a fit of one column with intercept=True; use fit_poly or "
             "fit_curve"
         )
+    for own in fit.formula.factors if fit.formula is not None else ():
+        if own.kind != "literal" and (
+            own.kind != "lookup" or "levels" in own.state or own.text != fit.names[1]
+        ):
+            raise ValueError(
+                f"{call} would give values of {fit.names[1]}, which is not a plain column of "
+                "numbers; make it one, or use fit_curve"
+            )
+
+
+def _origin_and_unit(fit: FitRecord) -> tuple[np.datetime64 | None, Unit | None]:
+    """Those of x."""
+    if fit.formula is None:
+        return fit.basis.origin if fit.is_curve else None, fit.labels.units.x[0]
+    (factor,) = (own for own in fit.formula.factors if own.kind != "literal")
+    origin = np.datetime64(factor.state["origin"]) if "origin" in factor.state else None
+    return origin, fit.formula.scope.columns.get(factor.text)
 
 
 def _is_line(fit: FitRecord) -> bool:
@@ -131,8 +149,7 @@ def _warn_of(bad: Mask, y: Floats, finding: str) -> None:
 def _searched(fit: FitRecord, within: object, is_line: bool) -> tuple[float, float]:
     if within is None:
         return (-math.inf, math.inf) if is_line else curve.x_range(fit)
-    origin = fit.basis.origin if fit.is_curve else None
-    return abscissa.read_range(within, "within", origin, fit.labels.units.x[0], is_line)
+    return abscissa.read_range(within, "within", *_origin_and_unit(fit), is_line)
 
 
 class _Problem(NamedTuple):
@@ -242,7 +259,7 @@ def detection_limits(
     count = options.whole_number(repeats, "repeats", least=1)
     if not _is_line(fit):
         raise ValueError(f"detection_limits needs a straight line, but the basis is {fit.basis!r}")
-    if fit.is_curve and fit.basis.origin is not None:
+    if _origin_and_unit(fit)[0] is not None:
         raise ValueError("detection_limits needs an x whose zero is a blank, but x holds dates")
     if fit.solution.noise_keyword is not None and noise.shared_noise(fit.solution) is None:
         raise ValueError(

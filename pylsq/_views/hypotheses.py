@@ -10,6 +10,7 @@ that solves (A G) u = A b - c: the shortest move, in standard errors, that meets
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,14 +84,21 @@ def refuse_bias(fit: FitRecord, call: str) -> None:
         )
 
 
+def _columns_named(fit: FitRecord, name: str) -> list[int]:
+    """A formula's term stands for all its columns, whose names have levels in brackets."""
+    for naming in fit.unknowns.namings:
+        if name in naming:
+            return [naming.index(name)]
+    term = ":".join(re.escape(part) + r"(\[((?!\]:).)*\])?" for part in name.split(":"))
+    columns = [j for j, own in enumerate(fit.names) if fit.formula and re.fullmatch(term, own)]
+    if not columns:
+        raise ValueError(f"there is no coefficient {name!r}; the names are {list(fit.names)}")
+    return columns
+
+
 def _selection(fit: FitRecord, names: list[str]) -> Floats:
-    places = {name: j for naming in fit.unknowns.namings[::-1] for j, name in enumerate(naming)}
-    rows = np.zeros((len(names), fit.solution.n))
-    for row, name in zip(rows, names, strict=True):
-        if name not in places:
-            raise ValueError(f"there is no coefficient {name!r}; the names are {list(fit.names)}")
-        row[places[name]] = 1
-    return rows
+    columns = [j for name in names for j in _columns_named(fit, name)]
+    return np.equal.outer(columns, range(fit.solution.n)).astype(float)
 
 
 def _stated(fit: FitRecord, C: object, d: object) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -155,6 +156,24 @@ def test_a_curve_from_a_batch_has_no_rows_but_needs_none():
     assert_allclose(own.svd().Vh, cubic.svd().Vh, atol=1e-12)
     with pytest.raises(ValueError, match="needs the rows"):
         own.lack_of_fit()
+
+
+def test_a_formula():
+    days = np.datetime64("2024-01-01") + np.arange(M)
+    data = pd.DataFrame({"y": Y, "t": T, "site": np.resize(list("abc"), M), "day": days})
+    model = pylsq.fit_formula("y ~ t * C(site)", data)
+    table = sm.stats.anova_lm(sm.formula.ols("y ~ t * C(site)", data).fit(), typ=3)
+    for term in "C(site)", "t:C(site)":
+        assert_is(model.test(term), table.F[term], (2, 34))
+    assert_is(
+        pylsq.fit_formula("y ~ 0 + t * C(site)", data).test(), model.test().statistic, (5, 34)
+    )
+    assert_allclose(model.predict_cov(data), model.scale**2 * model.hat_matrix(data), atol=1e-13)
+    assert_allclose(pylsq.fit_formula("y ~ t", data).detection_limits(), _line().detection_limits())
+    found = pylsq.fit_formula("y ~ day", data).invert(9, within=days[[0, -1]])
+    assert_allclose(found.upper, pylsq.fit_poly(days, Y, 1).invert(9).upper)
+    with pytest.raises(ValueError, match=r"values of np.sqrt\(t\), which is not a plain column"):
+        pylsq.fit_formula("y ~ np.sqrt(t)", data).invert(9)
 
 
 def test_pvalues_are_uniform_when_the_hypothesis_holds():
