@@ -68,7 +68,6 @@ pylsq_status pylsq_triangle_solve(pylsq_job *job, const pylsq_triangle *triangle
     if (rows)
         PYLSQ_TRY(pylsq_design_prepare(job, rows, &design));
     PYLSQ_TRY(load_factor(job, triangle, design.unit, &design.column_scale, &factor));
-    const pylsq_residual_pass pass = {.design = &design, .combined = triangle->basis};
     pylsq_problem problem = {.factor = &factor,
                              .from = {triangle->nobs, triangle->log_det, triangle->known_scale,
                                       triangle->intercept, design.unit, design.column_scale,
@@ -76,7 +75,7 @@ pylsq_status pylsq_triangle_solve(pylsq_job *job, const pylsq_triangle *triangle
                              .rcond = rcond,
                              .restriction = request.restriction,
                              .info = request.info,
-                             .pass = rows ? &pass : NULL};
+                             .pass = rows ? &(pylsq_residual_pass){.design = &design} : NULL};
     pylsq_estimate estimate;
     PYLSQ_TRY(pylsq_solve_plain(job, &factor, &estimate));
     PYLSQ_TRY(pylsq_pose_in_basis(job, triangle->basis, &estimate, &problem));

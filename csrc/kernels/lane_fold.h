@@ -135,7 +135,7 @@ INLINE vec admit_row(const pylsq_lane_rows *source, vec noise, bits present, vec
     return choose(used & ~extreme, root, splat(0));
 }
 
-/* Rows that every lane has and uses as they are. */
+/* Rows that every lane has, with no noise to divide out. */
 INLINE void lane_load_plain(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
                             bool single, vec *block, vec *constants) {
     const pylsq_rows copy = *source->rows, *rows = &copy; /* which no store can alias */
@@ -155,15 +155,43 @@ INLINE void lane_load_plain(const pylsq_lane_rows *source, size_t first, size_t 
     }
 }
 
+/* Counts rows that were loaded plainly, and clears those that are not used. */
+static void lane_clear_gaps(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
+                            vec *restrict block, vec *restrict constants, vec *restrict tail) {
+    const unsigned char *skip = source->rows->skip;
+    for (size_t i = 0; i < count; i++) {
+        vec *row = block + i * (n + 1), sum = {0}, largest = {0};
+        for (size_t j = 0; j <= n; j++) {
+            sum += absolute(row[j]);
+            largest = larger(absolute(row[j]), largest); /* which passes over a NaN */
+        }
+        bits hidden = {0};
+        for (int lane = 0; skip && lane < LANES; lane++)
+            hidden[lane] =
+                -(skip[source->places[lane].skip + (ptrdiff_t)(first + i) * source->step] != 0);
+        const bits has_nan = (bits)(sum != sum), infinite = (bits)(largest > DBL_MAX);
+        const bits used = ~(hidden | has_nan | infinite);
+        for (size_t j = 0; j <= n; j++)
+            row[j] = choose(used, row[j], splat(0));
+        constants[2 * i] = count_of(used);
+        constants[2 * i + 1] = row[n];
+        tail[PYLSQ_LANE_NOBS] += count_of(used);
+        tail[PYLSQ_LANE_BAD_ROWS] += count_of(~hidden & (source->drop_nan ? infinite : ~used));
+    }
+}
+
 INLINE void lane_load(const pylsq_lane_rows *source, size_t first, size_t count, size_t n,
                       bool single, bool shifts, vec *block, vec *constants, vec *tail) {
     const bool noisy = source->rows->noise != PYLSQ_NOISE_EQUAL;
-    bool plain = !noisy && !source->rows->skip && !source->drop_nan && !source->counts_faults;
+    bool plain = !noisy && !source->counts_faults;
     for (int lane = 0; lane < LANES; lane++)
         plain &= source->places[lane].count >= first + count;
     if (plain) {
         lane_load_plain(source, first, count, n, single, block, constants);
-        tail[PYLSQ_LANE_NOBS] += (double)count;
+        if (source->rows->skip || source->drop_nan)
+            lane_clear_gaps(source, first, count, n, block, constants, tail);
+        else
+            tail[PYLSQ_LANE_NOBS] += (double)count;
         return;
     }
     const pylsq_rows copy = *source->rows, *rows = &copy;

@@ -96,6 +96,10 @@ pylsq_status pylsq_solve_one(pylsq_job *job, const pylsq_triangle *triangle, con
     pylsq_restriction_info info = {.values = pylsq_take(job, triangle->n), .at_bound = at_bound};
     PYLSQ_NEED(info.values);
     const pylsq_request request = {.restriction = penalty, .info = &info};
+    /* The triangle of a curve is of its columns as they were rounded, which may be all too alike.
+     */
+    if (rows && rows->basis_)
+        return pylsq_fit_as_requested(job, rows, NULL, request, result);
     return pylsq_triangle_solve(job, triangle, rows, PYLSQ_DEFAULT_RCOND, request, result);
 }
 
@@ -172,7 +176,7 @@ pylsq_status pylsq_record_from_rows(pylsq_job *job, const pylsq_many *many, pyls
         status = pylsq_triangle_reduce(job, &rows, &triangle);
     if (status == PYLSQ_OK)
         status = pylsq_record_triangle(job, record, &triangle);
-    if ((triangle.basis = rows.basis_ = many->basis)) {
+    if ((rows.basis_ = many->basis)) {
         const ptrdiff_t first_row = place.x ? place.x / rows.x.row_stride : 0;
         rows.x = many->points;
         rows.x.data = (const char *)rows.x.data + first_row * rows.x.row_stride;
