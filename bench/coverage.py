@@ -127,6 +127,22 @@ def beside_a_bound(errors_inside: float, data: str) -> Row:
     return Row("Coefficient, `bounds`", data, partial(non_negative, errors_inside))
 
 
+def gapped_series(rng: Rng) -> Outcome:
+    years = np.arange(16)
+    Y = 0.3 * years**2 + rng.normal(size=(10, 16))
+    Y[rng.random(Y.shape) < 0.3] = np.nan
+    batch = pylsq.fit_batch(years, Y, basis=pylsq.basis.Powers([0, 1, 2]), missing="drop")
+    lower, upper = batch.conf_int()[:, 2].T
+    return batch[0], (lower <= 0.3) & (upper >= 0.3)
+
+
+def by_formula(rng: Rng) -> Outcome:
+    dose, site = np.arange(1.0, 19), np.tile(["a", "b", "c"], 6)
+    data = {"dose": dose, "site": site, "y": np.log(dose) + (site == "b") + equal(rng, dose)}
+    fit = pylsq.fit_formula("y ~ center(np.log(dose)) + site", data)
+    return fit, inside(fit.band({"dose": 20, "site": "b"}), np.log(20) + 1)
+
+
 def propagated(rng: Rng) -> Outcome:
     x = even(6)
     fit = pylsq.fit(x, 1 + 2 * x + rng.normal(0, 0.05, 6), intercept=True)
@@ -240,6 +256,8 @@ KEPT = [
     Row("Slope, HC3", "One far point in 30", slope(FAR_POINT, cov_type="HC3")),
     Row("Slope, HAC", "AR(1) of 0.3, 1000 rows", slope(even(1000), ar1(0.3), cov_type="HAC")),
     Row("Confidence band", "60 rows", partial(line_band, 0, "confidence")),
+    Row("Confidence band, `fit_formula`", "Three sites, 18 rows", by_formula),
+    Row("Curvature, `fit_batch`", "10 series of 16 years, 30% missing", gapped_series),
     Row("Simultaneous band", "60 rows", partial(line_band, 0, "simultaneous")),
     Row("Prediction band", "30 rows", partial(prediction, 30, equal, "classical")),
     Row("Prediction band, HC3", "100 rows", partial(prediction, 100, equal, "HC3")),

@@ -44,6 +44,22 @@ def shared_design() -> Contest:
     )
 
 
+def cube_with_gaps() -> Contest:
+    """The peer is the quickest way in NumPy: each pixel's Gram matrix from one product."""
+    rng, years = np.random.default_rng(0), np.arange(92) / 23
+    cube = np.where(rng.random((92, 256, 256)) < 0.3, np.nan, rng.normal(size=(92, 256, 256)))
+    basis = pylsq.basis.Powers([0, 1, 2]) + pylsq.basis.Fourier(1, 1)
+
+    def peer() -> Any:
+        X, Y = basis(years), cube.reshape(92, -1).T
+        seen = ~np.isnan(Y)
+        grams = (seen @ (X[:, :, None] * X[:, None]).reshape(92, -1)).reshape(-1, 5, 5)
+        return np.linalg.solve(grams, (np.where(seen, Y, 0) @ X)[..., None]).reshape(256, 256, 5)
+
+    ours = with_errors(pylsq.fit_batch, years, cube, basis=basis, axis=0, missing="drop")
+    return Contest(ours, peer, steps=256 * 256)
+
+
 def as_frame(X: Any, y: Any, **more: Any) -> tuple[Any, list[str]]:
     import polars
 
@@ -137,6 +153,7 @@ def report_windows() -> None:
 ROWS = [
     Row("fit_batch 20000 x 40 x 5", "normal equations", 2, 5, against_stacked_numpy),
     Row("fit_batch, shared X", "numpy.linalg.lstsq", 0.9, 2, shared_design),
+    Row("fit_batch, a cube with gaps", "normal equations", 0.9, 2, cube_with_gaps),
     Row("fit_groups, sorted labels", "polars-ds", 20, 60, partial(against_polars_groups, False)),
     Row("fit_groups, shuffled labels", "polars-ds", 0.9, 2, partial(against_polars_groups, True)),
     *(

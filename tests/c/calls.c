@@ -314,6 +314,37 @@ static pylsq_status shared(size_t m, double *answer) {
     return PYLSQ_OK;
 }
 
+/* x against itself, in powers: together, then in lanes, and so exactly that each is refined. */
+static pylsq_status batch_of_curves(size_t m, double *answer) {
+    static const size_t COLUMNS[] = {0, 1, 2};
+    static double design[3 * 50], in_powers[2 * 3 * 4], values[4 * 50];
+    pylsq_terms terms = {.family = PYLSQ_CHEBYSHEV, .count = 3, .columns = COLUMNS};
+    const pylsq_basis basis = {.n = 3, .count = 1, .sets = &terms, .for_powers = &terms};
+    const pylsq_matrix x = rows_with(50, 1).x;
+    const pylsq_rows points = {.x = x, .basis_ = &basis};
+    CHECK(pylsq_terms_set_domain(&terms, -2, 3));
+    PYLSQ_TRY(IN_JOB(pylsq_basis_tabulate, &points, (pylsq_extended){design, NULL}));
+    pylsq_many many = many_of(rows_with(50, 2), 3 + m % 2);
+    const pylsq_grid grid = {1, &(pylsq_place){.count = many.count}};
+    many.rows = (pylsq_rows){.x = pylsq_column_major(design, 50, 3), .y = x};
+    many.basis = &basis;
+    many.points = x;
+    many.out.power_coef = in_powers;
+    many.out.power_error = in_powers + 3 * 4;
+    PYLSQ_TRY(IN_JOB(pylsq_fit_shared, &many, grid));
+    PYLSQ_TRY(IN_JOB(pylsq_fit_stack, &many, grid, NULL));
+    const bool has_low_words = pylsq_finish_records(many.out, many.count, 3);
+    const pylsq_kept kept = {many.out, has_low_words, many.count, 3, false, false, NULL, &basis};
+    PYLSQ_TRY(IN_JOB(pylsq_recall_covariances, &kept, values));
+    PYLSQ_TRY(IN_JOB(pylsq_predict_many, &kept, &points, false, values));
+    pylsq_result *result, *shown;
+    const pylsq_status status = IN_JOB(pylsq_recall_fit, &kept, 2, NULL, &result, &shown);
+    *answer = shown ? 3 * shown->fit.coef[1] + values[100] - table[0] : 0;
+    pylsq_release(result);
+    pylsq_release(shown);
+    return status;
+}
+
 static pylsq_status grouped(size_t m, double *answer) {
     const ptrdiff_t ends[] = {2, 9, (ptrdiff_t)m};
     const pylsq_restriction penalty = {
@@ -396,6 +427,7 @@ const test_call CALLS[] = {{"robust", robust, 3},
                            {"shared", shared, 3},
                            {"bounded batch", bounded_batch, 3},
                            {"grouped", grouped, 3},
+                           {"batch of curves", batch_of_curves, 3},
                            {"rolled", rolled, 3},
                            {"lstsq, tall", lstsq_tall, 3},
                            {"lstsq, dense", lstsq_dense, 3},

@@ -125,6 +125,16 @@ def test_missing_rows_go_by_the_usual_rule():
     assert fit.predict(TRIAL[:0]).shape == (0,)
 
 
+@pytest.mark.parametrize(
+    "container", [list, pd.array, pl.Series, pa.array], ids=["list", "pandas", "polars", "Arrow"]
+)
+def test_flags_with_a_gap_are_still_flags(container):
+    data = {"y": TRIAL.y, "smokes": container([None, *TRIAL.smokes[1:].tolist()])}
+    for formula in "y ~ C(smokes)", "y ~ I(~smokes)":
+        assert_same(fit_formula(formula, data, missing="drop"), fit_formula(formula, TRIAL[1:]))
+    assert fit_formula("y ~ lag(smokes)", data, missing="drop").nobs == 58
+
+
 def test_new_rows_keep_the_levels():
     fit = fit_formula("y ~ site + arm + C(year)", TRIAL)
     assert fit.names == (
@@ -140,6 +150,7 @@ def test_new_rows_keep_the_levels():
     )
     assert_allclose(fit.predict(reordered), fit.fitted[NEW.index])
     assert_allclose(fit.predict(TRIAL.iloc[7]), fit.fitted[7:8])
+    assert_allclose(fit.predict(NEW.to_dict("records")), fit.fitted[NEW.index])
     for column, level in ("site", "south"), ("site", 1), ("year", 2022), ("year", "2020"):
         with pytest.raises(
             ValueError, match=f"has the level {level!r} in row 0, which is not among"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +22,12 @@ class Column(NamedTuple):
     given: Given  # for its mask, unit and labels; for its values only if they are numbers
     nulls: Mask  # with what is masked
 
-    def as_floats(self) -> Any:
-        is_whole = self.values.dtype.kind in "iu"
-        return pd.Series(self.given.filled(), dtype=float) if is_whole else self.values
+    def operand(self, is_arithmetic: bool, sees_gaps: bool) -> Any:
+        """As floats if whole numbers could wrap around, or flags would hide what is missing."""
+        kind = self.values.dtype.kind
+        if (kind in "iu" and is_arithmetic) or (kind == "b" and sees_gaps and self.nulls.any()):
+            return pd.Series(self.given.filled(), dtype=float)
+        return self.values
 
 
 def length_of(value: Any) -> int | None:
@@ -61,6 +65,27 @@ def _zone_of(value: Any) -> Any:
     return getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
 
 
+def _are_flags(value: Any, raw: Given) -> bool:
+    """Beside a null, each library holds them in another way."""
+    kind = str(getattr(value, "dtype", "")).lower()
+    return "bool" in kind or pd.api.types.infer_dtype(raw.values) == "boolean"
+
+
+def _of_numbers(value: Any, raw: Given | Table, given: Given) -> Column:
+    """Flags and whole numbers stay so, for they may be levels."""
+    values: Any = given._replace(rest=None).filled().astype(np.float64)
+    nulls = np.asarray(np.isnan(values).any(axis=tuple(range(1, values.ndim))))
+    if values.ndim > 1:
+        return Column(values, given, nulls)
+    if isinstance(raw, Given) and given.units is None:
+        if _are_flags(value, raw):
+            values = values == 1
+        elif raw.values.dtype.kind in "iu":
+            values = raw.values.astype(np.uint64 if raw.values.dtype == np.uint64 else np.int64)
+            values = pd.arrays.IntegerArray(values, nulls) if nulls.any() else values
+    return Column(pd.Series(values), given, nulls)
+
+
 def _read_column(value: Any, name: str, unit: Unit | None) -> Column:
     """`unit` is the one that it was fitted in."""
     if (order := _declared_order(value)) is not None:
@@ -79,32 +104,20 @@ def _read_column(value: Any, name: str, unit: Unit | None) -> Column:
         if zone := _zone_of(value):
             values = values.dt.tz_localize("UTC").dt.tz_convert(zone)
         return Column(values, given._replace(units=None), values.isna().to_numpy())
-    given = (
-        given.in_one_unit()
-        if unit is UNKNOWN
-        else given.assuming(unit).in_units(unit, f"the fitted {name}")
-    )
-    floats = given._replace(rest=None).filled().astype(np.float64)
-    if floats.ndim > 1:
-        return Column(
-            floats, given, np.asarray(np.isnan(floats).any(axis=tuple(range(1, floats.ndim))))
-        )
-    nulls, kind = np.isnan(floats), raw.values.dtype.kind if isinstance(raw, Given) else "f"
-    if kind in "iu" and given.units is None and isinstance(raw, Given):
-        whole = raw.values.astype(np.uint64 if raw.values.dtype == np.uint64 else np.int64)
-        return Column(
-            pd.Series(pd.arrays.IntegerArray(whole, nulls) if nulls.any() else whole), given, nulls
-        )
-    return Column(
-        pd.Series(floats.astype(bool) if kind == "b" and not nulls.any() else floats), given, nulls
-    )
+    if unit is UNKNOWN:
+        return _of_numbers(value, raw, given.in_one_unit())
+    return _of_numbers(value, raw, given.assuming(unit).in_units(unit, f"the fitted {name}"))
 
 
 class Frame:
     """Single values in a mapping stand for every row."""
 
     def __init__(self, data: object, name: str) -> None:
-        held = unwrap(data.to_dict() if isinstance(data, pd.Series) else data, name)
+        if isinstance(data, pd.Series):  # one row
+            data = data.to_dict()
+        elif isinstance(data, list) and data and all(isinstance(row, dict) for row in data):
+            data = {key: [row.get(key) for row in data] for key in dict.fromkeys(chain(*data))}
+        held = unwrap(data, name)
         header = held.axis(-1).names
         if header is None or (isinstance(held, Given) and held.ndim != 2):
             raise TypeError(

@@ -137,7 +137,7 @@ def evaluate(
     """The factor's state is written to."""
     text, _, state = factor
     own = {key: columns[key] for key in expression.columns}
-    given = {k: v.as_floats() if expression.is_arithmetic else v.values for k, v in own.items()}
+    given = {k: v.operand(expression.is_arithmetic, expression.sees_gaps) for k, v in own.items()}
     for key, column in own.items() if learns and not expression.is_column else ():
         warn_if_misleading(column.given.unit, key, text)
     had_dates = "origin" in state
