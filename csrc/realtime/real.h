@@ -56,6 +56,21 @@ typedef real real_pair __attribute__((vector_size(2 * sizeof(real)), aligned(siz
 #define EACH_SMALL_SIZE(CASE)
 #endif
 
+/* What is rare is kept from the registers of the usual step. In firmware it is kept small too, as
+ * is all that is no part of a step. */
+#if !defined(__GNUC__) || defined(__OPTIMIZE_SIZE__)
+#define INLINED static
+#define RARELY static
+#else
+#define INLINED static inline __attribute__((always_inline))
+#define RARELY static __attribute__((noinline))
+#endif
+#if defined(__GNUC__) && !HAS_PAIRS
+#define SMALL __attribute__((cold))
+#else
+#define SMALL
+#endif
+
 #define PLACE_PART(name, count)                                                                    \
     placed->name = memory;                                                                         \
     memory += count;

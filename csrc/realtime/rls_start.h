@@ -6,7 +6,7 @@ static void place_rls(rls_state *placed, real *memory) {
 }
 
 /* Sets z = U coef in a version that has U and D, and switches to it. */
-static pylsq_status start_from(rls_state *rls, unsigned index, const real *coef) {
+SMALL static pylsq_status start_from(rls_state *rls, unsigned index, const real *coef) {
     const size_t n = rls->n;
     real *triangle = version_at(rls, n, index).triangle;
     for (size_t i = 0; i < n; i++) {
@@ -19,16 +19,17 @@ static pylsq_status start_from(rls_state *rls, unsigned index, const real *coef)
         return PYLSQ_ERR_RANGE;
     for (size_t i = 0; i < n; i++) {
         rls->coef[i] = coef ? coef[i] : 0;
-        rls->prior_[i] = packed_row(triangle, n, i)[i];
+        rls->peak_[i] = smaller(packed_row(triangle, n, i)[i], MOST_ENERGY);
+        version_at(rls, n, index).overlaps[i] = 1;
+        rls->variance_[i] = rls->explanation_[i] = rls->contradiction_[i] = 0;
     }
     rls->version_ = (unsigned char)index;
     rls->excited = true;
-    rls->confirmed_ = false;
     return PYLSQ_OK;
 }
 
 /* p0 = V D^-1 V' with V unit upper triangular, and then U = V^-1 in its place. */
-static pylsq_status invert_prior(real *triangle, size_t n, const real *p0) {
+SMALL static pylsq_status invert_prior(real *triangle, size_t n, const real *p0) {
     CHECKED(check_symmetric(p0, n));
     for (size_t j = n; j-- > 0;)
         for (size_t i = j + 1; i-- > 0;) {
@@ -51,8 +52,8 @@ static pylsq_status invert_prior(real *triangle, size_t n, const real *p0) {
     return PYLSQ_OK;
 }
 
-pylsq_status TYPED(rls_init)(rls_state *rls, size_t n, const TYPED(rls_options) * options,
-                             real *memory, size_t size) {
+SMALL pylsq_status TYPED(rls_init)(rls_state *rls, size_t n, const TYPED(rls_options) * options,
+                                   real *memory, size_t size) {
     const TYPED(rls_options) given = options ? *options : (TYPED(rls_options)){0};
     const bool has_prior = given.p0 != 0 || given.p0_matrix;
     if (!rls || !memory || n == 0 || n > PYLSQ_RLS_MAX_COEFFICIENTS ||
@@ -64,16 +65,16 @@ pylsq_status TYPED(rls_init)(rls_state *rls, size_t n, const TYPED(rls_options) 
         return PYLSQ_ERR_MEMORY;
     CHECKED(check_finite(given.coef0, given.coef0 ? n : 0));
 
-    rls_state fresh = {
-        .n = n, .forgetting = 1, .min_excitation = DEFAULT_MIN_EXCITATION, .excited = true};
-    if (given.forgetting > 0)
-        fresh.forgetting = given.forgetting;
-    if (fresh.forgetting == 1) /* nothing winds up, and a row that is held is lost for good */
-        fresh.min_excitation = ROUNDING_LEVEL;
+    rls_state fresh = {.n = n,
+                       .forgetting = given.forgetting > 0 ? given.forgetting : 1,
+                       .excited = true,
+                       .has_default_level_ = given.min_excitation == 0};
+    fresh.min_excitation = default_min_excitation(fresh.forgetting);
     if (given.min_excitation > 0)
         fresh.min_excitation = larger(given.min_excitation, LEAST_MIN_EXCITATION);
     place_rls(&fresh, memory);
     fill_values(memory, PYLSQ_RLS_SIZE(n), 0);
+    fill_values(fresh.energy_, n, UNSEEN);
     if (given.p0_matrix)
         CHECKED(invert_prior(fresh.versions_, n, given.p0_matrix));
     for (size_t i = 0; given.p0 > 0 && i < n; i++)
@@ -84,8 +85,8 @@ pylsq_status TYPED(rls_init)(rls_state *rls, size_t n, const TYPED(rls_options) 
     return PYLSQ_OK;
 }
 
-pylsq_status TYPED(rls_resume)(rls_state *rls, const real *triangle, const real *coef, real chi2,
-                               size_t nobs) {
+SMALL pylsq_status TYPED(rls_resume)(rls_state *rls, const real *triangle, const real *coef,
+                                     real chi2, size_t nobs) {
     const size_t n = rls->n;
     if (!triangle || !coef || !(chi2 >= 0) || nobs < n)
         return PYLSQ_ERR_ARGUMENT;
@@ -99,13 +100,18 @@ pylsq_status TYPED(rls_resume)(rls_state *rls, const real *triangle, const real 
         for (size_t k = i; k < n; k++) {
             const real entry = triangle[i * n + k];
             row[k] = k == i ? entry * entry : entry / triangle[i * n + i];
-            next.peak[k] = next.energy[k] += remembered * entry * entry;
         }
     }
     packed_row(next.triangle, n, n)[n] = chi2;
     CHECKED(start_from(rls, !rls->version_, coef));
-    rls->memory_[0] = rls->squared_memory_[0] = rows;
-    rls->memory_[1] = rls->squared_memory_[1] = 0;
+    for (size_t k = 0; k < n; k++) {
+        real energy = 0;
+        for (size_t i = 0; i <= k; i++)
+            energy += remembered * triangle[i * n + k] * triangle[i * n + k];
+        rls->peak_[k] = rls->energy_[k] = smaller(energy, MOST_ENERGY);
+    }
+    rls->memory_[0] = rows;
+    rls->memory_[1] = 0;
     return PYLSQ_OK;
 }
 

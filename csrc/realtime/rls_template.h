@@ -4,11 +4,6 @@
  * d_i, U_i,i+1 ... U_i,n-1, z_i, and row n is the objective J. Forgetting only shrinks the pivots
  * d, so nothing grows while the input is idle, and an exact start is just d = 0.
  *
- * Wind-up protection: pivot i has a floor of min_excitation^2 times the peak of its column's
- * running energy. A pivot under its floor, whose input is too weak to lift it, is left as it is.
- * One row can add only so much to that energy, so a glitch does not raise the floor for good.
- * A column's first row has nothing to be measured against, so the second one limits it.
- *
  * In float, a row soon changes an entry by less than its last digit, so each entry has a second
  * word that collects what rounding left out.
  *
@@ -16,162 +11,95 @@
 #include "pylsq/rls.h"
 #include "real.h"
 
-typedef TYPED(rls) rls_state;
+#include "rls_state.h"
 
-#define DEFAULT_MIN_EXCITATION BY_PRECISION(1e-6, 1e-3f)
-#define ROUNDING_LEVEL                                                                             \
-    BY_PRECISION(1e-12, 1e-5f)              /* a relative amplitude that rounding may reach        \
-                                             */
-#define UNCONFIRMED (-1)                    /* the energy of a column whose peak rests on one row */
-#define LEAST_MIN_EXCITATION (16 * EPSILON) /* below this, rounding noise would count as input */
+#include "rls_errors.h"
+#include "rls_protection.h"
+
+#define HEADROOM 256           /* that large rows must leave for those after them */
+#define LEAST_KEPT ((real)0.5) /* of an entry, for the difference from it not to cancel */
+/* Below this a sum that only decays is dropped, before it reaches the denormals. */
+#define DECAYED BY_PRECISION(TINY / EPSILON / EPSILON, TINY)
 
 enum {
-    GLITCH_LIMIT = 4, /* times the peak energy */
-    SWEEP_PERIOD = 32 /* updates */
+    SWEEP_PERIOD = 32, /* updates */
+    DROP_PERIOD = 256
 };
 
-typedef struct {
-    real *triangle, *energy, *peak, *rotations;
-} rls_version;
-
-/* From an entry of the triangle to its second word. */
-SIZED size_t low_words(size_t n) {
-    return (n + 1) * (n + 2) / 2;
+/* sum = old + change, where each has its second word `low` places on. */
+SIZED void add_to(real *sum, const real *old, size_t low, real change) {
+    const real before = *old;
+    change = PYLSQ_SINGLE ? change + old[low] : change;
+    *sum = before + change;
+    if (PYLSQ_SINGLE)
+        sum[low] = change - (*sum - before);
 }
 
-/* sum = kept old + amount, where each has its second word `low` places on. */
-SIZED void add_to(real *sum, const real *old, size_t low, real kept, real amount) {
-    if (!PYLSQ_SINGLE || kept < (real)0.5) {
-        *sum = kept * *old + amount;
-        if (PYLSQ_SINGLE)
-            sum[low] = 0;
+/* sum = kept old + amount, likewise. */
+SIZED void decay_and_add(real *sum, const real *old, size_t low, real kept, real amount) {
+    if (PYLSQ_SINGLE && kept >= LEAST_KEPT) {
+        add_to(sum, old, low, amount - (1 - kept) * *old);
         return;
     }
-    const real before = *old, change = (amount + old[low]) - (kept == 1 ? 0 : (1 - kept) * before);
-    *sum = before + change;
-    sum[low] = change - (*sum - before);
+    *sum = kept * *old + amount;
+    if (PYLSQ_SINGLE)
+        sum[low] = 0;
 }
 
-SIZED rls_version version_at(const rls_state *rls, size_t n, unsigned index) {
-    real *triangle = rls->versions_ + index * PYLSQ_RLS_VERSION_(n);
-    real *energy = triangle + 2 * low_words(n);
-    return (rls_version){triangle, energy, energy + n + 1, energy + 2 * (n + 1)};
-}
-
-/* Row i, placed so that [i] is d_i, [k] is U_ik and [n] is z_i. */
-SIZED real *packed_row(real *triangle, size_t n, size_t i) {
-    return triangle + i * (2 * n + 1 - i) / 2;
-}
-
-static real *current_row(const rls_state *rls, size_t i) {
-    return packed_row(version_at(rls, rls->n, rls->version_).triangle, rls->n, i);
-}
-
-/* v = U^-1 v. */
-SIZED void back_substitute(real *triangle, size_t n, real *restrict v) {
-    UNROLLED_FOR (size_t done = 0; done < n; done++) {
-        const size_t i = n - 1 - done;
-        const real *row = packed_row(triangle, n, i);
-        real sum = v[i];
-        for (size_t k = n - 1; k > i; k--)
-            sum -= row[k] * v[k];
-        v[i] = sum;
-    }
-}
-
-/* Zeroes what has decayed far below rounding, before it reaches the denormals. An entry is weighed
- * by its row's peak, since a pivot that is held can be tiny and still carry a coefficient. */
-static void sweep(rls_state *rls) {
+/* Zeroes what has decayed far below the rounding of its column, before it reaches the denormals. A
+ * pivot at its floor decays no more, and can be tiny and still carry a coefficient. */
+SMALL RARELY void drop_decayed(rls_state *rls) {
     const size_t n = rls->n, low = low_words(n);
-    const rls_version now = version_at(rls, n, rls->version_);
-    real *objective = current_row(rls, n) + n;
-    const real share = (EPSILON * rls->min_excitation) * (EPSILON * rls->min_excitation);
-    for (size_t k = 0; k <= n; k++) {
-        const real slight = share * now.peak[k], negligible = larger(slight, TINY);
-        for (size_t i = 0; i < k; i++) {
-            real *row = packed_row(now.triangle, n, i);
-            const real energy = row[k] * larger(row[i], now.peak[i]) * row[k];
-            if ((energy < slight && now.peak[i] > 0) || flushed(row[k]) == 0)
+    real *const first = current_row(rls, 0), *row = first, *energies = rls->work_;
+    fill_values(energies, n + 1, 0);
+    for (size_t i = 0; i <= n; row += n - i++) {
+        energies[i] += row[i];
+        for (size_t k = i + 1; k <= n; k++)
+            energies[k] += row[k] * row[i] * row[k];
+    }
+    row = first;
+    for (size_t i = 0; i < n; row += n - i++) {
+        const real weight = is_at_floor(rls, i) ? 0 : row[i];
+        for (size_t k = i + 1; weight > 0 && k <= n; k++) {
+            const real enlarged = row[k] * (1 / (EPSILON * EPSILON));
+            if (enlarged * weight * enlarged < energies[k] || flushed(row[k]) == 0)
                 row[k] = row[k + low] = 0;
         }
-        if (now.energy[k] < negligible && now.energy[k] != UNCONFIRMED)
-            now.energy[k] = 0;
-        if (k == n && *objective < negligible)
-            objective[0] = objective[low] = 0;
+        rls->energy_[i] = rls->energy_[i] < DECAYED ? 0 : rls->energy_[i];
+    }
+    if (row[n] < DECAYED)
+        row[n] = row[n + low] = 0;
+}
+
+/* What need not be done at every step. */
+RARELY void sweep(rls_state *rls) {
+    if (rls->age_ % DROP_PERIOD == 0)
+        drop_decayed(rls);
+    const real noise = noise_variance(rls);
+    for (size_t i = 0; i < rls->n; i++) {
+        const bool is_near_floor = review_column(rls, i);
+        remember_variance(rls, i, noise,
+                          is_near_floor && is_at_floor(rls, i) && !is_followed(rls, i));
     }
 }
 
-/* The running energies of the n + 1 columns, followed by their peaks. */
-SIZED void track_levels(size_t n, const real *restrict old, real *restrict next, real forgetting,
-                        real weight, const real *restrict v) {
-    for (size_t k = 0; k <= n; k++) {
-        const real power = weight * v[k] * v[k], peak = old[n + 1 + k];
-        const real limit = GLITCH_LIMIT * peak + (peak > 0 ? 0 : LARGEST);
-        next[k] = forgetting * old[k] + smaller(power, limit);
-        next[n + 1 + k] = larger(peak, next[k]);
-    }
-}
-
-/* Corrects track_levels for columns that are nonzero for the first or second time. Returns whether
- * all columns are past that. */
-static bool confirm_levels(const rls_state *rls, const real *x, real y, real weight) {
-    const size_t n = rls->n;
-    const rls_version old = version_at(rls, n, rls->version_);
-    const rls_version next = version_at(rls, n, !rls->version_);
-    bool confirmed = true;
-    for (size_t k = 0; k <= n; k++) {
-        if (old.peak[k] > 0 && old.energy[k] != UNCONFIRMED)
-            continue;
-        const real value = k < n ? x[k] : y, power = weight * value * value, first = old.peak[k];
-        if (first > 0 && power > 0) {
-            next.peak[k] = next.energy[k] = rls->forgetting * smaller(first, GLITCH_LIMIT * power) +
-                                            smaller(power, GLITCH_LIMIT * first);
-            continue;
-        }
-        confirmed = false;
-        if (next.peak[k] > 0)
-            next.energy[k] = UNCONFIRMED;
-    }
-    return confirmed;
-}
-
-/* Whether the energy that x would give the empty pivot i is more than rounding. So far column i is
- * a combination of those before it, and rounding is in proportion to the terms of that, which may
- * be far larger than the column, or than a peak that lags behind growing input. */
-static bool is_new_direction(const rls_state *rls, size_t i, const real *x, real weight,
-                             real energy) {
-    const real level = smaller(rls->min_excitation, ROUNDING_LEVEL);
-    real *combination = rls->combination_, terms = 0;
-    for (size_t k = i; k-- > 0;) {
-        const real *row = current_row(rls, k);
-        const real c = combination[k] = row[i] - dot(row + k + 1, combination + k + 1, i - k - 1);
-        real column = row[k];
-        for (size_t j = 0; j < k; j++) {
-            const real *above = current_row(rls, j);
-            column += above[j] * above[k] * above[k];
-        }
-        terms += smaller(column, weight * x[k] * x[k]) * (level * c) * (level * c);
-    }
-    return energy > terms;
-}
-
-/* Takes pivot i's part out of the row v, and adds sine times the rest to the pivot's row. This form
- * corrects its own rounding, but cancels if the new row outweighs the pivot. */
-SIZED void nudge(size_t n, size_t i, const real *restrict old, real *restrict row, real *restrict v,
-                 real sine) {
-    const real lead = v[i];
-    size_t k = n;
+/* Takes a pivot's part out of the row v, and adds sine times the rest to the pivot's row. Each
+ * starts at the pivot, and has `count` more. This form corrects its own rounding, but cancels if
+ * the new row outweighs the pivot. */
+SIZED void nudge(size_t count, size_t low, const real *restrict old, real *restrict row,
+                 real *restrict v, real sine) {
+    const real lead = *v;
 #if HAS_PAIRS && !PYLSQ_SINGLE
     /* From the end, so that every pivot pairs the same elements of v. */
-    for (; k > i + 1; k -= 2) {
-        const real_pair entries = *(const real_pair *)(old + k - 1);
-        const real_pair rest = *(real_pair *)(v + k - 1) -= lead * entries;
-        *(real_pair *)(row + k - 1) = entries + sine * rest;
+    for (; count > 1; count -= 2) {
+        const real_pair entries = *(const real_pair *)(old + count - 1);
+        const real_pair rest = *(real_pair *)(v + count - 1) -= lead * entries;
+        *(real_pair *)(row + count - 1) = entries + sine * rest;
     }
 #endif
-    for (; k > i; k--) {
-        v[k] -= lead * old[k];
-        add_to(row + k, old + k, low_words(n), 1, sine * v[k]);
+    for (size_t k = 1; k <= count; k++) {
+        const real rest = v[k] -= lead * old[k];
+        add_to(row + k, old + k, low, sine * rest);
     }
 }
 
@@ -179,73 +107,155 @@ SIZED void nudge(size_t n, size_t i, const real *restrict old, real *restrict ro
 SIZED void blend(size_t n, size_t i, const real *restrict old, real *restrict row, real *restrict v,
                  real sine, real cosine) {
     for (size_t k = i + 1; k <= n; k++) {
-        add_to(row + k, old + k, low_words(n), cosine, sine * v[k]);
+        decay_and_add(row + k, old + k, low_words(n), cosine, sine * v[k]);
         v[k] -= v[i] * old[k];
     }
 }
 
+/* A row on its way down the pivots. */
+typedef struct {
+    real remaining, variance; /* the weight that they have left to it so far, and its reciprocal */
+    real total;               /* of the new pivots */
+    bool excited, has_evidence;
+} rls_progress;
+
+/* Pivot i, where it is empty, near its floor, or outweighed by the row. */
+static rls_progress turn_with_care(const rls_state *rls, size_t i, const real *x, real weight,
+                                   real *restrict v, rls_progress now) {
+    const size_t n = rls->n;
+    const rls_version old = version_at(rls, n, rls->version_),
+                      next = version_at(rls, n, !rls->version_);
+    const real *before = packed_row(old.triangle, n, i);
+    real *row = packed_row(next.triangle, n, i);
+    const real forgetting = rls->forgetting, decayed = forgetting * before[i], lead = v[i];
+    const real floor = floor_of(rls, next_level(rls, i, weight * x[i] * x[i]).peak);
+    const real kept_up = kept_up_by(rls, weight, lead);
+    decay_and_add(row + i, before + i, low_words(n), forgetting, now.remaining * lead * lead);
+
+    const bool is_weak_input = decayed <= floor && is_input(rls, i, kept_up);
+    bool fed = !(row[i] <= floor) || kept_up > floor || (is_weak_input && is_followed(rls, i));
+    if (fed && before[i] == 0 && row[i] >= TINY)
+        fed = is_new_direction(rls, i, x, weight, row[i]);
+    now.total += row[i];
+    now.excited &= fed;
+    now.has_evidence |= is_weak_input;
+    if (fed && !(row[i] < TINY)) {
+        const real cosine = decayed / row[i];
+        blend(n, i, before, row, v, next.rotations[i] = now.remaining * lead / row[i], cosine);
+        next.overlaps[i] = 1 - cosine + forgetting * cosine * old.overlaps[i];
+        now.remaining *= cosine;
+        now.variance = 1 / larger(now.remaining, TINY);
+        return now;
+    }
+    add_to(row + i, before + i, low_words(n), 0);
+    nudge(n - i, low_words(n), before + i, row + i, v + i, next.rotations[i] = 0);
+    next.overlaps[i] = old.overlaps[i];
+    return now;
+}
+
+/* The pivots from `first` on, up to one that needs care. Returns where it stopped. */
+INLINED size_t turn_while_usual(const rls_state *rls, size_t n, size_t first, real weight,
+                                real *restrict v, rls_progress *now) {
+    const rls_version old = version_at(rls, n, rls->version_),
+                      next = version_at(rls, n, !rls->version_);
+    const real forgetting = rls->forgetting, share = rls->min_excitation * rls->min_excitation;
+    const real *before = packed_row(old.triangle, n, first) + first, *peak = rls->peak_;
+    real *row = packed_row(next.triangle, n, first) + first;
+    const real loss = 1 - forgetting;
+    real remaining = now->remaining, variance = now->variance, total = now->total;
+    size_t i = first;
+    if (PYLSQ_SINGLE && forgetting < LEAST_KEPT)
+        return i;
+    UNROLLED_FOR (; i < n; i++) {
+        const real lead = v[i], pivot = *before, decayed = forgetting * pivot,
+                   added = remaining * lead * lead;
+        real sine = 0, overlap = old.overlaps[i];
+        if (PYLSQ_SINGLE)
+            add_to(row, before, low_words(n), added - loss * pivot);
+        else
+            *row = decayed + added;
+        total += *row;
+        if (USUALLY(decayed > added + share * peak[i] + TINY)) {
+            /* In terms of the variance, no division waits for the one before. */
+            const real ratio = lead / decayed, gained = ratio * lead;
+            remaining = 1 / (variance += gained);
+            sine = ratio * remaining, overlap *= forgetting;
+            overlap += gained * remaining * (1 - overlap);
+        } else if (HAS_PAIRS && is_plainly_idle(rls, i, *row, kept_up_by(rls, weight, lead))) {
+            /* A shortcut for hosts, to just what turn_with_care would do. */
+            add_to(row, before, low_words(n), 0);
+            now->excited = false;
+        } else {
+            break;
+        }
+        next.rotations[i] = sine, next.overlaps[i] = overlap;
+        nudge(n - i, low_words(n), before, row, v + i, sine);
+        before += n - i + 1, row += n - i + 1;
+    }
+    now->remaining = remaining, now->variance = variance, now->total = total;
+    return i;
+}
+
+/* From pivot i on, with the row in work_. */
+SMALL RARELY void turn_the_rest(const rls_state *rls, size_t i, const real *x, real weight,
+                                rls_progress *now) {
+    while (i < rls->n) {
+        *now = turn_with_care(rls, i++, x, weight, rls->work_, *now);
+        if (now->remaining > TINY)
+            i = turn_while_usual(rls, rls->n, i, weight, rls->work_, now);
+    }
+    if (now->has_evidence)
+        copy_values(rls->scratch_, rls->work_, rls->n);
+}
+
+/* Such a row is taken however wild a burst has left the state, since to refuse it would keep it so.
+ */
+SMALL RARELY bool is_modest(const real *x, size_t n, real y, real weight) {
+    for (size_t k = 0; k <= n; k++)
+        if (!(weight * (k < n ? x[k] * x[k] : y * y) < MOST_ENERGY))
+            return false;
+    return true;
+}
+
 /* v is n + 1 values of scratch. Returns false, having changed nothing, if a result is not finite.
  */
-SIZED bool take_row(rls_state *rls, size_t n, const real *x, real y, real weight, real *restrict v,
+SIZED bool take_row(rls_state *rls, size_t n, const real *x, real y, real weight, real *v,
                     real *innovation) {
-    const rls_version old = version_at(rls, n, rls->version_);
-    const rls_version next = version_at(rls, n, !rls->version_);
-    const real forgetting = rls->forgetting, memory = forgetting * *rls->memory_ + 1;
-    const real floor_share = rls->min_excitation * rls->min_excitation;
-    /* The weight that the pivots so far have left to the row, and its reciprocal. */
-    real remaining = weight, variance = 1 / weight, total = 0;
-    bool excited = true;
+    rls_progress now = {weight, 1 / weight, weight * y * y, true, false};
     copy_values(v, x, n);
     v[n] = y;
-    track_levels(n, old.energy, next.energy, forgetting, weight, v);
-    const bool confirmed = USUALLY(rls->confirmed_) || confirm_levels(rls, x, y, weight);
-    UNROLLED_FOR (size_t i = 0; i < n; i++) {
-        const real *before = packed_row(old.triangle, n, i);
-        real *row = packed_row(next.triangle, n, i);
-        const real floor = floor_share * (next.peak[i] > 0 ? next.peak[i] : rls->prior_[i]);
-        const real decayed = forgetting * before[i], square = v[i] * v[i];
-        add_to(row + i, before + i, low_words(n), forgetting, remaining * square);
-        total += row[i];
-        if (USUALLY(decayed > floor + TINY && row[i] < 2 * decayed && remaining > TINY)) {
-            /* In terms of the variance, no division waits for the one before. */
-            const real lead = v[i] / decayed;
-            variance += lead * v[i];
-            remaining = 1 / variance;
-            nudge(n, i, before, row, v, next.rotations[i] = lead * remaining);
-            continue;
-        }
-        bool fed = row[i] > floor || weight * square * memory > floor;
-        if (fed && before[i] == 0 && row[i] >= TINY)
-            fed = is_new_direction(rls, i, x, weight, row[i]);
-        if (fed && row[i] >= TINY) {
-            const real cosine = decayed / row[i];
-            blend(n, i, before, row, v, next.rotations[i] = remaining * v[i] / row[i], cosine);
-            remaining *= cosine;
-            variance = 1 / larger(remaining, TINY);
-            continue;
-        }
-        excited = excited && fed;
-        total += floor;
-        add_to(row + i, before + i, low_words(n), 1, 0);
-        nudge(n, i, before, row, v, next.rotations[i] = 0);
+    const size_t reached = turn_while_usual(rls, n, 0, weight, v, &now);
+    if (!USUALLY(reached == n)) {
+        /* By way of copies, which let a short row and its progress stay in registers. */
+        rls_progress copy = now;
+        for (size_t k = 0; k <= n; k++)
+            rls->work_[k] = v[k];
+        turn_the_rest(rls, reached, x, weight, &copy);
+        now = copy, v[n] = rls->work_[n];
     }
-    real *objective = packed_row(next.triangle, n, n) + n;
-    add_to(objective, packed_row(old.triangle, n, n) + n, low_words(n), forgetting,
-           remaining * v[n] * v[n]);
-    *innovation = v[n];
-
-    for (size_t i = 0; i < n; i++)
-        v[i] = packed_row(next.triangle, n, i)[n];
-    back_substitute(next.triangle, n, v);
+    const rls_version next = version_at(rls, n, !rls->version_);
+    const real forgetting = rls->forgetting, total = now.total,
+               *before = packed_row(version_at(rls, n, rls->version_).triangle, n, n);
+    real *row = packed_row(next.triangle, n, n);
+    const real error = *innovation = v[n];
+    decay_and_add(row + n, before + n, low_words(n), forgetting, now.remaining * error * error);
+    back_substitute(next.triangle, n, v, true);
     /* Every entry of U and z has a part in the first coefficient, so it vouches for them all. */
-    if (!is_finite(total + *objective + next.peak[n] + v[0]))
-        return false;
-    copy_values(rls->coef, v, n);
+    if (!USUALLY(is_finite(HEADROOM * total + v[0] + row[n]))) {
+        if (!is_finite(total + v[0] + error) || !is_modest(x, n, y, weight))
+            return false;
+        if (!is_finite(row[n]))
+            row[n] = MOST_ENERGY, row[n + low_words(n)] = 0;
+    }
+    UNROLLED_FOR (size_t k = 0; k < n; k++) {
+        rls->coef[k] = v[k];
+        track_level(rls, k, forgetting, weight * x[k] * x[k]);
+    }
     rls->version_ = !rls->version_;
-    rls->excited = excited;
-    rls->confirmed_ = confirmed;
-    add_to(rls->memory_, rls->memory_, 1, forgetting, 1);
-    add_to(rls->squared_memory_, rls->squared_memory_, 1, forgetting * forgetting, 1);
+    rls->excited = now.excited;
+    decay_and_add(rls->memory_, rls->memory_, 1, forgetting, 1);
+    if (now.has_evidence)
+        weigh_evidence(rls, x, y, weight, error);
     return true;
 }
 
@@ -276,13 +286,13 @@ static bool take_row_of_any_size(rls_state *rls, const real *x, real y, real wei
 pylsq_status TYPED(rls_update)(rls_state *rls, const real *x, real y, real weight,
                                real *innovation) {
     real error = 0;
-    if (weight > 0 && take_row_of_any_size(rls, x, y, weight, &error)) {
+    if (weight >= TINY && take_row_of_any_size(rls, x, y, weight, &error)) {
         if (++rls->age_ % SWEEP_PERIOD == 0)
             sweep(rls);
     } else {
         CHECKED(check_finite(x, rls->n));
         CHECKED(check_finite((const real[]){y, weight}, 2));
-        if (weight != 0)
+        if (weight < 0 || weight >= TINY) /* a denormal is as good as zero */
             return weight < 0 ? PYLSQ_ERR_NOISE : PYLSQ_ERR_RANGE;
         error = y - TYPED(rls_predict)(rls, x);
     }
@@ -298,8 +308,28 @@ real TYPED(rls_predict)(const rls_state *rls, const real *x) {
 void TYPED(rls_gain)(const rls_state *rls, real *gain) {
     const rls_version now = version_at(rls, rls->n, rls->version_);
     copy_values(gain, now.rotations, rls->n);
-    back_substitute(now.triangle, rls->n, gain);
+    back_substitute(now.triangle, rls->n, gain, false);
 }
 
-#include "rls_errors.h"
+pylsq_status TYPED(rls_set_forgetting)(rls_state *rls, real forgetting) {
+    if (!(forgetting >= TINY && forgetting <= 1))
+        return PYLSQ_ERR_ARGUMENT;
+    if (rls->has_default_level_ && (forgetting < 1) != (rls->forgetting < 1))
+        rls->min_excitation = default_min_excitation(forgetting);
+    rls->forgetting = forgetting;
+    return PYLSQ_OK;
+}
+
+pylsq_status TYPED(rls_forget)(rls_state *rls, real factor) {
+    if (!(factor >= TINY && factor <= 1))
+        return PYLSQ_ERR_ARGUMENT;
+    for (size_t i = 0; i < rls->n; i++) {
+        real *pivot = current_row(rls, i) + i;
+        *pivot = *pivot > 0 ? larger(factor * *pivot, TINY) : 0;
+        pivot[low_words(rls->n)] = flushed(factor * pivot[low_words(rls->n)]);
+        rls->variance_[i] = smaller(rls->variance_[i] / factor, MOST_ENERGY);
+    }
+    return PYLSQ_OK;
+}
+
 #include "rls_start.h"

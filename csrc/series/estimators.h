@@ -67,6 +67,8 @@ typedef struct {
     void (*list_pieces)(pylsq_any_rls *rls, pylsq_piece *pieces);
     pylsq_status (*update)(pylsq_any_rls *rls, const void *x, double y, double weight,
                            double *innovation);
+    pylsq_status (*set_forgetting)(pylsq_any_rls *rls, double forgetting);
+    pylsq_status (*forget)(pylsq_any_rls *rls, double factor);
     double (*predict)(pylsq_any_rls *rls, const void *x, bool std_error);
     pylsq_rls_readings (*read)(const pylsq_any_rls *rls);
     void (*read_array)(pylsq_any_rls *rls, pylsq_rls_array which, void *values);

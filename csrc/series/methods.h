@@ -24,21 +24,22 @@ static void list_rls_pieces(pylsq_any_rls *any, pylsq_piece *pieces) {
     TYPED(rls) *rls = OURS(any);
     const size_t n = rls->n, packed = (n + 1) * (n + 2) / 2;
     real *triangle = rls->versions_ + rls->version_ * PYLSQ_RLS_VERSION_(n);
-    real *energy = triangle + 2 * packed;
+    real *rotations = triangle + 2 * packed;
     const pylsq_piece all[PYLSQ_MOST_PIECES] = {
         {"coef", rls->coef, n, PYLSQ_REALS},
         {"forgetting", &rls->forgetting, 1, PYLSQ_REALS},
         {"min_excitation", &rls->min_excitation, 1, PYLSQ_REALS},
         {"triangle", triangle, packed, PYLSQ_REALS},
         {"triangle_low", triangle + packed, packed, PYLSQ_REALS},
-        {"energy", energy, n + 1, PYLSQ_REALS},
-        {"peak", energy + n + 1, n + 1, PYLSQ_REALS},
-        {"rotations", energy + 2 * (n + 1), n, PYLSQ_REALS},
-        {"prior", rls->prior_, n, PYLSQ_REALS},
+        {"rotations", rotations, n, PYLSQ_REALS},
+        {"overlaps", rotations + n, n, PYLSQ_REALS},
+        {"energy", rls->energy_, n, PYLSQ_REALS},
+        {"peak", rls->peak_, n, PYLSQ_REALS},
+        {"evidence", rls->explanation_, 2 * n, PYLSQ_REALS},
+        {"variance", rls->variance_, n, PYLSQ_REALS},
         {"memory", rls->memory_, 2, PYLSQ_REALS},
-        {"squared_memory", rls->squared_memory_, 2, PYLSQ_REALS},
         {"excited", &rls->excited, 1, PYLSQ_FLAG},
-        {"confirmed", &rls->confirmed_, 1, PYLSQ_FLAG},
+        {"has_default_level", &rls->has_default_level_, 1, PYLSQ_FLAG},
         {"age", &rls->age_, 1, PYLSQ_COUNTER}};
     memcpy(pieces, all, sizeof all);
 }
@@ -49,6 +50,14 @@ static pylsq_status update_rls(pylsq_any_rls *rls, const void *x, double y, doub
     const pylsq_status status = TYPED(rls_update)(OURS(rls), x, (real)y, (real)weight, &error);
     *innovation = (double)error;
     return status;
+}
+
+static pylsq_status set_forgetting(pylsq_any_rls *rls, double forgetting) {
+    return TYPED(rls_set_forgetting)(OURS(rls), (real)forgetting);
+}
+
+static pylsq_status forget(pylsq_any_rls *rls, double factor) {
+    return TYPED(rls_forget)(OURS(rls), (real)factor);
 }
 
 static pylsq_rls_readings read_rls(const pylsq_any_rls *any) {
@@ -74,6 +83,8 @@ const pylsq_rls_methods TYPED(any_rls_methods) = {.init = init_rls,
                                                   .copy = copy_rls,
                                                   .list_pieces = list_rls_pieces,
                                                   .update = update_rls,
+                                                  .set_forgetting = set_forgetting,
+                                                  .forget = forget,
                                                   .predict = predict_row,
                                                   .read = read_rls,
                                                   .read_array = read_rls_array,

@@ -33,7 +33,7 @@ static pylsq_status run_row(TYPED(rls) * rls, const pylsq_rls_series *series, si
         *row_of(series->innovations, i, 1) = innovation;
     if (series->coef)
         memcpy(row_of(series->coef, i, n), rls->coef, n * sizeof(real));
-    if (series->gain && (skipped || status != PYLSQ_OK || weight == 0))
+    if (series->gain && (skipped || status != PYLSQ_OK || weight < TINY))
         fill_values(row_of(series->gain, i, n), n, 0);
     else if (series->gain)
         TYPED(rls_gain)(rls, row_of(series->gain, i, n));

@@ -46,6 +46,8 @@ cdef extern from "series/estimators.h" nogil:
         void copy(pylsq_any_rls *, const pylsq_any_rls *, void *)
         void list_pieces(pylsq_any_rls *, pylsq_piece *)
         pylsq_status update(pylsq_any_rls *, const void *, double, double, double *)
+        pylsq_status set_forgetting(pylsq_any_rls *, double)
+        pylsq_status forget(pylsq_any_rls *, double)
         double predict(pylsq_any_rls *, const void *, cbool)
         pylsq_rls_readings read(const pylsq_any_rls *)
         void read_array(pylsq_any_rls *, pylsq_rls_array, void *)

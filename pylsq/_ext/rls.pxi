@@ -5,6 +5,18 @@ cdef inline bint is_scalar(object value) noexcept:
     return is_number(value) or isinstance(value, cnp.floating)
 
 
+cdef double as_factor(object value, str name) except? -1:
+    if not (is_scalar(value) or isinstance(value, cnp.integer)):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    return 2 if value > 1 else value  # which float32 could round to 1
+
+
+cdef int check_factor(pylsq_status status, str name, object value) except -1:
+    if status != PYLSQ_OK:
+        raise ValueError(f"{name} must be above 0 and at most 1, not {value!r}")
+    return 0
+
+
 cdef class RLSCore(Estimator):
     cdef pylsq_any_rls state
     cdef const pylsq_rls_methods *methods
@@ -88,6 +100,21 @@ cdef class RLSCore(Estimator):
         if status != PYLSQ_OK:
             raise self.refusal(status, {"x": x, "y": observed, "weight": heaviness})
         return innovation
+
+    def forget(self, factor):
+        """Discount all rows so far at once, as at a known change of the plant.
+
+        The information is multiplied by `factor`, so `P` and `cov` are divided by it. `coef` and
+        `scale` stay as they are.
+
+        Parameters
+        ----------
+        factor : float
+            In (0, 1].
+        """
+        cdef double share = as_factor(factor, "factor")
+        self.check_free()
+        check_factor(self.methods.forget(&self.state, share), "factor", factor)
 
     def predict(self, x):
         """Return ``x @ coef``.
@@ -199,8 +226,14 @@ cdef class RLSCore(Estimator):
 
     @property
     def forgetting(self):
-        """The factor by which each row discounts those before it."""
+        """The factor by which each row discounts those before it. It can be set between rows."""
         return self.readings().forgetting
+
+    @forgetting.setter
+    def forgetting(self, value):
+        cdef double factor = as_factor(value, "forgetting")
+        self.check_free()
+        check_factor(self.methods.set_forgetting(&self.state, factor), "forgetting", value)
 
     @property
     def min_excitation(self):
@@ -239,5 +272,5 @@ cdef class RLSCore(Estimator):
 
     @property
     def cov(self):
-        """The covariance of `coef`, shape (n, n); with forgetting, close if the input is steady."""
+        """The covariance of `coef`, shape (n, n); with forgetting it is close, not exact."""
         return self.read_array(PYLSQ_RLS_COVARIANCE, (self.size, self.size))

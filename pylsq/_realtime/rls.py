@@ -74,6 +74,28 @@ def _prior(
     return channel, weighting.item(), None, centre
 
 
+def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
+    """It had one overlap for all pivots, the levels of y too, and other marks among the levels."""
+    n, limits = len(old["coef"]), np.finfo(old["coef"].dtype)
+    energy, peak, memory = old["energy"][:n], old["peak"][:n], old["memory"][0]
+    is_filled = old["triangle"][np.arange(n) * (2 * n + 3 - np.arange(n)) // 2] > 0
+    defaults = (1e-3, 1e-5) if limits.bits == 32 else (1e-6, 1e-12)
+    default = limits.dtype.type(defaults[int(old["forgetting"].item() == 1)])
+    most = limits.max * limits.eps
+    marks = np.where(peak > 0, limits.max / 2, limits.max)
+    return {
+        **old,
+        "overlaps": (is_filled * (old["squared_memory"][0] / memory if memory > 0 else 1)).astype(
+            limits.dtype
+        ),
+        "energy": np.where((peak > 0) & (energy >= 0), np.minimum(energy, most), marks),
+        "peak": np.minimum(np.where(peak > 0, peak, old["prior"]), most),
+        "evidence": np.zeros(2 * n, limits.dtype),
+        "variance": np.zeros(n, limits.dtype),
+        "has_default_level": old["min_excitation"].item() == default,
+    }
+
+
 @public
 class RLS(core.RLSCore):
     """Recursive least squares that can run for months.
@@ -94,7 +116,7 @@ class RLS(core.RLSCore):
         The initial coefficients, with `p0`; zero by default.
     min_excitation : float, optional
         Forgetting and updating stop in any direction whose amplitude, relative to its column,
-        falls below this. The default is 1e-6 in float64 and 1e-3 in float32, or 1e-12 and 1e-5
+        falls below this. The default is 1e-6 in float64 and 2.5e-4 in float32, or 1e-12 and 1e-5
         without forgetting. Set it above the relative noise of your sensors.
     dtype : {numpy.float64, numpy.float32}
         The precision of all arithmetic. float32 is the code that runs on a microcontroller.
@@ -272,6 +294,8 @@ class RLS(core.RLSCore):
         return {"format": FORMAT_VERSION, **self._export(), "channels": channels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] == 1:
+            state = {**state, **{when: _from_format_1(state[when]) for when in ("now", "start")}}
         state = upgraded(state, "this RLS")
         now = state["now"]
         n, forgetting = len(now["coef"]), now["forgetting"].item()

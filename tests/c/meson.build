@@ -54,6 +54,16 @@ foreach precision, single : {'double': '0', 'float': '1'}
     build_by_default: not for_python,
   )
   test('real time in ' + precision, program)
+  soak = executable(
+    'test_rls_soak_' + precision,
+    'test_rls_soak.c',
+    c_args: '-DPYLSQ_SINGLE=' + single,
+    link_with: realtime,
+    include_directories: public_include,
+    dependencies: libm,
+    build_by_default: not for_python,
+  )
+  test('RLS soak in ' + precision, soak, timeout: 120)
 endforeach
 
 control_loop = executable(

@@ -92,6 +92,23 @@ static void test_rls_line_and_refusals(void) {
     CHECK(memory[PYLSQ_RLS_SIZE(2)] == 7);
 }
 
+/* The mean of 1 and 3, discounted to one row's worth; then 8 as the old is halved: 9 / 1.5. */
+static void test_rls_forgets_when_told(void) {
+    real memory[PYLSQ_RLS_SIZE(1)], p;
+    const real one = 1;
+    TYPED(rls) rls;
+    CHECK(!TYPED(rls_init)(&rls, 1, NULL, memory, PYLSQ_RLS_SIZE(1)));
+    CHECK(!TYPED(rls_update)(&rls, &one, 1, 1, NULL) && !TYPED(rls_update)(&rls, &one, 3, 1, NULL));
+    CHECK(TYPED(rls_forget)(&rls, 0) == PYLSQ_ERR_ARGUMENT);
+    CHECK(TYPED(rls_set_forgetting)(&rls, NAN) == PYLSQ_ERR_ARGUMENT);
+    CHECK(!TYPED(rls_forget)(&rls, (real)0.5) && !TYPED(rls_set_forgetting)(&rls, (real)0.5));
+    CHECK(rls.coef[0] == 2);
+    CHECK(!TYPED(rls_update)(&rls, &one, 8, 1, NULL));
+    TYPED(rls_inverse_information)(&rls, &p);
+    CHECK_CLOSE(rls.coef[0], 6, TOLERANCE);
+    CHECK_CLOSE(p, 1 / 1.5, TOLERANCE);
+}
+
 /* Denormals are what would make idle steps slow, and making one raises the underflow flag. */
 static void test_idle_steps_make_no_denormals(void) {
     for (int trial = 0; trial < 12; trial++) {
@@ -149,6 +166,7 @@ static void test_kalman_and_refusals(void) {
 int main(void) {
     test_a_million_steps_allocate_nothing();
     test_rls_line_and_refusals();
+    test_rls_forgets_when_told();
     test_idle_steps_make_no_denormals();
     test_kalman_and_refusals();
     return 0;

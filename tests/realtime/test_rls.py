@@ -47,14 +47,57 @@ def test_errors_are_the_batch_fits_without_forgetting():
     )
 
 
-def test_errors_under_forgetting_follow_their_formula():
-    X, y = problems.gaussian(30, 3)
-    rls = pylsq.RLS(3, forgetting=0.9)
+def test_errors_under_forgetting_are_exact_for_one_coefficient():
+    X, y = problems.gaussian(30, 1)
+    rls = pylsq.RLS(1, forgetting=0.9)
     rls.run(X, y)
     discount = 0.9 ** np.arange(30)[::-1]
-    true, c = exact.fit(X, y, weights=discount), (1 + 0.9**30) / 1.9
-    assert rls.scale**2 == pytest.approx(true.chi2 / (discount.sum() - 3 * c), rel=1e-12)
-    assert_allclose(rls.cov, c * rls.scale**2 * rls.P, 1e-12)
+    information, noise = discount @ X[:, 0] ** 2, discount**2 @ X[:, 0] ** 2
+    variance = exact.fit(X, y, weights=discount).chi2 / (discount.sum() - noise / information)
+    assert rls.scale**2 == pytest.approx(variance, rel=1e-12)
+    assert rls.cov.item() == pytest.approx(variance * noise / information**2, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("change", "rows"), [(1, 10), (30, 10), ([30, 1, 1], 5), ([1, 1, 30], 5), (0.03, 100), (0, 200)]
+)
+def test_errors_are_the_sandwich_after_the_level_changes(change, rows):
+    ratios = []
+    for seed in range(30):
+        X, y = problems.gaussian(400 + rows, 3, seed=seed)
+        X[400:] *= change
+        rls = pylsq.RLS(3, forgetting=0.98)
+        rls.run(X, np.random.default_rng(99 + seed).standard_normal(len(y)), keep=())
+        weighted = X * 0.98 ** np.arange(len(y))[::-1, None]
+        gains = np.linalg.solve(X.T @ weighted, weighted.T)
+        ratios.append(rls.stderr / np.linalg.norm(gains, axis=1))
+    assert_allclose(np.mean(ratios, axis=0), 1, atol=0.12)
+
+
+@both_precisions
+def test_forgetting_can_change_and_forget_discounts_at_once(dtype):
+    X, y = problems.gaussian(90, 3)
+    rls, weights = pylsq.RLS(3, dtype=dtype), np.ones(90)
+    for start, forgetting in [(0, 1), (30, 0.9), (60, 0.99)]:
+        rls.forgetting = forgetting
+        assert rls.min_excitation == pylsq.RLS(3, forgetting=forgetting, dtype=dtype).min_excitation
+        for row in range(start, start + 30):
+            rls.update(X[row], y[row])
+            weights[:row] *= forgetting
+        coef, scale, P, cov = rls.coef.copy(), rls.scale, rls.P, rls.cov
+        rls.forget(0.25)
+        weights[: start + 30] *= 0.25
+        assert_array_equal([*rls.coef, rls.scale], [*coef, scale])
+        assert_allclose([rls.P, rls.cov], [4 * P, 4 * cov], TOLERANCE[dtype])
+    assert_allclose(rls.coef, exact.fit(X, y, weights=weights).coef, 10 * TOLERANCE[dtype])
+    rls.reset()
+    assert rls.forgetting == 1
+
+
+def test_a_level_that_was_given_outlasts_a_change_of_forgetting():
+    rls = pylsq.RLS(2, min_excitation=0.25)
+    rls.forgetting = 0.5
+    assert (rls.forgetting, rls.min_excitation) == (0.5, 0.25)
 
 
 def textbook(X, y, weights, forgetting, P, a):

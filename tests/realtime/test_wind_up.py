@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 import pylsq
 
@@ -158,15 +159,75 @@ def test_a_large_offset_is_not_held_without_forgetting(resumed, offset, step, dt
     assert_allclose([rls.coef, rls.stderr], [batch.coef, batch.stderr], tolerance)
 
 
-@pytest.mark.parametrize(("level", "followed"), [(None, False), (1e-5, True)])
-def test_a_lasting_drop_in_amplitude_is_followed_only_above_the_level(level, followed):
+@both_precisions
+@pytest.mark.parametrize("level", [None, 1e-2])
+def test_a_plant_that_grows_quiet_is_followed(level, dtype):
     rng = np.random.default_rng(0)
-    rls = pylsq.RLS(4, forgetting=0.95, min_excitation=level, dtype=np.float32)
+    rls = pylsq.RLS(4, forgetting=0.95, min_excitation=level, dtype=dtype)
     feed(rls, rng.standard_normal((500, 4)), OLD, rng)
-    feed(rls, rng.standard_normal((500, 4)), OLD, rng, 1e-4)
-    feed(rls, rng.standard_normal((500, 4)), NEW, rng, 1e-4)
-    assert rls.excited == followed
-    assert_allclose(rls.coef, NEW if followed else OLD, atol=0.01)
+    feed(rls, rng.standard_normal((1200, 4)), OLD, rng, 1e-7)
+    assert_allclose(feed(rls, rng.standard_normal((200, 4)), NEW, rng, 1e-7)[-1], NEW, atol=0.01)
+    assert rls.excited
+
+
+@both_precisions
+@pytest.mark.parametrize("level", [None, 1e-2])
+@pytest.mark.parametrize("columns", [[1], [0, 3], [0, 1, 2, 3], [4], [2, 4]])
+@pytest.mark.parametrize(("size", "rows"), [(32767, 20), (1e12, 300)])
+def test_it_comes_back_after_a_burst(size, rows, columns, level, dtype):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((7000, 4))
+    y = np.r_[X[:600] @ OLD, X[600:] @ (NEW + 0.3)] + rng.normal(0, 0.01, 7000)
+    table = np.column_stack([X, y])
+    table[500 : 500 + rows, columns] = size
+    rls = pylsq.RLS(4, forgetting=0.95, min_excitation=level, dtype=dtype)
+    rls.run(table[:, :4], table[:, 4], keep=())
+    batch = pylsq.fit(X[-900:], y[-900:], weights=0.95 ** np.arange(900)[::-1])
+    assert_allclose(rls.coef, batch.coef, atol=1e-5)
+
+
+def test_a_model_of_a_plant_at_rest_is_kept_from_the_noise_in_its_lags():
+    rng = np.random.default_rng(0)
+    u = np.r_[rng.standard_normal(1000), np.zeros(20_000)]
+    y = lfilter([0, 1], [1, -1.5, 0.7], u) + rng.normal(0, 1e-4, len(u))
+    rls = pylsq.RLS(3, forgetting=0.98, min_excitation=1e-2)
+    rls.run(np.column_stack([y[1:-1], y[:-2], u[1:-1]]), y[2:], keep=())
+    assert_allclose(rls.coef, [1.5, -0.7, 1], atol=1e-3)
+    assert not rls.excited
+
+
+@both_precisions
+@pytest.mark.parametrize("kind", ["stuck", "zero", "partly dead"])
+def test_errors_do_not_shrink_while_nothing_is_learnt(kind, dtype):
+    rng, rls = np.random.default_rng(0), pylsq.RLS(4, forgetting=0.98, dtype=dtype)
+    feed(rls, rng.standard_normal((500, 4)), OLD, rng)
+    before, X = rls.stderr[1::2], idle_rows(kind, 50_000, rng)
+    errors = rls.run(X, X @ OLD, keep="stderr").stderr[:, 1::2]
+    assert (errors > 0.6 * before).all()
+    assert (errors < 2 * before).all()
+
+
+@pytest.mark.parametrize("start", [{}, {"p0": 1e6}])
+@pytest.mark.parametrize(("origin", "period"), [(1.7e9, 1), (1.7e12, 100), (1.7e9, 0.01)])
+def test_a_slope_against_unix_time_is_found(origin, period, start):
+    k = np.arange(4000)
+    y = 20 + 0.01 * k + np.random.default_rng(0).normal(0, 0.1, 4000)
+    rls = pylsq.RLS(2, forgetting=0.99, **start)
+    rls.run(np.column_stack([np.ones(4000), origin + period * k]), y, keep=())
+    batch = pylsq.fit(period * k, y, intercept=True, weights=0.99 ** k[::-1])
+    assert abs(rls.coef[1] - batch.coef[1]) < 0.01 * rls.stderr[1]
+    assert 1 < rls.stderr[1] / (0.1 * 0.01**1.5 / 2 / period) < 1.6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_float32_identifies_four_lags_in_series(seed):
+    rng, a = np.random.default_rng(seed), np.poly([0.97, 0.95, 0.93, 0.9])
+    u = np.repeat(rng.choice([-1.0, 1.0], 200), 30)
+    y = lfilter([0, a.sum()], a, u + rng.normal(0, 0.1, 6000)).astype(np.float32)
+    X = np.column_stack([signal[4 - lag : -lag] for signal in (y, u) for lag in (1, 2, 3, 4)])
+    single, double = (pylsq.RLS(8, forgetting=0.995, dtype=own) for own in (np.float32, float))
+    single.run(X, y[4:]), double.run(X, y[4:])
+    assert (np.abs(single.coef - double.coef) < double.stderr).all()
 
 
 @both_precisions

@@ -48,7 +48,16 @@ def test_every_kind_continues_bit_for_bit(name, path):
 def test_files_of_format_1(name):
     loaded = pylsq.load(VERSION_1 / f"{name}.pylsq")
     tolerance = 1e-4 if name.endswith("32") else 1e-9
-    for found, expected in zip(readings(loaded), readings(MAKERS[name]()), strict=True):
+    pairs = list(zip(readings(loaded), readings(MAKERS[name]()), strict=True))
+    if isinstance(loaded, pylsq.RLS):
+        # Format 1 had one overlap for all pivots. Its errors load as they were, and then converge.
+        (found, expected), (at_load, _) = pairs.pop(4), pairs.pop(1)
+        assert_allclose(found[-1], expected[-1], 1e-2)
+        old = pylsq.load(VERSION_1 / f"{name}.pylsq")
+        assert_allclose(
+            at_load**2, (1 + 0.9**21) / 1.9 * old.scale**2 * old.P.diagonal(), tolerance
+        )
+    for found, expected in pairs:
         if np.asarray(expected).dtype.kind == "U":
             assert_array_equal(found, expected)
         else:

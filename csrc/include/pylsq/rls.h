@@ -14,13 +14,17 @@
 #define PYLSQ_RLS_SIZE(n) (0 PYLSQ_RLS_LAYOUT_(PYLSQ_PART_SIZE_, (size_t)(n)))
 #define PYLSQ_RLS_MAX_COEFFICIENTS 4096
 
-/* Private. A version of the state is two packed triangles, two levels per column, and a gain. */
-#define PYLSQ_RLS_VERSION_(n) ((n + 1) * (n + 2) + 2 * (n + 1) + n)
+/* Private. A version of the state is two packed triangles, a gain and the overlaps. */
+#define PYLSQ_RLS_VERSION_(n) ((n + 1) * (n + 2) + 2 * n)
 #define PYLSQ_RLS_LAYOUT_(PART, n)                                                                 \
     PART(coef, n)                                                                                  \
     PART(versions_, 2 * PYLSQ_RLS_VERSION_(n))                                                     \
-    PART(prior_, n)                                                                                \
-    PART(combination_, n)                                                                          \
+    PART(energy_, n)                                                                               \
+    PART(peak_, n)                                                                                 \
+    PART(explanation_, n)                                                                          \
+    PART(contradiction_, n)                                                                        \
+    PART(variance_, n)                                                                             \
+    PART(scratch_, n)                                                                              \
     PART(work_, n + 1)
 
 #define PYLSQ_DECLARATIONS_ "pylsq/typed/rls.h"

@@ -49,6 +49,17 @@ def host_results(tree: Path) -> Lines:
     return results
 
 
+def size_of_plain_steps(tree: Path, optimization: str) -> list[int]:
+    """Text, data and bss of what the linker keeps to start and to step both estimators."""
+    whole, kept = tree / "sections.o", tree / "kept.o"
+    source = tree / "realtime/float.c"
+    cross_compile(tree, optimization, "-ffunction-sections", "-c", source, "-o", whole)
+    calls = ("rls_init", "rls_update", "kalman_init", "kalman_step")
+    roots = [f"--require-defined=pylsqf_{name}" for name in calls]
+    run("arm-none-eabi-ld", "--relocatable", "--gc-sections", *roots, whole, "-o", kept)
+    return [int(size) for size in run("arm-none-eabi-size", kept).split()[6:9]]
+
+
 def check_firmware(tree: Path, optimization: str, expected: Lines) -> None:
     image = link(tree, optimization, HERE / "scenario.c", library(tree, optimization))
     require(not forbidden_symbols(image), f"the float build uses {forbidden_symbols(image)}")
@@ -58,7 +69,7 @@ def check_firmware(tree: Path, optimization: str, expected: Lines) -> None:
     differing = [label for label in expected if found.get(label) != expected[label]]
     require(not differing, f"{differing} differ from the host's")
 
-    text, data, bss = map(int, run("arm-none-eabi-size", library(tree, optimization)).split()[6:9])
+    text, data, bss = size_of_plain_steps(tree, optimization)
     print(
         f"{optimization}: {sum(map(len, found.values()))} values equal the host's to the bit; "
         f"flash {text} of {FLASH_LIMIT} bytes; stack {stack['rls']} (RLS) and {stack['kalman']} "

@@ -5,7 +5,7 @@
 typedef struct {
     PYLSQ_SCALAR forgetting; /* in (0, 1]; 0 means 1 */
     /* Forgetting and updating stop in any direction whose amplitude, relative to its column, falls
-     * below this. 0 means 1e-6 in double and 1e-3 in float, or 1e-12 and 1e-5 without
+     * below this. 0 means 1e-6 in double and 2.5e-4 in float, or 1e-12 and 1e-5 without
      * forgetting. Set it above your sensor noise. */
     PYLSQ_SCALAR min_excitation;
     /* The textbook start: P = p0 I, or p0_matrix (n x n, positive definite), around coef0 (n, or
@@ -21,9 +21,9 @@ typedef struct {
     bool excited; /* false if wind-up protection held a direction in the last update */
     /* coef: the n coefficients, always finite and always at this address. */
     PYLSQ_RLS_LAYOUT_(PYLSQ_PART_MEMBER_, 0)
-    PYLSQ_SCALAR memory_[2], squared_memory_[2];
+    PYLSQ_SCALAR memory_[2];
     unsigned char version_, age_;
-    bool confirmed_;
+    bool has_default_level_;
 } PYLSQ_TYPED(rls);
 
 /* memory holds size >= PYLSQ_RLS_SIZE(n) values, and belongs to the estimator from here on. options
@@ -50,6 +50,14 @@ PYLSQ_API pylsq_status PYLSQ_TYPED(rls_update)(PYLSQ_TYPED(rls) * rls, const PYL
                                                PYLSQ_SCALAR y, PYLSQ_SCALAR weight,
                                                PYLSQ_SCALAR *innovation);
 
+/* From the next row on; in (0, 1], or PYLSQ_ERR_ARGUMENT. A default min_excitation follows it. */
+PYLSQ_API pylsq_status PYLSQ_TYPED(rls_set_forgetting)(PYLSQ_TYPED(rls) * rls,
+                                                       PYLSQ_SCALAR forgetting);
+
+/* For a known change of the plant: multiplies the information by a factor in (0, 1], and so divides
+ * P and the covariance by it. The coefficients and the scale stay. */
+PYLSQ_API pylsq_status PYLSQ_TYPED(rls_forget)(PYLSQ_TYPED(rls) * rls, PYLSQ_SCALAR factor);
+
 /* x a. */
 PYLSQ_API PYLSQ_SCALAR PYLSQ_TYPED(rls_predict)(const PYLSQ_TYPED(rls) * rls,
                                                 const PYLSQ_SCALAR *x);
@@ -61,15 +69,15 @@ PYLSQ_API bool PYLSQ_TYPED(rls_determined)(const PYLSQ_TYPED(rls) * rls);
 /* K, n values: the last update changed a by K times its innovation. */
 PYLSQ_API void PYLSQ_TYPED(rls_gain)(const PYLSQ_TYPED(rls) * rls, PYLSQ_SCALAR *gain);
 
-/* The noise of a row of weight 1: scale^2 = J / (S - n c), where J is the minimised objective,
- * S = sum forgetting^(k-i) and c = (1 + forgetting^k) / (1 + forgetting). NaN until S > n c. */
+/* The noise of a row of weight 1: scale^2 = J / (S - n c), where J is the minimised objective and
+ * S = sum forgetting^(k-i). c is 1 without forgetting, and else about 1/2. NaN until S > n c. */
 PYLSQ_API PYLSQ_SCALAR PYLSQ_TYPED(rls_scale)(const PYLSQ_TYPED(rls) * rls);
 
 /* P, n x n: the inverse of the information matrix. */
 PYLSQ_API void PYLSQ_TYPED(rls_inverse_information)(PYLSQ_TYPED(rls) * rls, PYLSQ_SCALAR *p);
 
-/* cov a = c scale^2 P, n x n; the n roots of its diagonal; and sqrt(x cov x'). These are exact for
- * the exact start without forgetting, and otherwise close if the input is steady. */
+/* cov a, n x n, which is about c scale^2 P; the n roots of its diagonal; and sqrt(x cov x'). These
+ * are exact for the exact start without forgetting, and otherwise close. */
 PYLSQ_API void PYLSQ_TYPED(rls_covariance)(PYLSQ_TYPED(rls) * rls, PYLSQ_SCALAR *cov);
 PYLSQ_API void PYLSQ_TYPED(rls_std_error)(PYLSQ_TYPED(rls) * rls, PYLSQ_SCALAR *std_error);
 PYLSQ_API PYLSQ_SCALAR PYLSQ_TYPED(rls_predict_std_error)(PYLSQ_TYPED(rls) * rls,
