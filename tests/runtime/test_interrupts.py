@@ -16,7 +16,7 @@ CALLS = [
     ("fit_rolling(*table(10**5, 40), 100, penalty=pylsq.TruncatedSVD(9))", 3),
     ("fit_batch(range(999), stack(10**5, 999, 1)[1], basis=Powers(range(9)), penalty=ridge)", 3),
     ("fit_batch(table(300, 200)[0], np.eye(300)).predict(table(10**5, 200)[0])", 1),
-    ("fit(*table(1500, 4000), bounds=(0, 0.01))", 1),
+    ("fit(table(1400, 1300)[0], series[:1400] ** 2, bounds=(0, 0.01))", 1),
     ("fit_batch(table(300, 200)[0], stack(10**5, 300, 1)[1], bounds=(0, 1))", 3),
     ("fit_rolling(*table(1000, 450), 500)", 2),
     ("fit_poly(*table(5 * 10**5, 1), 3, sigma=1, x_sigma=0.5)", 1),
