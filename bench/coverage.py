@@ -17,7 +17,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import pylsq
-from pylsq.basis import Chebyshev
+from pylsq.basis import BSpline, Chebyshev
 
 TRIALS = 1000
 Rng = np.random.Generator
@@ -188,6 +188,24 @@ def smoothed_peak(rule: str, kind: str, rng: Rng) -> Outcome:
     return fit, inside(fit.band(x, kind=kind), truth)
 
 
+def smoothed(kind: str, at: np.ndarray, rng: Rng) -> Outcome:
+    x = rng.uniform(-1, 1, 200)
+    fit = pylsq.fit_spline(x, np.exp(-16 * x**2) + rng.normal(0, 0.1, 200))
+    return fit, inside(fit.band(at, kind=kind), np.exp(-16 * at**2))
+
+
+def spline_band(rng: Rng) -> Outcome:
+    x, grid = rng.uniform(0, 1, 300), even(21)
+    fit = pylsq.fit_curve(x, np.sin(6 * x) + equal(rng, x), BSpline(8))
+    return fit, inside(fit.band(grid), np.sin(6 * grid))
+
+
+def surface_band(rng: Rng) -> Outcome:
+    origin, (u, new) = np.array([5e5, 5e6]), rng.uniform(0, 100, (2, 40, 2))
+    fit = pylsq.fit_poly(origin + u, u.prod(axis=1) + equal(rng, u), 2)
+    return fit, inside(fit.band(origin + new), new.prod(axis=1))
+
+
 def misrecorded(loss: str, rng: Rng) -> Outcome:
     x = rng.normal(size=60)
     fit = pylsq.fit(x + 20 * (np.arange(60) < 6), 2 * x + equal(rng, x), intercept=True, loss=loss)
@@ -258,6 +276,13 @@ KEPT = [
     Row("Confidence band", "60 rows", partial(line_band, 0, "confidence")),
     Row("Confidence band, `fit_formula`", "Three sites, 18 rows", by_formula),
     Row("Curvature, `fit_batch`", "10 series of 16 years, 30% missing", gapped_series),
+    Row("Confidence band, `BSpline(8)`", "A sine, 300 rows", spline_band),
+    Row("Confidence band, a surface", "Map coordinates, 40 rows", surface_band),
+    Row(
+        "Posterior band, `fit_spline`",
+        "Along a peak, 200 rows",
+        partial(smoothed, "posterior", np.linspace(-0.9, 0.9, 37)),
+    ),
     Row("Simultaneous band", "60 rows", partial(line_band, 0, "simultaneous")),
     Row("Prediction band", "30 rows", partial(prediction, 30, equal, "classical")),
     Row("Prediction band, HC3", "100 rows", partial(prediction, 100, equal, "HC3")),
@@ -331,6 +356,16 @@ BROKEN = [
     ),
     Row(
         "Confidence band, Tikhonov", 'A peak, `"gcv"`', partial(smoothed_peak, "gcv", "confidence")
+    ),
+    Row(
+        "Confidence band, `fit_spline`",
+        "The top of a peak, 200 rows",
+        partial(smoothed, "confidence", np.zeros(1)),
+    ),
+    Row(
+        "Posterior band, `fit_spline`",
+        "The top of a peak, 200 rows",
+        partial(smoothed, "posterior", np.zeros(1)),
     ),
     Row("Posterior band", 'A peak, `"gcv"`', partial(smoothed_peak, "gcv", "posterior")),
     Row(

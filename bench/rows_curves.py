@@ -31,6 +31,20 @@ def drop_in(m: int, degree: int) -> Contest:
     return Contest(lambda: pylsq.polyfit(x, y, degree), lambda: np.polyfit(x, y, degree))
 
 
+def against_lsq_spline(intervals: int, method: str) -> Contest:
+    from scipy.interpolate import make_lsq_spline
+
+    rng = np.random.default_rng(0)
+    x, grid = np.sort(rng.uniform(0, 1, 10**6)), np.linspace(0, 1, 50)  # the peer needs it sorted
+    y = np.sin(9 * x) + 0.1 * rng.standard_normal(len(x))
+    knots = np.pad(np.linspace(x[0], x[-1], intervals + 1), 3, "edge")
+    basis = pylsq.basis.BSpline(intervals)
+    return Contest(
+        lambda: pylsq.fit_curve(x, y, basis)(grid),
+        lambda: make_lsq_spline(x, y, knots, method=method)(grid),
+    )
+
+
 def against_ridge_cv() -> Contest:
     from sklearn.linear_model import RidgeCV
 
@@ -71,5 +85,13 @@ ROWS = [
     Row("polyfit 40, degree 4", POLYFIT, 0.9, 2, partial(drop_in, 40, 4)),
     Row("polyfit 1e5, degree 3", POLYFIT, 0.9, 2, partial(drop_in, 10**5, 3)),
     Row("A line with errors in x, 1e4", "ODRPACK", 5, 30, partial(against_odrpack, 10**4)),
+    Row("spline 1e6, 100 knots", "make_lsq_spline", 2, 6, partial(against_lsq_spline, 100, "qr")),
+    Row(
+        "spline 1e6, 100 knots",
+        "the same, norm-eq",
+        2,
+        6,
+        partial(against_lsq_spline, 100, "norm-eq"),
+    ),
     Row("Tikhonov by GCV 2000 x 100", "RidgeCV, 100 values", 5, 20, against_ridge_cv),
 ]

@@ -2,7 +2,7 @@
  *
  * In one interval only degree + 1 of its functions are not zero. So the rows of that interval are a
  * narrow design of their own, a piece, on which any pass runs as it is, at a cost per row that does
- * not grow with the knots. de Boor (1978), A Practical Guide to Splines, chapter 14. */
+ * not grow with the knots. de Boor (1978), A Practical Guide to Splines. */
 #ifndef PYLSQ_DESIGN_PIECES_H
 #define PYLSQ_DESIGN_PIECES_H
 

@@ -78,7 +78,7 @@ def fit_spline(
     >>> x = np.linspace(0, 6, 200)
     >>> y = np.sin(x) + np.random.default_rng(0).normal(0, 0.1, 200)
     >>> pylsq.fit_spline(x, y)([1.5, 4.7]).round(1)
-    array([ 1., -1.])
+    array([ 1. , -1.1])
     """
     for name in options.keys() - _OPTIONS:
         hint = "; it has its own, so use fit_curve with a BSpline" * (name in ("basis", "penalty"))

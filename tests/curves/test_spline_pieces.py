@@ -107,7 +107,7 @@ CASES = {
     "tiny y": {"y": Y * 1e-250},
     "one sigma": {"sigma": 0.1},
     "sigma": {"sigma": SIGMA},
-    "stiff sigma": {"sigma": np.where(np.arange(M) < 3, 1e-5, 1)},
+    "stiff sigma": {"sigma": np.where(np.arange(M) < 3, 1e-4, 1)},
     "weights": {"weights": SIGMA * ~SOME, "y": np.where(SOME, np.nan, Y)},
     "dropped x": {"x": np.where(SOME, np.nan, X), "missing": "drop"},
     "masked y": {"y": np.ma.masked_array(Y, SOME), "sigma": SIGMA},

@@ -20,6 +20,8 @@ CALLS = [
     ("fit_batch(table(300, 200)[0], stack(10**5, 300, 1)[1], bounds=(0, 1))", 3),
     ("fit_rolling(*table(1000, 450), 500)", 2),
     ("fit_poly(*table(5 * 10**5, 1), 3, sigma=1, x_sigma=0.5)", 1),
+    ("fit_spline(np.arange(999_000.0), series[:999_000], 50, degree=15, beta='loo')", 2),
+    ("fit_poly(*table(900_000, 3), 12)", 2),
 ]
 
 

@@ -67,6 +67,8 @@ def test_default_threads_follow_the_affinity():
         ("pylsq.fit(X[::-1, ::2], y, intercept=True, sigma=2)", 2),
         ("pylsq.fit(X.reshape(20, -1).T, y, weights=y, cov_type='HAC')", 3),
         ("pylsq.fit(single, y)", 2),
+        ("pylsq.fit_poly(X[:, :2], y, 5)", 5),
+        ("pylsq.fit_spline(X[:, 0], y, 50, beta=1)", 4),
         ("pylsq.lstsq(X, y)", 0),
     ],
 )

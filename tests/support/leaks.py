@@ -79,6 +79,10 @@ CALLS = {
     "fit, pickled": lambda X, y: _copied(pylsq.fit(X, y)),
     "fit_poly": lambda X, y: pylsq.fit_poly(X[:, 0], y, 4)(y),
     "fit_poly, through": lambda X, y: pylsq.fit_poly(y, y, 3, constraints=[pylsq.Through(0, 1)]),
+    "fit_poly, surface": lambda X, y: pylsq.fit_poly(X, y, 2).derivative(X, (1, 0, 0)),
+    "fit_spline": lambda X, y: pylsq.fit_spline(y.repeat(11), X[:, 0].repeat(11)).band(
+        y.repeat(11)
+    ),
     "penalty": lambda X, y: pylsq.fit(X, y, penalty=pylsq.Tikhonov(1, L=X[:2])),
     "penalty, by rule": lambda X, y: pylsq.fit(X, y, penalty=pylsq.Tikhonov("loo")),
     "truncation": lambda X, y: pylsq.fit(X, y, penalty=pylsq.TruncatedSVD(2)),
@@ -105,6 +109,8 @@ FAILING_CALLS = {
     "fit with bad sigma": lambda X, y: pylsq.fit(X, y, sigma=y),
     "fit with bad y_cov": lambda X, y: pylsq.fit(X, y, y_cov=np.ones((24, 24))),
     "fit_poly of infinity": lambda X, y: pylsq.fit_poly(y, _spoiled(y, np.inf), 3),
+    "fit_poly, surface too wide": lambda X, y: pylsq.fit_poly(X * 1e200, y, 2),
+    "fit_spline, too wide": lambda X, y: pylsq.fit_spline(y * 1e300, y),
     "impossible truncation": lambda X, y: pylsq.fit(X, y, penalty=pylsq.TruncatedSVD(5)),
     "contradiction": lambda X, y: pylsq.fit(X, y, constraints=(X[[0, 0]], [0, 1])),
     "fit_batch, bad sigma": lambda X, y: pylsq.fit_batch(X[:8], y.reshape(3, 8), sigma=-1),
