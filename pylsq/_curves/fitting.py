@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylsq._ext import core
+from pylsq._fitting.shortcuts import with_plain_degree_first
 from pylsq._fitting.solving import Method, solve, warn_of_doubts
 from pylsq._inputs import abscissa, options
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Given, Readable
-from pylsq._inputs.labels import UNNAMED, given_names
+from pylsq._inputs.labels import given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows, rows_in_use
 from pylsq._inputs.units import UNKNOWN, Unit
@@ -41,7 +42,6 @@ from pylsq._model.surface import Surface, labelled
 from pylsq._model.working import chebyshev_for_powers
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
-from pylsq._results.fit import blank, hold
 from pylsq._views.record import FitRecord
 
 
@@ -153,6 +153,7 @@ def powers_of(terms: object) -> Powers:
 
 
 @public
+@with_plain_degree_first(CurveFit)
 def fit_poly(
     x: ArrayLike,
     y: ArrayLike,
@@ -210,21 +211,6 @@ def fit_poly(
     >>> float(parabola(10))
     101.0
     """
-    # Checking in Python takes longer than a small fit does, so the commonest call goes round it.
-    if (
-        (y_cov is None and penalty is None and constraints is None)
-        and (hac_lags is None and names is None and rcond is None)
-        and (correlation is None and clusters is None and bounds is None)
-        and (x_sigma is None and xy_corr is None and x_cov is None)
-        and rescale is False
-        and loss is None
-        and cov_type == "classical"
-        and missing == "raise"
-        and (found := core.fit_degree_plain(x, y, terms, sigma, weights))
-    ):
-        solution, shown, working, kept = found
-        hold(result := blank(CurveFit), (solution, shown, UNNAMED, {}, working, kept))
-        return result
     method = Method.checked(
         penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds, loss
     )

@@ -7,10 +7,9 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from pylsq._ext import core
+from pylsq._fitting.shortcuts import with_plain_arrays_first
 from pylsq._fitting.solving import Method, solve, warn_of_doubts
 from pylsq._inputs import options
-from pylsq._inputs.labels import UNNAMED, Labels, given_names
 from pylsq._inputs.options import CovType
 from pylsq._inputs.rows import Observed, read_rows
 from pylsq._model.bounds import Bounds
@@ -18,11 +17,12 @@ from pylsq._model.correlation import Autoregressive, Exponential
 from pylsq._model.losses import LossArgument
 from pylsq._model.penalties import Penalty
 from pylsq._public import public
-from pylsq._results.fit import Fit, blank, hold
+from pylsq._results.fit import Fit
 from pylsq._views.record import FitRecord
 
 
 @public
+@with_plain_arrays_first
 def fit(
     X: ArrayLike,
     y: ArrayLike,
@@ -130,24 +130,6 @@ def fit(
     >>> line.stderr.round(3)
     array([0.849, 0.346])
     """
-    # Checking in Python takes longer than a small fit does, so the commonest call goes round it.
-    if (
-        (y_cov is None and penalty is None and constraints is None)
-        and (hac_lags is None and rcond is None)
-        and (correlation is None and clusters is None and bounds is None)
-        and (x_sigma is None and xy_corr is None and x_cov is None)
-        and rescale is False
-        and loss is None
-        and cov_type == "classical"
-        and missing == "raise"
-        and (solution := core.fit_plain(X, y, intercept, sigma, weights)) is not None
-    ):
-        labels = UNNAMED
-        if names is not None:
-            labels = Labels(given_names(names, solution.n - intercept, intercept, "X"))
-        hold(result := blank(Fit), (solution, solution, labels, {}))
-        return result if solution.trustworthy else warn_of_doubts(result)
-
     intercept = options.flag(intercept, "intercept")
     method = Method.checked(
         penalty, constraints, cov_type, hac_lags, rcond, correlation, clusters, bounds, loss
