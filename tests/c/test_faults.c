@@ -13,7 +13,7 @@ void *__real_malloc(size_t);
 void __real_free(void *);
 int __real_pthread_create(pthread_t *, const pthread_attr_t *, void *(*)(void *), void *);
 pylsq_status __real_pylsq_openblas_enter(void);
-void __real_pylsq_job_begin(pylsq_job *, pylsq_monitor *);
+pylsq_job *__real_pylsq_job_begin(pylsq_job *, pylsq_monitor *);
 
 void *__wrap_malloc(size_t size) {
     if (allocations++ == failing_allocation)
@@ -39,9 +39,10 @@ int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *attributes, v
 }
 
 /* With its inline space used up, an arena goes to malloc for everything. */
-void __wrap_pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor) {
+pylsq_job *__wrap_pylsq_job_begin(pylsq_job *job, pylsq_monitor *monitor) {
     __real_pylsq_job_begin(job, monitor);
     job->arena.top.inline_used = PYLSQ_ARENA_INLINE;
+    return job;
 }
 
 static pylsq_status attempt(const test_call *call, size_t m, long allocation, long thread,
