@@ -5,8 +5,43 @@
 
 enum {
     SMALL = 32, /* up to here plain loops beat the cost of entering LAPACK */
-    TILE = 96
+    TILE = 96,
+    THIN = 12 /* the mean height of an envelope up to which plain loops beat LAPACK too */
 };
+
+/* The envelope of an upper triangle: each column from its first entry that is not zero. A Cholesky
+ * factor stays within it. NULL unless it is thin, as a spline's is. */
+static const size_t *thin_envelope(pylsq_job *job, pylsq_dense a) {
+    size_t *tops = a.cols > TILE ? (void *)pylsq_take(job, a.cols) : NULL, size = 0;
+    for (size_t j = 0; tops && j < a.cols; j++) {
+        const double *column = dense_at(a, 0, j);
+        size_t top = 0;
+        while (top < j && column[top] == 0)
+            top++;
+        tops[j] = top;
+        if ((size += j - top) > THIN * a.cols)
+            return NULL;
+    }
+    return tops;
+}
+
+static pylsq_status thin_cholesky(pylsq_dense a, const size_t *tops, size_t *pivot) {
+    for (size_t j = 0; j < a.cols; j++) {
+        double *column = dense_at(a, 0, j);
+        for (size_t k = tops[j]; k <= j; k++) {
+            const double *earlier = dense_at(a, 0, k);
+            double entry = column[k];
+            for (size_t i = size_max(tops[j], tops[k]); i < k; i++)
+                entry -= earlier[i] * column[i];
+            if (k == j && !(entry > 0)) {
+                *pivot = j;
+                return PYLSQ_ERR_INDEFINITE;
+            }
+            column[k] = k < j ? entry / earlier[k] : sqrt(entry);
+        }
+    }
+    return PYLSQ_OK;
+}
 
 static pylsq_status small_cholesky(pylsq_dense a, size_t *pivot) {
     double reciprocals[SMALL];
@@ -58,6 +93,9 @@ static pylsq_status cholesky_step(void *context, const pylsq_worker *worker, siz
 pylsq_status pylsq_cholesky(pylsq_job *job, pylsq_dense a, size_t *pivot) {
     if (a.cols <= SMALL)
         return small_cholesky(a, pivot);
+    const size_t *tops = thin_envelope(job, a);
+    if (tops)
+        return thin_cholesky(a, tops, pivot);
     cholesky_task task = {a, pivot};
     const pylsq_tasks tasks = {ceil_div(a.cols, TILE), pow((double)a.cols, 3) / 3, 0, &task};
     return pylsq_parallel_pipeline(job, tasks, cholesky_step);
@@ -77,9 +115,24 @@ static void small_inverse(pylsq_dense r, pylsq_dense inverse) {
     }
 }
 
+/* b = r^-1 b. The columns take each step in turn, so that none waits for its own last one. */
+static void thin_solve(pylsq_dense r, const size_t *tops, pylsq_dense b) {
+    for (size_t left = 0; left < b.cols; left += 8)
+        for (size_t k = r.cols; k-- > 0;) {
+            const double *column = dense_at(r, 0, k), reciprocal = 1 / column[k];
+            for (size_t j = left; j < size_min(left + 8, b.cols); j++) {
+                double *x = dense_at(b, 0, j);
+                const double entry = x[k] *= reciprocal;
+                for (size_t i = tops[k]; i < k; i++)
+                    x[i] -= entry * column[i];
+            }
+        }
+}
+
 typedef struct {
     pylsq_op op;
     pylsq_dense r, b;
+    const size_t *tops; /* of r's envelope, if that is thin */
 } solve_task;
 
 static pylsq_status invert_columns(void *context, const pylsq_worker *worker, size_t index) {
@@ -90,8 +143,12 @@ static pylsq_status invert_columns(void *context, const pylsq_worker *worker, si
     pylsq_dense_zero(dense_part(task->b, 0, end - width, n, width));
     for (size_t j = end - width; j < end; j++)
         *dense_at(task->b, j, j) = 1;
-    return pylsq_trsm(PYLSQ_LEFT, PYLSQ_PLAIN, dense_part(task->r, 0, 0, end, end),
-                      dense_part(task->b, 0, end - width, end, width));
+    const pylsq_dense r = dense_part(task->r, 0, 0, end, end);
+    const pylsq_dense b = dense_part(task->b, 0, end - width, end, width);
+    if (!task->tops)
+        return pylsq_trsm(PYLSQ_LEFT, PYLSQ_PLAIN, r, b);
+    thin_solve(r, task->tops, b);
+    return PYLSQ_OK;
 }
 
 pylsq_status pylsq_invert_triangle(pylsq_job *job, pylsq_dense r, pylsq_dense inverse) {
@@ -99,7 +156,7 @@ pylsq_status pylsq_invert_triangle(pylsq_job *job, pylsq_dense r, pylsq_dense in
         small_inverse(r, inverse);
         return PYLSQ_OK;
     }
-    solve_task task = {PYLSQ_PLAIN, r, inverse};
+    solve_task task = {PYLSQ_PLAIN, r, inverse, thin_envelope(job, r)};
     const pylsq_tasks tasks = {ceil_div(r.cols, TILE), pow((double)r.cols, 3) / 3, 0, &task};
     return pylsq_parallel_for(job, tasks, invert_columns);
 }
@@ -113,7 +170,7 @@ static pylsq_status solve_columns(void *context, const pylsq_worker *worker, siz
 }
 
 pylsq_status pylsq_solve_triangle(pylsq_job *job, pylsq_op op, pylsq_dense r, pylsq_dense b) {
-    solve_task task = {op, r, b};
+    solve_task task = {op, r, b, NULL};
     const double flops = (double)r.cols * (double)r.cols * (double)b.cols;
     return pylsq_parallel_for(job, (pylsq_tasks){ceil_div(b.cols, TILE), flops, 0, &task},
                               solve_columns);

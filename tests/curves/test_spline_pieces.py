@@ -95,6 +95,17 @@ def test_a_fit_as_scipy_has_it(weights):
     )
 
 
+def test_many_knots_take_a_thin_triangle():
+    x, y, basis = np.linspace(0, 1, M), Y, BSpline(600) + Fourier(0.001, 1)
+    fit = pylsq.fit_curve(x, y, basis, sigma=1)
+    design = fit.basis(x)
+    inverse = np.linalg.inv(design.T @ design)
+    assert_close(fit.cov, inverse, 1e-12)
+    assert_close(fit.coef, inverse @ (design.T @ y), 1e-12)
+    with pytest.warns(pylsq.RankWarning, match="rank 103 for 104"):
+        pylsq.fit_curve(x, y, BSpline(100) + Powers([0]))
+
+
 GAP = np.where((X > 0.3) & (X < 0.7), 0.0, 1.0)
 SMOOTH = Tikhonov(0.3, L=difference_matrix(23, 2))
 CASES = {

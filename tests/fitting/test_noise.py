@@ -174,3 +174,15 @@ def test_noise_as_an_array_is_copied_and_equals_a_list(keyword, kind, curve):
     assert_array_equal(quick.cov, checked.cov)
     design = () if curve else (X,)
     assert_array_equal(quick.influence(*design).leverage, checked.influence(*design).leverage)
+
+
+def test_a_banded_y_cov():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(200, 3)), rng.normal(size=200)
+    y_cov = 3 * np.eye(200) + np.eye(200, k=2) + np.eye(200, k=-2)
+    whitened = np.linalg.solve(np.linalg.cholesky(y_cov), np.c_[X, y])
+    fit, plain = pylsq.fit(X, y, y_cov=y_cov), pylsq.fit(whitened[:, :3], whitened[:, 3], sigma=1)
+    np.testing.assert_allclose([fit.coef, fit.stderr], [plain.coef, plain.stderr], 1e-12)
+    y_cov[150, 150] = 0.1
+    with pytest.raises(pylsq.LinAlgError, match="from row 150 on"):
+        pylsq.fit(X, y, y_cov=y_cov)
