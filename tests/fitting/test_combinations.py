@@ -18,7 +18,7 @@ OPTIONS = {
     "cov_type": "HC3",
     "loss": "huber",
     "x_sigma": 0.02,
-    "penalty": pylsq.Tikhonov(0.1),
+    "penalty": pylsq.Tikhonov(0.1, Q=np.diag([0, 1])),
     "constraints": ([[1, 1]], [3]),
     "bounds": (0, [np.inf, 1.9]),
 }
@@ -30,7 +30,7 @@ def documented():
     header, _, *rows = re.search(r"(?m)(^\|.*\n)+", page)[0].splitlines()
     columns = re.findall(r"`(\w+)`", header)
     cells = [[cell.strip(" `") for cell in row.split("|")[1:-1]] for row in rows]
-    return {(row[0], name): cell for row in cells for name, cell in zip(columns, row[1:], strict=True)}
+    return {(row[0], name): row[1 + k] for row in cells for k, name in enumerate(columns)}
 
 
 @pytest.mark.parametrize("pair", list(itertools.combinations(OPTIONS, 2)), ids="+".join)
@@ -44,6 +44,7 @@ def test_pairs(pair):
         lambda: pylsq.fit(x, y, intercept=True, **options),
         lambda: pylsq.fit_poly(x, y, 1, **options),
         lambda: pylsq.fit_curve(x, y, pylsq.basis.Powers([0, 1]), **options),
+        lambda: pylsq.fit_formula("y ~ x", {"x": x, "y": y}, **options),
     ]
     if documented()[pair[::-1]] == "no":
         for call in calls:
