@@ -129,7 +129,9 @@ def _solve_robustly(
     if rows.noise_keyword == "y_cov":
         raise ValueError("y_cov is not available with loss; for independent noise, pass sigma")
     if unbuilt := method.other_than("loss", "rcond"):
-        raise ValueError(f"{unbuilt} is not available with loss")
+        is_smoothed = unbuilt == "penalty" and basis is not None
+        hint = "; for a spline, use fit_curve with a BSpline of few knots" * is_smoothed
+        raise ValueError(f"{unbuilt} is not available with loss{hint}")
     solution, robust, is_settled = fit_robustly(rows, loss, basis, method.rcond)
     return Solved(solution, unsettled=not is_settled, robust=robust)
 

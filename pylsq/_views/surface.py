@@ -27,6 +27,8 @@ _GRID_POINTS = 121  # each way
 _MARGIN = 0.04  # of the data's range, so that no marker is cut
 _COLOURS, _WIDTHS = 16, 4  # contour levels of the surface, and of a band's half-width
 _LINE_STYLES = ("dashed", "dotted", "dashdot", "solid")
+_COLOURED_SHARES = (0.1, 0.9)  # data beyond them get the end colours, or an outlier would take all
+_TICKS = 5  # map coordinates are long
 _MOST_MARKERS = 1000  # more would hide the surface
 
 
@@ -74,8 +76,8 @@ def plot_surface(
     else:
         from matplotlib.ticker import MaxNLocator
 
-        ends = min(values.min(), y[shown].min()), max(values.max(), y[shown].max())
-        levels = MaxNLocator(_COLOURS).tick_values(*ends)
+        coloured = np.append(values, np.quantile(y[shown], _COLOURED_SHARES))
+        levels = MaxNLocator(_COLOURS).tick_values(coloured.min(), coloured.max())
         filled = ax.contourf(*grid.T, values.T, levels)
         style = {"cmap": filled.cmap, "norm": filled.norm, "edgecolors": "k", "linewidths": 0.5}
         size = 36 if len(shown) <= _MOST_MARKERS / 5 else 12
@@ -83,8 +85,11 @@ def plot_surface(
         mark_down_weighted(ax, fit, used, *x.T)
         ax.figure.colorbar(filled, ax=ax, label=response_name(fit))
         _draw_widths(ax, fit, grid, level, usual_bands(fit)[:1] if bands is None else bands)
-        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize="small", frameon=False)
+        ax.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize="small", frameon=False
+        )
     across, up = map(with_unit, basis.variable_names, basis.variable_units)
     ax.set(xlabel=across, ylabel=up)
+    ax.locator_params(axis="x", nbins=_TICKS)
     axes: Axes = ax
     return axes

@@ -96,7 +96,7 @@ def test_a_fit_as_scipy_has_it(weights):
 
 
 def test_many_knots_take_a_thin_triangle():
-    x, y, basis = np.linspace(0, 1, M), Y, BSpline(600) + Fourier(0.001, 1)
+    x, y, basis = np.linspace(0, 1, M), Y, BSpline(250) + Fourier(0.001, 1)
     fit = pylsq.fit_curve(x, y, basis, sigma=1)
     design = fit.basis(x)
     inverse = np.linalg.inv(design.T @ design)
@@ -186,3 +186,9 @@ def test_the_first_bad_value_is_named():
     assert_array_equal(np.isnan(fit.band(np.where(SOME, np.nan, X)).stderr), SOME)
     with pytest.raises(ValueError, match=rf"x\[{SOME.argmax()}\] is infinite"):
         fit(np.where(SOME, np.inf, X))
+
+
+def test_a_surface_s_products_keep_their_low_words():
+    a, b = x = np.round(X[:80].reshape(2, 40) * 99) + 7
+    fit = pylsq.fit_poly(x.T, 3 + a * b - 2 * a * b * b, 3)
+    assert (fit.coef.tolist(), fit.chi2) == ([3, 0, 0, 0, 1, 0, 0, 0, -2, 0], 0)

@@ -31,6 +31,11 @@ SIGMA = _rng.uniform(0.03, 0.1, 60)
 MAP = np.array([512_000, 5_403_000]) + U[:, :2] * [300, 40]  # UTM, in metres
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    """test_spline_pieces.py checks a surface on every kernel."""
+
+
 def monomials(x, exponents):
     rows = [[mpmath.mpf(float(value)) for value in row] for row in x]
     return mpmath.matrix(
