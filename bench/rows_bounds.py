@@ -26,6 +26,7 @@ def batch() -> Contest:
     return Contest(
         lambda: pylsq.fit_batch(X, Y, bounds=(0, None)).coef,
         lambda: [nnls(*problem)[0] for problem in zip(X, Y, strict=True)],
+        steps=len(Y),
     )
 
 

@@ -213,8 +213,7 @@ static pylsq_status mark_ties(faces *f, pylsq_active_set *set, pylsq_estimate *e
     return PYLSQ_OK;
 }
 
-pylsq_status pylsq_solve_bounded(pylsq_job *job, const pylsq_problem *problem,
-                                 pylsq_estimate *estimate) {
+static pylsq_status solve(pylsq_job *job, const pylsq_problem *problem, pylsq_estimate *estimate) {
     const pylsq_restriction *given = problem->restriction;
     const size_t n = estimate->n;
     const bool constrained = given->c.high.rows;
@@ -260,4 +259,15 @@ pylsq_status pylsq_solve_bounded(pylsq_job *job, const pylsq_problem *problem,
     if (s.map.count)
         check_held(&f, &set, estimate);
     return s.svd.rank < n && !given->any_minimum ? mark_ties(&f, &set, estimate) : PYLSQ_OK;
+}
+
+pylsq_status pylsq_solve_bounded(pylsq_job *job, const pylsq_problem *given,
+                                 pylsq_estimate *estimate) {
+    pylsq_problem problem = *given;
+    const size_t nobs = problem.from.nobs;
+    /* Each face judges its own columns, so a wide design's SVD would only give its rank. */
+    const pylsq_balanced_svd at_most = {.rank = nobs, .above_noise = nobs, .largest = 1};
+    if (problem.restriction->any_minimum && nobs < estimate->n)
+        problem.svd = &at_most;
+    return solve(job, &problem, estimate);
 }

@@ -37,7 +37,7 @@ typedef struct {
 
     const double *lower, *upper; /* NULL, or n values each; a penalty must be a given beta */
     size_t most_steps;           /* of the search for their face; 0 for the usual limit */
-    bool any_minimum;            /* will do, so the least norm is not sought among equal fits */
+    bool any_minimum;            /* will do: no least norm is sought, nor a wide design's rank */
 } pylsq_restriction;
 
 /* What a restricted fit finds besides its coefficients. The arrays are the caller's, and hold k
