@@ -137,6 +137,11 @@ static pylsq_status record_solution(pylsq_job *job, const pylsq_many *many, pyls
         status = record_in_powers(job, many, at_bound, &result, record);
     else if (result)
         pylsq_result_hold(result, many->penalty, at_bound);
+    /* Rows in a corner of the common domain lose rank, and a penalty on the powers may then take
+     * real directions for rounding too. */
+    if (result && record.power_coef && result->fit.rank < size_min(n, triangle->nobs) &&
+        result->shape.directions < result->fit.rank)
+        pylsq_set_causes(result, result->causes | PYLSQ_CAUSE_LOST_DIRECTION);
     PYLSQ_TRY(pylsq_judge(status, result, triangle->nobs, n, &outcome));
     if (result && outcome != PYLSQ_TOO_FEW_ROWS) {
         memcpy(record.coef, result->fit.coef, n * sizeof(double));

@@ -144,6 +144,21 @@ def test_too_few_distinct_x_give_the_least_norm_of_the_users_coefficients():
             assert_allclose(batch.coef[i], np.linalg.pinv(design, 1e-10) @ series[i, :rows])
 
 
+def test_a_series_in_a_corner_of_the_domain_is_flagged_even_under_a_penalty():
+    x = np.r_[1 + np.linspace(0, 1, 9) ** 5, np.linspace(10, 1000, 21)]
+    series = 1e6 + RNG.normal(size=(2, 30))
+    series[1, 9:] = np.nan
+    batch = pylsq.fit_batch(
+        x, series, basis=Powers(range(7)), penalty=pylsq.Tikhonov(0.01), missing="drop"
+    )
+    assert batch.status.tolist() == [Status.OK, Status.RANK_DEFICIENT]
+    assert "singular" in [doubt.kind for doubt in batch[1].doubts]
+    repeated, ridge = np.resize([2000.0, 2010], 40), pylsq.Tikhonov(2)
+    batch = pylsq.fit_batch(repeated, Y[:2], basis=CUBIC, penalty=ridge)
+    assert not batch.status.any()
+    assert_allclose(batch.coef[1], pylsq.fit_curve(repeated, Y[1], CUBIC, penalty=ridge).coef)
+
+
 def test_a_penalised_spline_bridges_each_series_gaps():
     series = np.where(
         (YEARS > 2000) & (YEARS < 2008) & (np.arange(11) % 2 == 1)[:, None], np.nan, Y
