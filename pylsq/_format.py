@@ -62,6 +62,9 @@ _ADDED_IN_2: dict[str, Any] = {
     "x_low": None,
     "channels": None,
     "selects": True,
+    # Of a Kalman filter, where None is what a new one has:
+    **dict.fromkeys(["second_words", "unknown", "nis", "rejected", "lost", "gate", "rejections"]),
+    **dict.fromkeys(["suspect", "untested", "other_gain", "other_innovation"]),
 }
 
 

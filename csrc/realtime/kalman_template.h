@@ -1,135 +1,70 @@
-/* The Kalman filter on a factored covariance. A step works on a second copy of x, the factor, the
- * gain and the innovation, and copies it back only if it is finite. */
-#include "kalman_steps.h"
+/* The Kalman filter on a factored covariance. A step is attempted on a second copy of the state,
+ * and is committed only if it is finite and the gate lets it in. */
+#include "kalman_attempt.h"
 
-#define LOG_TWO_PI ((real)1.8378770664093455)
-
-SIZED void predict_into(const kalman_state *filter, size_t n, const real *u, real *restrict work,
-                        real *restrict x, real *restrict factor) {
-    real *weights = work + 2 * n * n;
-    advance(filter, n, filter->x, u, x);
-    spread_forward(filter, n, filter->factor_, work, weights);
-    triangularize(work, n, 2 * n, 2 * n, weights, weights + 2 * n, factor);
+/* Only the members that the step will read are set: clearing them all is a tenth of a small step.
+ */
+static inline void begin(kalman_step *step, const real *a, const real *u) {
+    step->a = a;
+    step->u = u;
+    step->moved = step->y = step->predicted = NULL;
+    step->pin = NULL;
+    step->nis = 0;
+    step->tested = step->worst = 0;
+    step->lost = 0;
+    step->rejected = false;
 }
 
-/* Takes in the mixed sensors one at a time, and adds to *deviance, which is -2 loglik. */
-SIZED pylsq_status update_in_place(const kalman_state *filter, size_t n, const real *y,
-                                   real *restrict work, real *restrict x, real *restrict factor,
-                                   real *restrict gain, real *deviance) {
-    const size_t p = filter->sensors;
-    real *innovation = gain + n * p, *change = work, *step = work + n;
-    sensor_set set;
-    CHECKED(find_sensors(filter, y, &set));
-    innovate(filter, n, x, y, innovation);
-    fill_values(change, n, 0);
-    fill_values(gain, n * p, 0);
-    for (size_t j = 0; j < p; j++) {
-        if (is_nan(y[j]))
-            continue;
-        const real *h = set.rows + j * n;
-        const real surprise = mixed_innovation(set, p, j, y, innovation) - dot(h, change, n);
-        const real variance = absorb(factor, n, h, set.variances[j], work + 2 * n, step);
-        if (variance < TINY)
-            return PYLSQ_ERR_SINGULAR;
-        const real reciprocal = 1 / variance;
-        *deviance += LOG_TWO_PI + logarithm(variance) + surprise * reciprocal * surprise +
-                     (variance - variance); /* NaN if it overflowed */
-        for (size_t i = 0; i < n; i++) {
-            step[i] *= reciprocal;
-            change[i] += step[i] * surprise;
-        }
-        /* K is the derivative of that change with respect to y. */
-        for (size_t k = 0; k < p; k++) {
-            real derivative = set.mixing[j * p + k];
-            for (size_t i = 0; i < n; i++)
-                derivative -= h[i] * gain[i * p + k];
-            for (size_t i = 0; i < n; i++)
-                gain[i * p + k] += step[i] * derivative;
-        }
-    }
-    for (size_t i = 0; i < n; i++)
-        x[i] += change[i];
-    return PYLSQ_OK;
+static inline void aim_at_own_sensors(const kalman_state *filter, kalman_step *step) {
+    const size_t n = filter->states, p = filter->sensors;
+    step->c = filter->c_;
+    step->count = p;
+    step->gain = filter->next_ + n * (n + 3);
+    step->kept = filter->gain;
+    step->residuals = sensor_work(filter) + PYLSQ_KALMAN_SENSORS_(n, p);
 }
 
-/* The sum of x and of P's diagonal, which is finite only if the whole state is. */
-SIZED real state_total(const real *x, const real *factor, size_t n) {
-    real total = 0;
-    for (size_t i = 0; i < n; i++) {
-        real row = x[i] + factor[i * n + i];
-        for (size_t k = i + 1; k < n; k++)
-            row += factor[i * n + k] * factor[k * n + k] * factor[i * n + k];
-        total += row;
-    }
-    return total;
-}
-
-/* y is NULL for no update. */
-SIZED pylsq_status run_step(kalman_state *filter, size_t n, bool predict, const real *y,
-                            const real *u) {
-    const size_t p = filter->sensors;
-    real *work = filter->work_, *x = filter->next_, *factor = x + n, *gain = factor + n * n,
-         deviance = 0;
-    if (predict)
-        predict_into(filter, n, u, work, x, factor);
-    else
-        copy_values(x, filter->x, n + n * n);
-    if (y)
-        CHECKED(update_in_place(filter, n, y, work, x, factor, gain, &deviance));
-
-    /* A compensated sum, since a float would stop growing within hours. */
-    const real term = filter->loglik_low_ - deviance / 2, loglik = filter->loglik + term;
-    real total = state_total(x, factor, n) + loglik;
-    for (size_t i = 0; y && i < n * p; i++)
-        total += gain[i];
-    if (!is_finite(total))
-        return PYLSQ_ERR_RANGE;
-    copy_values(filter->x, x, n + n * n + (y ? n * p + p : 0));
-    if (y) {
-        filter->loglik_low_ = term - (loglik - filter->loglik);
-        filter->loglik = loglik;
-    }
-    return PYLSQ_OK;
-}
-
-#define DEFINE_RUN_STEP(size)                                                                      \
-    APART pylsq_status run_step_of_##size(kalman_state *filter, bool predict, const real *y,       \
-                                          const real *u) {                                         \
-        return run_step(filter, size, predict, y, u);                                              \
-    }
-EACH_SMALL_SIZE(DEFINE_RUN_STEP)
-
-APART pylsq_status run_large_step(kalman_state *filter, bool predict, const real *y,
-                                  const real *u) {
-    return run_step(filter, filter->states, predict, y, u);
-}
-
-static pylsq_status run_step_of_any_size(kalman_state *filter, bool predict, const real *y,
-                                         const real *u) {
-    CHECKED(check_finite(u, u ? filter->inputs : 0));
-    for (size_t j = 0; y && j < filter->sensors; j++)
+static inline pylsq_status check_reading(const real *y, size_t count) {
+    for (size_t j = 0; j < count; j++)
         if (!is_finite(y[j]) && !is_nan(y[j]))
             return PYLSQ_ERR_INFINITY;
-#define RUN_STEP(size)                                                                             \
-    case size:                                                                                     \
-        return run_step_of_##size(filter, predict, y, u);
-    switch (filter->states) {
-        EACH_SMALL_SIZE(RUN_STEP)
-    default:
-        return run_large_step(filter, predict, y, u);
+    return PYLSQ_OK;
+}
+
+static inline pylsq_status take_step(kalman_state *filter, kalman_step *step) {
+    if (filter->gated_ && step->y)
+        return filter->gated_(filter, step);
+    CHECKED(attempt(filter, step));
+    commit(filter, step);
+    return PYLSQ_OK;
+}
+
+/* a is NULL for no prediction, and y for no update. */
+SHARED pylsq_status take_plain_step(kalman_state *filter, const real *a, const real *y,
+                                    const real *u) {
+    kalman_step step;
+    begin(&step, a, u);
+    if (u)
+        CHECKED(check_all_finite(u, filter->inputs));
+    if (y) {
+        CHECKED(check_reading(y, filter->sensors));
+        CHECKED(find_sensors(filter, y, &step.set));
+        aim_at_own_sensors(filter, &step);
+        step.y = y;
     }
+    return take_step(filter, &step);
 }
 
 pylsq_status TYPED(kalman_predict)(kalman_state *filter, const real *u) {
-    return run_step_of_any_size(filter, true, NULL, u);
+    return take_plain_step(filter, filter->a_, NULL, u);
 }
 
 pylsq_status TYPED(kalman_update)(kalman_state *filter, const real *y) {
-    return y ? run_step_of_any_size(filter, false, y, NULL) : PYLSQ_ERR_ARGUMENT;
+    return y ? take_plain_step(filter, NULL, y, NULL) : PYLSQ_ERR_ARGUMENT;
 }
 
 pylsq_status TYPED(kalman_step)(kalman_state *filter, const real *y, const real *u) {
-    return y ? run_step_of_any_size(filter, true, y, u) : PYLSQ_ERR_ARGUMENT;
+    return y ? take_plain_step(filter, filter->a_, y, u) : PYLSQ_ERR_ARGUMENT;
 }
 
 void TYPED(kalman_covariance)(const kalman_state *filter, real *p) {
@@ -142,6 +77,33 @@ void TYPED(kalman_covariance)(const kalman_state *filter, real *p) {
     default:
         unfactor(filter->factor_, filter->states, p);
     }
+    if (filter->diffuse_)
+        mark_unknown(filter->unknown_, filter->states, p);
 }
 
+static pylsq_status attempt_diffuse(void *state, void *request) {
+    kalman_state *filter = state;
+    kalman_step *step = request;
+    const size_t n = filter->states;
+    CHECKED(attempt_prediction(filter, step));
+    step->unknown = SPARE_WORK(filter);
+    step->pin = pin_down;
+    if (step->a)
+        carry_unknown(step->a, filter->unknown_, n, step->unknown);
+    else
+        copy_all(step->unknown, filter->unknown_, n * n);
+    if (check_finite(step->unknown, n * n))
+        return PYLSQ_ERR_RANGE;
+    return step->y ? attempt_update(filter, step) : PYLSQ_OK;
+}
+
+void TYPED(kalman_set_diffuse)(kalman_state *filter) {
+    const size_t n = filter->states;
+    clear_all(filter->factor_, n * (n + 1));
+    set_identity(filter->unknown_, n);
+    filter->diffuse_ = attempt_diffuse;
+}
+
+#include "kalman_extended.h"
+#include "kalman_gate.h"
 #include "kalman_model.h"

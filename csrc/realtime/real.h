@@ -30,9 +30,11 @@ typedef uint64_t real_bits;
 
 #ifdef __GNUC__
 #define SQUARE_ROOT BY_PRECISION(__builtin_sqrt, __builtin_sqrtf)
+#define ABSOLUTE BY_PRECISION(__builtin_fabs, __builtin_fabsf)
 #else
 #include <math.h>
 #define SQUARE_ROOT BY_PRECISION(sqrt, sqrtf)
+#define ABSOLUTE BY_PRECISION(fabs, fabsf)
 #endif
 
 /* On a host each small size gets its own unrolled copy of a step. Firmware gets one small loop. */
@@ -119,12 +121,12 @@ static inline real smaller(real a, real b) {
 }
 
 static inline real magnitude(real a) {
-    return larger(a, -a);
+    return ABSOLUTE(a);
 }
 
 /* A decaying value would stick among the denormals, which many processors handle slowly. */
 static inline real flushed(real a) {
-    return a < TINY && a > -TINY ? 0 : a;
+    return magnitude(a) < TINY ? 0 : a;
 }
 
 static inline pylsq_status check_finite(const real *values, size_t count) {

@@ -89,16 +89,22 @@ typedef struct {
     ptrdiff_t y_stride, u_stride; /* bytes from one series to the next */
     const void *varying[PYLSQ_MODEL_PARTS]; /* NULL, or one contiguous matrix per step */
     bool constant[PYLSQ_MODEL_PARTS];       /* there is only one, for all steps */
-    bool smooth;
-    void *x, *p, *innovations, *gain; /* out, for each series and step */
-    double *loglik;                   /* out, for each series */
+    bool smooth;                            /* in double only */
+    /* Out, for each series and step. If x is NULL, only the log-likelihood is found. */
+    void *x, *p, *innovations, *gain, *nis;
+    bool *rejected;
+    double *loglik; /* out, for each series */
+    /* Out: whether rounding outweighed the noise, and where it first did. */
+    bool imprecise;
+    size_t imprecise_series, imprecise_step;
     /* Out: the first failure. The part is PYLSQ_MODEL_PARTS if the step itself was refused. */
     size_t failed_series, failed_step, failed_part;
 } pylsq_kalman_series;
 
 typedef struct {
-    double loglik;
+    double loglik, nis, gate;
     const void *gain, *innovation;
+    bool rejected;
 } pylsq_kalman_readings;
 
 /* x is at the start of the memory. */
@@ -107,10 +113,18 @@ typedef struct {
     pylsq_status (*init)(pylsq_any_kalman *filter, size_t n, size_t p, size_t m, const void *zeros,
                          void *memory);
     pylsq_status (*set)(pylsq_any_kalman *filter, pylsq_kalman_part part, const void *values);
-    /* Besides the matrices, which `set` restores. */
+    pylsq_status (*set_gate)(pylsq_any_kalman *filter, double probability);
+    void (*set_diffuse)(pylsq_any_kalman *filter);
+    /* Besides what the three above restore. */
     void (*list_pieces)(pylsq_any_kalman *filter, pylsq_piece *pieces);
     /* y is NULL for no update. */
     pylsq_status (*step)(pylsq_any_kalman *filter, bool predict, const void *y, const void *u);
+    pylsq_status (*predict_with)(pylsq_any_kalman *filter, const void *u, const void *x,
+                                 const void *a);
+    /* The four arrays of a reading, in their order. memory is of the size that it needs. */
+    pylsq_status (*update_with)(pylsq_any_kalman *filter, size_t count, const void *const *arrays,
+                                void *memory);
+    bool (*is_imprecise)(const pylsq_any_kalman *filter);
     pylsq_kalman_readings (*read)(const pylsq_any_kalman *filter);
     void (*covariance)(const pylsq_any_kalman *filter, void *p);
     /* Each series starts from the filter's state, which is left as it is. */

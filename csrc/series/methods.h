@@ -102,16 +102,33 @@ static pylsq_status set_kalman(pylsq_any_kalman *filter, pylsq_kalman_part part,
     return TYPED(kalman_set)(OURS(filter), part, values);
 }
 
+static pylsq_status set_kalman_gate(pylsq_any_kalman *filter, double probability) {
+    return TYPED(kalman_set_gate)(OURS(filter), (real)probability);
+}
+
+static void set_kalman_diffuse(pylsq_any_kalman *filter) {
+    TYPED(kalman_set_diffuse)(OURS(filter));
+}
+
 static void list_kalman_pieces(pylsq_any_kalman *any, pylsq_piece *pieces) {
     kalman_state *filter = OURS(any);
     const size_t n = filter->states, p = filter->sensors;
     const pylsq_piece all[PYLSQ_MOST_PIECES] = {
         {"x", filter->x, n, PYLSQ_REALS},
         {"factor", filter->factor_, n * n, PYLSQ_REALS},
+        {"second_words", filter->low_, 2 * n, PYLSQ_REALS},
+        {"unknown", filter->unknown_, n * n, PYLSQ_REALS},
         {"gain", filter->gain, n * p, PYLSQ_REALS},
         {"innovation", filter->innovation, p, PYLSQ_REALS},
         {"loglik", &filter->loglik, 1, PYLSQ_REALS},
-        {"loglik_low", &filter->loglik_low_, 1, PYLSQ_REALS}};
+        {"loglik_low", &filter->loglik_low_, 1, PYLSQ_REALS},
+        {"nis", &filter->nis, 1, PYLSQ_REALS},
+        {"rejected", &filter->rejected, 1, PYLSQ_FLAG},
+        {"rejections", &filter->rejections_, 1, PYLSQ_COUNTER},
+        {"suspect", filter->suspect_, n, PYLSQ_REALS},
+        {"untested", &filter->untested_, 1, PYLSQ_REALS},
+        {"imprecise", &filter->imprecise, 1, PYLSQ_FLAG},
+        {"lost", &filter->lost_, 1, PYLSQ_COUNTER}};
     memcpy(pieces, all, sizeof all);
 }
 
@@ -122,10 +139,30 @@ static pylsq_status step_kalman(pylsq_any_kalman *filter, bool predict, const vo
     return predict ? TYPED(kalman_step)(OURS(filter), y, u) : TYPED(kalman_update)(OURS(filter), y);
 }
 
+static pylsq_status predict_with(pylsq_any_kalman *filter, const void *u, const void *x,
+                                 const void *a) {
+    return TYPED(kalman_predict_with)(OURS(filter), u, x, a);
+}
+
+static pylsq_status update_with(pylsq_any_kalman *filter, size_t count, const void *const *arrays,
+                                void *memory) {
+    const TYPED(kalman_reading) reading = {count, arrays[0], arrays[1], arrays[2], arrays[3]};
+    return TYPED(kalman_update_with)(OURS(filter), &reading, memory,
+                                     PYLSQ_KALMAN_READING_SIZE(OURS(filter)->states, count));
+}
+
+static bool is_imprecise(const pylsq_any_kalman *filter) {
+    return OURS(filter)->imprecise;
+}
+
 static pylsq_kalman_readings read_kalman(const pylsq_any_kalman *any) {
     const kalman_state *filter = OURS(any);
     return (pylsq_kalman_readings){(double)filter->loglik + (double)filter->loglik_low_,
-                                   filter->gain, filter->innovation};
+                                   (double)filter->nis,
+                                   (double)filter->gate,
+                                   filter->gain,
+                                   filter->innovation,
+                                   filter->rejected};
 }
 
 static void kalman_covariance(const pylsq_any_kalman *filter, void *p) {
@@ -134,8 +171,13 @@ static void kalman_covariance(const pylsq_any_kalman *filter, void *p) {
 
 const pylsq_kalman_methods TYPED(any_kalman_methods) = {.init = init_kalman,
                                                         .set = set_kalman,
+                                                        .set_gate = set_kalman_gate,
+                                                        .set_diffuse = set_kalman_diffuse,
                                                         .list_pieces = list_kalman_pieces,
                                                         .step = step_kalman,
+                                                        .predict_with = predict_with,
+                                                        .update_with = update_with,
+                                                        .is_imprecise = is_imprecise,
                                                         .read = read_kalman,
                                                         .covariance = kalman_covariance,
                                                         .run = run_kalman};

@@ -67,7 +67,8 @@ cdef class Estimator:
             name = piece.name.decode()
             value = state[name]
             if piece.type == PYLSQ_REALS:
-                copy_in(piece.values, value, (piece.count,), self.kind, name != "innovation")
+                is_finite = name not in ("innovation", "nis", "loglik")
+                copy_in(piece.values, value, (piece.count,), self.kind, is_finite)
             else:
                 (<unsigned char *>piece.values)[0] = bool(value) if piece.type == PYLSQ_FLAG else value
             piece += 1

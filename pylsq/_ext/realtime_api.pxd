@@ -56,13 +56,20 @@ cdef extern from "series/estimators.h" nogil:
     const pylsq_rls_methods pylsq_any_rls_methods, pylsqf_any_rls_methods
 
     size_t PYLSQ_KALMAN_SIZE(size_t, size_t, size_t)
+    size_t PYLSQ_KALMAN_READING_SIZE(size_t, size_t)
     const size_t PYLSQ_KALMAN_MAX_DIMENSION
     enum:
         PYLSQ_MODEL_PARTS
     ctypedef struct pylsq_any_kalman:
         pass
     ctypedef enum pylsq_kalman_part:
-        pass
+        PYLSQ_KALMAN_A
+        PYLSQ_KALMAN_B
+        PYLSQ_KALMAN_C
+        PYLSQ_KALMAN_Q
+        PYLSQ_KALMAN_R
+        PYLSQ_KALMAN_X
+        PYLSQ_KALMAN_P
     ctypedef struct pylsq_kalman_series:
         size_t count
         pylsq_matrix y, u
@@ -74,10 +81,15 @@ cdef extern from "series/estimators.h" nogil:
         void *p
         void *innovations
         void *gain
+        void *nis
+        cbool *rejected
         double *loglik
+        bint imprecise
+        size_t imprecise_series, imprecise_step
         size_t failed_series, failed_step, failed_part
     ctypedef struct pylsq_kalman_readings:
-        double loglik
+        double loglik, nis, gate
+        bint rejected
         const void *gain
         const void *innovation
     ctypedef struct pylsq_kalman_methods:
@@ -85,6 +97,11 @@ cdef extern from "series/estimators.h" nogil:
         pylsq_status init(pylsq_any_kalman *, size_t, size_t, size_t, const void *, void *)
         pylsq_status set(pylsq_any_kalman *, pylsq_kalman_part, const void *)
         pylsq_status step(pylsq_any_kalman *, cbool, const void *, const void *)
+        pylsq_status set_gate(pylsq_any_kalman *, double)
+        void set_diffuse(pylsq_any_kalman *)
+        pylsq_status predict_with(pylsq_any_kalman *, const void *, const void *, const void *)
+        pylsq_status update_with(pylsq_any_kalman *, size_t, const void **, void *)
+        cbool is_imprecise(const pylsq_any_kalman *)
         pylsq_kalman_readings read(const pylsq_any_kalman *)
         void covariance(const pylsq_any_kalman *, void *)
         pylsq_status run(pylsq_job *, const pylsq_any_kalman *, pylsq_kalman_series *)

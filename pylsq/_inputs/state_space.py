@@ -11,6 +11,7 @@ from pylsq._inputs import pairing
 from pylsq._inputs.channels import Channel
 from pylsq._inputs.gate import read
 from pylsq._inputs.given import Given, Readable
+from pylsq._inputs.samples import as_vector, read_sample
 from pylsq._inputs.units import product
 
 Channels = dict[str, Channel]  # of the states "x", the sensors "y" and the inputs "u"
@@ -99,6 +100,55 @@ def model_part(values: Readable, part: str, name: str, shape: tuple[int, ...]) -
     if values.ndim < 2 and 1 in shape and values.size == max(shape):
         return values.reshape(shape)
     raise ValueError(f"{name} must have shape {shape}, not {values.shape}")
+
+
+def read_part(
+    given: Given, part: str, shape: tuple[int, ...], channels: Channels
+) -> tuple[Readable, Channels]:
+    values, channels = matched_part(given, part, channels)
+    return model_part(values, part, given.name, shape), channels
+
+
+def _other_sensors(y: Given, own: Channel) -> Channel:
+    """They have y's order. Where they measure what the filter's own do, they take the same unit."""
+    count = y.values.size
+    if count > core.KALMAN_MAX_DIMENSION:
+        raise ValueError(f"y has {count} sensors, but {core.KALMAN_MAX_DIMENSION} is the most")
+    units = own.scales
+    if count != own.size:
+        units = units[:1] if all(unit == units[0] for unit in units) else ()
+    likely = Channel(count, None, units)
+    return Channel(count, likely=likely).in_order(as_vector(y, count), -1)[1]
+
+
+def read_reading(
+    y: object, predicted: object, C: object, R: object, channels: Channels
+) -> tuple[tuple[Readable, Readable | None, Readable | None, Readable | None], Channels]:
+    """The arguments of an update. With both C and R, the sensors are not the filter's own."""
+    measured, own, are_others = read(y, "y"), channels["y"], C is not None and R is not None
+    if not are_others and measured.values.size != own.size:
+        raise ValueError(
+            f"y has shape {measured.shape}, but the filter has {own.size} sensors; for another "
+            "number, give both C and R"
+        )
+    channels = {**channels, "y": _other_sensors(measured, own) if are_others else own}
+    count, rows, noise, expected = channels["y"].size, None, None, None
+    covariance = None if R is None else read(R, "R", has_columns=True)
+    if C is not None:
+        given = read(C, "C", has_columns=True)
+        if given.units is not None:  # its ratios need the sensors' units first
+            if covariance is not None:
+                channels = matched_part(covariance, "R", channels)[1]
+            channels["y"] = read_sample(measured, "y", channels["y"])[1]
+        rows, channels = read_part(given, "C", (count, channels["x"].size), channels)
+        if are_others and count:
+            channels = with_sensors_like_states(channels, rows)
+    if covariance is not None:
+        noise, channels = read_part(covariance, "R", (count, count), channels)
+    values, channels["y"] = read_sample(measured, "y", channels["y"])
+    if predicted is not None:
+        expected, channels["y"] = read_sample(predicted, "predicted", channels["y"])
+    return (values, expected, rows, noise), {**channels, "y": own} if are_others else channels
 
 
 def varying_part(values: Readable, part: str, shape: tuple[int, ...], steps: int) -> Readable:

@@ -81,6 +81,10 @@ class KalmanHistory:
     gain : ndarray, shape (T, n, p)
     loglik : float
         Of this call's measurements alone.
+    nis : ndarray, shape (T,)
+        The normalised innovation squared; NaN where every sensor is missing.
+    rejected : ndarray of bool, shape (T,)
+        Where the gate left the reading out.
     """
 
     x: Readable
@@ -88,6 +92,8 @@ class KalmanHistory:
     innovations: Readable
     gain: Readable
     loglik: Any
+    nis: Any = None  # the first release's pickles have neither
+    rejected: Any = None
 
     @property
     def stderr(self) -> Readable:

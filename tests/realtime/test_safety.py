@@ -34,7 +34,7 @@ def warm_kalman(dtype=np.float64):
 def fingerprint(estimator):
     """What it shows now, and after another sample."""
     is_rls = isinstance(estimator, pylsq.RLS)
-    names = "coef cov gain excited" if is_rls else "x P gain innovation loglik A B C Q R"
+    names = "coef cov gain excited" if is_rls else "x P gain innovation nis loglik A B C Q R"
     shown = [np.asarray(getattr(estimator, name)).tobytes() for name in names.split()]
     estimator.update([1, 2], 3) if is_rls else estimator.step([1, 2], 3)
     return shown + [np.asarray(getattr(estimator, name)).tobytes() for name in names.split()]
@@ -80,6 +80,21 @@ KALMAN_REFUSALS = [
     (lambda k: k.predict([INF]), r"u\[0\] is infinite"),
     (lambda k: k.step([1, huge(k)]), "would overflow"),
     (lambda k: k.update([1, 2, 3]), r"y must have shape \(2,\)"),
+    (lambda k: k.predict(x=[1, NAN, 1]), r"x\[1\] is NaN"),
+    (lambda k: k.predict(x=1), r"x must have shape \(3,\)"),
+    (lambda k: k.predict(1, x=[1, 1, 1]), "u cannot be given with it"),
+    (lambda k: k.predict(A=with_value(k.A, (2, 1), INF)), r"A\[2, 1\] is infinite"),
+    (lambda k: k.predict(A=huge(k) * np.eye(3)), "would overflow"),
+    (lambda k: k.update([NAN, 1], predicted=[NAN, NAN]), r"predicted\[1\] is NaN"),
+    (lambda k: k.update([1, 1], predicted=1), r"predicted must have shape \(2,\)"),
+    (lambda k: k.update(1, C=[1, 0, 0]), "give both C and R"),
+    (lambda k: k.update([1, 2, 3], C=k.C, R=1), r"C must have shape \(3, 3\)"),
+    (lambda k: k.update([NAN, 2, 3], C=np.eye(3), R=[1, 1, NAN]), r"R\[2\] is NaN"),
+    (lambda k: k.update([NAN, 2], R=2 - np.eye(2)), "R is not positive semidefinite"),
+    (lambda k: k.update(INF, C=[1, 0, 0], R=1), "y is infinite"),
+    (lambda k: k.update(1, C=[0, 0, 0], R=0), "singular"),
+    (lambda k: k.update(huge(k), C=[1, 0, 0], R=1), "would overflow"),
+    (lambda k: setattr(k, "gate", 9.21), "gate must be a probability"),
     (lambda k: setattr(k, "A", with_value(k.A, (2, 1), NAN)), r"A\[2, 1\] is NaN"),
     (lambda k: setattr(k, "C", np.ones((3, 3))), r"C must have shape \(2, 3\)"),
     (lambda k: setattr(k, "Q", np.tri(3)), "Q is not symmetric"),

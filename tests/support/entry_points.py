@@ -129,6 +129,18 @@ def _stepped(A, H, cov, R, values, reading):
     return [np.sort(kf.x), np.trace(kf.P), kf.loglik]
 
 
+def _extended(A, H, cov, R, values, reading):
+    kf = _kalman(A, H, cov, R, values)
+    kf.predict(x=values, A=A)
+    kf.update(reading, predicted=reading, C=H)
+    kf.update(reading, C=H, R=R)
+    return [np.sort(kf.x), np.trace(kf.P), kf.loglik]
+
+
+def _tuned(A, H, values, readings):
+    return [np.float32(np.trace(pylsq.Kalman(A, H, 0, 2, x0=values, P0=3).tune(readings).R))]
+
+
 def _series(method):
     def run(A, H, values, readings):
         kf = pylsq.Kalman(A, H, 0.5, 2, x0=values, P0=3)
@@ -289,6 +301,8 @@ CALLS = {
     ],
     "RLS.from_fit": lambda X, y, new_X: [pylsq.RLS.from_fit(pylsq.fit(X, y)).predict(new_X)],
     "Kalman": _stepped,
+    "Kalman, extended": _extended,
+    "Kalman.tune": _tuned,
     "Kalman.filter": _series("filter"),
     "Kalman.smooth": _series("smooth"),
     "propagate": lambda values, errors: [pylsq.propagate(_product, values, sigma=errors).stderr],

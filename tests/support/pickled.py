@@ -53,7 +53,10 @@ KINDS = {
         lambda errors: list(map(repr, errors)),
     ),
     "steady_state": (lambda: MAKERS["kalman"]().steady_state(), _members),
-    "kalman_history": (lambda: MAKERS["kalman"]().filter(X[:4, :2], X[:4, 2:]), _members),
+    "kalman_history": (
+        lambda: MAKERS["kalman"]().filter(X[:4, :2], X[:4, 2:]),
+        lambda run: [run.x, run.P, run.stderr, run.innovations, run.gain, run.loglik],
+    ),
     "rls_history": (lambda: MAKERS["rls"]().run(X[:4], Y[:4]), _members),
     "estimate": (
         lambda: pylsq.propagate(np.prod, [2.0, 3.0], sigma=[0.1, 0.2]),

@@ -30,6 +30,16 @@ def series(steps, width, seed=1, gaps=0.0):
     return np.where(rng.random((steps, width)) < gaps, np.nan, rng.standard_normal((steps, width)))
 
 
+def simulated(model, steps, seed=3):
+    """Y and U, from a state that starts at zero."""
+    rng, (A, C, Q, R) = np.random.default_rng(seed), (np.float64(model[part]) for part in "ACQR")
+    B = np.zeros((len(A), 0)) if model.get("B") is None else model["B"]
+    U, x, states = rng.standard_normal((steps, B.shape[1])), np.zeros(len(A)), []
+    for push in rng.multivariate_normal(x, Q, steps, tol=1e-6) + U @ B.T:
+        states.append(x := A @ x + push)
+    return np.array(states) @ C.T + rng.multivariate_normal(np.zeros(len(R)), R, steps), U
+
+
 def textbook(Y, A, C, Q, R, x0, P0, B=None):
     """Filtered and smoothed (x, P). The smoother is Bryson and Frazier's, which inverts only S."""
     A, C, Q, R, x, P = map(exact.matrix, (A, C, Q, R, x0, P0))

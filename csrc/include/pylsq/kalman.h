@@ -15,6 +15,9 @@
 #define PYLSQ_KALMAN_SIZE(n, p, m)                                                                 \
     (0 PYLSQ_KALMAN_LAYOUT_(PYLSQ_PART_SIZE_, (size_t)(n), (size_t)(p), (size_t)(m)))
 #define PYLSQ_KALMAN_MAX_DIMENSION 4096 /* for each of n, p and m */
+/* The same for kalman_update_with, when it takes this many sensors. */
+#define PYLSQ_KALMAN_READING_SIZE(n, count) PYLSQ_KALMAN_READING_((size_t)(n), (size_t)(count))
+#define PYLSQ_KALMAN_PATIENCE 10 /* the gate opens after this many rejections */
 
 typedef enum {
     PYLSQ_KALMAN_A = 0, /* n x n */
@@ -28,19 +31,25 @@ typedef enum {
 
 /* Private. */
 #define PYLSQ_KALMAN_SENSORS_(n, p) (p * (p + 1 + n))
+#define PYLSQ_KALMAN_SENSOR_WORK_(n, p) (PYLSQ_KALMAN_SENSORS_(n, p) + p * p)
+#define PYLSQ_KALMAN_STATE_WORK_(n) (2 * n * (n + 6) + 8)
+#define PYLSQ_KALMAN_READING_(n, p) (2 * (n + 1) * p + PYLSQ_KALMAN_SENSOR_WORK_(n, p))
 #define PYLSQ_KALMAN_LAYOUT_(PART, n, p, m)                                                        \
     PART(x, n)                                                                                     \
     PART(factor_, n *n)                                                                            \
+    PART(low_, 2 * n)                                                                              \
     PART(gain, n *p)                                                                               \
     PART(innovation, p)                                                                            \
-    PART(next_, n + n * n + n * p + p)                                                             \
+    PART(next_, n *(n + 3) + n * p + p)                                                            \
+    PART(unknown_, n *n)                                                                           \
+    PART(suspect_, n)                                                                              \
     PART(a_, n *n)                                                                                 \
     PART(b_, n *m)                                                                                 \
     PART(c_, p *n)                                                                                 \
     PART(r_, p *p)                                                                                 \
     PART(disturbances_, n *(n + 1))                                                                \
     PART(sensors_, PYLSQ_KALMAN_SENSORS_(n, p))                                                    \
-    PART(work_, 2 * n * (n + 2) + p * p + PYLSQ_KALMAN_SENSORS_(n, p))
+    PART(work_, PYLSQ_KALMAN_STATE_WORK_(n) + PYLSQ_KALMAN_SENSOR_WORK_(n, p))
 
 #define PYLSQ_DECLARATIONS_ "pylsq/typed/kalman.h"
 #include "pylsq/typed/both.h"

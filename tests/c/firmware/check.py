@@ -44,6 +44,8 @@ def host_results(tree: Path) -> Lines:
 
     require(near("rls.coef", list(range(1, 9)), 0.01), "RLS missed the true coefficients")
     require(near("kalman.x", [3, 4, 0, 0], 0.6), "the Kalman filter missed the true state")
+    require(near("extended.x", [30, 40, 0, 0], 0.6), "the extended filter missed the true state")
+    require(near("extended.counts", [0, 20], 0), "the gate did not reject just the glitches")
     for label in ("rls.statuses", "kalman.statuses"):
         require(near(label, [0, 0, 8], 0), f"{label} are not OK, OK and PYLSQ_ERR_RANGE")
     return results
@@ -57,6 +59,8 @@ def size_of_plain_steps(tree: Path, optimization: str) -> list[int]:
     calls = ("rls_init", "rls_update", "kalman_init", "kalman_step")
     roots = [f"--require-defined=pylsqf_{name}" for name in calls]
     run("arm-none-eabi-ld", "--relocatable", "--gc-sections", *roots, whole, "-o", kept)
+    linked = run("arm-none-eabi-nm", "--defined-only", kept)
+    require(not re.search("gate|diffuse|pin_down|_with", linked), "the plain steps link more")
     return [int(size) for size in run("arm-none-eabi-size", kept).split()[6:9]]
 
 
@@ -65,15 +69,15 @@ def check_firmware(tree: Path, optimization: str, expected: Lines) -> None:
     require(not forbidden_symbols(image), f"the float build uses {forbidden_symbols(image)}")
 
     found = emulate(image)
-    stack = {name: int(found.pop(f"stack.{name}")[0]) for name in ("rls", "kalman")}
+    stack = {name: int(found.pop(f"stack.{name}")[0]) for name in ("rls", "kalman", "extended")}
     differing = [label for label in expected if found.get(label) != expected[label]]
     require(not differing, f"{differing} differ from the host's")
 
     text, data, bss = size_of_plain_steps(tree, optimization)
     print(
         f"{optimization}: {sum(map(len, found.values()))} values equal the host's to the bit; "
-        f"flash {text} of {FLASH_LIMIT} bytes; stack {stack['rls']} (RLS) and {stack['kalman']} "
-        f"(Kalman) of {STACK_LIMIT}"
+        f"flash {text} of {FLASH_LIMIT} bytes; stack {stack['rls']} (RLS), {stack['kalman']} "
+        f"(Kalman) and {stack['extended']} (extended, gated and diffuse) of {STACK_LIMIT}"
     )
     require(text <= FLASH_LIMIT and max(stack.values()) < STACK_LIMIT, "over the limit")
     require(data == bss == 0, "the library has static data")

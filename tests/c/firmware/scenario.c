@@ -72,7 +72,51 @@ static void run_kalman(void) {
     report("kalman.loglik", &filter.loglik, 1);
 }
 
+/* From a diffuse start, by a coarse fix and the square of a range, through a gate. */
+static void run_extended(void) {
+    static const float a[] = {1, 0, 0.1f, 0, 0, 1, 0, 0.1f, 0, 0, 1, 0, 0, 0, 0, 1};
+    static const float c[] = {1, 0, 0, 0, 0, 1, 0, 0}, r[] = {1, 0.3f, 0.3f, 1}, range_noise = 1;
+    static const float q[STATES * STATES] = {[10] = 1e-4f, [15] = 1e-4f}, zeros[STATES * STATES];
+    static const pylsqf_kalman_model model = {STATES, 2, 0, a, NULL, c, q, r, zeros, zeros};
+    static float memory[PYLSQ_KALMAN_SIZE(STATES, 2, 0)], p[STATES * STATES], counts[2];
+    static float extra[PYLSQ_KALMAN_READING_SIZE(STATES, 1)], moved[STATES], jacobian[STATES];
+    static float fix[2], squared, predicted;
+    static const pylsqf_kalman_reading range = {1, &squared, &predicted, jacobian, &range_noise};
+    static const pylsqf_kalman_reading position = {2, fix, NULL, NULL, r};
+    static pylsqf_kalman filter;
+    before_steps();
+    counts[0] = (float)pylsqf_kalman_init(&filter, &model, memory, sizeof memory / sizeof *memory);
+    counts[0] += (float)pylsqf_kalman_set_gate(&filter, 0.999f);
+    pylsqf_kalman_set_diffuse(&filter);
+    for (int k = 0; k < 1000; k++) {
+        const float *x = filter.x;
+        for (int i = 0; i < STATES; i++)
+            moved[i] = i < 2 ? x[i] + 0.1f * x[i + 2] : x[i];
+        counts[0] += (float)pylsqf_kalman_predict_with(&filter, NULL, moved, a);
+        fix[0] = 30 + noise() + (k % 50 == 25 ? 20 : 0);
+        fix[1] = k == 1 ? (word){0x7fc00000}.value : 40 + noise();
+        counts[0] += (float)pylsqf_kalman_update_with(&filter, &position, NULL, 0);
+        counts[1] += filter.rejected;
+        squared = 2500 + noise();
+        predicted = x[0] * x[0] + x[1] * x[1];
+        jacobian[0] = 2 * x[0];
+        jacobian[1] = 2 * x[1];
+        if (k > 20)
+            counts[0] += (float)pylsqf_kalman_update_with(&filter, &range, extra,
+                                                          sizeof extra / sizeof *extra);
+    }
+    pylsqf_kalman_covariance(&filter, p);
+    after_steps("extended");
+    report("extended.counts", counts, 2);
+    report("extended.x", filter.x, STATES);
+    report("extended.P", p, STATES * STATES);
+    report("extended.gain", extra, STATES + 1);
+    report("extended.nis", &filter.nis, 1);
+    report("extended.loglik", &filter.loglik, 1);
+}
+
 void run_program(void) {
     run_rls();
     run_kalman();
+    run_extended();
 }
