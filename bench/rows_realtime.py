@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -72,12 +73,12 @@ def rls_run() -> Contest:
     )
 
 
-def kalman_problem(steps: int) -> tuple[Any, ...]:
+def kalman_problem(steps: int, n: int = 4, p: int = 2) -> tuple[Any, ...]:
     """A, C, Q, R and Y, all dense."""
     rng = np.random.default_rng(0)
-    A = 0.95 * np.linalg.qr(rng.standard_normal((4, 4))).Q
-    Q, R = (np.cov(rng.standard_normal((size, 9))) for size in (4, 2))
-    return A, rng.standard_normal((2, 4)), Q, R, rng.standard_normal((steps, 2))
+    A = 0.95 * np.linalg.qr(rng.standard_normal((n, n))).Q
+    Q, R = (np.cov(rng.standard_normal((size, 2 * n + 1))) for size in (n, p))
+    return A, rng.standard_normal((p, n)), Q, R, rng.standard_normal((steps, p))
 
 
 def kalman_step() -> Contest:
@@ -103,16 +104,28 @@ def kalman_step() -> Contest:
     return Contest(ours, peer, steps=len(Y))
 
 
-def kalman_filter() -> Contest:
-    from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+def kalman_series(method: str, n: int, p: int, steps: int) -> Contest:
+    from statsmodels.tsa.statespace import kalman_smoother
 
-    A, C, Q, R, Y = kalman_problem(20_000)
+    A, C, Q, R, Y = kalman_problem(steps, n, p)
     kf = pylsq.Kalman(A, C, Q, R, x0=0, P0=1)
     matrices = {"design": C, "obs_cov": R, "transition": A, "state_cov": Q}
-    peer = KalmanFilter(2, 4, selection=np.eye(4), tolerance=0, **matrices)
+    peer = kalman_smoother.KalmanSmoother(p, n, selection=np.eye(n), tolerance=0, **matrices)
+    peer.smoother_output = kalman_smoother.SMOOTHER_STATE | kalman_smoother.SMOOTHER_STATE_COV
     peer.bind(Y)
-    peer.initialize_known(np.zeros(4), A @ A.T + Q)
-    return Contest(lambda: kf.filter(Y).x, lambda: peer.filter().filtered_state.T, steps=len(Y))
+    peer.initialize_known(np.zeros(n), A @ A.T + Q)
+    if method == "smooth":
+        return Contest(lambda: kf.smooth(Y).x, lambda: peer.smooth().smoothed_state.T, steps=steps)
+    return Contest(lambda: kf.filter(Y).x, lambda: peer.filter().filtered_state.T, steps=steps)
+
+
+def small_filter() -> Contest:
+    return kalman_series("filter", 4, 2, 20_000)
+
+
+def blocked_row(method: str, n: int, p: int, required: float, goal: float) -> Row:
+    contest = partial(kalman_series, method, n, p, max(50, 500_000 // n**2))
+    return Row(f"Kalman.{method}, {n} x {p}", "statsmodels", required, goal, contest)
 
 
 def report_latency() -> None:
@@ -123,5 +136,18 @@ ROWS = [
     Row("RLS.update, n = 8", "padasip", 60, 120, rls_update, uses_kernels=False),
     Row("RLS.run, n = 8", "textbook, by Numba", 0.6, 1.2, rls_run, uses_kernels=False),
     Row("Kalman.step, 4 x 2", "filterpy", 60, 150, kalman_step, uses_kernels=False),
-    Row("Kalman.filter, 4 x 2", "statsmodels", 6, 20, kalman_filter, uses_kernels=False),
+    Row(
+        "Kalman.filter, 4 x 2",
+        "statsmodels",
+        6,
+        20,
+        small_filter,
+        uses_kernels=False,
+    ),
+    blocked_row("filter", 15, 6, 2, 5),
+    blocked_row("filter", 32, 8, 1.2, 3),
+    blocked_row("filter", 100, 20, 1, 2),
+    blocked_row("filter", 200, 50, 1, 2),
+    blocked_row("smooth", 15, 6, 1.5, 4),
+    blocked_row("smooth", 32, 8, 1, 2),
 ]

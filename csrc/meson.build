@@ -134,6 +134,7 @@ core = static_library(
   'reduce/householder.c',
   'reduce/narrow.c',
   'reduce/origin.c',
+  'series/blocked.c',
   'series/double.c',
   'series/float.c',
   'solve/clear_gap.c',

@@ -31,7 +31,23 @@ typedef struct {
     uint16_t tested, worst; /* how many sensors are in the nis, and which adds the most */
     unsigned char lost;
     bool rejected;
+#if !PYLSQ_SINGLE
+    const struct kalman_shortcut *shortcut; /* or NULL */
+#endif
 } kalman_step;
+
+#if !PYLSQ_SINGLE
+/* A host's quicker forms of predict_next and update_next. The second may decline, with false. */
+typedef struct kalman_shortcut {
+    void *context;
+    pylsq_status (*predict)(void *context, kalman_state *filter, const kalman_step *step);
+    bool (*update)(void *context, kalman_state *filter, kalman_step *step);
+} kalman_shortcut;
+
+/* Private: pylsq_kalman_step, by those. */
+pylsq_status pylsq_kalman_step_by(const kalman_shortcut *shortcut, kalman_state *filter,
+                                  const real *y, const real *u);
+#endif
 
 /* After the prediction, work_ holds P's diagonal, three vectors, and room for a diffuse update. */
 #define SPARE_WORK(filter) ((filter)->work_ + 4 * (filter)->states)
@@ -251,6 +267,14 @@ static inline pylsq_status attempt_update(kalman_state *filter, kalman_step *ste
 static inline pylsq_status attempt(kalman_state *filter, kalman_step *step) {
     if (filter->diffuse_)
         return filter->diffuse_(filter, step);
+#if !PYLSQ_SINGLE
+    if (step->shortcut) {
+        CHECKED(step->shortcut->predict(step->shortcut->context, filter, step));
+        if (!step->y || step->shortcut->update(step->shortcut->context, filter, step))
+            return PYLSQ_OK;
+        return attempt_update(filter, step);
+    }
+#endif
     CHECKED(attempt_prediction(filter, step));
     return step->y ? attempt_update(filter, step) : PYLSQ_OK;
 }

@@ -13,6 +13,9 @@ static inline void begin(kalman_step *step, const real *a, const real *u) {
     step->tested = step->worst = 0;
     step->lost = 0;
     step->rejected = false;
+#if !PYLSQ_SINGLE
+    step->shortcut = NULL;
+#endif
 }
 
 static inline void aim_at_own_sensors(const kalman_state *filter, kalman_step *step) {
@@ -39,21 +42,38 @@ static inline pylsq_status take_step(kalman_state *filter, kalman_step *step) {
     return PYLSQ_OK;
 }
 
+/* Checks the input, and aims a step that has begun at the reading y, unless that is NULL. */
+SIZED pylsq_status prepare(const kalman_state *filter, kalman_step *step, const real *y) {
+    if (step->u)
+        CHECKED(check_all_finite(step->u, filter->inputs));
+    if (y) {
+        CHECKED(check_reading(y, filter->sensors));
+        CHECKED(find_sensors(filter, y, &step->set));
+        aim_at_own_sensors(filter, step);
+        step->y = y;
+    }
+    return PYLSQ_OK;
+}
+
 /* a is NULL for no prediction, and y for no update. */
 SHARED pylsq_status take_plain_step(kalman_state *filter, const real *a, const real *y,
                                     const real *u) {
     kalman_step step;
     begin(&step, a, u);
-    if (u)
-        CHECKED(check_all_finite(u, filter->inputs));
-    if (y) {
-        CHECKED(check_reading(y, filter->sensors));
-        CHECKED(find_sensors(filter, y, &step.set));
-        aim_at_own_sensors(filter, &step);
-        step.y = y;
-    }
+    CHECKED(prepare(filter, &step, y));
     return take_step(filter, &step);
 }
+
+#if !PYLSQ_SINGLE
+pylsq_status pylsq_kalman_step_by(const kalman_shortcut *shortcut, kalman_state *filter,
+                                  const real *y, const real *u) {
+    kalman_step step;
+    begin(&step, filter->a_, u);
+    step.shortcut = shortcut;
+    CHECKED(prepare(filter, &step, y));
+    return take_step(filter, &step);
+}
+#endif
 
 pylsq_status TYPED(kalman_predict)(kalman_state *filter, const real *u) {
     return take_plain_step(filter, filter->a_, NULL, u);

@@ -1,4 +1,5 @@
 /* The Kalman filter and smoother over a bank of series, one series per task. */
+#include "series/blocked_steps.h"
 #include "series/reading.h"
 #include "series/smoother.h"
 
@@ -11,7 +12,7 @@ typedef struct {
 typedef struct {
     const kalman_state *start;
     const pylsq_kalman_series *series;
-    size_t filter_size, buffer_size, poll_period;
+    size_t blocked_size, filter_size, buffer_size, poll_period;
     size_t carried; /* the most that the smoother will */
     bool varies;    /* whether the call has matrices of its own */
     outcome *outcomes;
@@ -28,6 +29,7 @@ typedef struct {
     real *unknowns;       /* for the smoother, F at each of the first steps */
     size_t diffuse_steps; /* how many those are */
     outcome *outcome;
+    pylsq_blocked *blocked; /* for a large filter */
 } one_series;
 
 static pylsq_status begin_step(one_series *run, size_t t, size_t *countdown) {
@@ -47,6 +49,9 @@ static pylsq_status begin_step(one_series *run, size_t t, size_t *countdown) {
             TYPED(kalman_set)(&run->filter, (pylsq_kalman_part)part, matrices + t * sizes[part]));
     }
     run->outcome->part = PYLSQ_MODEL_PARTS;
+    const pylsq_kalman_series *series = run->all->series;
+    if (t == 0 || (series->varying[PYLSQ_KALMAN_Q] && !series->constant[PYLSQ_KALMAN_Q]))
+        IF_BLOCKED(n, take_noise(run->blocked, &run->filter), (void)0);
     return PYLSQ_OK;
 }
 
@@ -61,7 +66,9 @@ static void record_step(one_series *run, size_t t) {
     *row_of(series->nis, row, 1) = filter->nis;
     series->rejected[row] = filter->rejected;
     if (!series->smooth) {
-        TYPED(kalman_covariance)(filter, row_of(series->p, row, n * n));
+        real *covariance = row_of(series->p, row, n * n);
+        IF_BLOCKED(n, covariance_blocked(run->blocked, filter, covariance),
+                   TYPED(kalman_covariance)(filter, covariance));
         return;
     }
     copy_values(row_of(series->p, row, n * n), filter->factor_, n * n);
@@ -74,13 +81,15 @@ static pylsq_status filter_forward(one_series *run) {
     for (size_t t = 0, countdown = run->all->poll_period; t < run->y.rows; t++) {
         PYLSQ_TRY(begin_step(run, t, &countdown));
         const real *u = run->u.data ? read_row(&run->u, t, run->buffer + filter->sensors) : NULL;
-        PYLSQ_TRY(TYPED(kalman_step)(filter, read_row(&run->y, t, run->buffer), u));
+        const real *y = read_row(&run->y, t, run->buffer);
+        PYLSQ_TRY(IF_BLOCKED(filter->states, step_blocked(run->blocked, filter, y, u),
+                             TYPED(kalman_step)(filter, y, u)));
         if (run->outcome->precise_steps == t && !filter->imprecise)
             run->outcome->precise_steps++;
         if (run->all->series->x)
             record_step(run, t);
     }
-    return PYLSQ_OK;
+    return IF_BLOCKED(filter->states, run->blocked->stopped, PYLSQ_OK);
 }
 
 static pylsq_status smooth_backward(one_series *run) {
@@ -99,11 +108,15 @@ static pylsq_status smooth_backward(one_series *run) {
             PYLSQ_TRY(begin_step(run, t + 1, &countdown));
             const real *y =
                 series->rejected[row + 1] ? NULL : read_row(&run->y, t + 1, run->buffer);
-            PYLSQ_TRY(filter_pair(&s, &run->filter, filtered, unknown, y,
-                                  row_of(series->innovations, row + 1, p)));
-            carry_back(&s, n);
+            const real *innovation = row_of(series->innovations, row + 1, p);
+            PYLSQ_TRY(IF_BLOCKED(
+                unknown ? 0 : n,
+                step_back_blocked(run->blocked, &s, &run->filter, filtered, y, innovation),
+                step_back(&s, &run->filter, filtered, unknown, y, innovation)));
         }
-        PYLSQ_TRY(write_smoothed(&s, n, row_of(series->x, row, n), filtered, unknown));
+        real *x = row_of(series->x, row, n);
+        PYLSQ_TRY(IF_BLOCKED(unknown ? 0 : n, write_blocked(run->blocked, &s, x, filtered),
+                             write_smoothed(&s, n, x, filtered, unknown)));
     }
     return PYLSQ_OK;
 }
@@ -112,7 +125,11 @@ static pylsq_status smooth_backward(one_series *run) {
 static pylsq_status run_series(void *context, const pylsq_worker *worker, size_t index) {
     const bank *all = context;
     const pylsq_kalman_series *series = all->series;
-    real *memory = (real *)(void *)worker->scratch;
+    real *memory = (real *)(void *)(worker->scratch + all->blocked_size);
+    pylsq_blocked blocked;
+    if (all->blocked_size)
+        pylsq_blocked_start(&blocked, worker, all->start->states, all->start->sensors,
+                            series->smooth, worker->scratch);
     outcome result = {0};
     one_series run = {.all = all,
                       .worker = worker,
@@ -121,7 +138,8 @@ static pylsq_status run_series(void *context, const pylsq_worker *worker, size_t
                       .first = index * series->y.rows,
                       .buffer = memory + all->filter_size,
                       .unknowns = memory + all->filter_size + all->buffer_size,
-                      .outcome = &result};
+                      .outcome = &result,
+                      .blocked = &blocked};
     run.y.data = (const char *)run.y.data + (ptrdiff_t)index * series->y_stride;
     if (run.u.data)
         run.u.data = (const char *)run.u.data + (ptrdiff_t)index * series->u_stride;
@@ -150,6 +168,7 @@ static pylsq_status run_kalman(pylsq_job *job, const pylsq_any_kalman *any,
     const size_t carried = series->smooth ? (filter->diffuse_ ? 2 * n : n) : 0;
     bank all = {.start = filter,
                 .series = series,
+                .blocked_size = IS_BLOCKED(n) ? pylsq_blocked_size(n, p, series->smooth) : 0,
                 .filter_size = PYLSQ_KALMAN_SIZE(n, p, m),
                 .buffer_size = p + m + (carried ? SMOOTHER_SIZE(n, carried) : 0),
                 .poll_period = steps_per_poll(step_flops),
@@ -161,7 +180,8 @@ static pylsq_status run_kalman(pylsq_job *job, const pylsq_any_kalman *any,
     PYLSQ_NEED(all.outcomes);
     const pylsq_tasks tasks = {
         series->count, (step_flops + 1000) * (double)series->y.rows * (double)series->count,
-        all.filter_size + all.buffer_size + (carried > n ? steps * n * n : 0), &all};
+        all.blocked_size + all.filter_size + all.buffer_size + (carried > n ? steps * n * n : 0),
+        &all};
     PYLSQ_TRY(pylsq_parallel_for(job, tasks, run_series));
     for (size_t i = 0; i < series->count; i++) {
         series->failed_series = i;

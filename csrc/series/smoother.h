@@ -60,11 +60,10 @@ static void carry_z_too(smoother *s, size_t n) {
     s->carried = 2 * n;
 }
 
-/* s->joint and s->change, from the factor and F at t and the model, y and innovation of step t + 1.
- * `unknown` is NULL unless z is carried, and y is NULL if it was rejected. */
-static pylsq_status filter_pair(const smoother *s, const kalman_state *model, const real *filtered,
-                                const real *unknown, const real *y, const real *innovation) {
-    const size_t n = model->states, p = model->sensors, c = s->carried, both = c + n;
+/* s->joint, from the factor and F at t and the model of step t + 1. */
+static void predict_pair(const smoother *s, const kalman_state *model, const real *filtered,
+                         const real *unknown) {
+    const size_t n = model->states, c = s->carried, both = c + n;
     fill_values(s->w, c * 2 * n, 0);
     for (size_t i = 0; i < n; i++)
         s->w[i * 2 * n + i] = 1;
@@ -75,6 +74,12 @@ static pylsq_status filter_pair(const smoother *s, const kalman_state *model, co
         set_identity(s->unknown + n * n, n);
         carry_unknown(model->a_, unknown, n, s->unknown + c * n);
     }
+}
+
+/* s->joint takes in the reading of step t + 1, which moves the pair by s->change. */
+static pylsq_status update_pair(const smoother *s, const kalman_state *model, bool is_diffuse,
+                                const real *y, const real *innovation) {
+    const size_t n = model->states, p = model->sensors, c = s->carried, both = c + n;
     fill_values(s->change, both, 0);
     if (!y)
         return PYLSQ_OK;
@@ -90,7 +95,7 @@ static pylsq_status filter_pair(const smoother *s, const kalman_state *model, co
         const real move =
             mixed_innovation(set, p, j, y, innovation) - dot(s->h + c, s->change + c, n);
         real variance = 1;
-        if (!unknown || pin_down(s->joint, s->unknown, both, n, s->h, noise, s->p_h, s->w) == 0)
+        if (!is_diffuse || pin_down(s->joint, s->unknown, both, n, s->h, noise, s->p_h, s->w) == 0)
             variance = absorb(s->joint, both, s->h, noise, s->scratch, s->p_h);
         for (size_t i = 0; i < both; i++)
             s->change[i] += s->p_h[i] / variance * move;
@@ -119,6 +124,15 @@ static void carry_back(const smoother *s, size_t n) {
     }
     copy_values(s->mean, s->change, c);
     triangularize(s->w, c, 2 * c, 2 * c, s->weights, s->scratch, s->factor);
+}
+
+/* From step t + 1 to t. `unknown` is NULL unless z is carried, and y is NULL if it was rejected. */
+static pylsq_status step_back(const smoother *s, const kalman_state *model, const real *filtered,
+                              const real *unknown, const real *y, const real *innovation) {
+    predict_pair(s, model, filtered, unknown);
+    CHECKED(update_pair(s, model, unknown != NULL, y, innovation));
+    carry_back(s, model->states);
+    return PYLSQ_OK;
 }
 
 /* Turns the filtered x and factor of step t into the smoothed x and P. */

@@ -22,6 +22,7 @@ CALLS = [
     ("fit_poly(*table(5 * 10**5, 1), 3, sigma=1, x_sigma=0.5)", 1),
     ("fit_spline(np.arange(999_000.0), series[:999_000], 50, degree=15, beta='loo')", 2),
     ("fit_poly(*table(900_000, 3), 12)", 2),
+    ("Kalman(np.eye(600), np.ones(600), 1, 1, x0=0, P0=1).smooth(np.zeros(60))", 1),
 ]
 
 
