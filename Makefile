@@ -54,8 +54,8 @@ bench: $(VENV)/.tools build/c/build.ninja
 	PYTHONPATH=$(CURDIR)/build/site:$$(echo $(BIN)/../lib/python*/site-packages) \
 		$(BIN)/python -S bench/run.py $(ROWS)
 
-embedded:
-	$(PYTHON) tests/c/firmware/check.py
+embedded: editable
+	$(BIN)/python tests/c/firmware/check.py
 
 docs: build
 	$(INSTALL) --requirement docs/requirements.txt

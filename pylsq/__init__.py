@@ -45,6 +45,7 @@ if _TYPE_CHECKING:
     from pylsq._multivariate.fitting import DecorrelatedFit, fit_decorrelated
     from pylsq._propagation.entry import propagate
     from pylsq._propagation.estimate import Estimate
+    from pylsq._realtime.c_header import to_c
     from pylsq._realtime.histories import KalmanHistory, RLSHistory
     from pylsq._realtime.kalman import Kalman
     from pylsq._realtime.riccati import SteadyState
@@ -83,6 +84,7 @@ _HOMES = {
     "_multivariate.fitting": ("DecorrelatedFit", "fit_decorrelated"),
     "_propagation.entry": ("propagate",),
     "_propagation.estimate": ("Estimate",),
+    "_realtime.c_header": ("to_c",),
     "_realtime.histories": ("KalmanHistory", "RLSHistory"),
     "_realtime.kalman": ("Kalman",),
     "_realtime.riccati": ("SteadyState",),
@@ -157,6 +159,7 @@ __all__ = [
     "set_threads",
     "show_config",
     "tikhonov_path",
+    "to_c",
 ]
 
 if not _TYPE_CHECKING:

@@ -87,3 +87,10 @@ def test_lognormal_fit(run):
     found = run("lognormal_fit")
     assert found.typical.value[0] == pytest.approx(450, rel=0.03)
     assert found.covered == pytest.approx(0.95, abs=0.03)
+
+
+def test_altimeter(run):
+    found = run("altimeter")
+    assert found.barometer == pytest.approx(found.BAROMETER, rel=0.1)
+    assert found.accelerometer == pytest.approx(found.ACCELEROMETER, rel=0.1)
+    assert found.tuned.filter(found.log).rejected[150::200].all()

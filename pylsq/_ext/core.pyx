@@ -42,6 +42,7 @@ include "lstsq.pxi"
 include "estimator.pxi"
 include "rls.pxi"
 include "kalman.pxi"
+include "pieces.pxi"
 
 
 def version():

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from cost import report_cost
+from example import check_example
 from flags import check_flags
 from toolchain import (
     HERE,
@@ -91,6 +92,7 @@ def main() -> None:
             check_firmware(tree, optimization, expected)
         cross_compile(tree, "-Os", "-c", tree / "realtime/double.c", "-o", tree / "double.o")
         require(bool(forbidden_symbols(tree / "double.o")), "the symbol check misses doubles")
+        check_example(tree)
         check_flags(tree, expected)
         check_trees(tree, expected)
 

@@ -18,7 +18,7 @@ def write_declared(tree: Path) -> Path:
     source = tree / "declared.cpp"
     source.write_text(HEADERS)
     declarations = run("arm-none-eabi-g++", "-E", f"-I{tree}/include", source)
-    names = sorted(set(re.findall(r"\b(pylsqf?_\w+)\s*\(", declarations)))
+    names = sorted(set(re.findall(r"\b(pylsqf?_\w+)\s*\((?!\*)", declarations)))
     require("pylsq_status_message" in names and "pylsqf_rls_init" in names, "no declarations found")
     source.write_text(HEADERS + "".join(f"auto *needs_{name} = {name};\n" for name in names))
     return source
