@@ -18,7 +18,7 @@ OPTIONS = {
     "cov_type": "HC3",
     "loss": "huber",
     "x_sigma": 0.02,
-    "penalty": pylsq.Tikhonov(0.1, Q=np.diag([0, 1])),
+    "penalty": pylsq.Tikhonov(0.1),
     "constraints": ([[1, 1]], [3]),
     "bounds": (0, [np.inf, 1.9]),
 }
@@ -40,11 +40,13 @@ def test_pairs(pair):
     options = {name: OPTIONS[name] for name in pair}
     if "x_sigma" in pair and not {"sigma", "weights", "y_cov"} & set(pair):
         options["sigma"] = 0.3
+    exact_ones = options | ({"x_sigma": [0, options["x_sigma"]]} if "x_sigma" in pair else {})
+    formula = "y ~ 0 + one + x" if "penalty" in pair else "y ~ x"  # which spares an intercept
     calls = [
-        lambda: pylsq.fit(x, y, intercept=True, **options),
+        lambda: pylsq.fit(np.column_stack([x**0, x]), y, **exact_ones),
         lambda: pylsq.fit_poly(x, y, 1, **options),
         lambda: pylsq.fit_curve(x, y, pylsq.basis.Powers([0, 1]), **options),
-        lambda: pylsq.fit_formula("y ~ x", {"x": x, "y": y}, **options),
+        lambda: pylsq.fit_formula(formula, {"one": x**0, "x": x, "y": y}, **options),
     ]
     if documented()[pair[::-1]] == "no":
         for call in calls:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import pylsq
 from pylsq.basis import Functions
 
-from support.saved import MAKERS, T, X, Y, readings
+from support.saved import MAKERS, T, X, Y, assert_works_like, readings
 
 # Written by the first release. They must never be written again.
 VERSION_1 = Path(__file__).parent / "version_1"
@@ -47,22 +47,7 @@ def test_every_kind_continues_bit_for_bit(name, path):
 @pytest.mark.parametrize("name", MAKERS)
 def test_files_of_format_1(name):
     loaded = pylsq.load(VERSION_1 / f"{name}.pylsq")
-    tolerance = 1e-4 if name.endswith("32") else 1e-9
-    pairs = list(zip(readings(loaded), readings(MAKERS[name]()), strict=True))
-    if isinstance(loaded, pylsq.RLS):
-        # Format 1 had one overlap for all pivots. Its errors load as they were, and then converge.
-        (found, expected), (at_load, _) = pairs.pop(4), pairs.pop(1)
-        assert_allclose(found[-1], expected[-1], 1e-2)
-        old = pylsq.load(VERSION_1 / f"{name}.pylsq")
-        assert_allclose(
-            at_load**2, (1 + 0.9**21) / 1.9 * old.scale**2 * old.P.diagonal(), tolerance
-        )
-    for found, expected in pairs:
-        if np.asarray(expected).dtype.kind == "U":
-            assert_array_equal(found, expected)
-        else:
-            size = np.abs(np.nan_to_num(expected)).max()
-            assert_allclose(found, expected, rtol=tolerance, atol=tolerance * size)
+    assert_works_like(loaded, MAKERS[name](), readings, name)
 
 
 def test_an_undetermined_rls_and_one_from_a_fit(path):

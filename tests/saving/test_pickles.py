@@ -4,11 +4,10 @@ import pickle
 import zipfile
 from pathlib import Path
 
-import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
 
 from support.pickled import ESTIMATORS, KINDS
+from support.saved import assert_works_like
 
 # Written by that release. It must never be written again.
 PICKLES = Path(__file__).parent / "version_1" / "pickles.zip"
@@ -22,13 +21,4 @@ def test_pickles_of_the_first_release(name):
     make, use = {**KINDS, **ESTIMATORS}[name]
     with zipfile.ZipFile(PICKLES) as archive:
         loaded = pickle.loads(archive.read(name))
-    fresh, tolerance = make(), 1e-4 if name.endswith("32") else 1e-9
-    assert type(loaded) is type(fresh)
-    pairs = list(zip(use(loaded), use(fresh), strict=True))
-    assert pairs
-    for found, expected in pairs:
-        if np.asarray(expected).dtype.kind == "U":
-            assert_array_equal(found, expected)
-        else:
-            size = np.abs(np.nan_to_num(expected)).max()
-            assert_allclose(found, expected, rtol=tolerance, atol=tolerance * size)
+    assert_works_like(loaded, make(), use, name)

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from numpy.testing import assert_allclose, assert_array_equal
 
 import pylsq
 from pylsq.basis import Chebyshev, Forsythe, Fourier, Hermite, Legendre, Powers
@@ -110,3 +111,24 @@ def readings(obj):
     if isinstance(obj, pylsq.CurveFit):
         found += [obj.derivative(T[1:3]).upper, obj.basis(T[:3]), obj.influence().leverage]
     return found
+
+
+def assert_works_like(loaded, fresh, use, name):
+    """For what the first release wrote, beside the same made today."""
+    assert type(loaded) is type(fresh)
+    tolerance = 1e-4 if name.endswith("32") else 1e-9
+    if is_rls := isinstance(loaded, pylsq.RLS) and use is readings:
+        # Format 1 had one overlap for all pivots. Its errors load as they were, and then converge.
+        as_released = (1 + 0.9**21) / 1.9 * loaded.scale**2 * loaded.P.diagonal()
+        assert_allclose(loaded.stderr**2, as_released, tolerance)
+    pairs = list(zip(use(loaded), use(fresh), strict=True))
+    assert pairs
+    if is_rls:
+        (found, expected), _ = pairs.pop(4), pairs.pop(1)
+        assert_allclose(found[-1], expected[-1], 1e-2)
+    for found, expected in pairs:
+        if np.asarray(expected).dtype.kind == "U":
+            assert_array_equal(found, expected)
+        else:
+            size = np.abs(np.nan_to_num(expected)).max()
+            assert_allclose(found, expected, rtol=tolerance, atol=tolerance * size)
