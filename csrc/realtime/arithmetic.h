@@ -37,7 +37,7 @@ __attribute__((used)) static void refuse_unsafe_math(float a) {
 }
 #endif
 
-/* Fusing a b + c does no harm, but gives other bits than Python does. */
+/* Fusing a b + c would give other bits than Python does. */
 #if defined(__clang__)
 #pragma STDC FP_CONTRACT OFF
 #elif defined(__GNUC__) && (defined(__FP_FAST_FMAF) || defined(__FP_FAST_FMA))
