@@ -43,6 +43,7 @@ _ADDED_IN_2: dict[str, Any] = {
     "residual_tests": None,
     "chosen_by": None,
     "sample_dof": None,
+    "constant": None,
     "coef_low": None,  # of a batch, like the next four
     "power_coef": None,
     "power_stderr": None,

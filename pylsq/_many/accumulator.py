@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ from pylsq._model.penalties import Penalty
 from pylsq._model.request import Request
 from pylsq._public import public
 from pylsq._results.fit import Fit
+from pylsq._views.constant import of_accumulator
 
 # Rounding noise grows with the merges that follow one another, so a level passes its triangle up
 # after this many. The last level takes any number.
@@ -358,4 +359,7 @@ def quiet_fit(
         solution = total.fit(cutoff)
     else:
         solution, restricted = request.run(lambda asked: total.fit(cutoff, asked))
-    return rowless_fit(solution, restricted, contents.labels, contents.noise, *total.y_norms)
+    constant = partial(of_accumulator, total)
+    return rowless_fit(
+        solution, restricted, contents.labels, contents.noise, *total.y_norms, constant
+    )

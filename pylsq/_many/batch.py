@@ -19,6 +19,7 @@ from pylsq._model.basis import Basis, check_basis
 from pylsq._model.bounds import Bounds, Box
 from pylsq._model.penalties import Penalty
 from pylsq._public import public
+from pylsq._views.constant import of_sample
 
 
 @public
@@ -104,6 +105,8 @@ def fit_batch(
     known = keyword == "sigma" and not rescale
     model = Model(n, intercept, known, labels, NoiseKind.of(keyword, values), penalty, curve)
     model = model.matched()
+    if not intercept and curve is None:
+        model = model._replace(constant=of_sample(x))
     if bounds is not None:
         model = model._replace(bounds=Box.of(bounds, model.unknowns))
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pylsq._ext import core
-from pylsq._inputs.arrays import Floats
+from pylsq._inputs.arrays import Floats, as_finite
 from pylsq._inputs.labels import Labels, Unknowns
 from pylsq._many.curve import CommonCurve
 from pylsq._many.rowless import NoiseKind
@@ -101,6 +101,7 @@ class Model(NamedTuple):
     penalty: Any
     curve: CommonCurve | None = None
     bounds: Box | None = None
+    constant: Floats | None = None  # coefficients that give ones in a sample of the rows
 
     @property
     def unknowns(self) -> Unknowns:
@@ -142,6 +143,7 @@ class Model(NamedTuple):
             "common_noise": self.noise.common,
             "penalty": None if self.penalty is None else arguments_of(self.penalty),
             "bounds": self.bounds and tuple(self.bounds),
+            "constant": self.constant,
             "curve": self.curve and self.curve.exported(),
         }
 
@@ -158,4 +160,7 @@ class Model(NamedTuple):
             penalty and (TruncatedSVD if "rank" in penalty else Tikhonov)(**penalty),
             state["curve"] and CommonCurve.restored(state["curve"], labels, n),
             state["bounds"] and Box.restored(state["bounds"], n),
+            None
+            if state["constant"] is None
+            else as_finite(state["constant"], "constant").reshape(n),
         )

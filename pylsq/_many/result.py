@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, SupportsIndex, overload
 
 import numpy as np
@@ -21,6 +22,7 @@ from pylsq._model.basis import Basis
 from pylsq._numerics import distributions
 from pylsq._public import public
 from pylsq._results.fit import Fit
+from pylsq._views.constant import of_batch
 from pylsq._views.values import frozen
 
 _SQUARABLE = 1e140  # beyond it or its inverse, a sum of squares may overflow or lose digits
@@ -245,13 +247,16 @@ class BatchFit:
             )
         request = model.request()
         solution, shown = self._kept(None if request is None else request.asked).fit(at)
+        triangle = records.triangles[at if records.triangle_of is None else records.triangle_of[at]]
+        y_column, centred = records.y_columns[at].copy(), self._figure("centred_norm")[at]
         return rowless_fit(
             solution,
             None if request is None else request.restricted(),
             model.labels,
             model.noise,
-            float(np.hypot.reduce(records.y_columns[at])),
-            self._figure("centred_norm")[at],
+            float(np.hypot.reduce(y_column)),
+            centred,
+            partial(of_batch, solution, triangle.copy(), y_column, centred, model.constant),
             **({} if model.curve is None else model.curve.fields(shown)),
         )
 

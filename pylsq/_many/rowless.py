@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from pylsq._inputs.labels import Labels
 from pylsq._model.restricted import Restricted
 from pylsq._results.curve import CurveFit
 from pylsq._results.fit import Fit
-from pylsq._views.record import FitRecord, Recalled
+from pylsq._views.record import Constant, FitRecord, Recalled
 
 _ROUNDING = 16 * sys.float_info.epsilon  # of y's norm: what centring a constant y leaves
 
@@ -52,10 +53,12 @@ def rowless_fit(
     noise: NoiseKind,
     y_norm: float,
     centred_norm: float,
+    constant: Callable[[], Constant],
     **curve: Any,
 ) -> Fit:
     """`curve` has the fields that the record of a curve adds."""
     solution.recall_noise(*noise)
     agreement = y_norm, float(beyond_rounding(y_norm, centred_norm)), None
-    record = FitRecord.of(solution, labels, restricted=restricted, recalled=Recalled(agreement))
+    recalled = Recalled(agreement, constant=constant)
+    record = FitRecord.of(solution, labels, restricted=restricted, recalled=recalled)
     return CurveFit(record.changed(**curve)) if curve else Fit(record)

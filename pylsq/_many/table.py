@@ -12,6 +12,7 @@ from pylsq._inputs.given import Given, Readable
 from pylsq._inputs.rows import Observed, read_rows
 from pylsq._many.model import Model
 from pylsq._many.rowless import NoiseKind
+from pylsq._views.constant import of_sample
 
 
 def check_common_noise(keyword: str | None, values: Readable | None, missing: object) -> None:
@@ -41,4 +42,7 @@ def read_table(
     if values is not None and values.size and values.strides == (0,):
         check_common_noise(keyword, np.asarray(values[0]), observed.missing)
     n, noise = rows.x.shape[1] + constant, NoiseKind.of(keyword, values)
-    return rows, Model(n, constant, rows.known_scale, labels, noise, penalty).matched()
+    sampled = None if constant else of_sample(rows.x)
+    return rows, Model(
+        n, constant, rows.known_scale, labels, noise, penalty, constant=sampled
+    ).matched()

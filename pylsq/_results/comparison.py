@@ -15,7 +15,7 @@ def compare(small: Fit, large: Fit) -> Test:
     Parameters
     ----------
     small, large : Fit
-        Of the same rows with the same noise, and with classical errors.
+        Of the same rows with the same noise.
 
     Returns
     -------
@@ -25,8 +25,12 @@ def compare(small: Fit, large: Fit) -> Test:
     Raises
     ------
     ValueError
-        If the fits are not nested, have other rows or other noise, or have a penalty, a robust loss
-        or robust errors.
+        If the fits are not nested, have other rows or other noise, or have a robust loss.
+
+    Warns
+    -----
+    UserWarning
+        After robust errors, which it takes no account of, or a penalty chosen from the data.
 
     Examples
     --------

@@ -175,8 +175,7 @@ class CurveFit(Fit):
         Raises
         ------
         ValueError
-            If no x is repeated; or after a penalty, a robust loss, robust errors, errors in x or
-            correlated noise.
+            If no x is repeated, or after a robust loss.
         """
         from pylsq._views.comparison import lack_of_fit
 

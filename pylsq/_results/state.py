@@ -36,10 +36,16 @@ def export_fit(fit: FitRecord) -> dict[str, Any]:
         "formula": fit.formula and fit.formula.exported(),
         "agreement": fit.agreement,  # it cannot be found later without y_cov
         "residual_tests": None,
+        "constant": None,
         "chosen_by": fit.recalled.chosen_by,
         "sample_dof": fit.recalled.sample_dof,
     }
-    if fit.linearised.solution.noise_keyword == "y_cov":  # nor can these
+    has_y_cov = fit.linearised.solution.noise_keyword == "y_cov"
+    if (has_y_cov or not fit.solution.has_rows) and not (fit.is_curve or fit.solution.intercept):
+        from pylsq._views import constant
+
+        state["constant"] = constant.exported(fit)
+    if has_y_cov:  # nor can these
         from pylsq._views.doubts.patterns import residual_tests
 
         state["residual_tests"] = as_saved("residual_tests", residual_tests(fit))

@@ -7,7 +7,7 @@ import numpy as np
 from pylsq._ext import core
 from pylsq._inputs import abscissa, pairing
 from pylsq._inputs.gate import read
-from pylsq._inputs.given import Floats, Given, Readable
+from pylsq._inputs.given import Floats, Given, Mask, Readable
 from pylsq._model.basis import inputs
 from pylsq._model.surface import Surface, as_rows
 from pylsq._views.bands import band_around, factor_for
@@ -68,6 +68,12 @@ def _at(
 def predict(fit: FitRecord, x: object) -> Floats:
     points = read_points(fit, x)
     return _at(fit, points, False)[0].reshape(places(fit, points).shape)[()]
+
+
+def refitted(fit: FitRecord, x: Readable, y: Floats, used: Mask) -> core.Solution:
+    """The plain fit of other values with the same working basis."""
+    rows = core.Rows(inputs(fit.basis, x, used), y, False, None, None, False, ~used, False, True)
+    return core.fit(rows, 0.0, "classical", None, None, fit.working_basis)
 
 
 def like(points: Given, noise: object, name: str) -> object:

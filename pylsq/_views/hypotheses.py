@@ -41,7 +41,7 @@ class Test:
     statistic : float
         F where the fit's intervals use Student's t, and else chi-squared.
     dof : (int, int) or int
-        Its degrees of freedom: a pair for F.
+        Its degrees of freedom: a pair for F. They may be floats after a penalty.
     pvalue : float
         The chance of a larger statistic if the hypothesis holds.
 
@@ -55,15 +55,20 @@ class Test:
     __test__ = False  # or pytest would collect it from the modules that import it
 
     statistic: float
-    dof: tuple[int, int] | int
+    dof: tuple[float, float] | float
     pvalue: float
 
     def __str__(self) -> str:
-        name = f"F{self.dof}" if isinstance(self.dof, tuple) else f"chi2({self.dof})"
-        return f"{name} = {self.statistic:.6g}, pvalue {self.pvalue:.3g}"
+        name, counts = ("F", self.dof) if isinstance(self.dof, tuple) else ("chi2", [self.dof])
+        shown = ", ".join(str(round(count, 2)) for count in counts)
+        return f"{name}({shown}) = {self.statistic:.6g}, pvalue {self.pvalue:.3g}"
 
     def __repr__(self) -> str:
         return f"<pylsq.Test {self}>"
+
+
+def _count(dof: float) -> float:
+    return round(dof) if dof == round(dof) else float(dof)
 
 
 def outcome(distance: float, scale: float, terms: float, dof: float | None) -> Test:
@@ -72,16 +77,8 @@ def outcome(distance: float, scale: float, terms: float, dof: float | None) -> T
         wald = float(np.square(np.float64(distance) / scale))
     pvalue = distributions.f_tail(wald / terms, terms, dof)
     if dof is None:
-        return Test(wald, round(terms), pvalue)
-    return Test(wald / terms, (round(terms), round(dof)), pvalue)
-
-
-def refuse_bias(fit: FitRecord, call: str) -> None:
-    if fit.is_biased:
-        raise ValueError(
-            f"{call} is not available with a penalty, whose bias would pass for evidence; "
-            "fit without it"
-        )
+        return Test(wald, _count(terms), pvalue)
+    return Test(wald / terms, (_count(terms), _count(dof)), pvalue)
 
 
 def _columns_named(fit: FitRecord, name: str) -> list[int]:
@@ -163,11 +160,11 @@ def _wald(fit: FitRecord, A: Floats, misses: Floats) -> Test:
 
 def _overall(fit: FitRecord) -> Test:
     """The fitted values are a constant if the columns span one, and else zero."""
+    spans, c = constant.find(fit)
     if fit.adjusted is not None:  # the ordinary fit at the adjusted x, which has its own y
         fit = fit.linearised.changed(recalled=Recalled())
     solution = fit.solution
     rows, sizes = factors.row_space(solution), factors.column_sizes(solution)
-    spans, c = constant.find(fit)
     if len(rows) <= spans:
         raise ValueError("this fit determines nothing but a constant, so there is nothing to test")
     if c is not None:
@@ -183,7 +180,11 @@ def _overall(fit: FitRecord) -> Test:
 
 
 def test(fit: FitRecord, C: object, d: object) -> Test:
-    refuse_bias(fit, "test")
+    if fit.is_biased:
+        raise ValueError(
+            "test is not available with a penalty, whose bias would pass for evidence; fit "
+            "without it, or use compare"
+        )
     if C is None:
         if np.any(read(d, "d").filled() != 0):
             raise ValueError("d needs C, to say which coefficients have these values")

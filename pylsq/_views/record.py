@@ -11,6 +11,7 @@ import numpy as np
 
 from pylsq._ext import core
 from pylsq._format import as_fields
+from pylsq._inputs.arrays import as_finite
 from pylsq._inputs.given import Floats, Readable
 from pylsq._inputs.labels import Labels, Unknowns, default_names
 from pylsq._model.adjusted import Adjusted
@@ -26,6 +27,8 @@ _Value = TypeVar("_Value")
 
 # The norm of y, its norm about the best constant, and Pearson's r if there are rows.
 Agreement: TypeAlias = tuple[float, float, float | None]
+# Whether the columns span a constant, and with which working coefficients, if that can be told.
+Constant: TypeAlias = tuple[bool, Floats | None]
 
 
 class ResidualTests(NamedTuple):
@@ -46,6 +49,7 @@ class Recalled(NamedTuple):
     chosen_by: str | None = None  # the criterion that chose the terms from the data
     # Behind the errors, if y was interpolated from samples; infinite if their noise was known.
     sample_dof: float | None = None
+    constant: Callable[[], Constant] | None = None  # where the rows or y_cov are gone
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Recalled:
@@ -60,7 +64,12 @@ class Recalled(NamedTuple):
         agreement = float(y_norm), float(centred_norm), pearson and float(pearson)
         if (sample_dof := state["sample_dof"]) is not None and not sample_dof >= 0:
             raise ValueError(f"no samples have {sample_dof} degrees of freedom")
-        return cls(agreement, tests, criterion and str(criterion), sample_dof)
+        recalled = cls(agreement, tests, criterion and str(criterion), sample_dof)
+        if state["constant"] is None:
+            return recalled
+        spanned, c = bool(state["constant"]["spanned"]), state["constant"]["coef"]
+        c = None if c is None else as_finite(c, "constant").reshape(len(state["coef"]))
+        return recalled._replace(constant=lambda: (spanned, c))
 
 
 class FitRecord(NamedTuple):
@@ -132,10 +141,12 @@ class FitRecord(NamedTuple):
         return 0 if self.restricted is None else self.restricted.held
 
     @property
+    def has_equations(self) -> bool:
+        return self.restricted is not None and self.restricted.multipliers is not None
+
+    @property
     def is_constrained(self) -> bool:
-        return self.restricted is not None and (
-            self.restricted.multipliers is not None or self.held > 0
-        )
+        return self.has_equations or self.held > 0
 
     @property
     def is_smoothest(self) -> bool:

@@ -192,6 +192,49 @@ def test_a_column_far_from_zero_is_not_taken_for_a_constant(origin):
         assert "cannot tell" in refusal
 
 
+def _accumulated(design, y, **options):
+    rows = pylsq.Accumulator(design.shape[1], intercept=options.pop("intercept", False))
+    rows.add(design, y, weights=SIGMA)
+    return rows.fit()
+
+
+WAYS = {
+    "accumulator": _accumulated,
+    "batch": lambda design, y, **more: pylsq.fit_batch(design, [y], weights=SIGMA, **more)[0],
+    "groups": lambda design, y, **more: pylsq.fit_groups(
+        design, y, 0 * GROUP, weights=SIGMA, **more
+    )[0],
+    "y_cov": lambda design, y, **more: pylsq.fit(design, y, y_cov=V, **more),
+    "loss": lambda design, y, **more: pylsq.fit(design, y, loss="huber", **more),
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("origin", [0, 1e6, 1e9])
+def test_a_column_of_ones_is_always_found(way, origin):
+    """Standardised columns have its norm, and those far from zero nearly its direction."""
+    design = CENTRED / CENTRED.std(axis=0) + [0, 0, origin, origin]
+    for y in Y, Y - Y.mean(), Y - np.average(Y, weights=SIGMA), Y + 1e7:
+        expected = WAYS[way](design, y, intercept=True).test()
+        fit = WAYS[way](np.insert(design, 3, 1, axis=1), y)
+        for each in fit, pickle.loads(pickle.dumps(fit)):
+            assert_same(each.test(), expected, 1e-5)
+
+
+@pytest.mark.parametrize("way", ["accumulator", "batch", "groups"])
+def test_scattered_indicators_are_found_without_rows(way):
+    design, y = np.column_stack([DUMMIES[:, 0], X + 1e6, DUMMIES[:, 1:]]), Y - Y.mean()
+    expected = sm.WLS(y, np.column_stack([DESIGN, DUMMIES[:, 1:]]), SIGMA).fit().fvalue
+    assert_is(WAYS[way](design, y).test(), expected, (6, 53), 1e-7)
+
+
+def test_a_batch_checks_the_constant_of_its_sample():
+    design = np.tile(DESIGN, (99, 1, 1))
+    design[98, -1, 0] = 0
+    batch = pickle.loads(pickle.dumps(pylsq.fit_batch(design, np.tile(Y, (99, 1)), weights=SIGMA)))
+    assert (batch[0].test().dof, batch[98].test().dof) == ((4, 55), (5, 55))
+
+
 def test_a_constant_that_is_mixed_into_the_columns():
     mixed = DESIGN @ RNG.normal(size=(5, 5))
     assert_same(pylsq.fit(mixed, Y).test(), pylsq.fit(DESIGN, Y).test())
@@ -260,7 +303,16 @@ def test_a_fall_in_chi2_far_below_its_rounding():
     assert_is(pylsq.compare(line, parabola), parabola.tvalues[2] ** 2, (1, 18), 1e-5)
 
 
-@pytest.mark.parametrize("noise", [{}, {"weights": SIGMA}, {"sigma": SIGMA}])
+@pytest.mark.parametrize(
+    "noise",
+    [
+        {},
+        {"weights": SIGMA},
+        {"sigma": SIGMA},
+        {"y_cov": V, "rescale": True},
+        {"sigma": SIGMA, "correlation": pylsq.Autoregressive(phi=[0.5, 0.2])},
+    ],
+)
 def test_lack_of_fit_is_the_comparison_with_a_mean_at_each_x(noise):
     x = np.append(np.arange(M - 2) % 7, [8, 9])
     y = np.where(np.arange(M) == 3, np.nan, Y)
@@ -268,6 +320,17 @@ def test_lack_of_fit_is_the_comparison_with_a_mean_at_each_x(noise):
     means = pylsq.fit(x[:, None] == np.unique(x), y, missing="drop", **noise)
     assert_same(curve.lack_of_fit(), pylsq.compare(curve, means))
     assert curve.lack_of_fit().dof == (6 if "sigma" in noise else (6, 50))
+
+
+def test_robust_errors_leave_the_tests_by_chi2_as_they_are_but_warn():
+    x = np.arange(M) % 7
+    plain, robust = (
+        [pylsq.fit_poly(x, Y, n, cov_type=kind) for n in (1, 3)] for kind in ("classical", "HC3")
+    )
+    with pytest.warns(UserWarning, match="compare .* no account of HC3"):
+        assert_same(pylsq.compare(*robust), pylsq.compare(*plain))
+    with pytest.warns(UserWarning, match="lack_of_fit .* no account of HC3"):
+        assert_same(robust[0].lack_of_fit(), plain[0].lack_of_fit())
 
 
 def test_fits_with_no_scatter():
@@ -314,12 +377,11 @@ ESTIMATED = {"correlation": pylsq.Autoregressive()}
             "different noise",
         ),
         (lambda: pylsq.compare(_fit([0], **ESTIMATED), _fit(**ESTIMATED)), "large.correlation"),
-        (lambda: pylsq.compare(_fit([0]), _fit(cov_type="HC3")), "HC3 errors"),
-        (lambda: pylsq.compare(_fit([0]), _fit(penalty=pylsq.Tikhonov(1))), "with a penalty"),
+        (lambda: pylsq.compare(_fit([1]), _fit([0, 2], penalty=pylsq.Tikhonov(1))), "be nested"),
+        (lambda: pylsq.compare(_fit([0, 2]), _fit(penalty=pylsq.Tikhonov(1e9))), "the smaller"),
         (lambda: pylsq.compare(pylsq.fit_chunks([(SIGMA, Y)]), _fit()), "known to be nested"),
         (lambda: pylsq.fit_poly(X[:, 0], Y, 1).lack_of_fit(), "needs repeats"),
         (lambda: pylsq.fit_poly(GROUP, Y, 2).lack_of_fit(), "only 3 distinct"),
-        (lambda: pylsq.fit_poly(GROUP, Y, 1, y_cov=V).lack_of_fit(), "correlation or y_cov"),
     ],
 )
 def test_refusals(call, words):

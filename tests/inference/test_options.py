@@ -124,9 +124,51 @@ def test_bounds():
     held = pylsq.fit(DESIGN, Y, bounds=([-9, -9, 2], 9))
     assert held.test("x1").pvalue == pytest.approx(held.pvalues[1])
     assert_allclose(np.trace(held.hat_matrix(DESIGN)), 2)
-    for call in held.test, lambda: held.test("x2", 2), lambda: pylsq.compare(small, held):
+    for call in held.test, lambda: held.test("x2", 2):
         with pytest.raises(ValueError, match="at its bound"):
             call()
+
+
+@pytest.mark.parametrize(
+    ("fit", "small", "large"),
+    [
+        (pylsq.fit_poly, {"terms": 1, **IN_X}, {"terms": 3, **IN_X}),
+        (pylsq.fit_poly, {"terms": 0}, {"terms": 2, "bounds": ([-9, -9, 1e-3], [9, 9, 1e-3])}),
+        (pylsq.fit_spline, {"beta": 1e3}, {"beta": 0.1}),
+    ],
+)
+def test_compare_and_lack_of_fit_where_residuals_are_not_orthogonal(fit, small, large):
+    y = Y - 9 * (np.arange(M) == 7)
+    small, large = pickle.loads(pickle.dumps([fit(T, y, **own) for own in (small, large)]))
+    fall, terms = small.chi2 - large.chi2, small.dof - large.dof
+    scatter = np.sum(np.square(y[::2] - y[1::2])) / 2
+    if large.x_adjusted is None:
+        found, lack = pylsq.compare(small, large), large.lack_of_fit()
+        assert_is(found, fall / terms / large.reduced_chi2, (terms, large.dof))
+        terms = large.dof - 20
+        assert_is(lack, (large.chi2 - scatter) / terms / (scatter / 20), (terms, 20))
+        assert lack.pvalue == pytest.approx(stats.f(terms, 20).sf(lack.statistic))
+    else:
+        assert_is(pylsq.compare(small, large), fall, 2)
+        variance = 0.5**2 + (0.2 * small.coef[1]) ** 2
+        matrices = pylsq.fit_poly(T, y, 1, y_cov=0.25 * np.eye(M), x_cov=0.04 * np.eye(M))
+        for line in small, matrices:
+            assert_is(line.lack_of_fit(), small.chi2 - scatter / variance, 18, 1e-7)
+
+
+def test_compare_with_a_penalty_or_a_bound_on_a_design():
+    small = pylsq.fit(DESIGN[:, :1], Y)
+    for more in {"penalty": pylsq.Tikhonov(2)}, {"bounds": ([-9, -9, 2], 9)}:
+        large = pylsq.fit(DESIGN, Y, **more)
+        terms = small.dof - large.dof
+        f = (small.chi2 - large.chi2) / terms / large.reduced_chi2
+        assert_is(pylsq.compare(small, large), f, (terms, large.dof))
+
+
+def test_a_spline_that_is_all_but_straight_does_not_beat_a_line():
+    assert pylsq.compare(_line(), pylsq.fit_spline(T, Y, beta=1e7)).pvalue > 0.9
+    with pytest.warns(UserWarning, match="chosen from these data, by 'gcv'"):
+        pylsq.compare(_line(), pylsq.fit_spline(T, Y))
 
 
 def test_splines():
@@ -197,10 +239,15 @@ def _line(degree=1, **options):
         (lambda: _line(loss="mm").lack_of_fit(), "lack_of_fit .* robust loss"),
         (lambda: _line(loss="huber").hat_matrix(), "hat_matrix .* robust loss"),
         (lambda: _line(loss="huber").svd(T), "svd .* robust loss"),
-        (lambda: pylsq.compare(_line(**IN_X), _line(2, **IN_X)), "errors in x"),
-        (lambda: _line(**IN_X).lack_of_fit(), "errors in x"),
+        (lambda: pylsq.compare(_line(sigma=0.5), _line(2, **IN_X)), "different noise"),
+        (lambda: pylsq.compare(_line(**IN_X), _line(2, sigma=0.5, x_sigma=1)), "different noise"),
+        (lambda: pylsq.compare(_line([0, 3], **IN_X), _line(2, **IN_X)), "not nested"),
+        (
+            lambda: pylsq.compare(_line(**IN_X), pylsq.fit(X, Y, intercept=True, **IN_X)),
+            "only curves",
+        ),
+        (lambda: pylsq.compare(_line(), _line(3, penalty=pylsq.Tikhonov(99))), "larger chi2"),
         (lambda: _line(**IN_X).hat_matrix(), "errors in x"),
-        (lambda: pylsq.fit_spline(T, Y, beta=1).lack_of_fit(), "penalty"),
         (lambda: pylsq.fit_poly(X, Y, 1).invert(1), "surface"),
         (lambda: pylsq.fit_poly(X, Y, 1).detection_limits(), "surface"),
         (lambda: pylsq.fit_poly(X, Y, 1).plot(domain=(0, 1)), "surface"),
