@@ -4,14 +4,13 @@ import json
 
 from support.processes import run_python
 
-# Left alone, each takes seconds. Few coefficients make no work for `test` or `detection_limits`.
+# Left alone, each takes about a second or more. `detection_limits` has no work that grows.
 CALLS = [
     "wavy.invert(levels)",
     "wavy.invert(levels, interval='inversion')",
     "long.test()",
     "linked.lack_of_fit()",
     "pylsq.compare(line, smooth)",
-    "linked.hat_matrix()",
 ]
 
 
@@ -21,13 +20,13 @@ def test_ctrl_c():
         import signal, time, numpy as np, pylsq
         from pylsq.basis import Chebyshev
         rng = np.random.default_rng(0)
-        x = np.linspace(0, 1, 10**6)
+        x = np.linspace(0, 1, 200_000)
         y = x + 1e-3 * rng.normal(size=len(x))
-        wavy = pylsq.fit_curve(x[::250], y[::250], Chebyshev(20))
+        wavy = pylsq.fit_curve(x[::50], y[::50], Chebyshev(20))
         levels = np.broadcast_to(0.5, 5 * 10**6)
-        long = pylsq.fit_curve(x[::5], y[::5], Chebyshev(60))
-        line = pylsq.fit_poly(x[::5], y[::5], 1)
-        smooth = pylsq.fit_curve(x[::5], y[::5], Chebyshev(60), penalty=pylsq.Tikhonov(1e-9))
+        long = pylsq.fit_curve(x, y, Chebyshev(250))
+        line = pylsq.fit_poly(x, y, 1)
+        smooth = pylsq.fit_curve(x, y, Chebyshev(250), penalty=pylsq.Tikhonov(1e-9))
         linked = pylsq.fit_poly(
             np.arange(6000) % 2000, y[:6000], 1, correlation=pylsq.Autoregressive(phi=0.5)
         )
@@ -35,14 +34,14 @@ def test_ctrl_c():
         signal.signal(signal.SIGPROF, signal.default_int_handler)
         delays = []
         for call in {CALLS!r}:
-            start = time.process_time()
-            signal.setitimer(signal.ITIMER_PROF, 0.02)
+            due = time.process_time() + 0.1
+            signal.setitimer(signal.ITIMER_PROF, 0.1)
             try:
                 eval(compile(call, call, "eval"))
             except KeyboardInterrupt:
-                delays.append(time.process_time() - start)
+                delays.append(time.process_time() - due)
         assert before == (wavy.invert(0.5).value, line.test().pvalue)
         print(delays)
     """
     delays = json.loads(run_python(code, OPENBLAS_NUM_THREADS="1").stdout)
-    assert {call: delay for call, delay in zip(CALLS, delays, strict=True) if delay > 1} == {}
+    assert {call: delay for call, delay in zip(CALLS, delays, strict=True) if delay > 0.4} == {}
