@@ -81,6 +81,11 @@ def like(points: Given, noise: object, name: str) -> object:
     if noise is None or points.ndim < 2:
         return noise
     given = pairing.with_dims_of(read(noise, name), points)
+    if given.values.size not in (1, points.values.size):
+        raise ValueError(
+            f"{name} must be one number or have the shape of {points.name}, {points.shape}, not "
+            f"{given.shape}"
+        )
     return given.flattened() if given.shape == points.shape else given
 
 

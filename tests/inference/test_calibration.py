@@ -263,3 +263,9 @@ LINE = pylsq.fit_poly(X, Y, 1)
 def test_refusals(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_noise_of_the_wrong_shape_for_a_grid_of_y():
+    line = pylsq.fit_poly([0, 1, 2, 3, 4], [1, 3, 2, 5, 4], 1)
+    with pytest.raises(ValueError, match=r"the shape of y, \(2, 2\), not \(2,\)"):
+        line.invert([[2, 3], [4, 5]], sigma=[0.1, 0.2])
