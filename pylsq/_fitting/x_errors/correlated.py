@@ -162,7 +162,7 @@ class _Cloud:
         offset = float(u.sum() / weights.sum()) if self.has_offset else 0.0
         u = u - offset * weights
         spread = (u / x_unit)[:, np.newaxis]
-        in_x = float(np.vdot(spread, of.changes(spread)))
+        in_x = float(np.vdot(spread, of.changes(spread)[:, self.column]))
         stated = of.model.given.noise_values
         assert stated is not None
         own = (u / y_unit)[of.used]
