@@ -28,13 +28,26 @@
 #define RARE SMALL SHARED
 #if HAS_PAIRS
 #define SIZED_ON_HOSTS SIZED
+#define IS_UNROLLED(n) __builtin_constant_p(n)
 #define SKIPS_ZEROS(n) (!__builtin_constant_p(n) || (n) > 4)
 #else
 #define SIZED_ON_HOSTS SHARED
+#define IS_UNROLLED(n) false
 #define SKIPS_ZEROS(n) ((void)(n), true)
 #endif
 /* Skipping a zero changes no result. In a host's smallest steps the test costs more than it saves.
  */
+/* Runs the statements for each index below count: unrolled whole, in those smallest steps. */
+#define EACH(index, count, n, ...)                                                                 \
+    if (SKIPS_ZEROS(n)) {                                                                          \
+        for (size_t index = 0; index < (count); index++) {                                         \
+            __VA_ARGS__;                                                                           \
+        }                                                                                          \
+    } else {                                                                                       \
+        UNROLLED_FOR (size_t index = 0; index < (count); index++) {                                \
+            __VA_ARGS__;                                                                           \
+        }                                                                                          \
+    }
 #define IS_SKIPPED(value, n) (SKIPS_ZEROS(n) && (value) == 0)
 
 /* The plain loops, for whole matrices, where a call takes less flash and hardly more time. */
@@ -55,26 +68,33 @@ SIZED_ON_HOSTS void subtract_all(real *restrict from, real factor, const real *r
     subtract_multiple(from, factor, values, count);
 }
 
+/* The order changes no result. A host does best with the next pivot's row first. */
+#define ROW_ABOVE(j, done) (HAS_PAIRS ? (j) - 1 - (done) : (done))
+
+SIZED void take_out_row(real *restrict w, size_t j, size_t n, size_t width, size_t stride,
+                        const real *restrict weights, real *restrict scaled,
+                        real *restrict factor) {
+    const real *last = w + j * stride;
+    multiply_values(scaled, weights, last, width);
+    const real pivot = paired_dot(scaled, last, width);
+    const real reciprocal = USUALLY(pivot >= TINY) ? 1 / pivot : 0;
+    factor[j * n + j] = flushed(pivot);
+    for (size_t done = 0; done < j; done++) {
+        const size_t i = ROW_ABOVE(j, done);
+        real *row = w + i * stride;
+        const real entry = paired_dot(scaled, row, width) * reciprocal;
+        factor[i * n + j] = 0;
+        if (USUALLY(!(magnitude(entry) < TINY)))
+            subtract_multiple(row, factor[i * n + j] = entry, last, width);
+    }
+}
+
 /* The factor of W diag(weights) W', by weighted Gram-Schmidt (Thornton). W is n x width with rows
  * `stride` apart, and is destroyed. scaled is `width` values of scratch. */
 SIZED void triangularize(real *restrict w, size_t n, size_t width, size_t stride,
                          const real *restrict weights, real *restrict scaled,
-                         real *restrict factor) {
-    for (size_t done = 0; done < n; done++) {
-        const size_t j = n - 1 - done;
-        const real *last = w + j * stride;
-        multiply_values(scaled, weights, last, width);
-        const real pivot = flushed(paired_dot(scaled, last, width));
-        const real reciprocal = pivot > 0 ? 1 / pivot : 0;
-        factor[j * n + j] = pivot;
-        for (size_t i = 0; i < j; i++) {
-            real *row = w + i * stride;
-            const real entry = factor[i * n + j] =
-                flushed(paired_dot(scaled, row, width) * reciprocal);
-            subtract_multiple(row, entry, last, width);
-        }
-    }
-}
+                         real *restrict factor){
+    EACH(done, n, n, take_out_row(w, n - 1 - done, n, width, stride, weights, scaled, factor))}
 
 /* The same for a factor that starts afresh, with no second words. */
 RARE void refactor(real *w, size_t n, size_t width, const real *weights, real *scaled,
@@ -89,7 +109,7 @@ SIZED void times_unit_factor(const real *restrict row, const real *restrict fact
                              real *restrict out) {
     copy_values(out, row, n);
     for (size_t i = 0; i < n; i++)
-        if (!IS_SKIPPED(row[i], n))
+        if (!IS_SKIPPED(row[i], n) || IS_UNROLLED(n))
             for (size_t j = i + 1; j < n; j++)
                 out[j] += row[i] * factor[i * n + j];
 }
@@ -148,15 +168,12 @@ RARE real rounding_in_variance(const real *factor, size_t n, const real *h) {
     return terms;
 }
 
-/* Bierman's update for one measurement h x with this noise variance. Returns the variance of its
- * innovation, or NaN after an overflow, and sets p_h = P h' from before. f is n values of scratch.
- */
-SIZED_ON_HOSTS real absorb(real *restrict factor, size_t n, const real *restrict h, real noise,
-                           real *restrict f, real *restrict p_h) {
+/* absorb, given f = h U. */
+SIZED real update_columns(real *restrict factor, size_t n, const real *restrict h, real noise,
+                          const real *restrict f, real *restrict p_h, bool may_be_sharp) {
     ASSUME(n > 0);
-    const real least = USUALLY(noise > 0) ? 0 : rounding_in_variance(factor, n, h);
+    const real least = !may_be_sharp || noise > 0 ? 0 : rounding_in_variance(factor, n, h);
     real variance = noise, reciprocal = noise >= TINY ? 1 / noise : 0, total = 0;
-    times_unit_factor(h, factor, n, f);
     for (size_t j = 0; j < n; j++) {
         real *d = factor + j * n + j;
         const real v = p_h[j] = *d * f[j], shift = -f[j] * reciprocal, before = variance;
@@ -173,7 +190,7 @@ SIZED_ON_HOSTS real absorb(real *restrict factor, size_t n, const real *restrict
                     factor[n * n + j] = 0;
             }
         }
-        if (!USUALLY(j == 0 || before <= SHARP * noise)) {
+        if (may_be_sharp && j > 0 && before > SHARP * noise) {
             total += update_sharply(factor, n, j, h, p_h, noise, before, shift);
             continue;
         }
@@ -191,6 +208,26 @@ SIZED_ON_HOSTS real absorb(real *restrict factor, size_t n, const real *restrict
     if (!USUALLY(is_finite(total + variance)))
         return not_a_number();
     return variance < least ? 0 : variance;
+}
+
+SHARED real update_any_columns(real *factor, size_t n, const real *h, real noise, const real *f,
+                               real *p_h) {
+    return update_columns(factor, n, h, noise, f, p_h, true);
+}
+
+/* Bierman's update for one measurement h x with this noise variance. Returns the variance of its
+ * innovation, or NaN after an overflow, and sets p_h = P h' from before. f is n values of scratch.
+ */
+SIZED real absorb(real *restrict factor, size_t n, const real *restrict h, real noise,
+                  real *restrict f, real *restrict p_h) {
+    times_unit_factor(h, factor, n, f);
+    /* A host's usual update is free of calls, and so stays in registers. */
+    real most = 0;
+    for (size_t j = 0; HAS_PAIRS && j < n; j++)
+        most += factor[j * n + j] * f[j] * f[j];
+    if (HAS_PAIRS && USUALLY(most < SHARP / 2 * noise))
+        return update_columns(factor, n, h, noise, f, p_h, false);
+    return update_any_columns(factor, n, h, noise, f, p_h);
 }
 
 /* P's diagonal. Returns its sum, which is finite only if the whole factor is. */

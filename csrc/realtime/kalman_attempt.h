@@ -156,9 +156,8 @@ SIZED void add_to_determinant(real *product, real *log_of_rest, real variance) {
 }
 
 /* Takes in the mixed sensors one at a time. Even with PYLSQ_ERR_RANGE, it finds the nis. */
-SIZED pylsq_status update_next(kalman_state *filter, size_t n, kalman_step *step) {
+SIZED pylsq_status update_next(kalman_state *filter, size_t n, size_t p, kalman_step *step) {
     ASSUME(n > 0);
-    const size_t p = step->count;
     const sensor_set set = step->set;
     const real *y = step->y, *variances = filter->work_;
     real *x = filter->next_, *factor = x + n, *change = filter->work_ + n, *gain = change + n;
@@ -229,7 +228,11 @@ SIZED pylsq_status update_next(kalman_state *filter, size_t n, kalman_step *step
         return predict_next(filter, size, step);                                                   \
     }                                                                                              \
     APART pylsq_status update_next_##size(kalman_state *filter, kalman_step *step) {               \
-        return update_next(filter, size, step);                                                    \
+        if (!SKIPS_ZEROS(size) && step->count == 1)                                                \
+            return update_next(filter, size, 1, step);                                             \
+        if (!SKIPS_ZEROS(size) && size > 1 && step->count == 2)                                    \
+            return update_next(filter, size, 2, step);                                             \
+        return update_next(filter, size, step->count, step);                                       \
     }
 EACH_SMALL_SIZE(DEFINE_HALVES)
 
@@ -238,7 +241,7 @@ SHARED pylsq_status predict_next_of_any_size(kalman_state *filter, const kalman_
 }
 
 RARE pylsq_status update_next_of_any_size(kalman_state *filter, kalman_step *step) {
-    return update_next(filter, filter->states, step);
+    return update_next(filter, filter->states, step->count, step);
 }
 
 /* With no prediction to make, this copies the state. */

@@ -91,15 +91,32 @@ SIZED void advance(const kalman_state *filter, size_t n, const real *a, const re
     }
 }
 
+/* Rows that will be read in pairs are written so: a load cannot take its halves from two stores. */
+SIZED void store_pairs(real *restrict to, const real *restrict from, size_t count) {
+#if HAS_PAIRS
+    for (size_t i = 0; i < count; i += 2)
+        *(real_pair *)(to + i) = (real_pair){from[i], from[i + 1]};
+#else
+    copy_values(to, from, count);
+#endif
+}
+
 /* W = [A U, G], n x 2n, and its weights [D, q], for Q = G diag(q) G': W diag W' = A P A' + Q. */
 SIZED void spread_forward(const kalman_state *filter, size_t n, const real *a, const real *factor,
                           real *restrict w, real *restrict weights) {
+    const real *g = filter->disturbances_;
+    const bool in_registers = !SKIPS_ZEROS(n);
+    real held[8], *row;
+    EACH(i, n, n, row = in_registers ? held : w + i * 2 * n;
+         times_unit_factor(a + i * n, factor, n, row); copy_values(row + n, g + i * n, n);
+         if (in_registers) store_pairs(w + i * 2 * n, held, 2 * n))
+    row = in_registers ? held : weights;
     for (size_t i = 0; i < n; i++) {
-        times_unit_factor(a + i * n, factor, n, w + i * 2 * n);
-        copy_all(w + i * 2 * n + n, filter->disturbances_ + i * n, n);
-        weights[i] = factor[i * n + i];
-        weights[n + i] = filter->disturbances_[n * n + i];
+        row[i] = factor[i * n + i];
+        row[n + i] = g[n * n + i];
     }
+    if (in_registers)
+        store_pairs(weights, held, 2 * n);
 }
 
 /* y - row x */
@@ -114,7 +131,7 @@ SIZED_ON_HOSTS real mixed_innovation(sensor_set set, size_t p, size_t j, const r
                                      const real *innovation) {
     real sum = 0;
     for (size_t k = 0; k < p; k++)
-        if (set.mixing[j * p + k] != 0 && !is_nan(y[k]))
+        if (!IS_SKIPPED(set.mixing[j * p + k], p) && !is_nan(y[k]))
             sum += set.mixing[j * p + k] * innovation[k];
     return sum;
 }

@@ -132,7 +132,8 @@ SIZED_ON_HOSTS void orthogonalise(size_t j, const real *restrict factor, const r
                                 growth + factor[n * n + j] * lead * lead);
     store_wide(next + j * n + j, next + n * n + j, pivot);
     const real reciprocal = pivot.high >= TINY ? 1 / pivot.high : 0;
-    for (size_t i = 0; i < j; i++) {
+    for (size_t done = 0; done < j; done++) {
+        const size_t i = ROW_ABOVE(j, done);
         real *other = e + i * 2 * n, *u = next + i * n + j, *u_low = next + j * n + i, sum = 0;
         for (size_t c = 0; c < list.count; c++)
             sum += list.scaled[c] * other[COLUMN(list, c, n)];
@@ -148,7 +149,7 @@ SIZED_ON_HOSTS void orthogonalise(size_t j, const real *restrict factor, const r
             continue;
         }
         store_sum(u, u_low, base, change);
-        if (HAS_PAIRS && list.count > n)
+        if (HAS_PAIRS && n > 4 && list.count > n)
             subtract_multiple(other, found, row, 2 * n);
         else
             for (size_t c = 0; c < list.count; c++)
@@ -159,16 +160,9 @@ SIZED_ON_HOSTS void orthogonalise(size_t j, const real *restrict factor, const r
 /* g is G and then q. work is 2 n (n + 2) values. */
 SIZED void predict_in_increments(const real *a, const real *g, const real *factor, size_t n,
                                  real *work, real *next) {
-    for (size_t i = 0; i < n; i++)
-        spread_row(a + i * n, g + i * n, factor, i, n, work + i * 2 * n, next + i * n);
-    if (!SKIPS_ZEROS(n)) {
-        UNROLLED_FOR (size_t done = 0; done < n; done++) {
-            orthogonalise(n - 1 - done, factor, g + n * n, n, work, work + 2 * n * n, next);
-        }
-        return;
-    }
-    for (size_t j = n; j-- > 0;)
-        orthogonalise(j, factor, g + n * n, n, work, work + 2 * n * n, next);
+    EACH(i, n, n, spread_row(a + i * n, g + i * n, factor, i, n, work + i * 2 * n, next + i * n))
+    EACH(done, n, n,
+         orthogonalise(n - 1 - done, factor, g + n * n, n, work, work + 2 * n * n, next))
 }
 
 #endif

@@ -231,9 +231,11 @@ static inline real logarithm(real a) {
     const real_bits biased = ((real_word){a}.bits + (one - root_half)) >> MANTISSA_BITS;
     const real m = (real_word){.bits = (real_word){a}.bits + one - (biased << MANTISSA_BITS)}.value;
     const real s = (m - 1) / (m + 1);
-    real series = 0;
-    for (int odd = BY_PRECISION(19, 9); odd > 0; odd -= 2)
-        series = series * (s * s) + 2 / (real)odd;
+    const real z = s * s, w = z * z; /* terms in pairs, which halves the chain of dependence */
+    real series = BY_PRECISION(2.0 / 17 + 2.0 / 19 * z, 2.0f / 9);
+    series = BY_PRECISION((series * w + (2.0 / 13 + 2.0 / 15 * z)) * w + (2.0 / 9 + 2.0 / 11 * z),
+                          series);
+    series = series * (w * w) + (((real)2 / 5 + (real)2 / 7 * z) * w + (2 + (real)2 / 3 * z));
     return (real)((int)biased - EXPONENT_BIAS) * (real)0.69314718055994531 + s * series;
 }
 

@@ -329,7 +329,7 @@ class Kalman(core.KalmanCore):
             members = Kalman._run(twin, Y, inputs, noise, task, is_bank)[0]
             return float(members[4].sum()), members[6]
 
-        Q, R = tuned_noise(run, measured, twin.Q, twin.R, self.gate)
+        Q, R = tuned_noise(run, measured, self.Q.astype(float), self.R.astype(float), self.gate)
         tuned = self._with()
         tuned.Q, tuned.R = Q, R
         return tuned

@@ -64,6 +64,16 @@ foreach precision, single : {'double': '0', 'float': '1'}
     build_by_default: not for_python,
   )
   test('RLS soak in ' + precision, soak, timeout: 120)
+  kalman = executable(
+    'test_kalman_' + precision,
+    'test_kalman.c',
+    c_args: '-DPYLSQ_SINGLE=' + single,
+    link_with: realtime,
+    include_directories: public_include,
+    dependencies: libm,
+    build_by_default: not for_python,
+  )
+  test('Kalman features and soak in ' + precision, kalman, timeout: 120)
 endforeach
 
 control_loop = executable(

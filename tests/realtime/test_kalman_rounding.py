@@ -60,6 +60,18 @@ def test_coasting_keeps_what_each_step_adds(A, correlation):
     assert_alike(*(kf.filter(np.full(200_000, np.nan)) for kf in pair), 2e-5)
 
 
+@pytest.mark.parametrize("n", [3, 4, 7, 12])
+@pytest.mark.parametrize("density", [0.3, 1])
+def test_any_slow_model(n, density):
+    rng, model = np.random.default_rng(n), state_space.model(n, 2)
+    turn = rng.standard_normal((n, n)) * (rng.random((n, n)) < density)
+    A, Q = np.eye(n) + 1e-5 * (turn - turn.T), 1e-8 * model["Q"]
+    pair = twins(A=A, C=model["C"], Q=Q, R=1e7 * model["R"], x0=1e3, P0=model["P0"])
+    path = pair[1].filter(np.full((20_000, 2), np.nan)).x
+    Y = np.float32(path @ model["C"].T + 3e3 * state_space.series(20_000, 2))
+    assert_alike(*(kf.filter(Y) for kf in pair), 1e-5)
+
+
 def test_readings_that_each_tell_very_little():
     pair = twins(A=np.eye(2), C=[1, 0.5], Q=0, R=1e8, x0=1e3, P0=[[1, 0.5], [0.5, 1]])
     assert_alike(*(kf.filter(np.full(200_000, 3e3)) for kf in pair), 1e-5)

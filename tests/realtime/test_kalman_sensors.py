@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -96,6 +97,16 @@ def test_a_sensor_that_passes_does_not_keep_another_out(apart):
         else:
             kf.update([position, 0])
     assert kf.x[0] == pytest.approx(5, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["kalman", "kalman_float32"])
+def test_a_filter_saved_by_the_first_release_takes_a_gate(name):
+    kf = pylsq.load(Path(__file__).parents[1] / "saving" / "version_1" / f"{name}.pylsq")
+    assert (kf.gate, kf.rejected, kf.imprecise, np.isnan(kf.nis)) == (None, False, False, True)
+    kf.gate, before = 0.999, kf.x.copy()
+    kf.update([1e3, 0])
+    assert kf.rejected
+    assert_array_equal(kf.x, before)
 
 
 def test_scattered_outliers_never_open_the_gate():
