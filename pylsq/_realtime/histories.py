@@ -137,4 +137,6 @@ class KalmanHistory:
             names = [f"x{i} from y{k}" for i in range(n) for k in range(p)]
             return plot_series(ax, self.gain[chosen].reshape(steps, n * p), names, "step", "gain")
         names = [f"x{i}" for i in range(n)]
-        return plot_series(ax, self.x[chosen], names, "step", "state", self.stderr[chosen], level)
+        errors = self.stderr[chosen]
+        known = np.where(np.isinf(errors), np.nan, self.x[chosen])  # after a diffuse start
+        return plot_series(ax, known, names, "step", "state", errors, level)

@@ -59,3 +59,8 @@ def test_a_long_series_keeps_its_extremes_in_few_points():
     line = drawn(ax)
     assert len(line) + len(ax.collections[0].get_paths()[0].vertices) < 10_000
     assert (line.min(), line.max()) == (result.x.min(), result.x.max())
+
+
+def test_kalman_states_are_not_drawn_until_they_are_determined():
+    ax = pylsq.Kalman([[1, 1], [0, 1]], [1, 0], 1, 1, P0="diffuse").filter([1, 2, 4]).plot()
+    assert [np.isnan(line.get_ydata()).sum() for line in ax.lines] == [0, 1]
