@@ -1,39 +1,4 @@
-# What RLS and the Kalman filter share: a precision, memory, a guard, and quick reading of a sample.
-
-cdef extern from "design/design.h" nogil:
-    double pylsq_element(const pylsq_matrix *, size_t, size_t)
-
-
-cdef inline bint is_number(object value) noexcept:
-    """Whether it is a float, or an integer that becomes one exactly."""
-    cdef int overflow
-    if PyFloat_Check(value):
-        return True
-    if type(value) is not int:
-        return False
-    cdef long long whole = PyLong_AsLongLongAndOverflow(value, &overflow)
-    return not overflow and -(1LL << 53) <= whole <= 1LL << 53
-
-
-cdef inline double number_of(object value) noexcept:
-    return PyFloat_AS_DOUBLE(value) if PyFloat_Check(value) else PyLong_AsDouble(value)
-
-
-cdef inline bint is_sample(object value, size_t length) noexcept:
-    """Whether this can be read as a vector without running any Python."""
-    cdef Py_ssize_t i
-    if PyArray_CheckExact(value):
-        return (is_readable(value) and cnp.PyArray_NDIM(<cnp.ndarray>value) == 1
-                and <size_t>cnp.PyArray_DIM(<cnp.ndarray>value, 0) == length)
-    if type(value) is list or type(value) is tuple:
-        if <size_t>PySequence_Fast_GET_SIZE(value) != length:
-            return False
-        for i in range(<Py_ssize_t>length):
-            if not is_number(<object>PySequence_Fast_GET_ITEM(value, i)):
-                return False
-        return True
-    return length == 1 and is_number(value)
-
+# What RLS and the Kalman filter share: a precision, memory and a guard.
 
 @cython.no_gc
 cdef class Estimator:
