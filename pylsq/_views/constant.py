@@ -27,6 +27,7 @@ from pylsq._views.residuals import can_whiten, rows_used
 _SPANNED = 1e-11  # of a column of ones: what is left of it is then below the cut-off for rank
 _POINTS_PER_TERM = 31  # a prime, so that they do not fall in step with a period
 _SAMPLE = 61  # rows beyond one for each term; likewise prime
+_MOST_SAMPLED = 200  # terms; beyond, every call would pay much for a hint that few read
 _ROUNDING = 2e-14  # of the terms of X a, in y's coordinates and in the residuals
 _SAME_NORM = 1e-13
 _SETTLED = 1e-5  # of the scale: more than a loss leaves of the weighted residuals' sum
@@ -67,7 +68,7 @@ def of_accumulator(triangle: core.Triangle) -> Constant:
 def of_sample(x: Readable) -> Floats | None:
     """c for rows from all over a batch. `of_batch` checks it against one problem's own."""
     n = x.shape[-1]
-    if not x.size:
+    if not x.size or n > _MOST_SAMPLED:
         return None
     places = np.arange(_SAMPLE + n) * (x.size // n) // (_SAMPLE + n)
     sample = x[np.unravel_index(places, x.shape[:-1])].real.astype(float)
