@@ -288,7 +288,8 @@ static pylsq_status solve_restricted(pylsq_job *job, const pylsq_problem *proble
                        estimate);
     if (penalized)
         PYLSQ_TRY(check_blur(job, &s, &spectrum, damping, estimate));
-    if (damping > 0 && spectrum.narrowed && problem->pass)
+    const bool dropped = spectrum.narrowed || (s.map.count && estimate->rank < feasible);
+    if (damping > 0 && dropped && problem->pass)
         PYLSQ_TRY(check_narrowing(job, &s, &spectrum, damping, gradient, estimate));
     if (damping > 0)
         sum_tiny_misfit(&s, &spectrum, damping, estimate);

@@ -43,10 +43,30 @@ from pylsq._model.working import chebyshev_for_powers
 from pylsq._public import public
 from pylsq._results.curve import CurveFit
 from pylsq._views.record import FitRecord
+from pylsq._views.residuals import rows_used, stated_deviations
+
+_LIGHT_FROM = 1e6  # a row's deviation beside the least: its weight is then below the rank cut-off
+_CROWDED = 0.5  # of the range of x; polynomials on a larger part are hardly better conditioned
 
 
 def _standing(solution: core.Solution) -> tuple[bool, float]:
     return solution.trustworthy, -solution.conditioning if solution.trustworthy else 0.0
+
+
+def _merit(solution: core.Solution) -> tuple[bool, int, float]:
+    is_trustworthy, ease = _standing(solution)
+    return is_trustworthy, solution.rank * is_trustworthy, ease
+
+
+def _where_weights_crowd(data: Data, x: Readable, solution: core.Solution) -> Data | None:
+    """The range of the rows that carry weight, if it is a small part of the whole."""
+    used = rows_used(solution)
+    if x.ndim > 1 or (deviations := stated_deviations(solution, used)) is None:
+        return None
+    heavy = x.real[used][deviations / _LIGHT_FROM <= deviations.min()]
+    low, high = float(heavy.min()), float(heavy.max())
+    is_crowded = 0 < high - low < _CROWDED * (data.high - data.low)
+    return data._replace(low=low, high=high) if is_crowded else None
 
 
 def _has_variables(x: Given) -> bool:
@@ -123,16 +143,19 @@ class Curve:
         if mapped is None:
             return attempt(core.Basis(terms))
         found = attempt(mapped)
-        if _standing(found.solution) >= (True, -core.WELL_CONDITIONED):
-            return found
-        try:
-            other = attempt(core.Basis(terms))
-        except ValueError:  # the powers themselves may be out of range, or too alike to constrain
-            return found
         # Under a penalty, a fit that has lost rank to rounding looks all the better for it.
-        if other.solution.rank < found.solution.rank:
+        is_deficient = found.solution.rank < len(basis)
+        heavy = _where_weights_crowd(self.data, self.x, found.solution) if is_deficient else None
+        if heavy is None and _standing(found.solution) >= (True, -core.WELL_CONDITIONED):
             return found
-        return max(found, other, key=lambda fit: _standing(fit.solution))
+        for working in core.Basis(terms), heavy and chebyshev_for_powers(terms, heavy):
+            try:
+                other = found if working is None else attempt(working)
+            except ValueError:  # the powers may be out of range, or too alike to constrain
+                continue
+            if other.solution.rank >= found.solution.rank:
+                found = max(found, other, key=lambda fit: _merit(fit.solution))
+        return found
 
 
 def _surface_of(terms: object, variables: int) -> Surface:
