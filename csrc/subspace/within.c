@@ -165,6 +165,41 @@ static pylsq_status solve_stack(pylsq_job *job, const confined *c, stack rows, p
     return pylsq_measure_inverse(job, e);
 }
 
+/* sum -= block'(block g - side I), in double-double. */
+static pylsq_status add_block_gradient(pylsq_job *job, pylsq_precise block, pylsq_precise g,
+                                       double side, pylsq_precise sum) {
+    pylsq_precise v;
+    PYLSQ_TRY(pylsq_multiply(job, block, g, &v));
+    for (size_t k = 0; k < size_min(v.high.rows, v.high.cols); k++)
+        pylsq_set_entry(v, k, k, pylsq_total(pylsq_entry(v, k, k), (pylsq_sum){-side, 0}));
+    PYLSQ_TRY(pylsq_precise_copy(job, block, PYLSQ_ADJOINT, true, &block));
+    PYLSQ_TRY(pylsq_multiply(job, block, v, &v));
+    pylsq_precise_add(job->kernels, sum, -1, v);
+    return PYLSQ_OK;
+}
+
+/* Column k of G is the fit of z = e_k, and is refined like any other. Without that, the error of a
+ * coefficient that the penalty all but fixes would be the QR's rounding. g is F_y Y'. */
+static pylsq_status refine_cov_factor(pylsq_job *job, const confined *c, pylsq_precise inverse,
+                                      pylsq_precise g, pylsq_precise *factor) {
+    const pylsq_general_form *s = c->form;
+    pylsq_precise block, damped, step, adjoint;
+    PYLSQ_TRY(pylsq_precise_copy(job, g, PYLSQ_PLAIN, true, &g));
+    PYLSQ_TRY(pylsq_precise_create(job, g.high.rows, g.high.cols, true, &step));
+    PYLSQ_TRY(pylsq_multiply(job, s->r, c->space.directions, &block));
+    PYLSQ_TRY(add_block_gradient(job, block, g, 1, step));
+    PYLSQ_TRY(pylsq_to_user(job, s, c->space.directions, &block));
+    PYLSQ_TRY(pylsq_multiply(job, s->l, block, &block));
+    PYLSQ_TRY(pylsq_precise_create(job, block.high.rows, block.high.cols, true, &damped));
+    pylsq_precise_add(job->kernels, damped, c->damping, block);
+    PYLSQ_TRY(add_block_gradient(job, damped, g, 0, step));
+    PYLSQ_TRY(pylsq_precise_copy(job, inverse, PYLSQ_ADJOINT, false, &adjoint));
+    PYLSQ_TRY(pylsq_multiply(job, adjoint, pylsq_rounded(step), &step));
+    PYLSQ_TRY(pylsq_multiply(job, inverse, step, &step));
+    pylsq_precise_add(job->kernels, g, 1, step);
+    return pylsq_multiply(job, c->space.directions, g, factor);
+}
+
 /* F = directions F_y. With a penalty, cov = GG' for G = F Y', where Y is the data's rows of Q. */
 static pylsq_status find_factors(pylsq_job *job, const confined *c, stack rows, pylsq_dense inverse,
                                  pylsq_restricted *out) {
@@ -180,7 +215,10 @@ static pylsq_status find_factors(pylsq_job *job, const confined *c, stack rows, 
     PYLSQ_TRY(pylsq_multiply(job, rows.data, pylsq_precise_of(inverse), &y));
     y.high.rows = size_min(y.high.rows, c->form->n); /* below is y's own row */
     PYLSQ_TRY(pylsq_precise_copy(job, y, PYLSQ_ADJOINT, false, &y));
-    return pylsq_multiply(job, out->inverse_factor, y, &out->cov_factor);
+    if (!cancels)
+        return pylsq_multiply(job, out->inverse_factor, y, &out->cov_factor);
+    PYLSQ_TRY(pylsq_multiply(job, pylsq_precise_of(inverse), y, &y));
+    return refine_cov_factor(job, c, pylsq_precise_of(inverse), y, &out->cov_factor);
 }
 
 /* Takes the step that refinement left undone, which is tiny in b but not in the gradient if the

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import pylsq
 from pylsq import Through, Tikhonov, TruncatedSVD
+from pylsq.basis import Fourier, Powers
 
 from support import exact, problems
 
@@ -181,3 +182,34 @@ def test_a_large_deficient_ridge_with_free_terms():
         assert_allclose(fit.stderr, fit.scale * np.linalg.norm(solver, axis=1), rtol=0, atol=1e-12)
         path = pylsq.tikhonov_path(X, y, [1], Q=Q, **options)
         assert_allclose(path.coef[0], solver @ y, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("heavy", "light", "wave"),
+    [
+        (1 + 1.4 * U[:9] ** 5, np.linspace(10, 1000, 11), True),
+        (2000 + 0.1 * U[:9], np.linspace(1000, 3000, 11), False),
+    ],
+    ids=["at an end", "in the middle"],
+)
+def test_ridge_with_all_the_weight_in_a_sliver_of_the_range(heavy, light, wave):
+    x, y = np.r_[heavy, light], 1e6 + np.resize(Y, 20)
+    sigma = np.r_[np.full(9, 0.1), np.full(11, 1e40)]
+    basis, functions = Powers(range(7)), exact.powers(range(7))
+    if wave:
+        basis += Fourier(435, 1)
+        functions += [lambda at, f=f: f(2 * at / 435) for f in (mpmath.cospi, mpmath.sinpi)]
+    truth = exact.restricted(exact.design(functions, x), y, 0.01, sigma=sigma)
+    fit = pylsq.fit_curve(x, y, basis, sigma=sigma, penalty=Tikhonov(0.01))
+    assert_allclose([fit.coef, fit.stderr], [truth.coef, truth.stderr], 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_errors_of_a_surface_s_terms_that_a_ridge_all_but_fixes(seed):
+    x = np.random.default_rng(seed).random((30, 2)) * [1e-8, 1e-6] + [0.1, 1e-6]
+    y, sigma = np.resize(Y, 30), np.geomspace(1e-4, 1e3, 30)
+    fit = pylsq.fit_poly(x, y, 4, sigma=sigma, penalty=Tikhonov(1e-4))
+    rows = exact.matrix(x).tolist()
+    design = mpmath.matrix([[a**p * b**q for p, q in fit.basis.exponents] for a, b in rows])
+    truth = exact.restricted(design, y, 1e-4, sigma=sigma)
+    assert_allclose([fit.coef, fit.stderr], [truth.coef, truth.stderr], 1e-11)
