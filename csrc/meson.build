@@ -86,7 +86,7 @@ modules = {
   'describe': ['agreement', 'bounds', 'clusters', 'covariance', 'hypothesis', 'influence', 'powers',
                'predict', 'result', 'robust', 'spectrum'],
   'adjust': ['angle', 'feet', 'linear', 'values'],
-  'fit': ['deviance', 'loss', 'rows', 'subsets', 'triangle', 'triangle_fit'],
+  'fit': ['deviance', 'forced', 'loss', 'rows', 'subsets', 'triangle', 'triangle_fit'],
   'many': ['batch', 'bounds', 'powers', 'predict', 'ranges', 'recall', 'records', 'rolling',
            'shared'],
   'lstsq': ['dense', 'lstsq', 'refine'],

@@ -3,6 +3,7 @@
 
 #include "basis/powers.h"
 #include "describe/diagnostics.h"
+#include "fit/forced.h"
 #include "noise/noise.h"
 
 /* Matrices of the triangle's size that are alive at once, at worst. */
@@ -50,6 +51,8 @@ static pylsq_status run(pylsq_job *job, const pylsq_rows *rows, pylsq_fit_option
     pylsq_factor factor;
     pylsq_estimate estimate;
     PYLSQ_TRY(pylsq_reduce_and_solve(job, &whitened, true, &factor, &estimate));
+    if (!(rows->basis_ && rows->basis_->for_powers)) /* whose columns are not the user's */
+        PYLSQ_TRY(pylsq_scale_to_forced(job, request.restriction, &whitened, &factor, &estimate));
     design.column_scale = whitened.column_scale;
     const pylsq_residual_pass pass = {&design, options.fitted, options.residuals, rows->basis_};
     pylsq_problem problem = {

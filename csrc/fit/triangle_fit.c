@@ -1,6 +1,7 @@
 /* The fit of a triangle: the same solve and describe as for rows in memory. Where the rows are gone
  * there is nothing to refine from, so it also judges what their rounding may have cost. */
 #include "design/scan.h"
+#include "fit/forced.h"
 #include "fit/triangle.h"
 #include "reduce/origin.h"
 #include "solve/rounding.h"
@@ -68,6 +69,10 @@ pylsq_status pylsq_triangle_solve(pylsq_job *job, const pylsq_triangle *triangle
     if (rows)
         PYLSQ_TRY(pylsq_design_prepare(job, rows, &design));
     PYLSQ_TRY(load_factor(job, triangle, design.unit, &design.column_scale, &factor));
+    pylsq_estimate estimate;
+    PYLSQ_TRY(pylsq_solve_plain(job, &factor, &estimate));
+    if (!(triangle->basis && triangle->basis->for_powers))
+        PYLSQ_TRY(pylsq_scale_to_forced(job, request.restriction, &design, &factor, &estimate));
     pylsq_problem problem = {.factor = &factor,
                              .from = {triangle->nobs, triangle->log_det, triangle->known_scale,
                                       triangle->intercept, design.unit, design.column_scale,
@@ -76,8 +81,6 @@ pylsq_status pylsq_triangle_solve(pylsq_job *job, const pylsq_triangle *triangle
                              .restriction = request.restriction,
                              .info = request.info,
                              .pass = rows ? &(pylsq_residual_pass){.design = &design} : NULL};
-    pylsq_estimate estimate;
-    PYLSQ_TRY(pylsq_solve_plain(job, &factor, &estimate));
     PYLSQ_TRY(pylsq_pose_in_basis(job, triangle->basis, &estimate, &problem));
     PYLSQ_TRY(pylsq_solve(job, &problem, &estimate));
     PYLSQ_TRY(pylsq_describe(&problem.from, &factor, &estimate, false, result));

@@ -151,7 +151,10 @@ bool pylsq_record_bounded(const pylsq_many *many, double cond, pylsq_records rec
         !set.is_settled)
         return false;
     memcpy(record.coef, set.point, n * sizeof(double));
+    const bool clear = is_clear(&t, &set);
+    /* A penalty can shrink a coefficient and its error to far less than the tableau's rounding. */
+    if (!clear && rows > n && t.size > 0)
+        return false;
     /* Only the free columns need be well conditioned, unless others might be free too. */
-    return describe(many, &t, is_clear(&t, &set) ? 0 : cond, record,
-                    work + pylsq_active_set_size(n));
+    return describe(many, &t, clear ? 0 : cond, record, work + pylsq_active_set_size(n));
 }

@@ -8,6 +8,7 @@ import pylsq
 from pylsq import Status
 from pylsq.basis import Powers
 
+from support import exact
 from support.bounded import INF, allow_one_step, needs_freeing, problem
 
 
@@ -99,3 +100,29 @@ def test_a_search_that_is_cut_short_has_a_status(monkeypatch, is_shared):
     assert batch.status.tolist() == [Status.NOT_CONVERGED, Status.OK]
     assert (batch.coef >= 0).all()
     assert "did not converge" in batch[0].doubts[0].message
+
+
+def each_way(X, y, **options):
+    """The fit alone, with a shared design, and in a stack."""
+    batches = [pylsq.fit_batch(design, [y, y], **options) for design in (X, [X, X])]
+    assert not np.any([batch.status for batch in batches])
+    alone = pylsq.fit(X, y, **options)
+    return [(alone.coef, alone.stderr), *((batch.coef[1], batch.stderr[1]) for batch in batches)]
+
+
+def test_a_slope_that_a_ridge_shrinks_below_the_rounding_of_y_is_still_free():
+    rng = np.random.default_rng(0)
+    X, y = np.c_[np.ones(30), 1e-20 * (1 + rng.random(30))], 1e36 + 1e35 * rng.normal(size=30)
+    truth = exact.restricted(X, y, 1)
+    for found in each_way(X, y, penalty=pylsq.Tikhonov(1), bounds=(0, INF)):
+        assert_allclose(found, [truth.coef, truth.stderr], 1e-10)
+
+
+@pytest.mark.parametrize(("unit", "level"), [(1e200, 0), (1e200, 1), (1e-200, 0)])
+def test_a_bound_or_a_constraint_may_force_values_far_from_the_size_of_y(unit, level):
+    X, y = np.random.default_rng(0).random((12, 3)) * unit, np.full(12, level)
+    truth = exact.fit(X[:, 1:], y - 0.5 * X[:, 0])
+    tied = pylsq.fit(X, y, constraints=([1, 0, 0], 0.5))
+    for coef, stderr in (*each_way(X, y, bounds=([0.5, -9, -9], INF)), (tied.coef, tied.stderr)):
+        assert coef[0] == 0.5
+        assert_allclose([coef[1:], stderr[1:]], [truth.coef, truth.stderr], 1e-12)
