@@ -2,7 +2,9 @@
 
 #include <string.h>
 
+#include "adjust/adjust.h"
 #include "basis/powers.h"
+#include "basis/spline.h"
 #include "describe/diagnostics.h"
 #include "fit/loss.h"
 #include "fixtures.h"
@@ -254,6 +256,50 @@ static pylsq_status curve(size_t m, double *answer) {
     return status;
 }
 
+/* x against itself, an interval at a time, with the strength chosen by leaving rows out. */
+static pylsq_status spline(size_t m, double *answer) {
+    static const size_t COLUMNS[] = {0, 1, 2, 3, 4};
+    pylsq_rows rows = rows_with(size_max(m, CORRELATED_ROWS), 1);
+    double range[2];
+    pylsq_spline *knots;
+    rows.intercept = false;
+    rows.y = rows.x;
+    PYLSQ_TRY(IN_JOB(pylsq_find_range, &rows, out, range));
+    PYLSQ_TRY(pylsq_spline_create(2, 3, range[0], range[1], NULL, &knots));
+    pylsq_terms terms = {.family = PYLSQ_SPLINE, .count = 5, .columns = COLUMNS, .spline = knots};
+    rows.basis_ = &(pylsq_basis){.n = 5, .count = 1, .sets = &terms};
+    const pylsq_restriction penalty = {.kind = PYLSQ_TIKHONOV,
+                                       .choice = PYLSQ_BY_LEAVE_ONE_OUT,
+                                       .l = {dense_real(ONES, 5, 5, 0), NULL, true}};
+    pylsq_status status = fit_with(rows, (pylsq_fit_options){0}, &penalty, answer);
+    if (status == PYLSQ_OK)
+        status = fit_with(rows, (pylsq_fit_options){0}, NULL, answer);
+    pylsq_release(knots);
+    return status;
+}
+
+/* The passes for errors in x that allocate, and a step from the true model to the next fit. */
+static pylsq_status adjusted(size_t m, double *answer) {
+    static double coef[2 * PYLSQ_SUM_LANES] = {3, 1, 2, 3}, space[(N + 4) * CORRELATED_ROWS];
+    m = size_min(m, CORRELATED_ROWS);
+    pylsq_rows rows = rows_with(m, N), dense = rows_with(m, 0);
+    const pylsq_tangents next = {space + m, false, space + (N + 1) * m, space + (N + 3) * m};
+    const pylsq_points points = {.x = rows.x,
+                                 .x_sigma = {&(double){0.1}, m, N, 0, 0, PYLSQ_FLOAT64},
+                                 .y = rows.y,
+                                 .sigma = rows.noise_values,
+                                 .xy_corr = {ONES, m, 1, 0, 0, PYLSQ_FLOAT64}};
+    PYLSQ_TRY(IN_JOB(pylsq_model_values, &rows, (pylsq_extended){coef, NULL}, NULL, space));
+    PYLSQ_TRY(IN_JOB(pylsq_adjust_linear, &points, coef + 1, space, next, &(double){0}));
+    dense.noise = PYLSQ_NOISE_COVARIANCE;
+    dense.noise_values = pylsq_view_part(pylsq_row_major(covariance, m, CORRELATED_ROWS), 0, m);
+    PYLSQ_TRY(IN_JOB(pylsq_solve_covariance, &dense, space, 1));
+    rows.x = pylsq_column_major(next.x, m, N);
+    rows.y = pylsq_view_part(pylsq_row_major(next.y, m, 2), 0, 1);
+    rows.noise_values = pylsq_column_major(next.sigma, m, 1);
+    return fit_with(rows, (pylsq_fit_options){0}, NULL, answer);
+}
+
 static pylsq_status accumulated(size_t m, double *answer) {
     const pylsq_rows rows = rows_with(m, N);
     pylsq_triangle *triangle;
@@ -422,6 +468,8 @@ const test_call CALLS[] = {{"robust", robust, 3},
                            {"truncated", truncated, 3},
                            {"bounded", bounded, 3},
                            {"curve", curve, 3},
+                           {"spline", spline, 3},
+                           {"adjusted", adjusted, 3},
                            {"accumulated", accumulated, 3},
                            {"stacked", stacked, 3},
                            {"shared", shared, 3},
