@@ -256,13 +256,16 @@ static pylsq_status check_digits(pylsq_job *job, const confined *c, const pylsq_
     const pylsq_general_form *s = c->form;
     const size_t n = s->n;
     const double data = pylsq_norm(s->z.high.data, s->z.high.rows);
-    double *terms = pylsq_take_zeros(job, 3 * n), fitted_error = 0;
+    double *terms = pylsq_take_zeros(job, 3 * n), fitted_error = 0, model = 0;
     PYLSQ_NEED(terms);
     add_term_sizes(c->space.origin, &(double){1}, terms);
     add_term_sizes(c->space.directions, inner->coef.high, terms);
-    for (size_t j = 0; j < n; j++)
+    for (size_t j = 0; j < n; j++) {
         fitted_error += WORD_PAIR * terms[j] * s->norms[j];
-    const double noise = fmax(e->residual_norm, TOLERATED * data);
+        model += fabs(e->coef.high[j]) * s->norms[j];
+    }
+    /* A y of zeros has no size, so the terms that are forced on the model stand in for it. */
+    const double noise = fmax(e->residual_norm, TOLERATED * (data > 0 ? data : model));
     pylsq_doubt_unless(noise == 0 || fitted_error <= TOLERATED * noise, PYLSQ_CAUSE_CANCELLATION,
                        e);
     pylsq_doubt_unless(inner->inverse_norm * DBL_EPSILON <= 10 * TOLERATED,

@@ -126,3 +126,10 @@ def test_a_bound_or_a_constraint_may_force_values_far_from_the_size_of_y(unit, l
     for coef, stderr in (*each_way(X, y, bounds=([0.5, -9, -9], INF)), (tied.coef, tied.stderr)):
         assert coef[0] == 0.5
         assert_allclose([coef[1:], stderr[1:]], [truth.coef, truth.stderr], 1e-12)
+
+
+def test_a_twin_that_cancels_a_held_column_fits_a_y_of_zeros_without_doubt():
+    for seed in range(40):
+        X = np.random.default_rng(seed).normal(size=(14, 2))[:, [0, 1, 0]]
+        for coef, _ in each_way(X, np.zeros(14), bounds=([0.3, -1, -1], [0.3, 1, 1])):
+            assert_allclose(coef, [0.3, 0, -0.3], 1e-15, 1e-15)
