@@ -291,6 +291,14 @@ static pylsq_status adjusted(size_t m, double *answer) {
                                  .xy_corr = {ONES, m, 1, 0, 0, PYLSQ_FLOAT64}};
     PYLSQ_TRY(IN_JOB(pylsq_model_values, &rows, (pylsq_extended){coef, NULL}, NULL, space));
     PYLSQ_TRY(IN_JOB(pylsq_adjust_linear, &points, coef + 1, space, next, &(double){0}));
+    static size_t pending[CORRELATED_ROWS];
+    pylsq_feet feet = {.records = out + 2 * (N + 1) * m,
+                       .pending = pending,
+                       .x = out,
+                       .y = out + 2 * N * m,
+                       .tolerance = 1e-9};
+    PYLSQ_TRY(IN_JOB(pylsq_start_feet, &points, &feet, NULL, 0, 0));
+    PYLSQ_TRY(IN_JOB(pylsq_move_feet, &points, &feet, space, wide_table));
     dense.noise = PYLSQ_NOISE_COVARIANCE;
     dense.noise_values = pylsq_view_part(pylsq_row_major(covariance, m, CORRELATED_ROWS), 0, m);
     PYLSQ_TRY(IN_JOB(pylsq_solve_covariance, &dense, space, 1));
