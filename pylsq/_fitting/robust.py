@@ -18,6 +18,7 @@ import math
 import numpy as np
 
 from pylsq._ext import core
+from pylsq._fitting.disputes import disputed_rows
 from pylsq._fitting.m_steps import Problem, Secant, State
 from pylsq._fitting.reweighting import move_between, settle
 from pylsq._model.losses import Huber, Loss, Robust
@@ -94,4 +95,7 @@ def fit_robustly(
             variance = psi_squares / (m - k) * (1 if shape is plain else total / m)
             cov_scale = scale * correction * math.sqrt(variance) * m / slopes
     solution = core.robust_solution(plain, last, shape, problem.unit, scale, cov_scale)
-    return solution, Robust(loss, weights), is_settled
+    robust = Robust(loss, weights)
+    if s > 0:
+        robust = robust._replace(disputed=disputed_rows(problem, plain, last, s, robust))
+    return solution, robust, is_settled

@@ -91,6 +91,7 @@ class Loss(NamedTuple):
 class Robust(NamedTuple):
     loss: Loss
     weights: Floats  # NaN in the rows left out
+    disputed: tuple[int, ...] = ()  # rows that alone determine a term, and are contradicted
 
     @property
     def down_weighted(self) -> Mask:
@@ -104,12 +105,15 @@ class Robust(NamedTuple):
         )
 
     def exported(self) -> dict[str, Any]:
-        return {"kind": self.loss.kind, "c": self.loss.c, "weights": self.weights}
+        kind, c = self.loss
+        return {"kind": kind, "c": c, "weights": self.weights, "disputed": list(self.disputed)}
 
     @classmethod
     def restored(cls, state: dict[str, Any], used: Mask) -> Robust:
         loss = Loss(Loss.checked(state["kind"]).kind, options.positive_number(state["c"], "c"))
         weights = np.array(state["weights"], dtype=float)
-        if not np.array_equal((weights >= 0) & (weights <= 1), used):
+        disputed = tuple(options.whole_number(row, "a row", least=0) for row in state["disputed"])
+        is_beyond = max(disputed, default=0) >= len(weights)
+        if is_beyond or not np.array_equal((weights >= 0) & (weights <= 1), used):
             raise ValueError("the robust weights of this fit do not go with its rows")
-        return cls(loss, weights)
+        return cls(loss, weights, disputed)

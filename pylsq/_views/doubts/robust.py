@@ -8,7 +8,7 @@ import numpy as np
 
 from pylsq._ext.core import Solution
 from pylsq._model.losses import Robust
-from pylsq._views.doubts.wording import Doubt, doubt
+from pylsq._views.doubts.wording import Doubt, doubt, listing
 
 
 def loss_doubts(solution: Solution, robust: Robust) -> Iterator[Doubt]:
@@ -22,3 +22,6 @@ def loss_doubts(solution: Solution, robust: Robust) -> Iterator[Doubt]:
         yield doubt("beyond_c", c=c)
     elif len(errors) and not errors.any():
         yield doubt("mostly_exact/known")
+    elif rows := robust.disputed:
+        names = listing([str(row) for row in rows], np.ones(len(rows), dtype=bool))
+        yield doubt("disputed", rows=f"row{'s' * (len(rows) > 1)} {names}")

@@ -214,6 +214,11 @@ _WORDINGS = {
         "rescale=True estimates its level.",
         "Without --sigma, its level is estimated.",
     ),
+    "disputed": _Wording(
+        "A term rests only on {rows}, and the few rows that bear on it contradict each other. No "
+        "loss can tell which is right, so its error is far too small.",
+        "Check those rows, or add more like them.",
+    ),
     "correlated/loss": _Wording(
         "Neighbouring residuals are correlated ({how}): the model may miss a trend, or the noise "
         "may be correlated, which these errors ignore.",
