@@ -61,12 +61,17 @@ def _merit(solution: core.Solution) -> tuple[bool, int, float]:
 def _where_weights_crowd(data: Data, x: Readable, solution: core.Solution) -> Data | None:
     """The range of the rows that carry weight, if it is a small part of the whole."""
     used = rows_used(solution)
-    if x.ndim > 1 or (deviations := stated_deviations(solution, used)) is None:
+    if (deviations := stated_deviations(solution, used)) is None:
         return None
     heavy = x.real[used][deviations / _LIGHT_FROM <= deviations.min()]
-    low, high = float(heavy.min()), float(heavy.max())
-    is_crowded = 0 < high - low < _CROWDED * (data.high - data.low)
-    return data._replace(low=low, high=high) if is_crowded else None
+    whole, narrowed = (data, *data.others), []
+    for own, values in zip(whole, heavy.reshape(len(heavy), -1).T, strict=True):
+        low, high = float(values.min()), float(values.max())
+        is_crowded = 0 < high - low < _CROWDED * (own.high - own.low)
+        narrowed.append(own._replace(low=low, high=high) if is_crowded else own)
+    if all(new is old for new, old in zip(narrowed, whole, strict=True)):
+        return None
+    return narrowed[0]._replace(others=tuple(narrowed[1:]))
 
 
 def _has_variables(x: Given) -> bool:

@@ -204,12 +204,24 @@ def test_ridge_with_all_the_weight_in_a_sliver_of_the_range(heavy, light, wave):
     assert_allclose([fit.coef, fit.stderr], [truth.coef, truth.stderr], 1e-8)
 
 
+def surface_design(fit, x):
+    rows = exact.matrix(x).tolist()
+    return mpmath.matrix([[a**p * b**q for p, q in fit.basis.exponents] for a, b in rows])
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_errors_of_a_surface_s_terms_that_a_ridge_all_but_fixes(seed):
     x = np.random.default_rng(seed).random((30, 2)) * [1e-8, 1e-6] + [0.1, 1e-6]
     y, sigma = np.resize(Y, 30), np.geomspace(1e-4, 1e3, 30)
     fit = pylsq.fit_poly(x, y, 4, sigma=sigma, penalty=Tikhonov(1e-4))
-    rows = exact.matrix(x).tolist()
-    design = mpmath.matrix([[a**p * b**q for p, q in fit.basis.exponents] for a, b in rows])
-    truth = exact.restricted(design, y, 1e-4, sigma=sigma)
+    truth = exact.restricted(surface_design(fit, x), y, 1e-4, sigma=sigma)
     assert_allclose([fit.coef, fit.stderr], [truth.coef, truth.stderr], 1e-11)
+
+
+def test_ridge_on_a_surface_with_all_the_weight_in_a_patch():
+    rng = np.random.default_rng(0)
+    x = 2000 + np.r_[0.1 * rng.random((20, 2)), rng.uniform(-1000, 1000, (20, 2))]
+    y, sigma = 1e6 + np.resize(Y, 40), np.repeat([1, 1e40], 20)
+    fit = pylsq.fit_poly(x, y, 4, sigma=sigma, penalty=Tikhonov(1e-4))
+    truth = exact.restricted(surface_design(fit, x), y, 1e-4, sigma=sigma)
+    assert_allclose([fit.coef, fit.stderr], [truth.coef, truth.stderr], 1e-8)
