@@ -87,8 +87,8 @@ modules = {
                'predict', 'result', 'robust', 'spectrum'],
   'adjust': ['angle', 'feet', 'linear', 'values'],
   'fit': ['deviance', 'forced', 'loss', 'rows', 'subsets', 'triangle', 'triangle_fit'],
-  'many': ['batch', 'bounds', 'powers', 'predict', 'ranges', 'recall', 'records', 'rolling',
-           'shared'],
+  'many': ['batch', 'bounds', 'lanes', 'powers', 'predict', 'ranges', 'recall', 'records',
+           'rolling', 'shared'],
   'lstsq': ['dense', 'lstsq', 'refine'],
   'series': ['blocked', 'double', 'float'],
 }

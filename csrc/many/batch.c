@@ -2,7 +2,7 @@
  * large ones take the general path one at a time, with all the threads. */
 #include <string.h>
 
-#include "many/records.h"
+#include "many/lanes.h"
 
 static const double TASK_FLOPS = 1e6, ALONE_FROM_FLOPS = 3e7;
 

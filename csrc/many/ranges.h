@@ -3,7 +3,7 @@
 #ifndef PYLSQ_MANY_RANGES_H
 #define PYLSQ_MANY_RANGES_H
 
-#include "many/records.h"
+#include "many/lanes.h"
 
 typedef struct {
     const pylsq_lane_plan *plan;
